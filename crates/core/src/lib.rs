@@ -1,0 +1,1 @@
+//! The decisions of cacheplane, as state machines without I/O.

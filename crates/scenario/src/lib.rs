@@ -1,0 +1,1 @@
+//! Scenario files, topologies, traces and workloads for cacheplane.

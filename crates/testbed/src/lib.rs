@@ -1,0 +1,1 @@
+//! The live driver of cacheplane: processes, load and deployments.

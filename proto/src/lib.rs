@@ -1,0 +1,1 @@
+//! The cacheplane.v1 gRPC protocol.

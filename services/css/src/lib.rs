@@ -1,0 +1,1 @@
+//! The caching strategy summary service of cacheplane.

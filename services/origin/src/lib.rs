@@ -1,0 +1,1 @@
+//! The origin server of cacheplane.

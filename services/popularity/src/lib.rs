@@ -1,0 +1,1 @@
+//! The popularity node of cacheplane.

@@ -1,0 +1,1 @@
+//! What every cacheplane service needs: listening, TLS, health, metrics and clients.

@@ -1,0 +1,3 @@
+//! The `cacheplane` program.
+
+fn main() {}
