@@ -1,1 +1,23 @@
 //! The decisions of cacheplane, as state machines without I/O.
+//!
+//! Time and a seeded random source are passed in, events go in and actions come out. The live
+//! services and the simulator are two drivers of this same code.
+
+pub mod control;
+pub mod network;
+pub mod store;
+pub mod strategy;
+
+mod random;
+mod sid;
+mod time;
+
+pub use random::{Random, seeded};
+pub use sid::{InvalidSid, Sid};
+pub use time::Time;
+
+/// A hash map that iterates in the same order in every run.
+pub type Map<K, V> = hashbrown::HashMap<K, V, foldhash::fast::FixedState>;
+
+/// A hash set that iterates in the same order in every run.
+pub type Set<T> = hashbrown::HashSet<T, foldhash::fast::FixedState>;

@@ -1,0 +1,85 @@
+//! The popularity node: ranks each region's SIDs by a moving average of their requests.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+
+use crate::Sid;
+use crate::store::Unit;
+
+/// The most counts in one report.
+pub const MAX_REPORT: usize = 2048;
+
+/// How a node ranks, which it tells each router that registers.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Terms {
+    /// The time between rankings.
+    #[serde(with = "humantime_serde")]
+    pub period: Duration,
+    /// γ, the weight of the newest count.
+    pub gamma: f64,
+}
+
+impl Default for Terms {
+    fn default() -> Self {
+        Self { period: Duration::from_secs(10), gamma: 0.85 }
+    }
+}
+
+/// A router's first message.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Registration {
+    /// The router's name.
+    pub router: String,
+    /// Differs each time the router starts, since its reports are then numbered afresh.
+    pub incarnation: u64,
+    /// Routers of one region share a ranking.
+    pub region: String,
+    /// How much of the ranking the router wants.
+    pub list_length: u64,
+    /// What `list_length` counts.
+    pub unit: Unit,
+}
+
+/// The requests that a router saw since its last report.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Report {
+    /// Rises from 1. A report that is not newer than the last one is ignored.
+    pub sequence: u64,
+    /// At most [`MAX_REPORT`].
+    pub counts: Vec<Count>,
+}
+
+/// The requests for one SID.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Count {
+    /// What was requested.
+    pub sid: Sid,
+    /// How often.
+    pub count: u32,
+    /// Its size in bytes, if the router knows it.
+    pub size: Option<u64>,
+}
+
+/// A region's most popular SIDs.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Ranking {
+    /// Rises with each period of one node.
+    pub epoch: u64,
+    /// How long it may be used after it arrives.
+    pub lifetime: Duration,
+    /// Most popular first.
+    pub entries: Arc<[Ranked]>,
+}
+
+/// One place in a ranking.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Ranked {
+    /// What is ranked.
+    pub sid: Sid,
+    /// The moving average of its requests a period.
+    pub value: f64,
+    /// Its size in bytes as last reported, or else the region's mean.
+    pub size: u64,
+}

@@ -1,0 +1,209 @@
+//! The network that routers know: its description, and what follows from it.
+
+mod centrality;
+mod description;
+mod routes;
+mod transmitter;
+
+use std::sync::OnceLock;
+
+pub use description::{ConsumerId, Description, Host, Link, Node, OriginId, Port, RouterId, Wire};
+pub use routes::Route;
+pub(crate) use routes::Tree;
+pub use transmitter::Transmitter;
+
+use crate::store::Unit;
+use crate::{Map, Set};
+
+/// A checked [`Description`]. Routes and centralities are computed when first needed, and the
+/// routers of one process share them.
+#[derive(Debug)]
+pub struct Network {
+    description: Description,
+    routers_by_name: Map<String, RouterId>,
+    origins_by_name: Map<String, OriginId>,
+    ports: Vec<Vec<Attachment>>,
+    origin_ports: Vec<Port>,
+    consumer_ports: Vec<Port>,
+    trees: Vec<OnceLock<Tree>>,
+    betweenness: OnceLock<Vec<f64>>,
+}
+
+/// What is on one of a router's ports.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Attachment {
+    /// Who is at the other end.
+    pub peer: Peer,
+    /// The link that leads there.
+    pub wire: Wire,
+}
+
+/// The other end of a link.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Peer {
+    /// A router, and its port for the same link.
+    Router(RouterId, Port),
+    /// An origin.
+    Origin(OriginId),
+    /// A consumer.
+    Consumer(ConsumerId),
+}
+
+/// Why a [`Description`] is no network.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("{0}")]
+pub struct InvalidNetwork(String);
+
+impl Network {
+    /// Checks `description`, and numbers each router's ports: links, then origins, then consumers.
+    pub fn new(description: Description) -> Result<Self, InvalidNetwork> {
+        check_links(&description)?;
+        let Description { routers, links, consumers, origins, access, .. } = &description;
+        let mut ports = vec![Vec::new(); routers.len()];
+        for &Link { ends: [a, b], wire } in links {
+            let [at_a, at_b] = [a, b].map(|end| Port(ports[end.index()].len() as u32));
+            ports[a.index()].push(Attachment { peer: Peer::Router(b, at_b), wire });
+            ports[b.index()].push(Attachment { peer: Peer::Router(a, at_a), wire });
+        }
+        let mut attach = |hosts: &[Host], peer: fn(u32) -> Peer| -> Vec<Port> {
+            let attach_one = |(id, host): (u32, &Host)| {
+                let ports = &mut ports[host.router.index()];
+                ports.push(Attachment { peer: peer(id), wire: *access });
+                Port(ports.len() as u32 - 1)
+            };
+            (0..).zip(hosts).map(attach_one).collect()
+        };
+        index_names("consumer", consumers.iter().map(|host| &host.name), ConsumerId)?;
+        Ok(Self {
+            routers_by_name: index_names("router", routers.iter().map(|r| &r.name), RouterId)?,
+            origins_by_name: index_names("origin", origins.iter().map(|o| &o.name), OriginId)?,
+            origin_ports: attach(origins, |id| Peer::Origin(OriginId(id))),
+            consumer_ports: attach(consumers, |id| Peer::Consumer(ConsumerId(id))),
+            trees: routers.iter().map(|_| OnceLock::new()).collect(),
+            betweenness: OnceLock::new(),
+            ports,
+            description,
+        })
+    }
+
+    /// What the network was made from.
+    #[inline]
+    pub fn description(&self) -> &Description {
+        &self.description
+    }
+
+    /// What capacities count.
+    #[inline]
+    pub fn unit(&self) -> Unit {
+        self.description.unit
+    }
+
+    /// Every router, in order.
+    pub fn routers(&self) -> impl ExactSizeIterator<Item = RouterId> + use<> {
+        (0..self.ports.len() as u32).map(RouterId)
+    }
+
+    /// A router's name and capacity.
+    #[inline]
+    pub fn router(&self, id: RouterId) -> &Node {
+        &self.description.routers[id.index()]
+    }
+
+    /// The router called `name`.
+    pub fn router_named(&self, name: &str) -> Option<RouterId> {
+        self.routers_by_name.get(name).copied()
+    }
+
+    /// The origin called `name`.
+    pub fn origin_named(&self, name: &str) -> Option<OriginId> {
+        self.origins_by_name.get(name).copied()
+    }
+
+    /// An origin's router, and that router's port for it.
+    #[inline]
+    pub fn origin_at(&self, id: OriginId) -> (RouterId, Port) {
+        (self.description.origins[id.index()].router, self.origin_ports[id.index()])
+    }
+
+    /// A consumer's router, and that router's port for it.
+    #[inline]
+    pub fn consumer_at(&self, id: ConsumerId) -> (RouterId, Port) {
+        (self.description.consumers[id.index()].router, self.consumer_ports[id.index()])
+    }
+
+    /// A router's ports, in the order of their numbers.
+    #[inline]
+    pub fn ports(&self, router: RouterId) -> &[Attachment] {
+        &self.ports[router.index()]
+    }
+
+    /// The routers linked to `router`, each with the port that leads there.
+    pub fn neighbours(&self, router: RouterId) -> impl Iterator<Item = (Port, RouterId)> {
+        (0..).zip(self.ports(router)).map_while(|(port, attachment)| match attachment.peer {
+            Peer::Router(neighbour, _) => Some((Port(port), neighbour)),
+            _ => None,
+        })
+    }
+
+    /// The router on a port, unless a consumer or an origin is there.
+    #[inline]
+    pub fn neighbour(&self, router: RouterId, port: Port) -> Option<RouterId> {
+        match self.ports(router).get(port.index())?.peer {
+            Peer::Router(neighbour, _) => Some(neighbour),
+            _ => None,
+        }
+    }
+
+    /// The port of `router` that leads to `neighbour`.
+    pub fn port_to(&self, router: RouterId, neighbour: RouterId) -> Option<Port> {
+        self.neighbours(router).find(|&(_, other)| other == neighbour).map(|(port, _)| port)
+    }
+
+    /// The route of least delay with every link up, or `None` if there is no path.
+    #[inline]
+    pub fn route(&self, from: RouterId, to: RouterId) -> Option<Route> {
+        self.trees[to.index()].get_or_init(|| Tree::towards(self, to, |_, _| true)).route(from)
+    }
+
+    /// The routers on that route, both ends included.
+    pub fn path(&self, from: RouterId, to: RouterId) -> impl Iterator<Item = RouterId> {
+        let next = move |&at: &RouterId| self.neighbour(at, self.route(at, to)?.port?);
+        std::iter::successors(self.route(from, to).map(|_| from), next)
+    }
+
+    /// How many shortest paths, by hops, between routers, consumers and origins cross `router`.
+    pub fn betweenness(&self, router: RouterId) -> f64 {
+        self.betweenness.get_or_init(|| centrality::betweenness(self))[router.index()]
+    }
+}
+
+fn check_links(description: &Description) -> Result<(), InvalidNetwork> {
+    let Description { routers, links, consumers, origins, .. } = description;
+    let hosts = consumers.iter().chain(origins).map(|host| host.router);
+    let mut used = links.iter().flat_map(|link| link.ends).chain(hosts);
+    if let Some(RouterId(id)) = used.find(|id| id.index() >= routers.len()) {
+        return Err(InvalidNetwork(format!("there is no router number {id}")));
+    }
+    let mut pairs = Set::default();
+    for &Link { ends: [a, b], .. } in links {
+        if a == b || !pairs.insert((a.min(b), a.max(b))) {
+            let [a, b] = [a, b].map(|end| &routers[end.index()].name);
+            return Err(InvalidNetwork(format!("the link {a:?} to {b:?} is a loop or a repeat")));
+        }
+    }
+    Ok(())
+}
+
+fn index_names<'a, Id>(
+    kind: &str,
+    names: impl Iterator<Item = &'a String>,
+    id: fn(u32) -> Id,
+) -> Result<Map<String, Id>, InvalidNetwork> {
+    let mut ids = Map::default();
+    for (position, name) in (0..).zip(names) {
+        if ids.insert(name.clone(), id(position)).is_some() {
+            return Err(InvalidNetwork(format!("two {kind}s are called {name:?}")));
+        }
+    }
+    Ok(ids)
+}
