@@ -1,1 +1,53 @@
-//! The command line.
+//! A control plane and testbed for in-network caching.
+//!
+//! This library is the whole `cacheplane` command line. A program that adds its own strategy to
+//! the [`Registry`] and calls [`main`] can simulate, run and deploy that strategy.
+
+mod commands;
+mod failure;
+mod output;
+
+use std::io::IsTerminal;
+use std::process::ExitCode;
+
+pub use cacheplane_core::strategy::Registry;
+pub use cacheplane_core::*;
+use clap::Parser;
+use tracing::level_filters::LevelFilter;
+
+/// A control plane and testbed for in-network caching
+#[derive(Parser)]
+#[command(name = "cacheplane", version)]
+struct Cli {
+    #[command(subcommand)]
+    command: commands::Command,
+
+    /// How much to log on standard error: off, error, warn, info, debug or trace
+    #[arg(long, global = true, env = "CACHEPLANE_LOG", default_value = "info")]
+    #[arg(value_name = "LEVEL", display_order = usize::MAX)]
+    log: LevelFilter,
+}
+
+/// Runs the command that this process was started with, knowing the strategies of `registry`.
+///
+/// The status is 0 when it is done, 1 when it failed, and 2 for bad usage or input.
+pub fn main(registry: Registry) -> ExitCode {
+    let cli = Cli::parse();
+    start_logging(cli.log);
+    match cli.command.run(&registry) {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => failure::report(&error),
+    }
+}
+
+fn start_logging(level: LevelFilter) {
+    let logger = tracing_subscriber::fmt()
+        .with_max_level(level)
+        .with_target(false)
+        .with_ansi(std::io::stderr().is_terminal())
+        .with_writer(std::io::stderr)
+        // Otherwise a closed standard error is a panic.
+        .log_internal_errors(false);
+    // A program that has its own logger keeps it.
+    let _ = logger.try_init();
+}

@@ -1,3 +1,7 @@
 //! The `cacheplane` program.
 
-fn main() {}
+use std::process::ExitCode;
+
+fn main() -> ExitCode {
+    cacheplane::main(cacheplane::Registry::builtin())
+}

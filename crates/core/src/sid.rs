@@ -47,6 +47,11 @@ impl Sid {
         &self.name
     }
 
+    /// The name without its hash, sharing its bytes.
+    pub(crate) fn shared_name(&self) -> SmolStr {
+        self.name.clone()
+    }
+
     /// XXH3-64 of the name, with seed 0. It breaks ties, and is the same in every process.
     #[inline]
     pub fn fixed_hash(&self) -> u64 {

@@ -1,15 +1,24 @@
 //! The popularity node: ranks each region's SIDs by a moving average of their requests.
 
+mod node;
+mod table;
+#[cfg(test)]
+mod tests;
+
 use std::sync::Arc;
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
+pub use self::node::{Limits, Popularity, Refused};
 use crate::Sid;
 use crate::store::Unit;
 
 /// The most counts in one report.
 pub const MAX_REPORT: usize = 2048;
+
+/// A list ends before it passes this many bytes, counting each entry as its SID and 32 more.
+pub const MAX_RANKING_BYTES: usize = 15 << 20;
 
 /// How a node ranks, which it tells each router that registers.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -24,6 +33,13 @@ pub struct Terms {
 impl Default for Terms {
     fn default() -> Self {
         Self { period: Duration::from_secs(10), gamma: 0.85 }
+    }
+}
+
+impl Terms {
+    /// How long a ranking may be used: a little over one period, so that the next is in time.
+    pub fn lifetime(self) -> Duration {
+        self.period.saturating_add(self.period / 4)
     }
 }
 

@@ -1,8 +1,25 @@
 //! The SID resolver: which origins hold which names.
 
-use std::sync::Arc;
+mod batch;
+mod log;
+mod namespace;
+mod records;
+#[cfg(test)]
+mod tests;
 
+use std::num::NonZeroU64;
+use std::sync::Arc;
+use std::time::Duration;
+
+pub use self::batch::{Batch, Refused};
+pub use self::namespace::{Limits, Namespace};
 use crate::Sid;
+
+/// The most publications or withdrawals in one request.
+pub const MAX_BATCH: usize = 1000;
+
+/// The most locations of one record.
+pub const MAX_LOCATIONS: usize = 64;
 
 /// What a published name stands for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -56,4 +73,59 @@ pub struct Change {
     pub scope: Scope,
     /// The record as it now is, or `None` if it is gone.
     pub record: Option<Record>,
+}
+
+/// Names a lease. Publications under a lease end when it is not renewed in time.
+pub type LeaseId = NonZeroU64;
+
+/// One location of one record: the unit that is published and withdrawn.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Key {
+    /// The SID or prefix.
+    pub name: Sid,
+    /// Which of the two it is.
+    pub scope: Scope,
+    /// The origin's name.
+    pub location: Arc<str>,
+}
+
+/// An origin's statement that it holds a name.
+///
+/// A record takes its size and digest together from the latest publication that states either.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Publication {
+    /// What is held, and where.
+    pub key: Key,
+    /// See [`Record::size`].
+    pub size: Option<u64>,
+    /// See [`Record::digest`].
+    pub digest: Option<Digest>,
+    /// Without a lease it stands until it is withdrawn.
+    pub lease: Option<LeaseId>,
+}
+
+impl Record {
+    /// The publications that make this record, without a lease.
+    pub fn publications(&self) -> impl Iterator<Item = Publication> {
+        self.locations.iter().map(|location| Publication {
+            key: Key { name: self.name.clone(), scope: self.scope, location: location.clone() },
+            size: self.size,
+            digest: self.digest,
+            lease: None,
+        })
+    }
+}
+
+/// One step of a write. A store that keeps the last edit of each key and lease can rebuild the
+/// namespace.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Edit {
+    /// Adds a publication, in place of any with its key.
+    Publish(Publication),
+    /// Removes a publication, if it is there.
+    Withdraw(Key),
+    /// Starts a lease, or renews it, for this long.
+    Lease(LeaseId, Duration),
+    /// Ends a lease. Its publications are withdrawn by [`Namespace::expired`].
+    EndLease(LeaseId),
 }
