@@ -5,10 +5,13 @@
 
 pub mod control;
 pub mod network;
+pub mod packet;
+pub mod router;
 pub mod store;
 pub mod strategy;
 
 mod random;
+mod recent;
 mod sid;
 mod time;
 

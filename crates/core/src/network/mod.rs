@@ -25,6 +25,7 @@ pub struct Network {
     ports: Vec<Vec<Attachment>>,
     origin_ports: Vec<Port>,
     consumer_ports: Vec<Port>,
+    caches: Vec<RouterId>,
     trees: Vec<OnceLock<Tree>>,
     betweenness: OnceLock<Vec<f64>>,
 }
@@ -74,11 +75,13 @@ impl Network {
             (0..).zip(hosts).map(attach_one).collect()
         };
         index_names("consumer", consumers.iter().map(|host| &host.name), ConsumerId)?;
+        let has_store = |(_, router): &(RouterId, &Node)| router.capacity > 0;
         Ok(Self {
             routers_by_name: index_names("router", routers.iter().map(|r| &r.name), RouterId)?,
             origins_by_name: index_names("origin", origins.iter().map(|o| &o.name), OriginId)?,
             origin_ports: attach(origins, |id| Peer::Origin(OriginId(id))),
             consumer_ports: attach(consumers, |id| Peer::Consumer(ConsumerId(id))),
+            caches: (0..).map(RouterId).zip(routers).filter(has_store).map(|(id, _)| id).collect(),
             trees: routers.iter().map(|_| OnceLock::new()).collect(),
             betweenness: OnceLock::new(),
             ports,
@@ -101,6 +104,11 @@ impl Network {
     /// Every router, in order.
     pub fn routers(&self) -> impl ExactSizeIterator<Item = RouterId> + use<> {
         (0..self.ports.len() as u32).map(RouterId)
+    }
+
+    /// The routers whose capacity is not 0.
+    pub fn caches(&self) -> &[RouterId] {
+        &self.caches
     }
 
     /// A router's name and capacity.
@@ -151,6 +159,16 @@ impl Network {
         match self.ports(router).get(port.index())?.peer {
             Peer::Router(neighbour, _) => Some(neighbour),
             _ => None,
+        }
+    }
+
+    /// The name of whoever is on a port.
+    pub fn peer_name(&self, router: RouterId, port: Port) -> &str {
+        match self.ports(router).get(port.index()).map(|attachment| attachment.peer) {
+            Some(Peer::Router(id, _)) => &self.router(id).name,
+            Some(Peer::Origin(id)) => &self.description.origins[id.index()].name,
+            Some(Peer::Consumer(id)) => &self.description.consumers[id.index()].name,
+            None => "a visiting consumer",
         }
     }
 

@@ -33,12 +33,12 @@ struct Branch {
 const UNREACHED: Branch = Branch { delay: u64::MAX, hops: u32::MAX, port: 0 };
 
 impl Tree {
-    /// Dijkstra's search outward from `root`, over the links that are `usable`. Of routes with
+    /// Dijkstra's search outward from `root`, over links that are up at both ends. Of routes with
     /// equal delay the one with fewer hops wins, and then the one found first.
     pub(crate) fn towards(
         network: &Network,
         root: RouterId,
-        usable: impl Fn(RouterId, RouterId) -> bool,
+        is_up: impl Fn(RouterId, Port) -> bool,
     ) -> Self {
         let mut branches = vec![UNREACHED; network.routers().len()];
         branches[root.index()] = Branch { delay: 0, hops: 0, port: 0 };
@@ -47,11 +47,12 @@ impl Tree {
             if (delay, hops) != branches[router.index()].cost() {
                 continue;
             }
-            for attachment in network.ports(router) {
+            for (near, attachment) in (0..).zip(network.ports(router)) {
                 let Peer::Router(next, Port(port)) = attachment.peer else { break };
                 let delay = delay.saturating_add(nanos(attachment.wire.delay));
                 let branch = Branch { delay, hops: hops + 1, port };
-                if branch.cost() < branches[next.index()].cost() && usable(router, next) {
+                let better = branch.cost() < branches[next.index()].cost();
+                if better && is_up(router, Port(near)) && is_up(next, Port(port)) {
                     branches[next.index()] = branch;
                     frontier.push(Reverse((delay, branch.hops, next)));
                 }

@@ -1,6 +1,18 @@
 //! A router's content store.
 
+mod list;
+mod policy;
+
+use std::collections::BTreeSet;
+
+use hashbrown::HashTable;
+pub use policy::Policy;
+use policy::{Candidate, Order};
 use serde::{Deserialize, Serialize};
+use slab::Slab;
+
+use crate::Time;
+use crate::packet::{Key, Payload};
 
 /// What a capacity counts.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -24,25 +36,213 @@ impl Unit {
     }
 }
 
-/// Which copy a full store gives up.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-#[non_exhaustive]
-pub enum Policy {
-    /// The one used longest ago.
-    #[default]
-    Lru,
-    /// The one stored longest ago.
-    Fifo,
-    /// The one used least since it was stored; of equals, the one that got there first.
-    Lfu,
-    /// SIEVE (Zhang et al., NSDI 2024).
-    Sieve,
-    /// S3-FIFO (Yang et al., SOSP 2023).
-    S3fifo,
+/// Copies of objects, never more than the capacity.
+///
+/// A copy may be committed until some time. The policy does not see it before then, so nothing
+/// evicts it. Space may also be reserved for data that is still to come.
+pub struct Store {
+    unit: Unit,
+    capacity: u64,
+    used: u64,
+    committed: u64,
+    reserved: u64,
+    evictions: u64,
+    slots: Slab<Stored>,
+    index: HashTable<u32>,
+    order: Box<dyn Order>,
+    commitments: BTreeSet<(Time, u32)>,
 }
 
-impl Policy {
-    /// Every policy.
-    pub const ALL: &[Self] = &[Self::Lru, Self::Fifo, Self::Lfu, Self::Sieve, Self::S3fifo];
+/// One copy.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Stored {
+    /// What it is.
+    pub key: Key,
+    /// Its bytes.
+    pub payload: Payload,
+    /// Requests that it has served.
+    pub hits: u64,
+    /// When its commitment ends, while it has one.
+    pub committed_until: Option<Time>,
+}
+
+impl Store {
+    pub(crate) fn new(unit: Unit, capacity: u64, policy: Policy) -> Self {
+        Self {
+            unit,
+            capacity,
+            used: 0,
+            committed: 0,
+            reserved: 0,
+            evictions: 0,
+            slots: Slab::new(),
+            index: HashTable::new(),
+            order: policy.order(capacity),
+            commitments: BTreeSet::new(),
+        }
+    }
+
+    /// What the capacity counts.
+    pub fn unit(&self) -> Unit {
+        self.unit
+    }
+
+    /// The most that it holds.
+    #[inline]
+    pub fn capacity(&self) -> u64 {
+        self.capacity
+    }
+
+    /// What it holds now.
+    pub fn used(&self) -> u64 {
+        self.used
+    }
+
+    /// The space that could be had by evicting: all that is neither committed nor reserved.
+    #[inline]
+    pub fn free(&self) -> u64 {
+        self.capacity - self.committed - self.reserved
+    }
+
+    /// Every copy, in no particular order.
+    pub fn copies(&self) -> impl ExactSizeIterator<Item = &Stored> {
+        self.slots.iter().map(|(_, copy)| copy)
+    }
+
+    /// The copy of `key`. Looking does not count as a use.
+    pub fn get(&self, key: &Key) -> Option<&Stored> {
+        self.find(key).map(|slot| &self.slots[slot as usize])
+    }
+
+    #[inline]
+    pub(crate) fn evictions(&self) -> u64 {
+        self.evictions
+    }
+
+    #[inline]
+    pub(crate) fn serve(&mut self, key: &Key) -> Option<&Payload> {
+        let slot = self.find(key)?;
+        let copy = &mut self.slots[slot as usize];
+        copy.hits += 1;
+        if copy.committed_until.is_none() {
+            self.order.hit(slot);
+        }
+        Some(&copy.payload)
+    }
+
+    /// Stores a copy, evicting as needed, and says whether it fitted. A copy that is already here
+    /// stays in its place, and its commitment can only grow.
+    #[inline]
+    pub(crate) fn insert(&mut self, key: Key, payload: &Payload, until: Option<Time>) -> bool {
+        if let Some(slot) = self.find(&key) {
+            return until.is_none_or(|until| self.extend(slot, until));
+        }
+        let weight = self.unit.weight(payload.size());
+        if weight > self.free() {
+            return false;
+        }
+        while weight > self.capacity - self.used {
+            let victim = self.order.evict().expect("free space is empty or can be evicted");
+            self.vacate(victim);
+            self.evictions += 1;
+        }
+        let hash = key.table_hash();
+        let copy = Stored { key, payload: payload.clone(), hits: 0, committed_until: None };
+        let slot = self.slots.insert(copy) as u32;
+        self.index.insert_unique(hash, slot, |&slot| self.slots[slot as usize].key.table_hash());
+        self.used += weight;
+        match until {
+            Some(until) => self.commit(slot, until),
+            None => self.order.insert(Candidate { slot, hash, weight, hits: 0 }),
+        }
+        true
+    }
+
+    /// Drops a copy, even a committed one.
+    pub(crate) fn remove(&mut self, key: &Key) -> bool {
+        let Some(slot) = self.find(key) else { return false };
+        self.detach(slot);
+        self.vacate(slot);
+        true
+    }
+
+    /// Drops a copy that is not committed, and counts an eviction.
+    pub(crate) fn evict(&mut self, key: &Key) -> bool {
+        let evicted =
+            self.get(key).is_some_and(|copy| copy.committed_until.is_none()) && self.remove(key);
+        self.evictions += u64::from(evicted);
+        evicted
+    }
+
+    /// Sets `weight` aside if it is free, and returns what was set aside.
+    #[inline]
+    pub(crate) fn reserve(&mut self, weight: u64) -> u64 {
+        let granted = if weight <= self.free() { weight } else { 0 };
+        self.reserved += granted;
+        granted
+    }
+
+    #[inline]
+    pub(crate) fn release(&mut self, reserved: u64) {
+        self.reserved -= reserved;
+    }
+
+    /// Hands the copies whose commitments have ended to the policy.
+    #[inline]
+    pub(crate) fn advance(&mut self, now: Time) {
+        while self.committed > 0
+            && let Some(&(_, slot)) = self.commitments.first().filter(|first| first.0 <= now)
+        {
+            self.detach(slot);
+            let Stored { key, hits, .. } = &self.slots[slot as usize];
+            let (hash, weight) = (key.table_hash(), self.weight(slot));
+            self.order.insert(Candidate { slot, hash, weight, hits: *hits });
+        }
+    }
+
+    #[inline]
+    fn find(&self, key: &Key) -> Option<u32> {
+        self.index.find(key.table_hash(), |&slot| self.slots[slot as usize].key == *key).copied()
+    }
+
+    fn weight(&self, slot: u32) -> u64 {
+        self.unit.weight(self.slots[slot as usize].payload.size())
+    }
+
+    fn extend(&mut self, slot: u32, until: Time) -> bool {
+        let before = self.slots[slot as usize].committed_until;
+        let fits = before.is_some() || self.weight(slot) <= self.free();
+        if fits {
+            self.detach(slot);
+            self.commit(slot, until.max(before.unwrap_or_default()));
+        }
+        fits
+    }
+
+    fn commit(&mut self, slot: u32, until: Time) {
+        self.slots[slot as usize].committed_until = Some(until);
+        self.commitments.insert((until, slot));
+        self.committed += self.weight(slot);
+    }
+
+    /// Takes a copy out of the commitments or the policy, whichever has it.
+    fn detach(&mut self, slot: u32) {
+        match self.slots[slot as usize].committed_until.take() {
+            Some(until) => {
+                self.commitments.remove(&(until, slot));
+                self.committed -= self.weight(slot);
+            }
+            None => self.order.remove(slot),
+        }
+    }
+
+    #[inline]
+    fn vacate(&mut self, slot: u32) {
+        let copy = self.slots.remove(slot as usize);
+        self.used -= self.unit.weight(copy.payload.size());
+        if let Ok(entry) = self.index.find_entry(copy.key.table_hash(), |&other| other == slot) {
+            entry.remove();
+        }
+    }
 }

@@ -1,15 +1,57 @@
-//! Caching strategies.
+//! Caching strategies: the hooks that they use, and the ones that come with cacheplane.
 
+mod apc;
+mod apdr;
+mod ca;
+mod centrality;
+mod chosen;
+mod copy_down;
+mod hash;
+mod hooks;
+mod probcache;
 mod registry;
+mod reporter;
+mod simple;
 
+pub use hooks::{Admission, Departure, Detour, Passage, Reply, Source, Strategy};
 pub use registry::{Configured, InvalidSetting, Needs, Registry, Settings};
-
-/// Hooks into a router's pipeline.
-pub trait Strategy: Send + 'static {}
 
 impl Registry {
     /// The strategies that come with cacheplane.
     pub fn builtin() -> Self {
         Self::empty()
+            .with::<simple::Nowhere>()
+            .with::<simple::Everywhere>()
+            .with::<copy_down::LeaveCopyDown>()
+            .with::<copy_down::MoveCopyDown>()
+            .with::<simple::Edge>()
+            .with::<simple::Prob>()
+            .with::<probcache::ProbCacheSettings>()
+            .with::<probcache::PlusSettings>()
+            .with::<centrality::Betw>()
+            .with::<centrality::AbcSettings>()
+            .with::<apc::ApcSettings>()
+            .with::<hash::HashRouting>()
+            .with::<ca::CaSettings>()
+            .with::<apdr::ApdrSettings>()
     }
 }
+
+/// Declares a strategy that has neither settings nor state.
+macro_rules! plain_strategy {
+    ($(#[$doc:meta])* $type:ident, $name:literal) => {
+        $(#[$doc])*
+        #[derive(Default, serde::Serialize, serde::Deserialize)]
+        #[serde(deny_unknown_fields)]
+        pub(super) struct $type {}
+
+        impl $crate::strategy::Settings for $type {
+            const NAME: &'static str = $name;
+
+            fn build(&self) -> impl $crate::strategy::Strategy {
+                Self {}
+            }
+        }
+    };
+}
+use plain_strategy;

@@ -1,0 +1,307 @@
+//! What crosses a link.
+
+mod fields;
+
+use std::fmt;
+use std::sync::Arc;
+
+use bytes::Bytes;
+pub use fields::{Field, Fields, Word};
+use serde::{Deserialize, Serialize};
+use sha2::{Digest as _, Sha256};
+
+use crate::Sid;
+use crate::control::resolver::Digest;
+use crate::network::{OriginId, Port, RouterId};
+
+/// One message on a link.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Packet {
+    /// Goes up, towards a copy.
+    Request(Box<Request>),
+    /// Comes back the same way.
+    Data(Box<Data>),
+    /// Comes back in place of data.
+    Refusal(Box<Refusal>),
+    /// Is flooded to every router.
+    LinkState(Box<LinkState>),
+}
+
+/// What stores and pending requests are keyed by.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Key {
+    /// The object's name.
+    pub sid: Sid,
+    /// Which version; 0 for an object that has only one.
+    pub version: u64,
+    /// Which part; 0 for an object that travels whole.
+    pub chunk: u32,
+}
+
+/// An object's bytes, shared by reference count. The simulator carries only their number.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Payload {
+    size: u64,
+    bytes: Bytes,
+}
+
+/// A request for one object.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Request {
+    /// What is wanted.
+    pub key: Key,
+    /// Chosen by the sender on each link, and echoed in the answer.
+    pub token: u64,
+    /// The origin to go to. The access router resolves the SID and fills this in.
+    pub location: Option<OriginId>,
+    /// The object's size, if the resolver knows it.
+    pub size: Option<u64>,
+    /// The object's digest, if the resolver knows it.
+    pub digest: Option<Arc<Digest>>,
+    /// A router to visit first, because it should hold a copy.
+    pub detour: Option<RouterId>,
+    /// How far along it was at the sender.
+    pub progress: Progress,
+    /// Links crossed, the consumer's included: 1 at the access router.
+    pub hops: u32,
+    /// It was sent during the warm-up, so results leave it out.
+    pub warmup: bool,
+    /// The strategy's own fields.
+    pub fields: Fields,
+}
+
+/// How far along a request is. Every hop takes it strictly further, and it waits only on a pending
+/// request that is further still, so requests never wait on each other in a circle.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Progress {
+    /// How often its distance failed to fall: after a detour, or when routes changed.
+    pub leg: u32,
+    /// Hops to where it is heading.
+    pub distance: u32,
+}
+
+/// An object on its way to a consumer.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Data {
+    /// What it is.
+    pub key: Key,
+    /// The token of the request that it answers.
+    pub token: u64,
+    /// Its bytes.
+    pub payload: Payload,
+    /// The router whose store served it, or `None` for an origin.
+    pub cache: Option<RouterId>,
+    /// Links crossed since then, this one included.
+    pub hops: u32,
+    /// The request joined a pending one somewhere.
+    pub aggregated: bool,
+    /// Copies evicted to store it so far. A fork starts again from 0, so each counts once.
+    pub evictions: u32,
+    /// The strategy's own fields.
+    pub fields: Fields,
+}
+
+/// The end of a request that gets no data.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Refusal {
+    /// What was wanted.
+    pub key: Key,
+    /// The token of the request.
+    pub token: u64,
+    /// Why.
+    pub failure: Failure,
+}
+
+/// Why a request got no data.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Failure {
+    /// Nobody publishes the SID, or its origin does not have it.
+    UnknownSid,
+    /// No path leads to any of its locations, or the link that it took went down.
+    NoRoute,
+    /// No answer came in time.
+    Timeout,
+    /// A table or a queue on its way was full.
+    Overload,
+    /// The router does not know the SID, and no resolver could be asked.
+    ResolverDown,
+    /// The data did not match the published digest.
+    Corrupt,
+}
+
+/// Which of one router's links are down.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct LinkState {
+    /// Whose links.
+    pub router: RouterId,
+    /// Rises with each change.
+    pub sequence: u64,
+    /// Its ports that are down, in order.
+    pub down: Vec<Port>,
+}
+
+impl Packet {
+    /// What a packet takes of a link's bandwidth beyond its SID, fields and payload.
+    pub const HEADER_BYTES: u64 = 32;
+
+    /// The bytes that it takes of a link's bandwidth, the same live and simulated.
+    #[inline]
+    pub fn wire_size(&self) -> u64 {
+        let named = |key: &Key| key.sid.as_str().len() as u64;
+        let body = match self {
+            Self::Request(request) => named(&request.key) + request.fields.wire_size(),
+            Self::Data(data) => named(&data.key) + data.fields.wire_size() + data.payload.size,
+            Self::Refusal(refusal) => named(&refusal.key),
+            Self::LinkState(state) => 4 * state.down.len() as u64,
+        };
+        body.saturating_add(Self::HEADER_BYTES)
+    }
+
+    /// Ends the request with this `token`.
+    pub fn refusal(key: Key, token: u64, failure: Failure) -> Self {
+        Self::Refusal(Box::new(Refusal { key, token, failure }))
+    }
+}
+
+impl Key {
+    #[inline]
+    pub(crate) fn table_hash(&self) -> u64 {
+        const ODD: u64 = 0x9e37_79b9_7f4a_7c15;
+        let part = self.version.wrapping_mul(ODD) ^ u64::from(self.chunk);
+        self.sid.fixed_hash() ^ part.wrapping_mul(ODD)
+    }
+}
+
+impl From<Sid> for Key {
+    #[inline]
+    fn from(sid: Sid) -> Self {
+        Self { sid, version: 0, chunk: 0 }
+    }
+}
+
+impl Payload {
+    /// A payload that has a size but no bytes.
+    #[inline]
+    pub fn simulated(size: u64) -> Self {
+        Self { size, bytes: Bytes::new() }
+    }
+
+    /// Its size in bytes.
+    #[inline]
+    pub fn size(&self) -> u64 {
+        self.size
+    }
+
+    /// Its bytes, which are empty in a simulation.
+    pub fn bytes(&self) -> &Bytes {
+        &self.bytes
+    }
+
+    /// The SHA-256 of its bytes.
+    pub fn digest(&self) -> Digest {
+        Sha256::digest(&self.bytes).into()
+    }
+
+    #[inline]
+    pub(crate) fn matches(&self, published: Option<&Digest>) -> bool {
+        published.is_none_or(|&digest| self.digest() == digest)
+    }
+}
+
+impl From<Bytes> for Payload {
+    fn from(bytes: Bytes) -> Self {
+        Self { size: bytes.len() as u64, bytes }
+    }
+}
+
+impl Request {
+    /// The most links that a request may cross.
+    pub const MAX_HOPS: u32 = 255;
+
+    /// A consumer's request, as it reaches the access router.
+    #[inline]
+    pub fn new(key: Key, token: u64) -> Self {
+        Self {
+            key,
+            token,
+            location: None,
+            size: None,
+            digest: None,
+            detour: None,
+            progress: Progress::START,
+            hops: 1,
+            warmup: false,
+            fields: Fields::default(),
+        }
+    }
+
+    /// Whether the router that holds it got it straight from the consumer.
+    #[inline]
+    pub fn at_access(&self) -> bool {
+        self.hops == 1
+    }
+}
+
+impl Progress {
+    /// A consumer's.
+    pub const START: Self = Self { leg: 0, distance: u32::MAX };
+
+    /// The progress at the next router, which is `distance` from where the request now heads.
+    #[inline]
+    pub(crate) fn then(self, distance: u32) -> Option<Self> {
+        Some(Self { leg: self.leg.checked_add(u32::from(distance >= self.distance))?, distance })
+    }
+
+    #[inline]
+    pub(crate) fn is_further_than(self, other: Self) -> bool {
+        self.leg > other.leg || (self.leg == other.leg && self.distance < other.distance)
+    }
+}
+
+impl Data {
+    /// An origin's answer, as it reaches the origin's router.
+    #[inline]
+    pub fn new(key: Key, token: u64, payload: Payload) -> Self {
+        let fields = Fields::default();
+        Self { key, token, payload, cache: None, hops: 1, aggregated: false, evictions: 0, fields }
+    }
+}
+
+impl Failure {
+    /// Every failure.
+    pub const ALL: &[Self] = &[
+        Self::UnknownSid,
+        Self::NoRoute,
+        Self::Timeout,
+        Self::Overload,
+        Self::ResolverDown,
+        Self::Corrupt,
+    ];
+
+    /// Its name in results and metrics.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::UnknownSid => "unknown_sid",
+            Self::NoRoute => "no_route",
+            Self::Timeout => "timeout",
+            Self::Overload => "overload",
+            Self::ResolverDown => "resolver_down",
+            Self::Corrupt => "corrupt",
+        }
+    }
+
+    /// Whether a consumer should ask again. Asking again after `overload` would only add to it.
+    pub fn is_worth_retrying(self) -> bool {
+        matches!(self, Self::NoRoute | Self::Timeout | Self::Corrupt)
+    }
+}
+
+impl fmt::Display for Failure {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(self.name())
+    }
+}

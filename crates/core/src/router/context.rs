@@ -1,0 +1,200 @@
+//! The part of a router that its strategy can see and use.
+
+use std::time::Duration;
+
+use rand::RngExt;
+
+use super::forwarding::Forwarding;
+use super::{Action, Config, Counter, Counters};
+use crate::control::Query;
+use crate::network::{Network, OriginId, Port, Route, RouterId};
+use crate::packet::{Failure, Fields, Key, Packet};
+use crate::store::Store;
+use crate::strategy::Admission;
+use crate::{Random, Sid, Time, seeded};
+
+/// What a [`Strategy`](crate::strategy::Strategy) is given at each step.
+pub struct Context {
+    pub(super) now: Time,
+    pub(super) forwarding: Forwarding,
+    pub(super) store: Store,
+    pub(super) actions: Vec<Action>,
+    pub(super) released: Vec<(u64, Fields)>,
+    pub(super) wake_at: Time,
+    /// For requests that count, and for those of the warm-up.
+    pub(super) counters: [Counters; 2],
+    in_warmup: bool,
+    explaining: bool,
+    explained: Option<Sid>,
+    random: Random,
+    region: Option<String>,
+    incarnation: u64,
+    speed: f64,
+}
+
+impl Context {
+    pub(super) fn new(config: Config, store: Store) -> Self {
+        let name = &config.network.router(config.id).name;
+        Self {
+            now: Time::ZERO,
+            random: seeded(config.seed, &format!("router {name}")),
+            forwarding: Forwarding::new(config.network, config.id),
+            store,
+            actions: Vec::new(),
+            released: Vec::new(),
+            wake_at: Time::NEVER,
+            counters: Default::default(),
+            in_warmup: false,
+            explaining: false,
+            explained: config.explain,
+            region: config.region,
+            incarnation: config.incarnation,
+            speed: config.speed,
+        }
+    }
+
+    /// The time on the scenario's clock.
+    #[inline]
+    pub fn now(&self) -> Time {
+        self.now
+    }
+
+    /// This router.
+    #[inline]
+    pub fn router(&self) -> RouterId {
+        self.forwarding.here
+    }
+
+    /// The whole network, as if every link were up.
+    #[inline]
+    pub fn network(&self) -> &Network {
+        &self.forwarding.network
+    }
+
+    /// This router's store.
+    #[inline]
+    pub fn store(&self) -> &Store {
+        &self.store
+    }
+
+    /// This router's random source, which follows from the scenario's seed.
+    pub fn random(&mut self) -> &mut Random {
+        &mut self.random
+    }
+
+    /// The popularity region of this router's consumers, if it has any.
+    pub fn region(&self) -> Option<&str> {
+        self.region.as_deref()
+    }
+
+    /// A number that differs each time this router starts.
+    pub fn incarnation(&self) -> u64 {
+        self.incarnation
+    }
+
+    /// The route to a router over the links that are up.
+    pub fn route(&mut self, to: RouterId) -> Option<Route> {
+        self.forwarding.route(to)
+    }
+
+    /// The route to an origin over the links that are up. Its hops include the origin's own link.
+    pub fn route_to_origin(&mut self, origin: OriginId) -> Option<Route> {
+        self.forwarding.route_to_origin(origin)
+    }
+
+    /// A span of real time on the scenario's clock, which may run faster. Waiting for another
+    /// process takes real time.
+    pub fn real_time(&self, span: Duration) -> Duration {
+        Duration::try_from_secs_f64(span.as_secs_f64() * self.speed).unwrap_or(Duration::MAX)
+    }
+
+    /// Stores with the given probability.
+    pub fn chance(&mut self, probability: f64) -> Admission {
+        self.explain(|| format!("stores with probability {:.3}", probability.min(1.0)));
+        if self.random.random::<f64>() < probability {
+            Admission::Store("the draw fell for it")
+        } else {
+            Admission::Skip("the draw fell against it")
+        }
+    }
+
+    /// Gives up a copy to make room, unless it is committed. Says whether it went.
+    pub fn evict(&mut self, key: &Key) -> bool {
+        let evicted = self.store.evict(key);
+        self.add(Counter::Evictions, u64::from(evicted));
+        evicted
+    }
+
+    /// Drops a copy that is no longer wanted. This is not an eviction.
+    pub fn discard(&mut self, key: &Key) {
+        self.store.remove(key);
+    }
+
+    /// Sends a message to the control plane.
+    pub fn ask(&mut self, query: Query) {
+        self.actions.push(Action::Ask(Box::new(query)));
+    }
+
+    /// Asks for [`Strategy::timer`](crate::strategy::Strategy::timer) to be called at `time`. Only
+    /// the earliest wish is kept, so that call must ask again for any later one.
+    pub fn wake_at(&mut self, time: Time) {
+        self.wake_at = self.wake_at.min(time);
+    }
+
+    /// Lets data that was [held](crate::strategy::Reply::Hold) go on, with these fields.
+    pub fn release(&mut self, ticket: u64, fields: Fields) {
+        self.released.push((ticket, fields));
+    }
+
+    /// Adds one to a counter.
+    #[inline]
+    pub fn count(&mut self, counter: Counter) {
+        self.add(counter, 1);
+    }
+
+    /// Adds a line to `sim --explain`, if the packet at hand is the one being explained.
+    #[inline]
+    pub fn explain(&mut self, line: impl FnOnce() -> String) {
+        if self.explaining {
+            self.actions.push(Action::Explain(line().into()));
+        }
+    }
+
+    #[inline]
+    pub(super) fn add(&mut self, counter: Counter, amount: u64) {
+        let value = &mut self.counters[usize::from(self.in_warmup)][counter];
+        *value = value.wrapping_add(amount);
+    }
+
+    /// Says which request the counts and explanations that follow belong to.
+    #[inline]
+    pub(super) fn attend(&mut self, key: &Key, warmup: bool) {
+        self.in_warmup = warmup;
+        self.explaining = self.explained.as_ref() == Some(&key.sid);
+    }
+
+    /// Says that what follows is about no packet in particular.
+    pub(super) fn attend_nothing(&mut self) {
+        self.explaining = false;
+    }
+
+    /// Explains a step that involves whoever is on `port`.
+    #[inline]
+    pub(super) fn explain_port(&mut self, port: Port, line: impl FnOnce(&str) -> String) {
+        if self.explaining {
+            let line = line(self.network().peer_name(self.router(), port));
+            self.explain(|| line);
+        }
+    }
+
+    #[inline]
+    pub(super) fn send(&mut self, port: Port, packet: Packet) {
+        self.actions.push(Action::Send(port, packet));
+    }
+
+    pub(super) fn refuse(&mut self, port: Port, key: Key, token: u64, failure: Failure) {
+        self.count(Counter::Refused);
+        self.explain_port(port, |peer| format!("refuses {peer}: {failure}"));
+        self.send(port, Packet::refusal(key, token, failure));
+    }
+}

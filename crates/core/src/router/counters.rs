@@ -1,0 +1,94 @@
+//! What a router counts. Results and metrics are both read from here.
+
+use std::ops::{AddAssign, Index, IndexMut};
+
+macro_rules! counters {
+    ($($variant:ident $name:literal $help:literal,)*) => {
+        /// One thing that a router counts.
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+        #[non_exhaustive]
+        pub enum Counter {
+            $(#[doc = $help] $variant,)*
+        }
+
+        impl Counter {
+            /// Every counter.
+            pub const ALL: &[Self] = &[$(Self::$variant,)*];
+
+            /// Its name in the protocol and in metrics.
+            pub fn name(self) -> &'static str {
+                match self {
+                    $(Self::$variant => $name,)*
+                }
+            }
+
+            /// What it counts, in a sentence.
+            pub fn help(self) -> &'static str {
+                match self {
+                    $(Self::$variant => $help,)*
+                }
+            }
+        }
+    };
+}
+
+counters! {
+    ConsumerRequests "consumer_requests" "Requests received straight from consumers.",
+    Addressed "addressed" "Consumers' requests for which a location was in reach.",
+    UncachedHops "uncached_hops" "Hops that those requests would have taken without any cache.",
+    Hits "hits" "Lookups that found a copy in the store.",
+    Misses "misses" "Lookups that found no copy in the store.",
+    Aggregated "aggregated" "Requests that joined a pending one.",
+    Forwarded "forwarded" "Requests sent upstream, to a router or an origin.",
+    OriginRequests "origin_requests" "Requests sent to an origin.",
+    Refused "refused" "Requests that ended here with an error, or passed one on.",
+    Admissions "admissions" "Copies stored.",
+    Evictions "evictions" "Copies given up to make room.",
+    DataBytes "data_bytes" "Payload bytes sent downstream.",
+    DiscoveryHits "discovery_hits" "Requests sent towards a router's copy that found one here.",
+    DiscoveryMisses "discovery_misses" "Requests sent to this router for a copy that it did not have.",
+    Unsolicited "unsolicited" "Data and refusals dropped because no request was waiting for them.",
+    Corrupt "corrupt" "Data and copies dropped because they did not match the published digest.",
+    ResolverFallbacks "resolver_fallbacks" "Requests failed because no resolver could be asked.",
+    PopularityFallbacks "popularity_fallbacks" "Requests left unranked because the ranking had expired.",
+    CssFallbacks "css_fallbacks" "Summaries computed here because the CSS service was down or late.",
+}
+
+/// A value for each [`Counter`].
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Counters([u64; Counter::ALL.len()]);
+
+impl Counters {
+    /// Request packets on the links of this router that lead away from consumers, theirs included.
+    pub fn request_packets(&self) -> u64 {
+        self[Counter::ConsumerRequests] + self[Counter::Forwarded]
+    }
+
+    /// Times that the router did without a control service.
+    pub fn fallbacks(&self) -> u64 {
+        use Counter::{CssFallbacks, PopularityFallbacks, ResolverFallbacks};
+        self[ResolverFallbacks] + self[PopularityFallbacks] + self[CssFallbacks]
+    }
+}
+
+impl Index<Counter> for Counters {
+    type Output = u64;
+
+    #[inline]
+    fn index(&self, counter: Counter) -> &u64 {
+        &self.0[counter as usize]
+    }
+}
+
+impl IndexMut<Counter> for Counters {
+    #[inline]
+    fn index_mut(&mut self, counter: Counter) -> &mut u64 {
+        &mut self.0[counter as usize]
+    }
+}
+
+impl AddAssign<&Self> for Counters {
+    fn add_assign(&mut self, other: &Self) {
+        self.0.iter_mut().zip(other.0).for_each(|(sum, value)| *sum += value);
+    }
+}

@@ -1,0 +1,164 @@
+//! The way down: data in, admission, data out.
+
+use super::pending::{Entry, Stage, Waiter};
+use super::{Counter, Router};
+use crate::Time;
+use crate::network::Port;
+use crate::packet::{Data, Failure, Fields, Key, Packet, Refusal, Request};
+use crate::strategy::{Admission, Passage, Reply, Source};
+
+/// Data that waits for the strategy.
+pub(super) struct Held {
+    pub since: Time,
+    /// Where it is going, or `None` for an origin's data that this router has yet to admit.
+    pub port: Option<Port>,
+    pub warmup: bool,
+    pub data: Box<Data>,
+}
+
+impl Router {
+    #[inline]
+    pub(super) fn data_in(&mut self, port: Port, mut data: Box<Data>) {
+        let Some(entry) = self.awaiting(port, &data.key, data.token) else { return };
+        let (intact, warmup) = (data.payload.matches(entry.digest.as_deref()), entry.lead.warmup);
+        let stage = std::mem::replace(&mut entry.stage, Stage::Answered);
+        self.cx.attend(&data.key, warmup);
+        if !intact {
+            self.cx.count(Counter::Corrupt);
+            return self.fail_pending(&data.key, data.token, Failure::Corrupt);
+        }
+        if let Stage::AtOrigin(request) = stage
+            && let Reply::Hold(ticket) =
+                self.strategy.reply(&mut self.cx, &request, &mut data, Source::Origin)
+        {
+            return self.hold(ticket, Held { since: self.cx.now, port: None, warmup, data });
+        }
+        self.deliver(data);
+    }
+
+    pub(super) fn refusal_in(&mut self, port: Port, refusal: &Refusal) {
+        if self.awaiting(port, &refusal.key, refusal.token).is_some() {
+            self.fail_pending(&refusal.key, refusal.token, refusal.failure);
+        }
+    }
+
+    /// The request that an answer on `port` belongs to. Anything else was not asked for.
+    #[inline]
+    fn awaiting(&mut self, port: Port, key: &Key, token: u64) -> Option<&mut Entry> {
+        let entry = self.pending.get_mut(key, token).filter(|entry| {
+            entry.upstream == port && matches!(entry.stage, Stage::AtRouter | Stage::AtOrigin(_))
+        });
+        if entry.is_none() {
+            self.cx.attend(key, false);
+            self.cx.count(Counter::Unsolicited);
+        }
+        entry
+    }
+
+    #[inline]
+    fn deliver(&mut self, mut data: Box<Data>) {
+        let Some(entry) = self.pending.remove(&data.key, data.token) else { return };
+        let Entry { key, lead, joined, upstream, since, reserved, .. } = entry;
+        self.cx.store.release(reserved);
+        let passage =
+            Passage { from: upstream, to: lead.port, position: lead.hops, since, joined: &joined };
+        self.admit(key, &mut data, &passage);
+        data.hops = data.hops.saturating_add(1);
+        data.token = lead.token;
+        if joined.is_empty() {
+            return self.data_out(lead.port, data);
+        }
+        self.data_out(lead.port, data.clone());
+        joined.into_iter().for_each(|waiter| self.fork(waiter, &data));
+    }
+
+    #[inline]
+    fn admit(&mut self, key: Key, data: &mut Data, passage: &Passage) {
+        let cx = &mut self.cx;
+        let at_first = cx.store.evictions();
+        let (until, reason) = match self.strategy.admit(cx, data, passage) {
+            Admission::Skip(reason) => {
+                return cx.explain(|| format!("does not store it: {reason}"));
+            }
+            Admission::Store(reason) => (None, reason),
+            Admission::Commit(span, reason) => (Some(cx.now + span), reason),
+        };
+        let by_strategy = cx.store.evictions();
+        if cx.store.insert(key, &data.payload, until) {
+            cx.count(Counter::Admissions);
+            cx.explain(|| format!("stores it: {reason}"));
+        } else {
+            cx.explain(|| "does not store it: it does not fit".into());
+        }
+        cx.add(Counter::Evictions, cx.store.evictions() - by_strategy);
+        data.evictions = data.evictions.saturating_add((cx.store.evictions() - at_first) as u32);
+    }
+
+    fn fork(&mut self, waiter: Waiter, data: &Data) {
+        let request = &waiter.request;
+        if !data.payload.matches(request.digest.as_deref()) {
+            return self.turn_away(waiter, Failure::Corrupt);
+        }
+        self.cx.attend(&request.key, request.warmup);
+        let branch = Data { token: request.token, aggregated: true, evictions: 0, ..data.clone() };
+        self.reply(waiter.port, request, Box::new(branch), Source::Fork);
+    }
+
+    /// Answers `request` from this router, as soon as the strategy allows.
+    #[inline]
+    pub(super) fn reply(
+        &mut self,
+        port: Port,
+        request: &Request,
+        mut data: Box<Data>,
+        source: Source,
+    ) {
+        match self.strategy.reply(&mut self.cx, request, &mut data, source) {
+            Reply::Now => self.data_out(port, data),
+            Reply::Hold(ticket) => {
+                let (since, warmup) = (self.cx.now, request.warmup);
+                self.hold(ticket, Held { since, port: Some(port), warmup, data });
+            }
+        }
+    }
+
+    #[inline]
+    fn data_out(&mut self, port: Port, mut data: Box<Data>) {
+        self.strategy.data_out(&mut self.cx, &mut data, port);
+        self.cx.add(Counter::DataBytes, data.payload.size());
+        self.cx.explain_port(port, |peer| format!("sends the data to {peer}"));
+        self.cx.send(port, Packet::Data(data));
+    }
+
+    fn hold(&mut self, ticket: u64, held: Held) {
+        // A strategy that uses a ticket twice must not make a request vanish.
+        if let Some(displaced) = self.held.insert(ticket, held) {
+            self.resume(displaced);
+        }
+        self.expect_timeout();
+    }
+
+    #[inline]
+    pub(super) fn resume_released(&mut self) {
+        while !self.cx.released.is_empty() {
+            for (ticket, fields) in std::mem::take(&mut self.cx.released) {
+                self.release(ticket, fields);
+            }
+        }
+    }
+
+    fn release(&mut self, ticket: u64, fields: Fields) {
+        if let Some(mut held) = self.held.remove(&ticket) {
+            held.data.fields = fields;
+            self.resume(held);
+        }
+    }
+
+    pub(super) fn resume(&mut self, Held { port, warmup, data, .. }: Held) {
+        self.cx.attend(&data.key, warmup);
+        match port {
+            Some(port) => self.data_out(port, data),
+            None => self.deliver(data),
+        }
+    }
+}

@@ -1,0 +1,114 @@
+//! The forwarding table: routes over the links that are up, as far as this router has heard.
+
+use std::sync::Arc;
+
+use crate::Map;
+use crate::network::{Network, OriginId, Port, Route, RouterId, Tree};
+use crate::packet::LinkState;
+
+pub(super) struct Forwarding {
+    pub network: Arc<Network>,
+    pub here: RouterId,
+    /// The latest from each router that has had something to say.
+    states: Map<RouterId, LinkState>,
+    all_up: bool,
+    /// Routes around the links that are down, by destination.
+    repaired: Map<RouterId, Option<Route>>,
+}
+
+/// What to do about a [`LinkState`] that arrived.
+pub(super) enum News {
+    Stale,
+    Fresh,
+    /// It is this router's own, from before a restart, and this replaces it.
+    Corrected(LinkState),
+}
+
+impl Forwarding {
+    pub(super) fn new(network: Arc<Network>, here: RouterId) -> Self {
+        Self { network, here, states: Map::default(), all_up: true, repaired: Map::default() }
+    }
+
+    #[inline]
+    pub(super) fn route(&mut self, to: RouterId) -> Option<Route> {
+        if to.index() >= self.network.routers().len() {
+            None
+        } else if self.all_up {
+            self.network.route(self.here, to)
+        } else {
+            self.repaired_route(to)
+        }
+    }
+
+    /// The route to an origin, its own link included.
+    #[inline]
+    pub(super) fn route_to_origin(&mut self, origin: OriginId) -> Option<Route> {
+        self.network.description().origins.get(origin.index())?;
+        let (router, port) = self.network.origin_at(origin);
+        let route = self.route(router).filter(|_| !self.is_down(router, port))?;
+        Some(Route { port: route.port.or(Some(port)), hops: route.hops + 1, ..route })
+    }
+
+    #[inline]
+    pub(super) fn is_down(&self, router: RouterId, port: Port) -> bool {
+        !self.all_up && self.states.get(&router).is_some_and(|state| state.down.contains(&port))
+    }
+
+    pub(super) fn states(&self) -> impl Iterator<Item = &LinkState> {
+        self.states.values()
+    }
+
+    /// Notes the state of one of this router's links, and returns what to flood if it changed.
+    pub(super) fn set_link(&mut self, port: Port, up: bool) -> Option<LinkState> {
+        let mut own = self.own_state();
+        match (own.down.binary_search(&port), up) {
+            (Ok(at), true) => drop(own.down.remove(at)),
+            (Err(at), false) => own.down.insert(at, port),
+            _ => return None,
+        }
+        Some(self.announce(own))
+    }
+
+    pub(super) fn learn(&mut self, state: &LinkState) -> News {
+        if state.router == self.here {
+            let own = self.own_state();
+            if state.sequence < own.sequence || *state == own {
+                return News::Stale;
+            }
+            return News::Corrected(self.announce(LinkState { sequence: state.sequence, ..own }));
+        }
+        let possible = state.router.index() < self.network.routers().len()
+            && state.down.len() <= self.network.ports(state.router).len();
+        let known = self.states.get(&state.router);
+        if !possible || known.is_some_and(|known| known.sequence >= state.sequence) {
+            return News::Stale;
+        }
+        self.record(state.clone());
+        News::Fresh
+    }
+
+    fn own_state(&self) -> LinkState {
+        let all_up = LinkState { router: self.here, sequence: 0, down: Vec::new() };
+        self.states.get(&self.here).cloned().unwrap_or(all_up)
+    }
+
+    fn announce(&mut self, mut own: LinkState) -> LinkState {
+        own.sequence = own.sequence.saturating_add(1);
+        self.record(own.clone());
+        own
+    }
+
+    fn record(&mut self, state: LinkState) {
+        self.states.insert(state.router, state);
+        self.all_up = self.states.values().all(|state| state.down.is_empty());
+        self.repaired.clear();
+    }
+
+    fn repaired_route(&mut self, to: RouterId) -> Option<Route> {
+        if let Some(&route) = self.repaired.get(&to) {
+            return route;
+        }
+        let tree = Tree::towards(&self.network, to, |router, port| !self.is_down(router, port));
+        *self.repaired.entry(to).or_insert(tree.route(self.here))
+    }
+}

@@ -1,0 +1,49 @@
+//! Flooding changes of links, so that every router routes around the dead ones.
+
+use super::Router;
+use super::forwarding::News;
+use super::pending::Stage;
+use crate::network::Port;
+use crate::packet::{Failure, LinkState, Packet};
+
+impl Router {
+    pub(super) fn link_changed(&mut self, port: Port, up: bool) {
+        let here = self.cx.router();
+        if port.index() >= self.cx.network().ports(here).len() {
+            return;
+        }
+        if let Some(state) = self.cx.forwarding.set_link(port, up) {
+            self.flood(&state, Some(port));
+        }
+        if !up {
+            let lost = self.pending.remove_where(|entry| {
+                entry.upstream == port && !matches!(entry.stage, Stage::Answered)
+            });
+            lost.into_iter().for_each(|entry| self.fail(entry, Failure::NoRoute));
+        } else if self.cx.network().neighbour(here, port).is_some() {
+            // The neighbour may have restarted, or been cut off while things changed.
+            let known: Vec<LinkState> = self.cx.forwarding.states().cloned().collect();
+            known.into_iter().for_each(|state| self.cx.send(port, Packet::LinkState(state.into())));
+        }
+    }
+
+    pub(super) fn link_state_in(&mut self, port: Port, state: &LinkState) {
+        if self.cx.network().neighbour(self.cx.router(), port).is_none() {
+            return;
+        }
+        match self.cx.forwarding.learn(state) {
+            News::Stale => {}
+            News::Fresh => self.flood(state, Some(port)),
+            News::Corrected(own) => self.flood(&own, None),
+        }
+    }
+
+    fn flood(&mut self, state: &LinkState, except: Option<Port>) {
+        let network = self.cx.forwarding.network.clone();
+        for (port, _) in network.neighbours(self.cx.router()) {
+            if Some(port) != except && !self.cx.forwarding.is_down(self.cx.router(), port) {
+                self.cx.send(port, Packet::LinkState(state.clone().into()));
+            }
+        }
+    }
+}

@@ -1,0 +1,232 @@
+//! The router agent: a store, pending requests and routes, behind a pipeline that names no strategy.
+
+mod answers;
+mod context;
+mod counters;
+mod data;
+mod forwarding;
+mod links;
+mod pending;
+mod requests;
+mod resolving;
+mod timeouts;
+
+use std::sync::Arc;
+use std::time::Duration;
+
+pub use context::Context;
+pub use counters::{Counter, Counters};
+use data::Held;
+use pending::Pending;
+pub(crate) use pending::Waiter;
+use resolving::Resolving;
+
+use crate::control::{Notice, Query};
+use crate::network::{Network, Port, RouterId};
+use crate::packet::{Key, Packet};
+use crate::store::{Policy, Store};
+use crate::strategy::{Configured, Strategy};
+use crate::{Map, Sid, Time};
+
+/// What a router starts with.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Config {
+    /// The network that it is part of.
+    pub network: Arc<Network>,
+    /// Which router it is.
+    pub id: RouterId,
+    /// What decides where copies go.
+    pub strategy: Configured,
+    /// What decides which copies leave, unless the strategy has its own.
+    pub policy: Policy,
+    /// The scenario's seed.
+    pub seed: u64,
+    /// The popularity region of its consumers.
+    pub region: Option<String>,
+    /// Must differ each time it starts.
+    pub incarnation: u64,
+    /// How long a request may stay pending, in real time.
+    pub timeout: Duration,
+    /// The most requests that may wait here. Further ones are refused with `overload`.
+    pub max_pending: usize,
+    /// How many times faster than real time the clock that it is given runs.
+    pub speed: f64,
+    /// A SID whose every step gives an [`Action::Explain`].
+    pub explain: Option<Sid>,
+}
+
+impl Config {
+    /// The defaults, for one router of a network.
+    pub fn new(network: Arc<Network>, id: RouterId, strategy: Configured) -> Self {
+        Self {
+            network,
+            id,
+            strategy,
+            policy: Policy::default(),
+            seed: 0,
+            region: None,
+            incarnation: 0,
+            timeout: Duration::from_secs(4),
+            max_pending: 1 << 16,
+            speed: 1.0,
+            explain: None,
+        }
+    }
+}
+
+/// What a router asks its driver to do.
+#[derive(Debug, PartialEq)]
+pub enum Action {
+    /// Put a packet on a link.
+    Send(Port, Packet),
+    /// Send a message to a control service.
+    Ask(Box<Query>),
+    /// Show the user a step about the SID of [`Config::explain`].
+    Explain(Box<str>),
+}
+
+/// One router.
+///
+/// A driver calls the `handle_*` methods as things happen, with a time that never goes back. After
+/// [`Router::new`] and after each call or batch of calls, it carries out [`Router::actions`], and
+/// arranges to call [`Router::handle_timer`] at [`Router::next_timer`]. Requests arrive "together"
+/// if no timer is handled between them.
+///
+/// Every request that it is given is answered exactly once, on its port and with its token, by data
+/// or by a refusal. Links are taken to be up until the driver says otherwise.
+pub struct Router {
+    cx: Context,
+    strategy: Box<dyn Strategy>,
+    gathers: bool,
+    pending: Pending,
+    resolving: Resolving,
+    held: Map<u64, Held>,
+    gathering: Vec<(Key, u64)>,
+    last_token: u64,
+    sweep_at: Time,
+    timeout: Duration,
+    max_pending: usize,
+}
+
+impl Router {
+    /// Starts a router with an empty store.
+    pub fn new(config: Config, now: Time) -> Self {
+        let mut strategy = config.strategy.build();
+        let policy = strategy.policy().unwrap_or(config.policy);
+        let capacity = config.network.router(config.id).capacity;
+        let store = Store::new(config.network.unit(), capacity, policy);
+        let Config { timeout, max_pending, incarnation, .. } = config;
+        let mut cx = Context::new(config, store);
+        cx.now = now;
+        strategy.start(&mut cx);
+        Self {
+            gathers: strategy.prefers_longest_path(),
+            strategy,
+            pending: Pending::default(),
+            resolving: Resolving::default(),
+            held: Map::default(),
+            gathering: Vec::new(),
+            // Answers to the requests of an earlier life must not match this one's.
+            last_token: incarnation.rotate_left(40),
+            sweep_at: Time::NEVER,
+            timeout: cx.real_time(timeout),
+            max_pending,
+            cx,
+        }
+    }
+
+    /// A packet arrived on `port`.
+    #[inline]
+    pub fn handle_packet(&mut self, now: Time, port: Port, packet: Packet) {
+        self.advance(now);
+        match packet {
+            Packet::Request(request) => self.request_in(port, request),
+            Packet::Data(data) => self.data_in(port, data),
+            Packet::Refusal(refusal) => self.refusal_in(port, &refusal),
+            Packet::LinkState(state) => self.link_state_in(port, &state),
+        }
+        self.resume_released();
+    }
+
+    /// A control service said something.
+    pub fn handle_notice(&mut self, now: Time, notice: Notice) {
+        self.advance(now);
+        self.cx.attend_nothing();
+        match notice {
+            Notice::Resolved(resolution) => self.resolved(resolution),
+            Notice::Unresolved(sid) => self.unresolved(&sid),
+            Notice::Changed(change) => self.resolving.answers.apply(&change),
+            Notice::WatchRestarted(revision) => self.resolving.restart(revision),
+            notice => self.strategy.notice(&mut self.cx, notice),
+        }
+        self.resume_released();
+    }
+
+    /// The link to a router or an origin went down or came back.
+    pub fn handle_link(&mut self, now: Time, port: Port, up: bool) {
+        self.advance(now);
+        self.link_changed(port, up);
+    }
+
+    /// The time of [`Router::next_timer`] has come. Calling it early does no harm.
+    pub fn handle_timer(&mut self, now: Time) {
+        self.advance(now);
+        self.send_gathered();
+        if self.cx.wake_at <= now {
+            self.cx.wake_at = Time::NEVER;
+            self.cx.attend_nothing();
+            self.strategy.timer(&mut self.cx);
+        }
+        self.resume_released();
+        if self.sweep_at <= now {
+            self.sweep();
+        }
+    }
+
+    /// When to call [`Router::handle_timer`]: perhaps now, perhaps [`Time::NEVER`].
+    #[inline]
+    pub fn next_timer(&self) -> Time {
+        if self.gathering.is_empty() { self.sweep_at.min(self.cx.wake_at) } else { self.cx.now }
+    }
+
+    /// What to do, in order.
+    #[inline]
+    pub fn actions(&mut self) -> impl Iterator<Item = Action> {
+        self.cx.actions.drain(..)
+    }
+
+    /// Drops every copy that is `doomed`, committed or not, and returns how many went.
+    pub fn purge(&mut self, doomed: impl Fn(&Key) -> bool) -> usize {
+        let keys = self.cx.store.copies().map(|copy| &copy.key).filter(|key| doomed(key));
+        let keys: Vec<Key> = keys.cloned().collect();
+        keys.iter().filter(|key| self.cx.store.remove(key)).count()
+    }
+
+    /// The content store.
+    pub fn store(&self) -> &Store {
+        &self.cx.store
+    }
+
+    /// The counts for requests that are not part of the warm-up.
+    pub fn counters(&self) -> &Counters {
+        &self.cx.counters[0]
+    }
+
+    /// The counts for the warm-up.
+    pub fn warmup_counters(&self) -> &Counters {
+        &self.cx.counters[1]
+    }
+
+    /// The number of requests that wait: for data, for the resolver or for the strategy.
+    #[inline]
+    pub fn waiting(&self) -> usize {
+        self.pending.len() + self.resolving.len() + self.held.len()
+    }
+
+    #[inline]
+    fn advance(&mut self, now: Time) {
+        self.cx.now = now;
+        self.cx.store.advance(now);
+    }
+}

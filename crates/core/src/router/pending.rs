@@ -1,0 +1,143 @@
+//! The requests that have gone upstream, and who waits for each.
+
+use std::sync::Arc;
+
+use hashbrown::HashTable;
+
+use crate::Time;
+use crate::control::resolver::Digest;
+use crate::network::Port;
+use crate::packet::{Key, Progress, Request};
+
+/// One request upstream.
+pub(super) struct Entry {
+    pub key: Key,
+    pub token: u64,
+    pub upstream: Port,
+    pub progress: Progress,
+    pub since: Time,
+    pub lead: Lead,
+    pub joined: Vec<Waiter>,
+    pub stage: Stage,
+    pub reserved: u64,
+    pub digest: Option<Arc<Digest>>,
+}
+
+/// The request that went upstream, as it was when it arrived.
+#[derive(Clone, Copy)]
+pub(super) struct Lead {
+    pub port: Port,
+    pub token: u64,
+    pub hops: u32,
+    pub warmup: bool,
+}
+
+/// A request that is kept whole while it waits.
+pub(crate) struct Waiter {
+    pub port: Port,
+    pub request: Box<Request>,
+}
+
+pub(super) enum Stage {
+    /// Not sent yet, in case others arrive in the same instant.
+    Gathering(Box<Request>),
+    AtRouter,
+    /// Origins know no strategy, so their router keeps the request and replies on their behalf.
+    AtOrigin(Box<Request>),
+    /// The origin's data is here, and the strategy is holding it.
+    Answered,
+}
+
+#[derive(Default)]
+pub(super) struct Pending {
+    entries: HashTable<Entry>,
+    joined: usize,
+}
+
+impl Lead {
+    #[inline]
+    pub(super) fn of(port: Port, request: &Request) -> Self {
+        Self { port, token: request.token, hops: request.hops, warmup: request.warmup }
+    }
+}
+
+impl Entry {
+    /// The number of ports on which requests wait.
+    pub(super) fn ports(&self) -> u32 {
+        if self.joined.is_empty() {
+            return 1;
+        }
+        let mut ports: Vec<Port> = self.joined.iter().map(|waiter| waiter.port).collect();
+        ports.push(self.lead.port);
+        ports.sort_unstable();
+        ports.dedup();
+        ports.len() as u32
+    }
+
+    /// Of requests that arrive together, the one with the longest path goes upstream.
+    fn add(&mut self, mut waiter: Waiter) {
+        if let Stage::Gathering(first) = &mut self.stage
+            && waiter.request.hops > first.hops
+        {
+            let longer = &mut waiter.request;
+            (longer.location, longer.detour) = (first.location, first.detour);
+            self.digest = longer.digest.clone();
+            waiter.port = std::mem::replace(&mut self.lead, Lead::of(waiter.port, longer)).port;
+            std::mem::swap(first, longer);
+        }
+        self.joined.push(waiter);
+    }
+}
+
+impl Pending {
+    /// The number of requests that wait.
+    #[inline]
+    pub(super) fn len(&self) -> usize {
+        self.entries.len() + self.joined
+    }
+
+    #[inline]
+    pub(super) fn insert(&mut self, entry: Entry) {
+        self.entries.insert_unique(entry.key.table_hash(), entry, |entry| entry.key.table_hash());
+    }
+
+    /// Adds `waiter` to a request that went up after `oldest`, or gives it back if it may join none.
+    #[inline]
+    pub(super) fn join(&mut self, waiter: Waiter, oldest: Option<Time>) -> Option<Waiter> {
+        let Request { key, progress, .. } = &*waiter.request;
+        let joinable = |entry: &Entry| {
+            entry.key == *key
+                && entry.progress.is_further_than(*progress)
+                && Some(entry.since) > oldest
+        };
+        let Some(entry) = self.entries.find_mut(key.table_hash(), joinable) else {
+            return Some(waiter);
+        };
+        entry.add(waiter);
+        self.joined += 1;
+        None
+    }
+
+    #[inline]
+    pub(super) fn get_mut(&mut self, key: &Key, token: u64) -> Option<&mut Entry> {
+        self.entries.find_mut(key.table_hash(), |entry| entry.token == token && entry.key == *key)
+    }
+
+    #[inline]
+    pub(super) fn remove(&mut self, key: &Key, token: u64) -> Option<Entry> {
+        let found = self.entries.find_entry(key.table_hash(), |entry| entry.token == token);
+        let (entry, _) = found.ok()?.remove();
+        self.joined -= entry.joined.len();
+        Some(entry)
+    }
+
+    pub(super) fn remove_where(&mut self, doomed: impl Fn(&Entry) -> bool) -> Vec<Entry> {
+        let removed: Vec<Entry> = self.entries.extract_if(|entry| doomed(entry)).collect();
+        self.joined -= removed.iter().map(|entry| entry.joined.len()).sum::<usize>();
+        removed
+    }
+
+    pub(super) fn oldest(&self) -> Option<Time> {
+        self.entries.iter().map(|entry| entry.since).min()
+    }
+}

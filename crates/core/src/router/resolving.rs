@@ -1,0 +1,109 @@
+//! The access router's first step: from a SID to the nearest of its locations.
+
+use super::answers::{Answer, Answers};
+use super::pending::Waiter;
+use super::{Context, Counter, Router};
+use crate::control::Query;
+use crate::control::resolver::Resolution;
+use crate::packet::{Failure, Request};
+use crate::{Map, Sid, Time};
+
+/// The answers at hand, and the requests that wait for one.
+pub(super) struct Resolving {
+    pub answers: Answers,
+    asked: Map<Sid, (Time, Vec<Waiter>)>,
+    waiters: usize,
+}
+
+impl Default for Resolving {
+    fn default() -> Self {
+        Self { answers: Answers::after(0), asked: Map::default(), waiters: 0 }
+    }
+}
+
+impl Resolving {
+    #[inline]
+    pub(super) fn len(&self) -> usize {
+        self.waiters
+    }
+
+    pub(super) fn restart(&mut self, revision: u64) {
+        self.answers = Answers::after(revision);
+    }
+
+    pub(super) fn oldest(&self) -> Option<Time> {
+        self.asked.values().map(|&(since, _)| since).min()
+    }
+
+    pub(super) fn remove_asked_by(&mut self, time: Time) -> Vec<Waiter> {
+        let late = self.asked.extract_if(|_, (since, _)| *since <= time);
+        let waiters: Vec<Waiter> = late.flat_map(|(_, (_, waiters))| waiters).collect();
+        self.waiters -= waiters.len();
+        waiters
+    }
+
+    fn remove(&mut self, sid: &Sid) -> Vec<Waiter> {
+        let (_, waiters) = self.asked.remove(sid).unwrap_or_default();
+        self.waiters -= waiters.len();
+        waiters
+    }
+}
+
+impl Router {
+    pub(super) fn resolve(&mut self, waiter: Waiter) {
+        if self.is_full() {
+            return self.turn_away(waiter, Failure::Overload);
+        }
+        let sid = waiter.request.key.sid.clone();
+        let (_, waiters) = self.resolving.asked.entry(sid).or_insert_with_key(|sid| {
+            self.cx.explain(|| "asks the resolver".into());
+            self.cx.ask(Query::Resolve(sid.clone()));
+            (self.cx.now, Vec::new())
+        });
+        waiters.push(waiter);
+        self.resolving.waiters += 1;
+        self.expect_timeout();
+    }
+
+    pub(super) fn resolved(&mut self, resolution: Resolution) {
+        let waiters = self.resolving.remove(&resolution.sid);
+        let Some(record) = &resolution.record else {
+            return waiters.into_iter().for_each(|w| self.turn_away(w, Failure::UnknownSid));
+        };
+        let answer = Answer::new(record, self.cx.network());
+        for Waiter { port, mut request } in waiters {
+            self.cx.attend(&request.key, request.warmup);
+            self.cx.address(&mut request, &answer);
+            self.look_up(port, request);
+        }
+        self.resolving.answers.remember(resolution, answer);
+    }
+
+    pub(super) fn unresolved(&mut self, sid: &Sid) {
+        for waiter in self.resolving.remove(sid) {
+            self.turn_away(waiter, Failure::ResolverDown);
+            self.cx.count(Counter::ResolverFallbacks);
+        }
+    }
+}
+
+impl Context {
+    /// Writes the answer into the request. With no location in reach a copy may still serve it, so
+    /// the request is not refused yet.
+    #[inline]
+    pub(super) fn address(&mut self, request: &mut Request, answer: &Answer) {
+        request.location = match *answer.origins {
+            [only] => Some(only),
+            ref several => several.iter().copied().min_by_key(|&origin| {
+                let route = self.forwarding.route_to_origin(origin);
+                (route.is_none(), route.map(|route| (route.delay, route.hops)))
+            }),
+        };
+        if let Some(route) = request.location.and_then(|origin| self.route_to_origin(origin)) {
+            self.count(Counter::Addressed);
+            self.add(Counter::UncachedHops, u64::from(route.hops) + u64::from(request.hops));
+        }
+        request.size = answer.size;
+        request.digest.clone_from(&answer.digest);
+    }
+}

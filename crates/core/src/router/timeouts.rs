@@ -1,0 +1,61 @@
+//! How requests end without data.
+
+use super::Router;
+use super::pending::Entry;
+use crate::Time;
+use crate::packet::{Failure, Key};
+
+/// A sweep reads every table, so sweeps are spaced out. A timeout may be this share late.
+const SWEEPS_PER_TIMEOUT: u32 = 8;
+
+impl Router {
+    #[inline]
+    pub(super) fn expect_timeout(&mut self) {
+        if self.sweep_at == Time::NEVER {
+            self.sweep_at = self.cx.now + self.timeout;
+        }
+    }
+
+    /// Whatever began to wait at or before this time has waited too long.
+    #[inline]
+    pub(super) fn overdue(&self) -> Option<Time> {
+        let waited = crate::time::nanos(self.timeout);
+        self.cx.now.as_nanos().checked_sub(waited).map(Time::from_nanos)
+    }
+
+    pub(super) fn sweep(&mut self) {
+        let Some(overdue) = self.overdue() else { return };
+        let held: Vec<_> = self.held.extract_if(|_, held| held.since <= overdue).collect();
+        for (_, held) in held {
+            self.resume(held);
+        }
+        for entry in self.pending.remove_where(|entry| entry.since <= overdue) {
+            self.fail(entry, Failure::Timeout);
+        }
+        for waiter in self.resolving.remove_asked_by(overdue) {
+            self.turn_away(waiter, Failure::Timeout);
+        }
+        let held = self.held.values().map(|held| held.since);
+        let oldest = held.chain(self.pending.oldest()).chain(self.resolving.oldest()).min();
+        let soonest = self.cx.now + self.timeout / SWEEPS_PER_TIMEOUT;
+        self.sweep_at = oldest.map_or(Time::NEVER, |since| soonest.max(since + self.timeout));
+    }
+
+    pub(super) fn fail_pending(&mut self, key: &Key, token: u64, failure: Failure) {
+        if let Some(entry) = self.pending.remove(key, token) {
+            self.fail(entry, failure);
+        }
+    }
+
+    pub(super) fn fail(
+        &mut self,
+        Entry { key, lead, joined, reserved, .. }: Entry,
+        failure: Failure,
+    ) {
+        self.cx.store.release(reserved);
+        self.cx.attend(&key, lead.warmup);
+        self.strategy.failed(&mut self.cx, &key, failure);
+        self.cx.refuse(lead.port, key, lead.token, failure);
+        joined.into_iter().for_each(|waiter| self.turn_away(waiter, failure));
+    }
+}

@@ -1,0 +1,131 @@
+//! `apc`: an object replaces the least popular copy if its own aged request count is higher.
+
+use std::collections::BTreeSet;
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+
+use super::{Admission, InvalidSetting, Passage, Settings, Strategy};
+use crate::Map;
+use crate::packet::{Data, Key, Request};
+use crate::recent::Recent;
+use crate::router::Context;
+
+/// The most objects without a copy whose counts a router remembers.
+const MOST_COUNTED: usize = 1 << 14;
+
+#[derive(Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(super) struct ApcSettings {
+    /// The age at which a request counts as half of one.
+    #[serde(with = "humantime_serde")]
+    half_life: Duration,
+}
+
+impl Default for ApcSettings {
+    fn default() -> Self {
+        Self { half_life: Duration::from_secs(60) }
+    }
+}
+
+impl Settings for ApcSettings {
+    const NAME: &'static str = "apc";
+
+    fn build(&self) -> impl Strategy {
+        Apc {
+            half_life: self.half_life.as_secs_f64(),
+            others: Recent::new(MOST_COUNTED),
+            copies: Map::default(),
+            ranked: BTreeSet::new(),
+        }
+    }
+
+    fn check(&self) -> Result<(), InvalidSetting> {
+        InvalidSetting::unless(!self.half_life.is_zero(), "half_life", "above 0")
+    }
+}
+
+/// `log2 Σ 2^(time / half-life)` over an object's requests. Ageing scales every count alike, so
+/// these never need updating to stay in order. They are never negative, so their bits sort as they do.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Score(u64);
+
+impl Score {
+    fn with_request(before: Option<Self>, now: f64) -> Self {
+        let aged = before.map_or(0.0, |Self(bits)| (f64::from_bits(bits) - now).exp2());
+        Self((now + (aged + 1.0).log2()).to_bits())
+    }
+}
+
+struct Apc {
+    half_life: f64,
+    others: Recent<Key, Score>,
+    copies: Map<Key, Score>,
+    /// The copies, least popular first.
+    ranked: BTreeSet<(Score, u64, Key)>,
+}
+
+impl Apc {
+    fn rank(&mut self, key: &Key, score: Score) {
+        self.ranked.insert((score, key.sid.fixed_hash(), key.clone()));
+        self.copies.insert(key.clone(), score);
+    }
+
+    fn unrank(&mut self, key: &Key) -> Option<Score> {
+        let (key, score) = self.copies.remove_entry(key)?;
+        self.ranked.remove(&(score, key.sid.fixed_hash(), key));
+        Some(score)
+    }
+
+    /// The least popular copies that would make room, if `score` beats them all.
+    fn victims(&self, cx: &Context, weight: u64, score: Score) -> Option<Vec<Key>> {
+        let store = cx.store();
+        let mut room = store.capacity() - store.used();
+        let mut beaten = self.ranked.iter().take_while(|&&(other, ..)| other < score);
+        let mut victims = Vec::new();
+        while room < weight {
+            let (.., key) = beaten.next()?;
+            room += store.get(key).map_or(0, |copy| store.unit().weight(copy.payload.size()));
+            victims.push(key.clone());
+        }
+        Some(victims)
+    }
+}
+
+impl Strategy for Apc {
+    fn request_in(&mut self, cx: &mut Context, request: &mut Request) {
+        let (key, now) = (&request.key, cx.now().as_secs_f64() / self.half_life);
+        let before = self.unrank(key).or_else(|| self.others.get_mut(key).copied());
+        let score = Score::with_request(before, now);
+        match cx.store().get(key) {
+            Some(_) => self.rank(key, score),
+            None => self.others.insert(key.clone(), score),
+        }
+    }
+
+    fn admit(&mut self, cx: &mut Context, data: &mut Data, _: &Passage) -> Admission {
+        // A purge takes copies without a word, so their ranks are cleared out now and then.
+        if self.copies.len() > 2 * cx.store().copies().len() {
+            self.copies.retain(|key, _| cx.store().get(key).is_some());
+            self.ranked.retain(|(.., key)| self.copies.contains_key(key));
+        }
+        if cx.store().get(&data.key).is_some() {
+            return Admission::Skip("it has a copy already");
+        }
+        let score = self.others.get_mut(&data.key).map_or(Score(0), |score| *score);
+        let weight = cx.store().unit().weight(data.payload.size());
+        let Some(victims) = self.victims(cx, weight, score) else {
+            return Admission::Skip("its copies are more popular");
+        };
+        for key in victims {
+            cx.evict(&key);
+            if let Some(score) = self.unrank(&key) {
+                self.others.insert(key, score);
+            }
+        }
+        self.others.remove(&data.key);
+        self.unrank(&data.key);
+        self.rank(&data.key, score);
+        Admission::Store("there is room, or it beats the least popular copy")
+    }
+}

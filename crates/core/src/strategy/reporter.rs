@@ -1,0 +1,75 @@
+//! An access router's side of the conversation with its popularity node.
+
+use std::time::Duration;
+
+use crate::control::Query;
+use crate::control::popularity::{Count, MAX_REPORT, Registration, Report};
+use crate::router::Context;
+use crate::{Map, Sid};
+
+/// Reports in a period. A ranking misses at most the last of them.
+const REPORTS_PER_PERIOD: u32 = 10;
+
+/// Counts requests and reports them in batches.
+#[derive(Default)]
+pub(super) struct Reporter {
+    interval: Duration,
+    counts: Vec<Count>,
+    positions: Map<Sid, usize>,
+    sequence: u64,
+}
+
+impl Reporter {
+    /// Registers for a list of `list_length`, unless this router has no region.
+    pub(super) fn register(cx: &mut Context, list_length: u64, period: Duration) -> Option<Self> {
+        let registration = Registration {
+            router: cx.network().router(cx.router()).name.clone(),
+            incarnation: cx.incarnation(),
+            region: cx.region()?.to_owned(),
+            list_length,
+            unit: cx.store().unit(),
+        };
+        cx.ask(Query::Register(registration));
+        let mut reporter = Self::default();
+        reporter.set_period(period);
+        Some(reporter)
+    }
+
+    pub(super) fn set_period(&mut self, period: Duration) {
+        self.interval = period / REPORTS_PER_PERIOD;
+    }
+
+    #[inline]
+    pub(super) fn count(&mut self, cx: &mut Context, sid: &Sid, size: Option<u64>) {
+        if self.counts.is_empty() {
+            cx.wake_at(cx.now() + self.interval);
+        }
+        if let Some(&position) = self.positions.get(sid) {
+            let count = &mut self.counts[position].count;
+            *count = count.saturating_add(1);
+            return;
+        }
+        self.positions.insert(sid.clone(), self.counts.len());
+        self.counts.push(Count { sid: sid.clone(), count: 1, size });
+        if self.counts.len() == MAX_REPORT {
+            self.report(cx);
+        }
+    }
+
+    /// Fills in a size that the resolver did not know, from data that passed.
+    pub(super) fn measure(&mut self, sid: &Sid, size: u64) {
+        if let Some(&position) = self.positions.get(sid) {
+            self.counts[position].size = Some(size);
+        }
+    }
+
+    pub(super) fn report(&mut self, cx: &mut Context) {
+        if !self.counts.is_empty() {
+            self.positions.clear();
+            self.sequence += 1;
+            let next = Vec::with_capacity(self.counts.len());
+            let counts = std::mem::replace(&mut self.counts, next);
+            cx.ask(Query::Report(Report { sequence: self.sequence, counts }));
+        }
+    }
+}
