@@ -1,0 +1,20 @@
+//! Numbers as people read them.
+
+/// `1234567` as `1,234,567`.
+pub(crate) fn count(value: u64) -> String {
+    let digits = value.to_string();
+    let groups: Vec<_> = digits.as_bytes().rchunks(3).rev().map(String::from_utf8_lossy).collect();
+    groups.join(",")
+}
+
+pub(crate) fn percent(share: f64) -> String {
+    format!("{:.1}%", 100.0 * share)
+}
+
+pub(crate) fn seconds(value: f64) -> String {
+    if value < 1.0 { format!("{:.2} ms", 1e3 * value) } else { format!("{value:.2} s") }
+}
+
+pub(crate) fn bytes(value: u64) -> String {
+    bytesize::ByteSize(value).display().si().to_string()
+}
