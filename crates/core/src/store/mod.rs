@@ -2,6 +2,8 @@
 
 mod list;
 mod policy;
+#[cfg(test)]
+mod tests;
 
 use std::collections::BTreeSet;
 

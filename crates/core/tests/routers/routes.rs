@@ -1,0 +1,84 @@
+use std::time::Duration;
+
+use cacheplane_core::network::{Network, Port, RouterId};
+use cacheplane_core::packet::{Failure, LinkState, Packet};
+use cacheplane_core::router::Counter;
+
+use crate::net::{Net, describe, line};
+
+const RING: [[u32; 2]; 5] = [[0, 1], [1, 2], [2, 3], [3, 4], [4, 0]];
+
+#[test]
+fn routes_follow_delay_and_then_hops() {
+    let path = |delay_of_first_link| {
+        let mut description = describe(&[0; 5], &RING, &[]);
+        description.links[0].wire.delay = Duration::from_millis(delay_of_first_link);
+        let network = Network::new(description).unwrap();
+        network.path(RouterId(1), RouterId(0)).map(|router| router.0).collect::<Vec<_>>()
+    };
+    assert_eq!(path(4), [1, 0]);
+    assert_eq!(path(5), [1, 2, 3, 4, 0]);
+}
+
+#[test]
+fn betweenness_counts_paths_between_hosts_too() {
+    // From networkx's betweenness_centrality, not normalised, with the hosts as nodes.
+    let network =
+        Network::new(describe(&[0; 5], &[[0, 1], [0, 2], [1, 3], [2, 3], [3, 4]], &[4, 4, 1]));
+    let network = network.unwrap();
+    let found: Vec<_> = network.routers().map(|router| network.betweenness(router)).collect();
+    assert_eq!(found, [8.0, 11.0, 4.0, 16.0, 13.0]);
+}
+
+#[test]
+fn a_broken_description_is_refused() {
+    let refusal = |links| Network::new(describe(&[0; 2], links, &[])).unwrap_err().to_string();
+    assert!(refusal(&[[0, 2]]).contains("no router number 2"));
+    assert!(refusal(&[[0, 1], [1, 0]]).contains("repeat"));
+}
+
+#[test]
+fn routes_move_around_a_dead_link_and_back() {
+    let mut net = Net::new(describe(&[0; 5], &RING, &[2]), "none");
+    assert_eq!(net.get(0, "/a").unwrap().hops, 4);
+    net.set_link([0, 1], false);
+    assert_eq!(net.get(0, "/a").unwrap().hops, 5);
+    net.set_link([0, 4], false);
+    assert_eq!(net.get(0, "/a"), Err(Failure::NoRoute));
+    net.set_link([0, 1], true);
+    assert_eq!(net.get(0, "/a").unwrap().hops, 4);
+}
+
+#[test]
+fn a_request_fails_at_once_when_its_link_dies() {
+    let mut net = Net::new(line(&[0; 3]), "none");
+    net.content = None;
+    net.send(0, "/a");
+    net.settle();
+    net.set_link([0, 1], false);
+    assert_eq!(net.endings, [Err(Failure::NoRoute)]);
+}
+
+#[test]
+fn a_router_corrects_what_was_said_before_its_restart() {
+    let mut net = Net::new(line(&[0; 3]), "none");
+    let old = LinkState { router: RouterId(0), sequence: 40, down: vec![Port(0)] };
+    net.inject(1, Port(0), Packet::LinkState(old.into()));
+    net.settle();
+    assert_eq!(net.get(0, "/a"), Err(Failure::NoRoute));
+    net.set_link([0, 1], true);
+    assert!(net.get(0, "/a").is_ok());
+}
+
+#[test]
+fn detours_that_cross_do_not_wait_on_each_other() {
+    // Requests head for a SID's home from both sides, and then back through each other's routers.
+    let mut net = Net::new(describe(&[9; 4], &[[0, 1], [1, 2], [2, 3]], &[0, 1, 2, 3]), "hash");
+    for name in 0..20 {
+        (0..4).for_each(|consumer| net.send(consumer, &format!("/{name}")));
+        net.settle();
+        assert_eq!(net.holders(&format!("/{name}")).len(), 1);
+    }
+    assert_eq!(net.endings.iter().flatten().count(), 80);
+    assert_eq!(net.total(Counter::OriginRequests), 20);
+}
