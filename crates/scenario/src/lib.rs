@@ -1,1 +1,20 @@
-//! Scenario files, topologies, traces and workloads for cacheplane.
+//! What users write and bring: scenario files, topologies, traces and workloads.
+//!
+//! A [`Scenario`] is the settings of one file. An [`Experiment`] is a scenario with its network
+//! built and its inputs checked, from which the simulator and the live testbed both start.
+
+pub mod settings;
+
+mod error;
+mod experiment;
+mod input;
+mod placement;
+mod topology;
+mod trace;
+mod workload;
+
+pub use error::Error;
+pub use experiment::Experiment;
+pub use settings::Scenario;
+pub use topology::Position;
+pub use workload::{Arrival, Arrivals};

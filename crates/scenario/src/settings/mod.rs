@@ -1,0 +1,314 @@
+//! The keys of a scenario file, table by table. `docs/scenarios.md` describes them for users.
+//!
+//! An `Option` is a key that does not apply to every scenario, or whose default depends on the
+//! inputs. [`Experiment::scenario`](crate::Experiment::scenario) has all that apply filled in.
+
+mod overrides;
+mod read;
+mod source;
+mod topology;
+pub(crate) mod units;
+mod workload;
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::time::Duration;
+
+use cacheplane_core::store::Policy;
+use cacheplane_core::strategy::{Configured, Registry};
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+
+use crate::Error;
+use crate::error::unknown;
+pub(crate) use source::Source;
+pub use topology::{Generator, Topology, TopologyFormat};
+pub(crate) use topology::{MAX_LINKS, MAX_ROUTERS};
+pub use units::Capacity;
+use units::{duration, names, one_or_many, optional_duration};
+pub use workload::{Column, Columns, DateOrder, Decimal, Field, FlashCrowd, TraceFormat, Workload};
+
+/// The most consumers, and the most origins.
+pub(crate) const MAX_HOSTS: u32 = 1_000_000;
+/// The longest run, well inside what the clock can count.
+pub(crate) const MAX_DURATION: Duration = Duration::from_secs(100 * 365 * 86_400);
+
+/// A network, its demand and its caching strategy. It serializes to the file's own shape.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Scenario {
+    /// Fixes everything that is drawn at random.
+    pub seed: u64,
+    /// How long requests are sent for. With a trace, the default is all of it.
+    #[serde(with = "optional_duration", skip_serializing_if = "Option::is_none")]
+    pub duration: Option<Duration>,
+    /// Requests sent before this are not counted.
+    #[serde(with = "duration")]
+    pub warmup: Duration,
+    /// The routers and their links.
+    pub topology: Topology,
+    /// Who asks.
+    pub consumers: Consumers,
+    /// Who serves.
+    pub origins: Origins,
+    /// Each router's store.
+    pub cache: Cache,
+    /// What is asked for, and when.
+    pub workload: Workload,
+    /// Who stores what.
+    pub strategy: Strategy,
+    /// Each router's limits.
+    pub router: Router,
+    /// The control plane.
+    pub control: Control,
+    /// How results are gathered.
+    pub results: Results,
+    #[serde(skip)]
+    pub(crate) source: Arc<Source>,
+    #[serde(skip)]
+    pub(crate) warnings: Vec<String>,
+}
+
+impl Default for Scenario {
+    fn default() -> Self {
+        Self {
+            seed: 1,
+            duration: None,
+            warmup: Duration::ZERO,
+            topology: Topology::default(),
+            consumers: Consumers::default(),
+            origins: Origins::default(),
+            cache: Cache::default(),
+            workload: Workload::default(),
+            strategy: Strategy::default(),
+            router: Router::default(),
+            control: Control::default(),
+            results: Results::default(),
+            source: Arc::default(),
+            warnings: Vec::new(),
+        }
+    }
+}
+
+/// `[consumers]`
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Consumers {
+    /// How many to draw. The default is one for each router of `on`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub count: Option<u32>,
+    /// Where to draw them: `leaves`, `root`, `any` or a pattern of router names.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub on: Option<String>,
+    /// How often a failed request is sent again.
+    pub retries: u32,
+    /// Each consumer's router, by name, instead of `count` and `on`.
+    #[serde(deserialize_with = "names", skip_serializing_if = "BTreeMap::is_empty")]
+    pub at: BTreeMap<String, String>,
+}
+
+impl Default for Consumers {
+    fn default() -> Self {
+        Self { count: None, on: None, retries: 2, at: BTreeMap::new() }
+    }
+}
+
+/// `[origins]`
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Origins {
+    /// How many to draw.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub count: Option<u32>,
+    /// Where to draw them: `leaves`, `root`, `any` or a pattern of router names.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub on: Option<String>,
+    /// Each origin's router, by name, instead of `count` and `on`.
+    #[serde(deserialize_with = "names", skip_serializing_if = "BTreeMap::is_empty")]
+    pub at: BTreeMap<String, String>,
+}
+
+/// `[cache]`
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Cache {
+    /// The capacity of each router.
+    pub size: Capacity,
+    /// Which copy a full store gives up.
+    pub policy: Policy,
+    /// The capacities of routers that differ, by name or pattern.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub sizes: BTreeMap<String, Capacity>,
+}
+
+impl Default for Cache {
+    fn default() -> Self {
+        Self { size: Capacity::Objects(25), policy: Policy::default(), sizes: BTreeMap::new() }
+    }
+}
+
+/// `[strategy]`
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Strategy {
+    /// The one to run.
+    pub name: String,
+    /// `[strategy.NAME]`, for the one to run and any other that the file sets up.
+    #[serde(flatten)]
+    pub tables: BTreeMap<String, Value>,
+}
+
+impl Default for Strategy {
+    fn default() -> Self {
+        Self { name: "ca".to_owned(), tables: BTreeMap::new() }
+    }
+}
+
+/// `[router]`
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Router {
+    /// How long a request may stay pending.
+    #[serde(with = "duration")]
+    pub timeout: Duration,
+    /// The most requests pending at once.
+    pub max_pending: usize,
+    /// The longest wait for a link; beyond it a request ends in overload.
+    #[serde(with = "duration")]
+    pub queue: Duration,
+}
+
+impl Default for Router {
+    fn default() -> Self {
+        Self { timeout: Duration::from_secs(4), max_pending: 65_536, queue: Duration::from_secs(1) }
+    }
+}
+
+/// `[control]`
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Control {
+    /// The simulated one-way delay between a router and a control service.
+    #[serde(with = "duration")]
+    pub delay: Duration,
+    /// Outside resolvers, nearest first, to use instead of starting one.
+    #[serde(deserialize_with = "one_or_many")]
+    pub resolver: Vec<String>,
+    /// Outside popularity nodes, likewise.
+    #[serde(deserialize_with = "one_or_many")]
+    pub popularity: Vec<String>,
+    /// Outside CSS services, likewise.
+    #[serde(deserialize_with = "one_or_many")]
+    pub css: Vec<String>,
+}
+
+/// `[results]`
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Results {
+    /// The step of the timeline. The default is a round figure near a fiftieth of the run.
+    #[serde(with = "optional_duration", skip_serializing_if = "Option::is_none")]
+    pub interval: Option<Duration>,
+}
+
+impl Scenario {
+    /// The scenario as a file that reads back to the same settings.
+    pub fn to_toml(&self) -> Result<String, Error> {
+        toml::to_string(self).map_err(|error| self.source.error(&[], error.to_string()))
+    }
+
+    /// Checks every value that needs no other file, and fills in the defaults that apply.
+    pub(crate) fn settle(&mut self, registry: &Registry) -> Result<Configured, Error> {
+        let source = Arc::clone(&self.source);
+        self.topology.settle(&source, &mut self.warnings)?;
+        self.workload.settle(&source, &mut self.warnings)?;
+        if self.workload.trace.is_none() {
+            self.duration.get_or_insert(Duration::from_secs(1000));
+        }
+        let Consumers { count, on, at, retries } = &mut self.consumers;
+        settle_hosts(&source, "consumers", *count, on, at, "leaves")?;
+        source.require(*retries <= 100, &["consumers", "retries"], "at most 100")?;
+        let Origins { count, on, at } = &mut self.origins;
+        settle_hosts(&source, "origins", *count, on, at, "root")?;
+        if at.is_empty() {
+            count.get_or_insert(1);
+        }
+        let Router { timeout, max_pending, .. } = self.router;
+        source.require(!timeout.is_zero(), &["router", "timeout"], "longer than 0s")?;
+        source.require(max_pending > 0, &["router", "max_pending"], "at least 1")?;
+        self.strategy.settle(&source, registry)
+    }
+}
+
+fn settle_hosts(
+    source: &Source,
+    table: &str,
+    count: Option<u32>,
+    on: &mut Option<String>,
+    at: &BTreeMap<String, String>,
+    default_on: &str,
+) -> Result<(), Error> {
+    if at.is_empty() {
+        on.get_or_insert_with(|| default_on.to_owned());
+        let in_range = count.is_none_or(|count| (1..=MAX_HOSTS).contains(&count));
+        return source.require(in_range, &[table, "count"], &format!("from 1 to {MAX_HOSTS}"));
+    }
+    if count.is_some() || on.is_some() {
+        return Err(source.error(&[table, "at"], "give either `at`, or `count` and `on`"));
+    }
+    at.keys().try_for_each(|name| {
+        let usable = (1..=255).contains(&name.len())
+            && !name.contains(|character: char| character == '/' || character.is_control());
+        let expected = "a name of 1 to 255 bytes, without `/` or control characters";
+        source.require(usable, &[table, "at", name], expected)
+    })
+}
+
+impl Strategy {
+    fn settle(&mut self, source: &Source, registry: &Registry) -> Result<Configured, Error> {
+        let configure = |name: &str, table: &Value| {
+            let configured = registry.configure(name, table).ok_or_else(|| {
+                let known =
+                    registry.names().chain(["name"].into_iter().filter(|_| !table.is_object()));
+                let kind = if table.is_object() { "strategy" } else { "key" };
+                source.error(&["strategy", name], unknown(kind, name, known))
+            })?;
+            source.require(table.is_object(), &["strategy", name], "a table of settings")?;
+            configured.map_err(|refusal| {
+                let within = refusal.key.split('.').filter(|part| !part.is_empty());
+                let key: Vec<_> = ["strategy", name].into_iter().chain(within).collect();
+                source.error(&key, read::reworded(&refusal.cause))
+            })
+        };
+        if !registry.names().any(|known| known == self.name) {
+            let cause = unknown("strategy", &self.name, registry.names());
+            return Err(source.error(&["strategy", "name"], cause));
+        }
+        for (name, table) in &mut self.tables {
+            *table = in_force(&configure(name, table)?);
+        }
+        let empty = Value::Object(serde_json::Map::new());
+        let chosen = configure(&self.name, self.tables.get(&self.name).unwrap_or(&empty))?;
+        self.tables.insert(self.name.clone(), in_force(&chosen));
+        self.tables.retain(|_, table| *table != empty);
+        Ok(chosen)
+    }
+}
+
+/// A strategy's settings as a table without nulls, which TOML lacks.
+fn in_force(strategy: &Configured) -> Value {
+    fn table(value: &Value) -> Value {
+        let entries = value.as_object().into_iter().flatten().filter(|(_, value)| !value.is_null());
+        let kept = |value: &Value| if value.is_object() { table(value) } else { value.clone() };
+        Value::Object(entries.map(|(key, value)| (key.clone(), kept(value))).collect())
+    }
+    table(strategy.settings())
+}

@@ -1,0 +1,88 @@
+//! `--set KEY=VALUE`.
+
+use std::fmt;
+
+use toml::{Table, Value};
+
+use super::read::PATHS;
+use super::{topology, workload};
+use crate::Error;
+
+const MAX_DEPTH: usize = 16;
+
+/// One `--set`.
+#[derive(Debug)]
+pub(super) struct Override {
+    pub(super) key: Vec<String>,
+    value: Value,
+    written: String,
+}
+
+impl fmt::Display for Override {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "--set {}", self.written)
+    }
+}
+
+impl Override {
+    pub(super) fn parse(written: &str) -> Result<Self, Error> {
+        let malformed =
+            || Error::new(format!("--set {written}"), "expected KEY=VALUE, such as cache.size=100");
+        let (key, text) = written.split_once('=').ok_or_else(malformed)?;
+        let (key, text) = (dotted(key.trim()), text.trim());
+        if key.len() > MAX_DEPTH || key.iter().any(String::is_empty) {
+            return Err(malformed());
+        }
+        let is_path = PATHS.iter().any(|path| key == path);
+        let value = text.parse::<Value>().ok().filter(|value| value.is_str() || !is_path);
+        Ok(Self { key, value: value.unwrap_or_else(|| text.into()), written: written.to_owned() })
+    }
+
+    /// Removes the keys of the file that this one takes the place of.
+    pub(super) fn displace(&self, file: &mut Table, built_in: bool) {
+        let [table, key, ..] = &self.key[..] else { return };
+        let current = file.get(table).and_then(|table| table.get(key));
+        let displaced: &[&[&str]] = match (table.as_str(), key.as_str()) {
+            _ if current == Some(&self.value) => &[],
+            ("topology", "file") => &[&["generator", "format"], topology::SHAPE_KEYS],
+            ("topology", "generator") => &[&["file", "format"], topology::SHAPE_KEYS],
+            ("consumers" | "origins", "at") => &[&["count", "on"]],
+            ("consumers" | "origins", "count" | "on") => &[&["at"]],
+            ("workload", "trace") => &[workload::GENERATED_KEYS],
+            _ => &[],
+        };
+        if let Some(Value::Table(table)) = file.get_mut(table) {
+            table.retain(|key, _| !displaced.iter().any(|keys| keys.contains(&key)));
+        }
+        // A built-in scenario's length was chosen for its own workload, not for the user's trace.
+        if built_in && self.key == ["workload", "trace"] {
+            file.retain(|key, _| !matches!(key, "duration" | "warmup"));
+        }
+    }
+
+    pub(super) fn apply(&self, mut table: &mut Table) -> Result<(), Error> {
+        let Some((last, tables)) = self.key.split_last() else { return Ok(()) };
+        for name in tables {
+            let inner = table.entry(name).or_insert_with(|| Table::new().into()).as_table_mut();
+            table = inner.ok_or_else(|| Error::new(self, format!("`{name}` is not a table")))?;
+        }
+        table.insert(last.clone(), self.value.clone());
+        Ok(())
+    }
+}
+
+/// Splits a key at its dots, except within quotes. Unlike TOML it lets `bb-*` go unquoted, since
+/// a shell takes the quotes away.
+fn dotted(key: &str) -> Vec<String> {
+    let (mut parts, mut part, mut quote) = (Vec::new(), String::new(), None);
+    for character in key.chars() {
+        match (character, quote) {
+            ('"' | '\'', None) => quote = Some(character),
+            (_, Some(open)) if character == open => quote = None,
+            ('.', None) => parts.push(std::mem::take(&mut part)),
+            _ => part.push(character),
+        }
+    }
+    parts.push(part);
+    parts
+}

@@ -1,0 +1,151 @@
+//! From text to a [`Scenario`].
+
+use std::path::Path;
+use std::sync::Arc;
+
+use cacheplane_core::strategy::Registry;
+use serde_path_to_error::Segment;
+use toml::{Table, Value};
+
+use super::overrides::Override;
+use super::{Scenario, Source, topology, workload};
+use crate::error::{Error, Fault, unknown};
+use crate::input::Input;
+
+/// The keys that name a file.
+pub(super) const PATHS: [[&str; 2]; 2] = [["topology", "file"], ["workload", "trace"]];
+
+const MAX_BYTES: usize = 16 << 20;
+
+impl Scenario {
+    /// Reads a scenario file, and lays `KEY=VALUE` overrides over it. Paths in the file are
+    /// relative to it, and those in overrides to the current folder; both are made absolute.
+    pub fn from_file(
+        path: impl AsRef<Path>,
+        overrides: &[String],
+        registry: &Registry,
+    ) -> Result<Self, Error> {
+        let path = path.as_ref();
+        let mut lines = Input::open(path)?.lines(MAX_BYTES)?;
+        let source = Source::new(&path.display().to_string(), &lines.text(MAX_BYTES)?, overrides)?;
+        let mut scenario = read(source, path.parent().unwrap_or(path), false, registry)?;
+        scenario.warnings.extend(lines.warning());
+        Ok(scenario)
+    }
+
+    /// Reads a scenario that errors will call `name`. Paths are relative to the current folder.
+    pub fn from_text(
+        name: &str,
+        text: &str,
+        overrides: &[String],
+        registry: &Registry,
+    ) -> Result<Self, Error> {
+        read(Source::new(name, text, overrides)?, Path::new(""), false, registry)
+    }
+
+    /// As [`Scenario::from_text`], for a scenario that the user did not write: an override that
+    /// brings a trace also lifts its `duration` and `warmup`.
+    pub fn from_builtin(
+        name: &str,
+        text: &str,
+        overrides: &[String],
+        registry: &Registry,
+    ) -> Result<Self, Error> {
+        read(Source::new(name, text, overrides)?, Path::new(""), true, registry)
+    }
+}
+
+impl Source {
+    fn new(name: &str, text: &str, overrides: &[String]) -> Result<Self, Error> {
+        let overrides = overrides.iter().map(|set| Override::parse(set)).collect::<Result<_, _>>();
+        Ok(Self { name: name.to_owned(), text: text.to_owned(), overrides: overrides? })
+    }
+}
+
+fn read(
+    source: Source,
+    folder: &Path,
+    built_in: bool,
+    registry: &Registry,
+) -> Result<Scenario, Error> {
+    let mut table = source.text.parse::<Table>().map_err(|error| not_toml(&source, &error))?;
+    anchor_paths(&mut table, folder);
+    source.overrides.iter().for_each(|set| set.displace(&mut table, built_in));
+    source.overrides.iter().try_for_each(|set| set.apply(&mut table))?;
+    anchor_paths(&mut table, Path::new(""));
+    let mut scenario: Scenario = serde_path_to_error::deserialize(table).map_err(|error| {
+        let parts = error.path().iter().map_while(|segment| match segment {
+            Segment::Map { key } => Some(key.as_str()),
+            _ => None,
+        });
+        let key: Vec<_> = parts.collect();
+        let message = error.inner().message();
+        source.error(&key, misplaced(&key, message).unwrap_or_else(|| reworded(message)))
+    })?;
+    scenario.source = Arc::new(source);
+    scenario.settle(registry)?;
+    Ok(scenario)
+}
+
+fn not_toml(source: &Source, error: &toml::de::Error) -> Error {
+    let offset = error.span().map_or(0, |span| span.start);
+    let start = source.text.get(..offset).and_then(|text| text.rfind('\n')).map_or(0, |at| at + 1);
+    let line = source.text[start..].lines().next().unwrap_or_default();
+    let hint = match line {
+        _ if line.contains(['“', '”', '‘', '’', '„']) => "; use straight quotes",
+        _ if line.contains('\\') => "; put a path with backslashes in single quotes",
+        _ => "",
+    };
+    let cause = format!("{} in {}{hint}", error.message(), crate::error::quoted(line));
+    Error::new(&source.name, Fault::within(&source.text, offset, cause))
+}
+
+fn anchor_paths(scenario: &mut Table, folder: &Path) {
+    for [table, key] in PATHS {
+        if let Some(Value::String(path)) = scenario.get_mut(table).and_then(|t| t.get_mut(key)) {
+            // A shell leaves the tilde of `--set key=~/file` alone.
+            let at_home = path.strip_prefix("~/").zip(std::env::home_dir());
+            let joined = at_home.map_or_else(|| folder.join(&path), |(rest, home)| home.join(rest));
+            *path = std::path::absolute(&joined).unwrap_or(joined).display().to_string();
+        }
+    }
+}
+
+/// Recognises a key that is right, but in the wrong table.
+fn misplaced(key: &[&str], message: &str) -> Option<String> {
+    let name = *key.last().filter(|_| message.starts_with("unknown field"))?;
+    let home = match name {
+        "seed" | "duration" | "warmup" => "at the top, before the first table",
+        "rate" | "trace" | "object_size" => "under [workload]",
+        "link_delay" | "link_bandwidth" | "generator" => "under [topology]",
+        "policy" => "under [cache]",
+        _ if workload::GENERATED_KEYS.contains(&name) => "under [workload]",
+        _ if topology::SHAPE_KEYS.contains(&name) => "under [topology]",
+        _ => return None,
+    };
+    Some(format!("unknown key `{name}` here; it belongs {home}"))
+}
+
+/// Puts serde's message about an unknown name in users' terms, with the nearest known one.
+pub(super) fn reworded(message: &str) -> String {
+    for (opening, kind) in [("unknown field `", "key"), ("unknown variant `", "value")] {
+        let rest = message.strip_prefix(opening).unwrap_or_default();
+        let parts =
+            rest.rsplit_once("`, expected ").or_else(|| rest.rsplit_once("`, there are no"));
+        if let Some((name, known)) = parts {
+            return unknown(kind, name, known.split('`').skip(1).step_by(2));
+        }
+    }
+    let plain = [
+        ("expected u32", "expected a whole number, 0 or more"),
+        ("expected u64", "expected a whole number, 0 or more"),
+        ("expected usize", "expected a whole number, 0 or more"),
+        ("expected f64", "expected a number"),
+    ];
+    match message.split_once("expected struct ") {
+        Some((found, _)) => format!("{found}expected a table"),
+        None => {
+            plain.iter().fold(message.to_owned(), |text, (rust, ours)| text.replace(rust, ours))
+        }
+    }
+}

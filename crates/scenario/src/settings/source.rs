@@ -1,0 +1,70 @@
+//! Where each key was written, so that an error can point there.
+
+use toml::de::DeTable;
+
+use super::overrides::Override;
+use crate::error::{Error, Fault};
+
+/// The text of a scenario, and the overrides laid over it.
+#[derive(Debug)]
+pub(crate) struct Source {
+    pub(super) name: String,
+    pub(super) text: String,
+    pub(super) overrides: Vec<Override>,
+}
+
+impl Default for Source {
+    fn default() -> Self {
+        Self { name: "scenario".to_owned(), text: String::new(), overrides: Vec::new() }
+    }
+}
+
+impl Source {
+    /// An error at the override or the line that set `key`.
+    pub(crate) fn error(&self, key: &[&str], cause: impl AsRef<str>) -> Error {
+        let cause = cause.as_ref();
+        let sets_key = |set: &&Override| set.key.iter().zip(key).all(|(a, b)| a == b);
+        if key.is_empty() {
+            return Error::new(&self.name, cause);
+        } else if let Some(set) = self.overrides.iter().rfind(sets_key) {
+            return Error::new(set, cause);
+        }
+        let cause = format!("{}: {cause}", key.join(".").escape_debug());
+        match self.offset_of(key) {
+            Some(offset) => Error::new(&self.name, Fault::within(&self.text, offset, cause)),
+            None => Error::new(&self.name, cause),
+        }
+    }
+
+    /// Refuses `key` unless `holds`; `expected` completes "must be …".
+    pub(crate) fn require(&self, holds: bool, key: &[&str], expected: &str) -> Result<(), Error> {
+        holds.then_some(()).ok_or_else(|| self.error(key, format!("must be {expected}")))
+    }
+
+    /// Clears a setting that has no effect `with` another, and says so.
+    pub(super) fn discard<T>(
+        &self,
+        setting: &mut Option<T>,
+        key: &[&str],
+        with: &str,
+        warnings: &mut Vec<String>,
+    ) {
+        if setting.take().is_some() {
+            warnings.push(self.error(key, format!("has no effect with {with}")).to_string());
+        }
+    }
+
+    /// Where the key stands, or else the innermost table around it.
+    fn offset_of(&self, key: &[&str]) -> Option<usize> {
+        let document = DeTable::parse(&self.text).ok()?;
+        let (mut table, mut offset) = (Some(document.get_ref()), None);
+        for part in key {
+            let mut entries = table.into_iter().flatten();
+            let Some((name, value)) = entries.find(|(name, _)| name.get_ref() == part) else {
+                break;
+            };
+            (table, offset) = (value.get_ref().as_table(), Some(name.span().start));
+        }
+        offset
+    }
+}

@@ -1,0 +1,214 @@
+//! Requests drawn from the seed: one Poisson process for all consumers, and one for a flash crowd.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use cacheplane_core::control::resolver::Scope;
+use cacheplane_core::network::{ConsumerId, Network, OriginId, RouterId};
+use cacheplane_core::{Random, Sid, Time, seeded};
+use rand::RngExt;
+
+use super::catalogue::Catalogue;
+use super::popularity::{Ranks, shuffled};
+use super::{Arrival, Arrivals, MAX_PUBLISHED, Poisson, Stream, below, key, mix};
+use crate::settings::Scenario;
+
+/// The most objects whose place in the common ranking is kept in a table, of 4 bytes each.
+const MAX_RANKING_TABLE: u64 = 1 << 18;
+
+pub(crate) struct Generated {
+    catalogue: Catalogue,
+    ranks: Ranks,
+    /// The key of the shuffle that is the common ranking, and that shuffle if it is small.
+    taste: u64,
+    ranking: Vec<u32>,
+    /// The key of each consumer's regional ranking.
+    regional_tastes: Vec<u64>,
+    regional_share: f64,
+    uniform_share: f64,
+    drift_nanos: u64,
+    steady: Phase,
+    crowd: Option<(Phase, u64)>,
+    seed: u64,
+}
+
+/// Requests a second, from all consumers, between two moments.
+#[derive(Clone, Copy)]
+struct Phase {
+    rate: f64,
+    start: Time,
+    end: Time,
+}
+
+impl Generated {
+    pub(crate) fn new(scenario: &Scenario, network: &Network, root: RouterId) -> Self {
+        let Scenario { workload, seed, .. } = scenario;
+        let catalogue = Catalogue::new(workload, &network.description().origins, *seed);
+        let (objects, taste) = (catalogue.objects, key(*seed, "ranking"));
+        let consumers = network.description().consumers.len() as f64;
+        let end = Time::ZERO + scenario.duration.unwrap_or_default();
+        let crowd = workload.flash_crowd.as_ref().map(|crowd| {
+            let (start, rate) = (Time::ZERO + crowd.start, crowd.rate.unwrap_or(workload.rate));
+            (
+                Phase { rate: rate * consumers, start, end: end.min(start + crowd.duration) },
+                crowd.objects,
+            )
+        });
+        let regions = regions(network, root, workload.regions.unwrap_or(1));
+        let tabled = if objects <= MAX_RANKING_TABLE { objects } else { 0 };
+        Self {
+            ranks: Ranks::new(objects, workload.alpha.unwrap_or(0.0)),
+            catalogue,
+            taste,
+            ranking: (0..tabled).map(|rank| shuffled(rank, objects, taste) as u32).collect(),
+            regional_tastes: regions.into_iter().map(|region| mix(!taste, region)).collect(),
+            regional_share: workload.regional_share.unwrap_or(0.0),
+            uniform_share: workload.uniform_share.unwrap_or(0.0),
+            drift_nanos: (Time::ZERO + workload.drift.unwrap_or(Duration::ZERO)).as_nanos(),
+            steady: Phase { rate: workload.rate * consumers, start: Time::ZERO, end },
+            crowd,
+            seed: *seed,
+        }
+    }
+
+    pub(crate) fn objects(&self) -> u64 {
+        self.catalogue.objects
+    }
+
+    pub(crate) fn expected_requests(&self) -> u64 {
+        let phases = self.crowd.iter().map(|(phase, _)| phase).chain([&self.steady]);
+        phases
+            .map(|phase| phase.rate * (phase.end - phase.start).as_secs_f64())
+            .sum::<f64>()
+            .round() as u64
+    }
+
+    #[inline]
+    pub(crate) fn size_of(&self, sid: &Sid) -> Option<u64> {
+        self.catalogue.object(sid).map(|object| self.catalogue.size(object))
+    }
+
+    /// What an origin publishes: each name, its scope and its size.
+    pub(crate) fn published(
+        &self,
+        origin: OriginId,
+    ) -> impl Iterator<Item = (Sid, Scope, Option<u64>)> {
+        let catalogue = &self.catalogue;
+        let one_by_one = catalogue.sizes_vary() && catalogue.objects <= MAX_PUBLISHED;
+        let size = (!catalogue.sizes_vary()).then_some(catalogue.mean_size);
+        let prefix = Sid::new(catalogue.prefix(origin)).ok().filter(|_| !one_by_one);
+        let mut scratch = String::new();
+        let each = (0..if one_by_one { catalogue.objects } else { 0 })
+            .filter(move |&object| catalogue.origin(object) == origin)
+            .map(move |object| {
+                (catalogue.sid(object, &mut scratch), Scope::Exact, Some(catalogue.size(object)))
+            });
+        prefix.map(|prefix| (prefix, Scope::Prefix, size)).into_iter().chain(each)
+    }
+
+    pub(crate) fn arrivals(self: &Arc<Self>) -> Arrivals {
+        let idle = Phase { rate: 1.0, start: Time::ZERO, end: Time::ZERO };
+        Arrivals(Stream::Generated(Box::new(Requests {
+            steady: Process::new(self.steady, seeded(self.seed, "requests")),
+            crowd: Process::new(
+                self.crowd.map_or(idle, |(phase, _)| phase),
+                seeded(self.seed, "flash crowd"),
+            ),
+            scratch: String::new(),
+            workload: Arc::clone(self),
+        })))
+    }
+
+    #[inline]
+    fn draw(&self, time: Time, consumer: usize, random: &mut Random) -> u64 {
+        let objects = self.catalogue.objects;
+        let mut happens = |share: f64| share > 0.0 && random.random::<f64>() < share;
+        if happens(self.uniform_share) {
+            return below(objects, random.random());
+        }
+        let mut taste =
+            if happens(self.regional_share) { self.regional_tastes[consumer] } else { self.taste };
+        let rank = self.ranks.draw(random);
+        if self.drift_nanos > 0 {
+            // Each rank changes hands at a moment of its own, so the ranking turns over gradually.
+            let head_start = below(self.drift_nanos, mix(taste, rank));
+            taste = mix(taste, (time.as_nanos() + head_start) / self.drift_nanos);
+        }
+        match self.ranking.get(rank as usize) {
+            Some(&object) if taste == self.taste => object.into(),
+            _ => shuffled(rank, objects, taste),
+        }
+    }
+
+    /// A flash crowd asks for the least popular objects.
+    fn draw_cold(&self, random: &mut Random) -> u64 {
+        let (objects, wanted) =
+            (self.catalogue.objects, self.crowd.map_or(1, |(_, wanted)| wanted));
+        shuffled(objects - 1 - below(wanted, random.random()), objects, self.taste)
+    }
+}
+
+/// Each consumer's region. Sorting by the route from the root puts neighbours side by side.
+fn regions(network: &Network, root: RouterId, count: u32) -> Vec<u64> {
+    let consumers = &network.description().consumers;
+    let mut regions = vec![0; consumers.len()];
+    if count > 1 {
+        let mut order: Vec<_> = (0..consumers.len()).collect();
+        order.sort_by_cached_key(|&consumer| {
+            let mut route: Vec<_> = network.path(consumers[consumer].router, root).collect();
+            route.reverse();
+            route
+        });
+        for (place, consumer) in (0..).zip(order) {
+            regions[consumer] = place * u64::from(count) / consumers.len() as u64;
+        }
+    }
+    regions
+}
+
+/// A phase under way.
+struct Process {
+    times: Poisson,
+    end: Time,
+    /// The time of its next request, or `NEVER`.
+    due: Time,
+}
+
+impl Process {
+    fn new(phase: Phase, random: Random) -> Self {
+        let times = Poisson::new(random, phase.rate, phase.start);
+        let mut process = Self { times, end: phase.end, due: Time::NEVER };
+        process.advance();
+        process
+    }
+
+    #[inline]
+    fn advance(&mut self) -> Time {
+        let next = Some(self.times.next()).filter(|&next| next < self.end);
+        std::mem::replace(&mut self.due, next.unwrap_or(Time::NEVER))
+    }
+}
+
+pub(super) struct Requests {
+    workload: Arc<Generated>,
+    steady: Process,
+    crowd: Process,
+    scratch: String,
+}
+
+impl Requests {
+    pub(super) fn next(&mut self) -> Option<Arrival> {
+        let is_crowd = self.crowd.due < self.steady.due;
+        let process = if is_crowd { &mut self.crowd } else { &mut self.steady };
+        let time = Some(process.advance()).filter(|&time| time != Time::NEVER)?;
+        let (workload, random) = (&*self.workload, &mut process.times.random);
+        let consumer = below(workload.regional_tastes.len() as u64, random.random());
+        let object = if is_crowd {
+            workload.draw_cold(random)
+        } else {
+            workload.draw(time, consumer as usize, random)
+        };
+        let sid = workload.catalogue.sid(object, &mut self.scratch);
+        Some(Arrival { time, consumer: ConsumerId(consumer as u32), sid })
+    }
+}

@@ -1,0 +1,95 @@
+//! The objects that exist, and the requests for them.
+
+mod catalogue;
+mod generated;
+mod popularity;
+mod replayed;
+
+use cacheplane_core::network::ConsumerId;
+use cacheplane_core::{Random, Sid, Time};
+use rand::RngExt;
+
+use crate::Error;
+pub(crate) use generated::Generated;
+pub(crate) use replayed::Replayed;
+
+/// The most objects that are published one by one. Beyond it, origins publish prefixes.
+pub(crate) const MAX_PUBLISHED: u64 = 1_000_000;
+
+/// One request.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Arrival {
+    /// When it is sent.
+    pub time: Time,
+    /// Who sends it.
+    pub consumer: ConsumerId,
+    /// What it asks for.
+    pub sid: Sid,
+}
+
+/// Every request of a run, in time order. An error means that a trace can no longer be read.
+pub struct Arrivals(Stream);
+
+enum Stream {
+    Generated(Box<generated::Requests>),
+    Replayed(Box<replayed::Requests>),
+    Failed(Option<Error>),
+}
+
+impl Iterator for Arrivals {
+    type Item = Result<Arrival, Error>;
+
+    #[inline]
+    fn next(&mut self) -> Option<Self::Item> {
+        match &mut self.0 {
+            Stream::Generated(requests) => requests.next().map(Ok),
+            Stream::Replayed(requests) => {
+                let next = requests.next().transpose();
+                if let Some(Err(_)) = next {
+                    self.0 = Stream::Failed(None);
+                }
+                next
+            }
+            Stream::Failed(error) => error.take().map(Err),
+        }
+    }
+}
+
+/// The times of a Poisson process.
+struct Poisson {
+    random: Random,
+    mean_gap_nanos: f64,
+    now: Time,
+}
+
+impl Poisson {
+    fn new(random: Random, rate: f64, start: Time) -> Self {
+        Self { random, mean_gap_nanos: 1e9 / rate, now: start }
+    }
+
+    #[inline]
+    fn next(&mut self) -> Time {
+        let gap = self.random.sample::<f64, _>(rand_distr::Exp1) * self.mean_gap_nanos;
+        self.now = Time::from_nanos(self.now.as_nanos().saturating_add((gap + 0.5) as u64));
+        self.now
+    }
+}
+
+/// A hash of two numbers, from SplitMix64's finaliser.
+#[inline]
+fn mix(key: u64, value: u64) -> u64 {
+    let mut bits = key.wrapping_add(value.wrapping_mul(0x9e37_79b9_7f4a_7c15));
+    bits = (bits ^ (bits >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
+    bits = (bits ^ (bits >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);
+    bits ^ (bits >> 31)
+}
+
+/// Scales random bits to a number below `count`.
+#[inline]
+fn below(count: u64, bits: u64) -> u64 {
+    ((u128::from(bits) * u128::from(count)) >> 64) as u64
+}
+
+fn key(seed: u64, purpose: &str) -> u64 {
+    cacheplane_core::seeded(seed, purpose).random()
+}
