@@ -1,5 +1,7 @@
 //! One file a command. Each has `Args`, whose doc comment is its help, and `run`.
 
+mod scenario_args;
+mod scenarios;
 mod serve;
 
 use anyhow::{Context, Result};
@@ -8,12 +10,14 @@ use crate::Registry;
 
 #[derive(clap::Subcommand)]
 pub(crate) enum Command {
+    Scenarios(scenarios::Args),
     Serve(serve::Args),
 }
 
 impl Command {
     pub(crate) fn run(self, registry: &Registry) -> Result<()> {
         match self {
+            Self::Scenarios(args) => scenarios::run(args, registry),
             Self::Serve(args) => serve::run(args, registry),
         }
     }

@@ -148,7 +148,7 @@ impl Topology {
                 "this generator"
             }
         };
-        let keys: [(_, _, &[(Generator, Option<u32>)]); _] = [
+        let keys: [(_, _, &[(_, _)]); _] = [
             ("fanout", &mut self.fanout, &[(Tree, Some(2))]),
             ("levels", &mut self.levels, &[(Tree, Some(5))]),
             (

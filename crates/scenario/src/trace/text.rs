@@ -22,7 +22,7 @@ pub(super) struct Text {
 }
 
 enum Parser {
-    Table(Table),
+    Table(Box<Table>),
     Names,
     WebLog(WebLog),
     Squid,
@@ -41,15 +41,10 @@ impl Text {
         let refuse = |fault: Fault| Error::new(&name, fault);
         let format =
             settings.format.map_or_else(|| recognise(&sample, settings), Ok).map_err(refuse)?;
+        let table = |shape| Parser::Table(Box::new(Table::new(shape, &sample, settings)));
         let parser = match format {
-            TraceFormat::Csv => Parser::Table(Table::new(
-                header::shape(&sample, settings).map_err(refuse)?,
-                &sample,
-                settings,
-            )),
-            TraceFormat::TimeIdSize => {
-                Parser::Table(Table::new(Shape::time_id_size(&sample), &sample, settings))
-            }
+            TraceFormat::Csv => table(header::shape(&sample, settings).map_err(refuse)?),
+            TraceFormat::TimeIdSize => table(Shape::time_id_size(&sample)),
             TraceFormat::WebLog => Parser::WebLog(WebLog::default()),
             TraceFormat::Squid => Parser::Squid,
             TraceFormat::Names | TraceFormat::OracleGeneral => Parser::Names,

@@ -1,0 +1,23 @@
+//! The scenarios that come with the program.
+
+/// Each name with its file, in the order that `scenarios` lists them.
+pub(crate) const SCENARIOS: &[(&str, &str)] = &[
+    ("quickstart", include_str!("../scenarios/quickstart.toml")),
+    ("ca-tree", include_str!("../scenarios/ca-tree.toml")),
+    ("ca-isp", include_str!("../scenarios/ca-isp.toml")),
+    ("apdr", include_str!("../scenarios/apdr.toml")),
+];
+
+/// The file of the scenario called `name`.
+pub(crate) fn text(name: &str) -> Option<&'static str> {
+    SCENARIOS.iter().find(|(known, _)| *known == name).map(|(_, text)| *text)
+}
+
+/// The one whose name is most like `name`, then all of them, to follow "there is no such …".
+pub(crate) fn suggestion(name: &str) -> String {
+    let names = || SCENARIOS.iter().map(|(known, _)| *known);
+    let nearest = names().min_by_key(|known| strsim::damerau_levenshtein(name, known));
+    let near = nearest.filter(|known| strsim::damerau_levenshtein(name, known) <= 3);
+    let guess = near.map(|known| format!("Did you mean `{known}`? ")).unwrap_or_default();
+    format!("{guess}Built in: {}", names().collect::<Vec<_>>().join(", "))
+}

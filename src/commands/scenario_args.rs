@@ -1,0 +1,59 @@
+//! `SCENARIO` and `--set`, for every command that takes a scenario.
+
+use std::io::Write;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Result, anyhow};
+use cacheplane_scenario::{Experiment, Scenario};
+
+use crate::failure::bad_input;
+use crate::{Registry, builtin};
+
+#[derive(Clone, Debug, clap::Args)]
+pub(crate) struct ScenarioArgs {
+    /// A scenario file, or the name of a built-in one [default: quickstart]
+    pub(crate) scenario: Option<PathBuf>,
+
+    /// Override a key by its dotted path, such as cache.size=100 (repeatable)
+    #[arg(long, value_name = "KEY=VALUE")]
+    pub(crate) set: Vec<String>,
+}
+
+impl ScenarioArgs {
+    /// The file or the built-in name.
+    pub(crate) fn name(&self) -> &Path {
+        self.scenario.as_deref().unwrap_or(Path::new("quickstart"))
+    }
+
+    /// Checks the scenario and all its inputs, and prints its warnings.
+    pub(crate) fn load(&self, registry: &Registry) -> Result<Experiment> {
+        let experiment = Experiment::new(self.read(registry, &[])?, registry).map_err(bad_input)?;
+        warn(experiment.warnings());
+        Ok(experiment)
+    }
+
+    /// The settings alone, with `further` overrides after those of the command line.
+    pub(crate) fn read(&self, registry: &Registry, further: &[String]) -> Result<Scenario> {
+        let (path, overrides) = (self.name(), [&self.set, further].concat());
+        let name = path.to_string_lossy();
+        let scenario = match builtin::text(&name) {
+            Some(text) if !path.is_file() => {
+                Scenario::from_builtin(&name, text, &overrides, registry)
+            }
+            _ if path.exists() => Scenario::from_file(path, &overrides, registry),
+            _ => {
+                let suggestion = builtin::suggestion(&name);
+                return Err(bad_input(anyhow!(
+                    "{name}: no such file or built-in scenario. {suggestion}"
+                )));
+            }
+        };
+        scenario.map_err(bad_input)
+    }
+}
+
+pub(crate) fn warn(warnings: &[String]) {
+    for warning in warnings {
+        let _ = writeln!(std::io::stderr(), "warning: {warning}");
+    }
+}
