@@ -7,6 +7,7 @@ mod builtin;
 mod commands;
 mod failure;
 mod output;
+mod progress;
 
 use std::io::IsTerminal;
 use std::process::ExitCode;

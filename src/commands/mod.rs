@@ -3,6 +3,7 @@
 mod scenario_args;
 mod scenarios;
 mod serve;
+mod sim;
 
 use anyhow::{Context, Result};
 
@@ -12,12 +13,14 @@ use crate::Registry;
 pub(crate) enum Command {
     Scenarios(scenarios::Args),
     Serve(serve::Args),
+    Sim(sim::Args),
 }
 
 impl Command {
     pub(crate) fn run(self, registry: &Registry) -> Result<()> {
         match self {
             Self::Scenarios(args) => scenarios::run(args, registry),
+            Self::Sim(args) => sim::run(args, registry),
             Self::Serve(args) => serve::run(args, registry),
         }
     }

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use cacheplane_core::packet::Failure;
 use cacheplane_core::router::{Counter, Counters};
+use cacheplane_scenario::Experiment;
 use serde::{Deserialize, Serialize};
 
 use crate::tally::{Sums, Tally, ratio};
@@ -157,6 +158,17 @@ pub struct Control {
 }
 
 impl Run {
+    /// A run of `experiment`, of which nothing more is known yet.
+    pub fn of(mode: Mode, experiment: &Experiment) -> Self {
+        // Only a path that is not UTF-8 fails to serialize.
+        let scenario = serde_json::to_value(experiment.scenario()).unwrap_or_default();
+        Self {
+            objects: experiment.objects(),
+            warnings: experiment.warnings().to_vec(),
+            ..Self::new(mode, experiment.strategy().name(), experiment.seed(), scenario)
+        }
+    }
+
     /// A run of which nothing more is known yet.
     pub fn new(mode: Mode, strategy: &str, seed: u64, scenario: serde_json::Value) -> Self {
         Self {

@@ -4,16 +4,16 @@ use std::fmt;
 use std::sync::Arc;
 use std::time::Duration;
 
-use cacheplane_core::Sid;
 use cacheplane_core::control::resolver::Record;
 use cacheplane_core::network::{Network, OriginId, RouterId};
 use cacheplane_core::store::{Policy, Unit};
 use cacheplane_core::strategy::{Configured, Registry};
+use cacheplane_core::{Sid, Time};
 
 use crate::error::counted;
 use crate::settings::units::{spell_bytes, spell_duration};
 use crate::workload::{Generated, Replayed};
-use crate::{Arrivals, Error, Position, Scenario, placement, topology};
+use crate::{Arrivals, Change, Error, Position, Scenario, placement, schedule, topology};
 
 /// The most steps in a timeline.
 const MAX_INTERVALS: u32 = 100_000;
@@ -26,6 +26,7 @@ pub struct Experiment {
     positions: Vec<Option<Position>>,
     regions: Vec<Option<String>>,
     demand: Demand,
+    faults: Vec<(Time, Change)>,
 }
 
 enum Demand {
@@ -56,8 +57,10 @@ impl Experiment {
             ),
         };
         settle_times(&mut scenario)?;
+        let faults = schedule::changes(&scenario, &network)?;
         let (network, positions) = (Arc::new(network), layout.graph.positions());
-        let mut experiment = Self { scenario, network, strategy, positions, regions, demand };
+        let mut experiment =
+            Self { scenario, network, strategy, positions, regions, demand, faults };
         let trivial = experiment.trivialities();
         experiment.scenario.warnings.extend(trivial);
         Ok(experiment)
@@ -133,6 +136,11 @@ impl Experiment {
     /// with consumers have one, and only if the strategy needs popularity nodes.
     pub fn regions(&self) -> Vec<Option<String>> {
         self.regions.clone()
+    }
+
+    /// The fault schedule, in order of time.
+    pub fn faults(&self) -> &[(Time, Change)] {
+        &self.faults
     }
 
     /// What an origin publishes. Each record has that origin as its only location, so an object

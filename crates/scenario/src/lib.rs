@@ -9,12 +9,14 @@ mod error;
 mod experiment;
 mod input;
 mod placement;
+mod schedule;
 mod topology;
 mod trace;
 mod workload;
 
 pub use error::Error;
 pub use experiment::Experiment;
+pub use schedule::{Change, Condition, Health, Process};
 pub use settings::Scenario;
 pub use topology::Position;
 pub use workload::{Arrival, Arrivals};

@@ -3,6 +3,7 @@
 //! An `Option` is a key that does not apply to every scenario, or whose default depends on the
 //! inputs. [`Experiment::scenario`](crate::Experiment::scenario) has all that apply filled in.
 
+mod faults;
 mod overrides;
 mod read;
 mod source;
@@ -21,6 +22,7 @@ use serde_json::Value;
 
 use crate::Error;
 use crate::error::unknown;
+pub use faults::{Fault, FaultKind, Service};
 pub(crate) use source::Source;
 pub use topology::{Generator, Topology, TopologyFormat};
 pub(crate) use topology::{MAX_LINKS, MAX_ROUTERS};
@@ -64,6 +66,8 @@ pub struct Scenario {
     pub control: Control,
     /// How results are gathered.
     pub results: Results,
+    /// What breaks, and when.
+    pub faults: Vec<Fault>,
     #[serde(skip)]
     pub(crate) source: Arc<Source>,
     #[serde(skip)]
@@ -85,6 +89,7 @@ impl Default for Scenario {
             router: Router::default(),
             control: Control::default(),
             results: Results::default(),
+            faults: Vec::new(),
             source: Arc::default(),
             warnings: Vec::new(),
         }
@@ -244,6 +249,7 @@ impl Scenario {
         let Router { timeout, max_pending, .. } = self.router;
         source.require(!timeout.is_zero(), &["router", "timeout"], "longer than 0s")?;
         source.require(max_pending > 0, &["router", "max_pending"], "at least 1")?;
+        faults::settle(&mut self.faults, &source)?;
         self.strategy.settle(&source, registry)
     }
 }

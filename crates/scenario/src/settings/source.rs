@@ -1,6 +1,6 @@
 //! Where each key was written, so that an error can point there.
 
-use toml::de::DeTable;
+use toml::de::{DeTable, DeValue};
 
 use super::overrides::Override;
 use crate::error::{Error, Fault};
@@ -57,13 +57,22 @@ impl Source {
     /// Where the key stands, or else the innermost table around it.
     fn offset_of(&self, key: &[&str]) -> Option<usize> {
         let document = DeTable::parse(&self.text).ok()?;
-        let (mut table, mut offset) = (Some(document.get_ref()), None);
+        let document = DeValue::Table(document.into_inner());
+        let (mut around, mut offset) = (&document, None);
         for part in key {
-            let mut entries = table.into_iter().flatten();
-            let Some((name, value)) = entries.find(|(name, _)| name.get_ref() == part) else {
-                break;
+            let found = match around {
+                DeValue::Table(table) => {
+                    let entry = table.iter().find(|(name, _)| name.get_ref() == part);
+                    entry.map(|(name, value)| (name.span(), value))
+                }
+                DeValue::Array(items) => {
+                    let item = part.parse().ok().and_then(|position: usize| items.get(position));
+                    item.map(|item| (item.span(), item))
+                }
+                _ => None,
             };
-            (table, offset) = (value.get_ref().as_table(), Some(name.span().start));
+            let Some((span, value)) = found else { break };
+            (around, offset) = (value.get_ref(), Some(span.start));
         }
         offset
     }

@@ -1,0 +1,206 @@
+//! The event loop, and the routers and origins in it.
+
+use cacheplane_core::network::{Network, OriginId, RouterId};
+use cacheplane_core::packet::{Data, Failure, Packet, Payload};
+use cacheplane_core::router::{Action, Config, Router};
+use cacheplane_core::{Set, Time};
+use cacheplane_report::{Mode, Results, Run};
+use cacheplane_scenario::{Arrival, Arrivals, Error, Experiment};
+
+use crate::consumers::Consumers;
+use crate::control::Control;
+use crate::faults::Faults;
+use crate::links::{End, Links};
+use crate::queue::{Event, Queue};
+use crate::{Explanation, Options};
+
+/// A run in progress. Call [`Simulation::advance`] until it says that the run is over, and then
+/// [`Simulation::results`].
+pub struct Simulation<'a> {
+    experiment: &'a Experiment,
+    pub(crate) network: &'a Network,
+    pub(crate) options: Options,
+    pub(crate) now: Time,
+    pub(crate) queue: Queue,
+    pub(crate) links: Links,
+    pub(crate) routers: Vec<Router>,
+    /// When each router's next timer event is.
+    pub(crate) timers: Vec<Time>,
+    pub(crate) consumers: Consumers,
+    pub(crate) control: Control,
+    pub(crate) faults: Faults,
+    regions: Vec<Option<String>>,
+    arrivals: std::iter::Fuse<Arrivals>,
+    next_arrival: Option<Arrival>,
+    explanations: Vec<Explanation>,
+}
+
+impl<'a> Simulation<'a> {
+    /// Time 0, with every store empty.
+    pub fn new(experiment: &'a Experiment, options: Options) -> Self {
+        let network = &**experiment.network();
+        let mut simulation = Self {
+            experiment,
+            network,
+            options,
+            now: Time::ZERO,
+            queue: Queue::default(),
+            links: Links::new(network, experiment.scenario().router.queue, experiment.seed()),
+            routers: Vec::new(),
+            timers: vec![Time::NEVER; network.routers().len()],
+            consumers: Consumers::new(experiment),
+            control: Control::new(experiment),
+            faults: Faults::default(),
+            regions: experiment.regions(),
+            arrivals: experiment.arrivals().fuse(),
+            next_arrival: None,
+            explanations: Vec::new(),
+        };
+        simulation.routers = network.routers().map(|id| simulation.start_router(id)).collect();
+        network.routers().for_each(|id| simulation.carry_out(id));
+        simulation.start_period();
+        for (position, &(time, _)) in experiment.faults().iter().enumerate() {
+            simulation.queue.push(time, Event::Fault(position));
+        }
+        simulation
+    }
+
+    /// Handles up to `events` events, and says whether any request is still to end.
+    pub fn advance(&mut self, events: u64) -> Result<bool, Error> {
+        for _ in 0..events {
+            if self.next_arrival.is_none() {
+                self.next_arrival = self.arrivals.next().transpose()?;
+            }
+            let may_send = !self.options.serial || self.consumers.are_idle();
+            let due = match &self.next_arrival {
+                Some(arrival) if may_send => arrival.time.max(self.now),
+                None if self.consumers.are_idle() => return Ok(false),
+                _ => Time::NEVER,
+            };
+            if let Some((time, event)) = self.queue.pop_until(due) {
+                self.now = time;
+                self.handle(event);
+            } else if let Some(arrival) = self.next_arrival.take() {
+                self.now = due;
+                self.request(arrival);
+            }
+        }
+        Ok(true)
+    }
+
+    /// The requests that have ended, those of the warm-up included.
+    pub fn requests_ended(&self) -> u64 {
+        self.consumers.ended
+    }
+
+    /// The hit ratio of the latest requests.
+    pub fn recent_hit_ratio(&self) -> f64 {
+        self.consumers.tally.recent_hit_ratio()
+    }
+
+    /// The steps of [`Options::explain`] since the last call.
+    pub fn explanations(&mut self) -> impl Iterator<Item = Explanation> {
+        self.explanations.drain(..)
+    }
+
+    /// The results so far.
+    pub fn results(&self) -> Results {
+        let experiment = self.experiment;
+        let mut run = Run::of(Mode::Sim, experiment);
+        for (id, router) in self.network.routers().zip(&self.routers) {
+            let mut counters = self.faults.past_lives.get(&id).cloned().unwrap_or_default();
+            counters += router.counters();
+            run.routers.push((self.network.router(id).name.clone(), counters));
+        }
+        let copies = self.routers.iter().flat_map(|router| router.store().copies());
+        run.objects_cached = copies.map(|copy| &copy.key.sid).collect::<Set<_>>().len() as u64;
+        (run.control_messages, run.control_bytes) = (self.control.messages, self.control.bytes);
+        Results::new(run, &self.consumers.tally)
+    }
+
+    pub(crate) fn start_router(&self, id: RouterId) -> Router {
+        let experiment = self.experiment;
+        let mut config =
+            Config::new(experiment.network().clone(), id, experiment.strategy().clone());
+        config.policy = experiment.policy();
+        config.seed = experiment.seed();
+        config.region.clone_from(&self.regions[id.index()]);
+        config.incarnation = self.faults.restarts;
+        config.timeout = experiment.scenario().router.timeout;
+        config.max_pending = experiment.scenario().router.max_pending;
+        config.explain.clone_from(&self.options.explain);
+        Router::new(config, self.now)
+    }
+
+    pub(crate) fn explain(&mut self, who: String, what: String) {
+        self.explanations.push(Explanation { time: self.now, who, what });
+    }
+
+    #[inline]
+    fn handle(&mut self, event: Event) {
+        let Some(event) = self.faults.let_through(event) else { return };
+        match event {
+            Event::AtRouter(id, port, packet) => {
+                // What was in flight when a link went down is lost.
+                if self.links.is_up(id, port) {
+                    self.routers[id.index()].handle_packet(self.now, port, packet);
+                    self.carry_out(id);
+                }
+            }
+            Event::Timer(id) => {
+                if self.timers[id.index()] <= self.now {
+                    self.timers[id.index()] = Time::NEVER;
+                }
+                self.routers[id.index()].handle_timer(self.now);
+                self.carry_out(id);
+            }
+            Event::Notice(id, notice) => {
+                self.routers[id.index()].handle_notice(self.now, *notice);
+                self.carry_out(id);
+            }
+            Event::AtOrigin(origin, packet) => self.at_origin(origin, packet),
+            Event::AtConsumer(packet) => self.at_consumer(packet),
+            Event::Query(id, query) => self.at_control(id, *query),
+            Event::PeriodEnds => self.period_ends(),
+            Event::Retry(position) => self.attempt(position),
+            Event::ConsumerTimer => self.consumer_timer(),
+            Event::Fault(position) => self.apply(self.experiment.faults()[position].1),
+        }
+    }
+
+    #[inline]
+    fn carry_out(&mut self, id: RouterId) {
+        let (now, router) = (self.now, &mut self.routers[id.index()]);
+        for action in router.actions() {
+            match action {
+                Action::Send(port, packet) => {
+                    self.links.send(&mut self.queue, now, End::Router(id, port), packet);
+                }
+                Action::Ask(query) => {
+                    self.queue.push(now + self.control.delay, Event::Query(id, query))
+                }
+                Action::Explain(what) => {
+                    let who = self.network.router(id).name.clone();
+                    self.explanations.push(Explanation { time: now, who, what: what.into() });
+                }
+            }
+        }
+        let (wanted, set) = (router.next_timer().max(now), &mut self.timers[id.index()]);
+        if wanted < *set {
+            *set = wanted;
+            self.queue.push(wanted, Event::Timer(id));
+        }
+    }
+
+    #[inline]
+    fn at_origin(&mut self, origin: OriginId, packet: Packet) {
+        let Packet::Request(request) = packet else { return };
+        let answer = match self.experiment.size_of(&request.key.sid) {
+            Some(size) => {
+                Packet::Data(Data::new(request.key, request.token, Payload::simulated(size)).into())
+            }
+            None => Packet::refusal(request.key, request.token, Failure::UnknownSid),
+        };
+        self.links.send(&mut self.queue, self.now, End::Origin(origin), answer);
+    }
+}

@@ -1,0 +1,188 @@
+//! One suite for every strategy and policy, on random scenarios, with and without faults.
+
+use std::fmt::Write;
+
+use cacheplane_core::packet::Key;
+use cacheplane_core::store::Policy;
+use cacheplane_core::strategy::Registry;
+use cacheplane_core::{Map, Random, seeded};
+use cacheplane_scenario::Scenario;
+use rand::RngExt;
+use rand::seq::IndexedRandom;
+
+use super::*;
+
+fn experiment(text: &str) -> Experiment {
+    let registry = Registry::builtin();
+    let scenario = Scenario::from_text("test", text, &[], &registry);
+    scenario.and_then(|it| Experiment::new(it, &registry)).unwrap_or_else(|e| panic!("{e}\n{text}"))
+}
+
+/// The strategies of a fixed network.
+fn strategies() -> Vec<&'static str> {
+    Registry::builtin().names().collect()
+}
+
+/// A small busy network, in which requests overlap, stores fill and commitments end.
+fn random_scenario(random: &mut Random, strategy: &str, policy: Policy) -> String {
+    let topologies = [
+        "'tree'\nfanout = 2\nlevels = 3",
+        "'ring'\nrouters = 7",
+        "'grid'\nrows = 3\ncolumns = 3",
+        "'scale-free'\nrouters = 10",
+    ];
+    let mut pick = |choices: &[&'static str]| *choices.choose(random).unwrap();
+    let (topology, size) = (pick(&topologies), pick(&["1", "4", "'3KB'", "'9KB'"]));
+    let (spread, delay, control) =
+        (pick(&["0", "0.8"]), pick(&["0", "1", "20"]), pick(&["0", "9", "40"]));
+    let (seed, policy) = (random.random::<u32>(), format!("{policy:?}").to_lowercase());
+    format!(
+        "seed = {seed}\nduration = '4s'\n\
+         [topology]\ngenerator = {topology}\nlink_delay = '{delay}ms'\nlink_bandwidth = '20Mbps'\n\
+         [consumers]\ncount = 5\non = 'any'\n[origins]\ncount = 2\non = 'any'\n\
+         [cache]\nsize = {size}\npolicy = '{policy}'\nsizes = {{ r3 = 0 }}\n\
+         [workload]\nobjects = 40\nrate = 20\nsize_spread = {spread}\n\
+         [router]\ntimeout = '2s'\n[control]\ndelay = '{control}ms'\n\
+         [strategy]\nname = '{strategy}'\nca.period = '500ms'\napdr.time_unit = '700ms'\n"
+    )
+}
+
+/// Faults that are all over within 3 s.
+fn random_faults(random: &mut Random) -> String {
+    let mut text = String::new();
+    for _ in 0..random.random_range(1..=6) {
+        let router = format!("'r{}'", random.random_range(0..7));
+        let processes = [
+            format!("router = {router}"),
+            format!("router = {router}"),
+            format!("origin = 'o{}'", random.random_range(0..2)),
+            format!("service = '{}'", ["resolver", "popularity", "css"].choose(random).unwrap()),
+        ];
+        let (process, link) =
+            (processes.choose(random).unwrap(), format!("link = [{router}, '*']"));
+        let lasts = format!("for = '{}ms'", random.random_range(1..1500));
+        let faults = [
+            format!("'crash'\n{process}\n{lasts}"),
+            format!("'restart'\n{process}"),
+            format!("'pause'\n{process}\n{lasts}"),
+            format!("'down'\n{link}\n{lasts}"),
+            format!("'lose'\nshare = 0.3\n{lasts}"),
+            format!("'delay'\ndelay = '700ms'\n{link}\n{lasts}"),
+        ];
+        let (fault, at) = (faults.choose(random).unwrap(), random.random_range(0..1500));
+        writeln!(text, "[[faults]]\nkind = {fault}\nat = '{at}ms'").unwrap();
+    }
+    text
+}
+
+/// Runs it event by event, and checks what must hold whatever happens.
+fn run_checked(experiment: &Experiment) -> Results {
+    let mut simulation = Simulation::new(experiment, Options::default());
+    let mut promises: Map<(usize, Key), Time> = Map::default();
+    let mut restarts = 0;
+    while simulation.advance(1).unwrap() {
+        if std::mem::replace(&mut restarts, simulation.faults.restarts) != restarts {
+            promises.retain(|&(at, _), _| simulation.routers[at].store().used() > 0);
+        }
+        for (at, router) in simulation.routers.iter().enumerate() {
+            let store = router.store();
+            let held: u64 =
+                store.copies().map(|copy| store.unit().weight(copy.payload.size())).sum();
+            assert!(held <= store.capacity(), "router {at} holds {held}");
+            let committed = store.copies().filter_map(|it| Some((it, it.committed_until?)));
+            promises.extend(committed.map(|(copy, until)| ((at, copy.key.clone()), until)));
+        }
+        promises.retain(|_, until| *until > simulation.now);
+        if experiment.strategy().name() == "apdr" {
+            let is_kept =
+                |(at, key): &(usize, Key)| simulation.routers[*at].store().get(key).is_some();
+            assert!(promises.keys().all(is_kept), "a commitment was broken");
+        }
+    }
+    let results = simulation.results();
+    assert_eq!(results.requests, experiment.arrivals().count() as u64);
+    assert_eq!(results.requests, results.delivered + results.failed);
+    assert_eq!(results.failed, results.failures.values().sum::<u64>());
+    assert_eq!(results.requests, results.timeline.iter().map(|it| it.requests).sum::<u64>());
+    assert_eq!(results.evictions, results.routers.values().map(|it| it.evictions).sum::<u64>());
+    assert!(results.cache_hits <= results.delivered && results.delivered <= results.total_hops);
+    if experiment.faults().is_empty() {
+        assert_eq!((results.failed, results.retries, simulation.consumers.strays), (0, 0, 0));
+        assert!(simulation.routers.iter().all(|router| router.waiting() == 0));
+        assert_eq!(results.evictions, results.timeline.iter().map(|it| it.evictions).sum::<u64>());
+        // Each request is answered by one store, by an origin, or along with another.
+        let hits: u64 = results.routers.values().map(|it| it.hits).sum();
+        let counters = simulation.routers.iter().map(|router| router.counters());
+        let joined: u64 = counters.map(|it| it[cacheplane_core::router::Counter::Aggregated]).sum();
+        assert_eq!(
+            (results.requests, results.aggregated),
+            (hits + results.origin_requests + joined, joined)
+        );
+    }
+    results
+}
+
+/// Names the scenario if `check` panics.
+fn naming_on_failure(
+    seed: u64,
+    text: &str,
+    check: impl FnOnce(&Experiment) + std::panic::UnwindSafe,
+) {
+    if let Err(panic) = std::panic::catch_unwind(|| check(&experiment(text))) {
+        eprintln!("this failed with seed {seed}:\n{text}");
+        std::panic::resume_unwind(panic);
+    }
+}
+
+fn check_fault_schedules(seeds: std::ops::Range<u64>) {
+    let strategies = strategies();
+    for seed in seeds {
+        let random = &mut seeded(seed, "faults");
+        let policy = *Policy::ALL.choose(random).unwrap();
+        let scenario =
+            random_scenario(random, strategies[seed as usize % strategies.len()], policy);
+        let text = scenario.replace("'4s'", "'8s'").replace("rate = 20", "rate = 8")
+            + &random_faults(random);
+        naming_on_failure(seed, &text, |experiment| {
+            let results = run_checked(experiment);
+            let late = results.timeline.iter().filter(|interval| interval.time_s >= 6.0);
+            assert_eq!(late.map(|interval| interval.failed).sum::<u64>(), 0, "it never recovered");
+        });
+    }
+}
+
+#[test]
+fn the_invariants_hold_for_every_strategy_and_policy() {
+    let cases =
+        strategies().into_iter().flat_map(|name| Policy::ALL.iter().map(move |&it| (name, it)));
+    for (seed, (strategy, policy)) in (0..).zip(cases) {
+        let text = random_scenario(&mut seeded(seed, "suite"), strategy, policy);
+        naming_on_failure(seed, &text, |experiment| {
+            let results = run_checked(experiment);
+            assert_eq!(results, simulate(experiment, Options::default()).unwrap());
+        });
+    }
+}
+
+#[test]
+fn without_faults_apdr_never_sends_a_request_to_a_copy_that_is_gone() {
+    let mut found = 0;
+    for seed in 0..40 {
+        let text = random_scenario(&mut seeded(seed, "discovery"), "apdr", Policy::Lru);
+        let results = run_checked(&experiment(&text));
+        assert_eq!(results.discovery_misses, 0, "seed {seed}:\n{text}");
+        found += results.discovery_hits;
+    }
+    assert!(found > 100, "discovery was hardly used");
+}
+
+#[test]
+fn the_invariants_hold_under_random_faults() {
+    check_fault_schedules(0..50);
+}
+
+#[test]
+#[ignore = "takes about a minute"]
+fn the_invariants_hold_under_a_thousand_more_fault_schedules() {
+    check_fault_schedules(50..1050);
+}

@@ -1,0 +1,78 @@
+use std::io::Write;
+use std::time::{Duration, Instant};
+
+use anyhow::Result;
+use cacheplane_scenario::Experiment;
+use cacheplane_sim::{Explanation, Options, Simulation};
+
+use super::scenario_args::{ScenarioArgs, warn};
+use crate::failure::bad_input;
+use crate::progress::RunProgress;
+use crate::{Registry, Sid, output};
+
+const EVENTS_BETWEEN_LOOKS: u64 = 1 << 16;
+const SHORT_RUN: Duration = Duration::from_millis(500);
+
+/// Run a scenario in virtual time
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  cacheplane sim ca-tree --set strategy.name=lcd
+  cacheplane sim quickstart --explain /o0/1f3")]
+pub(crate) struct Args {
+    #[command(flatten)]
+    scenario: ScenarioArgs,
+
+    /// Hold each request until the one before has ended
+    #[arg(long)]
+    serial: bool,
+
+    /// Print the path of each request for this SID, and why each router did or did not store it
+    #[arg(long, value_name = "SID")]
+    explain: Option<Sid>,
+
+    /// Print the results as JSON. Explanations then go to standard error
+    #[arg(long)]
+    json: bool,
+}
+
+pub(crate) fn run(args: Args, registry: &Registry) -> Result<()> {
+    let experiment = args.scenario.load(registry)?;
+    let mut options = Options::default();
+    (options.serial, options.explain) = (args.serial, args.explain.clone());
+    let mut simulation = Simulation::new(&experiment, options);
+
+    let (start, mut explained) = (Instant::now(), false);
+    let progress = RunProgress::new(experiment.expected_requests());
+    let mut running = true;
+    while running {
+        running = simulation.advance(EVENTS_BETWEEN_LOOKS).map_err(bad_input)?;
+        for step in simulation.explanations() {
+            explained = true;
+            print_step(&step, args.json)?;
+        }
+        if !explained && start.elapsed() > SHORT_RUN {
+            progress.show(simulation.requests_ended(), simulation.recent_hit_ratio());
+        }
+    }
+    drop(progress);
+    if let Some(sid) = args.explain.filter(|_| !explained) {
+        warn(&[never_requested(&sid, &experiment)]);
+    }
+    let results = simulation.results();
+    if args.json { output::json(&results) } else { output::line(&results) }
+}
+
+fn print_step(Explanation { time, who, what, .. }: &Explanation, aside: bool) -> Result<()> {
+    let line = format!("{:>12.6} s  {} {what}", time.as_secs_f64(), who.escape_debug());
+    if aside {
+        let _ = writeln!(std::io::stderr(), "{line}");
+        return Ok(());
+    }
+    output::line(line)
+}
+
+fn never_requested(sid: &Sid, experiment: &Experiment) -> String {
+    let first = experiment.arrivals().flatten().take(3).map(|arrival| format!("{:?}", arrival.sid));
+    let first = first.collect::<Vec<_>>().join(", ");
+    format!("nobody requested {sid:?}; the first requests were for {first}")
+}
