@@ -6,6 +6,7 @@
 mod builtin;
 mod commands;
 mod failure;
+mod hex;
 mod output;
 mod progress;
 

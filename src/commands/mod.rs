@@ -1,9 +1,16 @@
 //! One file a command. Each has `Args`, whose doc comment is its help, and `run`.
 
+mod certs;
+mod health;
+mod publish;
+mod remote;
+mod resolve;
 mod scenario_args;
 mod scenarios;
 mod serve;
 mod sim;
+mod top;
+mod withdraw;
 
 use anyhow::{Context, Result};
 
@@ -13,6 +20,12 @@ use crate::Registry;
 pub(crate) enum Command {
     Scenarios(scenarios::Args),
     Serve(serve::Args),
+    Publish(publish::Args),
+    Withdraw(withdraw::Args),
+    Resolve(resolve::Args),
+    Top(top::Args),
+    Health(health::Args),
+    Certs(certs::Args),
     Sim(sim::Args),
 }
 
@@ -22,6 +35,12 @@ impl Command {
             Self::Scenarios(args) => scenarios::run(args, registry),
             Self::Sim(args) => sim::run(args, registry),
             Self::Serve(args) => serve::run(args, registry),
+            Self::Publish(args) => block_on(publish::run(args)),
+            Self::Withdraw(args) => block_on(withdraw::run(args)),
+            Self::Resolve(args) => block_on(resolve::run(args)),
+            Self::Top(args) => block_on(top::run(args)),
+            Self::Health(args) => block_on(health::run(args)),
+            Self::Certs(args) => certs::run(args),
         }
     }
 }

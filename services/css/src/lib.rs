@@ -1,1 +1,57 @@
 //! The caching strategy summary service of cacheplane.
+
+use std::pin::Pin;
+
+use cacheplane_core::control::css::Parameters;
+use cacheplane_proto::v1::css_service_server::{CssService, CssServiceServer};
+use cacheplane_proto::v1::{SummarizeRequest, SummarizeResponse};
+use cacheplane_runtime::Server;
+use metrics::Counter;
+use tokio_stream::{Stream, StreamExt};
+use tonic::{Request, Response, Status, Streaming};
+
+/// The longest path takes under 5 KiB.
+const MAX_REQUEST_BYTES: usize = 64 << 10;
+
+/// Adds the service to `server`.
+pub fn mount(server: Server, parameters: Parameters) -> Server {
+    let summaries =
+        server.metrics().counter("cacheplane_css_summaries_total", "Summaries computed.", &[]);
+    let service = CssServiceServer::new(Css { parameters, summaries });
+    server.with(service.max_decoding_message_size(MAX_REQUEST_BYTES))
+}
+
+#[derive(Clone)]
+struct Css {
+    parameters: Parameters,
+    summaries: Counter,
+}
+
+impl Css {
+    fn answer(&self, request: SummarizeRequest) -> Result<SummarizeResponse, Status> {
+        let summary = self.parameters.summarize(&request.try_into()?);
+        self.summaries.increment(1);
+        Ok(summary.into())
+    }
+}
+
+#[tonic::async_trait]
+impl CssService for Css {
+    async fn summarize(
+        &self,
+        request: Request<SummarizeRequest>,
+    ) -> Result<Response<SummarizeResponse>, Status> {
+        self.answer(request.into_inner()).map(Response::new)
+    }
+
+    type SummarizeStreamStream =
+        Pin<Box<dyn Stream<Item = Result<SummarizeResponse, Status>> + Send>>;
+
+    async fn summarize_stream(
+        &self,
+        requests: Request<Streaming<SummarizeRequest>>,
+    ) -> Result<Response<Self::SummarizeStreamStream>, Status> {
+        let css = self.clone();
+        Ok(Response::new(Box::pin(requests.into_inner().map(move |request| css.answer(request?)))))
+    }
+}

@@ -1,1 +1,74 @@
 //! The popularity node of cacheplane.
+
+mod node;
+mod session;
+
+use std::sync::{Arc, Weak};
+use std::time::Duration;
+
+use cacheplane_core::control::popularity::{Limits, Popularity, Terms};
+use cacheplane_proto::v1::popularity_service_server::{PopularityService, PopularityServiceServer};
+use cacheplane_proto::{check, v1};
+use cacheplane_runtime::Server;
+use cacheplane_runtime::security::{Caller, Role};
+use futures_util::stream::BoxStream;
+use tokio::time::{Instant, MissedTickBehavior, interval_at};
+use tonic::{Request, Response, Status, Streaming};
+
+use crate::node::Node;
+
+/// Adds the service to `server`. Its first period starts now.
+pub fn mount(server: Server, terms: Terms, limits: Limits) -> Server {
+    let node = Node::new(Popularity::new(terms, limits), server.metrics());
+    tokio::spawn(end_periods(Arc::downgrade(&node), terms.period));
+    server.with(PopularityServiceServer::new(Service(node)))
+}
+
+async fn end_periods(node: Weak<Node>, period: Duration) {
+    let mut ends = interval_at(Instant::now() + period, period);
+    // After a pause, a burst of empty periods would decay every value to nothing.
+    ends.set_missed_tick_behavior(MissedTickBehavior::Skip);
+    loop {
+        ends.tick().await;
+        let Some(node) = node.upgrade() else { return };
+        node.end_period();
+    }
+}
+
+struct Service(Arc<Node>);
+
+#[tonic::async_trait]
+impl PopularityService for Service {
+    type SessionStream = BoxStream<'static, Result<v1::SessionResponse, Status>>;
+
+    async fn session(
+        &self,
+        requests: Request<Streaming<v1::SessionRequest>>,
+    ) -> Result<Response<Self::SessionStream>, Status> {
+        Caller::of(&requests)?.require(&[Role::Router], "report popularity")?;
+        Ok(Response::new(session::responses(self.0.clone(), requests.into_inner())))
+    }
+
+    async fn top(
+        &self,
+        request: Request<v1::TopRequest>,
+    ) -> Result<Response<v1::TopResponse>, Status> {
+        let v1::TopRequest { region, count } = request.into_inner();
+        let region = check::name("region", region)?;
+        let count = check::within("the count", count, 1..=u32::MAX)?;
+        let (epoch, top) = self.0.read(|it| (it.epoch(), it.top(&region, count as usize)));
+        let top = top.ok_or_else(|| Status::not_found(format!("no region is named {region:?}")))?;
+        Ok(Response::new(v1::TopResponse { epoch, entries: top.iter().map(Into::into).collect() }))
+    }
+
+    async fn list_regions(
+        &self,
+        _: Request<v1::ListRegionsRequest>,
+    ) -> Result<Response<v1::ListRegionsResponse>, Status> {
+        let region = |(name, sids): (&str, _)| v1::Region { name: name.into(), sids: sids as u64 };
+        Ok(Response::new(self.0.read(|popularity| v1::ListRegionsResponse {
+            regions: popularity.regions().map(region).collect(),
+            terms: Some(popularity.terms().into()),
+        })))
+    }
+}

@@ -1,1 +1,28 @@
 //! What every cacheplane service needs: listening, TLS, health, metrics and clients.
+//!
+//! A service makes its [`Metrics`], binds a [`Server`], adds its gRPC services, announces its
+//! [`Endpoint`] and serves until [`stop_signal`]. Nothing here is global, so one process can hold
+//! many servers.
+
+pub mod client;
+pub mod security;
+
+mod address;
+mod metrics;
+mod server;
+mod stop;
+
+use std::hash::{BuildHasher, RandomState};
+
+pub use tokio_util::sync::CancellationToken;
+
+pub use self::address::{Address, InvalidAddress};
+pub use self::metrics::Metrics;
+pub use self::server::{BindError, Endpoint, Listen, Server};
+pub use self::stop::stop_signal;
+
+/// A number that differs in every call and every process, and that a peer cannot guess.
+pub fn random() -> u64 {
+    // The standard library keys SipHash from the system's random source.
+    RandomState::new().hash_one(())
+}

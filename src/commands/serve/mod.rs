@@ -1,14 +1,111 @@
-//! `cacheplane serve`.
+//! `cacheplane serve`: one file a role.
 
-use anyhow::{Result, anyhow};
+mod css;
+mod popularity;
+mod resolver;
 
-use crate::Registry;
+use anyhow::{Context, Result};
+use cacheplane_runtime::client::Dialer;
+use cacheplane_runtime::security::Role;
+use cacheplane_runtime::{Address, CancellationToken, Listen, Metrics, Server, stop_signal};
+
+use super::remote::Credentials;
 use crate::failure::bad_input;
+use crate::{Registry, output};
 
 /// Run one service
+///
+/// Once it listens, it prints its role, name, process id and addresses as one line of JSON. It
+/// stops on SIGTERM or Ctrl-C.
 #[derive(clap::Args)]
-pub(crate) struct Args {}
+#[command(subcommand_value_name = "ROLE", subcommand_help_heading = "Roles")]
+#[command(
+    after_help = "Example:\n  cacheplane serve resolver --data-dir data --metrics 127.0.0.1:9401"
+)]
+pub(crate) struct Args {
+    #[command(subcommand)]
+    service: Service,
+}
 
-pub(crate) fn run(_: Args, _: &Registry) -> Result<()> {
-    super::block_on(async { Err(bad_input(anyhow!("no role was given"))) })
+#[derive(clap::Subcommand)]
+enum Service {
+    Resolver(resolver::Args),
+    Popularity(popularity::Args),
+    Css(css::Args),
+}
+
+pub(crate) fn run(args: Args, _registry: &Registry) -> Result<()> {
+    match args.service {
+        Service::Resolver(args) => super::block_on(resolver::run(args)),
+        Service::Popularity(args) => super::block_on(popularity::run(args)),
+        Service::Css(args) => super::block_on(css::run(args)),
+    }
+}
+
+/// The flags of every role. Each gives `listen` its default with `mut_arg`.
+#[derive(clap::Args)]
+#[command(next_help_heading = "Listening")]
+struct Listening {
+    /// Where to serve gRPC; port 0 takes a free one
+    #[arg(long, env = "CACHEPLANE_LISTEN", value_name = "ADDR", default_value = "127.0.0.1:0")]
+    listen: Address,
+
+    /// Where to serve /metrics and /healthz, in plain HTTP
+    #[arg(long, env = "CACHEPLANE_METRICS", value_name = "ADDR")]
+    metrics: Option<Address>,
+
+    #[command(flatten)]
+    credentials: Credentials,
+
+    /// Allow an address other than loopback without TLS; anyone who reaches it may do anything
+    #[arg(long, env = "CACHEPLANE_INSECURE", value_parser = clap::builder::BoolishValueParser::new())]
+    insecure: bool,
+
+    /// Stop when standard input ends, so as not to outlive a parent that holds it open
+    #[arg(long, hide = true)]
+    exit_with_stdin: bool,
+}
+
+impl Listening {
+    /// The settings for a server of `role`, and a dialer with the same certificate.
+    fn settings(&self, role: Role) -> Result<(Listen, Dialer)> {
+        let mut listen = Listen::new(self.listen.clone());
+        (listen.metrics, listen.insecure) = (self.metrics.clone(), self.insecure);
+        listen.tls = self.credentials.load()?;
+        if let Some(tls) = &listen.tls
+            && tls.identity().is_none_or(|identity| identity.role() != role)
+        {
+            let error = anyhow::anyhow!("the certificate in --tls is not for the role {role}");
+            return Err(bad_input(error));
+        }
+        let dialer = Dialer::new(listen.tls.clone());
+        Ok((listen, dialer))
+    }
+
+    /// Cancelled when this process should stop.
+    fn stop(&self) -> Result<CancellationToken> {
+        stop_signal(self.exit_with_stdin).context("cannot listen for signals")
+    }
+
+    /// Runs a process's only server, to which `mount` adds the service.
+    async fn serve(
+        &self,
+        role: Role,
+        mount: impl AsyncFnOnce(Server) -> Result<Server>,
+    ) -> Result<()> {
+        let (stop, (listen, _)) = (self.stop()?, self.settings(role)?);
+        let server = Server::bind(&listen, Metrics::new(&[])).await.map_err(bad_input)?;
+        let Some(server) = stop.run_until_cancelled(mount(server)).await.transpose()? else {
+            return Ok(());
+        };
+        announce(&server, role, &role.to_string());
+        Ok(server.serve(stop).await?)
+    }
+}
+
+/// Prints where `server` listens. A service goes on even if nobody reads that.
+fn announce(server: &Server, role: Role, name: &str) {
+    if let Ok(line) = serde_json::to_string(&server.endpoint(&role.to_string(), name)) {
+        let _ = output::line(line);
+    }
 }

@@ -66,15 +66,13 @@ impl Batch {
     }
 
     fn add(&mut self, namespace: &Namespace, key: &Key) -> Result<(), Refused> {
-        let entry = namespace.records.get(&key.name, key.scope);
-        let held = || entry.into_iter().flat_map(|entry| entry.locations());
-        if held().any(|(location, _)| *location == key.location) || !self.added.insert(key.clone())
-        {
+        if namespace.holds(key) || !self.added.insert(key.clone()) {
             return Ok(());
         }
         let added = self.locations.entry((key.name.clone(), key.scope)).or_default();
         *added += 1;
-        if held().count() + *added > MAX_LOCATIONS {
+        let entry = namespace.records.get(&key.name, key.scope);
+        if entry.map_or(0, |entry| entry.locations().count()) + *added > MAX_LOCATIONS {
             return Err(Refused::TooManyLocations(key.name.clone()));
         }
         if namespace.records.publications() + self.added.len() > namespace.limits.publications {

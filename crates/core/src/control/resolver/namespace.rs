@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use super::log::Log;
 use super::records::{Entry, Records};
-use super::{Batch, Change, Edit, Key, LeaseId, Publication, Record, Refused, Resolution, Scope};
+use super::{Batch, Change, Edit, Key, LeaseId, Record, Refused, Resolution, Scope};
 use crate::{Map, Sid, Time};
 
 /// What bounds a namespace's memory.
@@ -55,7 +55,7 @@ impl FromIterator<Record> for Namespace {
     fn from_iter<I: IntoIterator<Item = Record>>(records: I) -> Self {
         let mut namespace = Self::default();
         for record in records {
-            record.publications().for_each(|publication| namespace.restore(publication, 1));
+            record.publications().for_each(|it| namespace.restore(Edit::Publish(it), 1));
         }
         namespace.resume_at(1);
         namespace
@@ -100,6 +100,12 @@ impl Namespace {
         self.records.under(prefix, after).map(Entry::record)
     }
 
+    /// Whether this publication stands.
+    pub fn holds(&self, key: &Key) -> bool {
+        let entry = self.records.get(&key.name, key.scope);
+        entry.is_some_and(|entry| entry.locations().any(|(location, _)| *location == key.location))
+    }
+
     /// The locations of a record that are under a lease.
     pub fn leased(&self, name: &Sid, scope: Scope) -> impl Iterator<Item = (&Arc<str>, LeaseId)> {
         let locations = self.records.get(name, scope).into_iter().flat_map(Entry::locations);
@@ -123,20 +129,16 @@ impl Namespace {
         Ok(self.revision)
     }
 
-    /// Applies edits that a [`Batch`] admitted, and gives how many publications they withdrew.
-    /// Revisions must not fall.
-    pub fn apply(&mut self, revision: u64, edits: Vec<Edit>, now: Time) -> usize {
+    /// Applies edits that a [`Batch`] admitted. Revisions must not fall.
+    pub fn apply(&mut self, revision: u64, edits: Vec<Edit>, now: Time) {
         self.revision = revision;
-        let mut withdrawn = 0;
         for edit in edits {
             match edit {
                 Edit::Publish(publication) => {
                     let key = publication.key.clone();
                     self.change(&key, |records| records.insert(publication, revision));
                 }
-                Edit::Withdraw(key) => {
-                    self.change(&key, |records| withdrawn += usize::from(records.remove(&key)));
-                }
+                Edit::Withdraw(key) => self.change(&key, |records| records.remove(&key)),
                 Edit::Lease(id, ttl) => {
                     self.leases.insert(id, Lease { ttl, ends: now + ttl });
                 }
@@ -145,7 +147,6 @@ impl Namespace {
                 }
             }
         }
-        withdrawn
     }
 
     fn change(&mut self, Key { name, scope, .. }: &Key, edit: impl FnOnce(&mut Records)) {
@@ -172,9 +173,12 @@ impl Namespace {
         self.leases.values_mut().for_each(|lease| lease.ends = now + lease.ttl);
     }
 
-    /// Puts back a stored publication that was made at `revision`, in any order and unwatched.
-    pub fn restore(&mut self, publication: Publication, revision: u64) {
-        self.records.insert(publication, revision);
+    /// Puts back a stored edit that was made at `revision`, in any order and unwatched.
+    pub fn restore(&mut self, edit: Edit, revision: u64) {
+        match edit {
+            Edit::Publish(publication) => self.records.insert(publication, revision),
+            edit => self.apply(self.revision, vec![edit], Time::ZERO),
+        }
     }
 
     /// Ends a restoration: watches can start from `revision`.

@@ -159,11 +159,10 @@ impl Records {
         }
     }
 
-    /// Says whether the publication was there.
-    pub(super) fn remove(&mut self, key: &Key) -> bool {
+    pub(super) fn remove(&mut self, key: &Key) {
         let hash = key.name.fixed_hash();
-        let Some(slot) = self.slot(key.name.as_str(), hash, key.scope) else { return false };
-        let Ok(at) = self.entries[slot].position(&key.location) else { return false };
+        let Some(slot) = self.slot(key.name.as_str(), hash, key.scope) else { return };
+        let Ok(at) = self.entries[slot].position(&key.location) else { return };
         let old = self.entries[slot].holders.remove(at);
         self.release(slot, &old);
         if self.entries[slot].holders.is_empty() {
@@ -177,7 +176,6 @@ impl Records {
             }
             self.review_prefixes(&key.name);
         }
-        true
     }
 
     fn create(&mut self, name: Sid, scope: Scope) -> usize {

@@ -1,0 +1,143 @@
+//! The gRPC calls.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use cacheplane_core::Sid;
+use cacheplane_core::control::resolver::{Edit, Key, LeaseId, Publication};
+use cacheplane_proto::v1::resolver_service_server::ResolverService;
+use cacheplane_proto::{Invalid, check, v1};
+use cacheplane_runtime::security::Caller;
+use cacheplane_runtime::{Metrics, random};
+use futures_util::StreamExt;
+use futures_util::stream::BoxStream;
+use metrics::Counter;
+use tonic::{Request, Response, Status, Streaming};
+
+use crate::state::State;
+use crate::writer::{Write, Writes};
+use crate::{list, watch};
+
+type Reply<T> = Result<Response<T>, Status>;
+
+#[derive(Clone)]
+pub(crate) struct Resolver {
+    state: Arc<State>,
+    writes: Writes,
+    found: Counter,
+    unknown: Counter,
+    restarts: Counter,
+}
+
+impl Resolver {
+    pub(crate) fn new(state: Arc<State>, writes: Writes, metrics: &Metrics) -> Self {
+        let gauge = |name, help| metrics.gauge(name, help, &[]);
+        let records = gauge("cacheplane_resolver_records", "Published SIDs and prefixes.");
+        let leases = gauge("cacheplane_resolver_leases", "Leases that have not ended.");
+        let revision = gauge("cacheplane_resolver_revision", "The revision that lookups reflect.");
+        let shown = state.clone();
+        metrics.on_scrape(move || {
+            let namespace = &shown.read().namespace;
+            records.set(namespace.records() as f64);
+            leases.set(namespace.leases() as f64);
+            revision.set(namespace.revision() as f64);
+        });
+        let [found, unknown] = ["found", "unknown"].map(|outcome| {
+            let help = "Lookups, unary or streamed.";
+            metrics.counter("cacheplane_resolver_lookups_total", help, &[("outcome", outcome)])
+        });
+        let restarts = metrics.counter(
+            "cacheplane_resolver_watch_restarts_total",
+            "Watches that could not resume or keep up, and were told to start again.",
+            &[],
+        );
+        Self { state, writes, found, unknown, restarts }
+    }
+
+    fn answer(&self, request: &v1::ResolveRequest) -> Result<v1::ResolveResponse, Status> {
+        let sid = Sid::new(&request.sid).map_err(Invalid::from)?;
+        let resolution = self.state.read().namespace.resolve(&sid);
+        if resolution.record.is_some() { &self.found } else { &self.unknown }.increment(1);
+        Ok((&resolution).into())
+    }
+}
+
+#[tonic::async_trait]
+impl ResolverService for Resolver {
+    async fn publish(&self, request: Request<v1::PublishRequest>) -> Reply<v1::PublishResponse> {
+        let caller = Caller::of(&request)?;
+        let publications = Vec::<Publication>::try_from(request.into_inner())?;
+        caller.may_publish(publications.iter().map(|publication| &publication.key.name))?;
+        let edits = publications.into_iter().map(Edit::Publish).collect();
+        let revision = self.writes.submit(Write::Edits(edits)).await?.revision;
+        Ok(Response::new(v1::PublishResponse { revision }))
+    }
+
+    async fn withdraw(&self, request: Request<v1::WithdrawRequest>) -> Reply<v1::WithdrawResponse> {
+        let caller = Caller::of(&request)?;
+        let keys = Vec::<Key>::try_from(request.into_inner())?;
+        caller.may_publish(keys.iter().map(|key| &key.name))?;
+        let edits = keys.into_iter().map(Edit::Withdraw).collect();
+        Ok(Response::new(self.writes.submit(Write::Edits(edits)).await?))
+    }
+
+    async fn grant_lease(
+        &self,
+        request: Request<v1::GrantLeaseRequest>,
+    ) -> Reply<v1::GrantLeaseResponse> {
+        Caller::of(&request)?.may_publish([])?;
+        let ttl = check::ttl(Duration::from_nanos(request.get_ref().ttl_nanos))?;
+        let lease = LeaseId::new(random()).unwrap_or(LeaseId::MAX);
+        self.writes.submit(Write::Edits(vec![Edit::Lease(lease, ttl)])).await?;
+        Ok(Response::new(v1::GrantLeaseResponse { lease: lease.get() }))
+    }
+
+    async fn renew_lease(
+        &self,
+        request: Request<v1::RenewLeaseRequest>,
+    ) -> Reply<v1::RenewLeaseResponse> {
+        Caller::of(&request)?.may_publish([])?;
+        self.writes.submit(Write::Renewal(check::lease(request.get_ref().lease)?)).await?;
+        Ok(Response::new(v1::RenewLeaseResponse {}))
+    }
+
+    async fn revoke_lease(
+        &self,
+        request: Request<v1::RevokeLeaseRequest>,
+    ) -> Reply<v1::RevokeLeaseResponse> {
+        Caller::of(&request)?.may_publish([])?;
+        let end = Edit::EndLease(check::lease(request.get_ref().lease)?);
+        self.writes.submit(Write::Edits(vec![end])).await?;
+        Ok(Response::new(v1::RevokeLeaseResponse {}))
+    }
+
+    async fn resolve(&self, request: Request<v1::ResolveRequest>) -> Reply<v1::ResolveResponse> {
+        self.answer(request.get_ref()).map(Response::new)
+    }
+
+    type ResolveStreamStream = BoxStream<'static, Result<v1::ResolveResponse, Status>>;
+
+    async fn resolve_stream(
+        &self,
+        requests: Request<Streaming<v1::ResolveRequest>>,
+    ) -> Reply<Self::ResolveStreamStream> {
+        let resolver = self.clone();
+        Ok(Response::new(requests.into_inner().map(move |it| resolver.answer(&it?)).boxed()))
+    }
+
+    async fn list(&self, request: Request<v1::ListRequest>) -> Reply<v1::ListResponse> {
+        if request.get_ref().with_leases {
+            Caller::of(&request)?.require(&[], "list leases")?;
+        }
+        Ok(Response::new(list::page(&self.state.read().namespace, request.get_ref())?))
+    }
+
+    type WatchStream = BoxStream<'static, Result<v1::WatchResponse, Status>>;
+
+    async fn watch(&self, request: Request<v1::WatchRequest>) -> Reply<Self::WatchStream> {
+        let v1::WatchRequest { after, prefix } = request.into_inner();
+        let prefix = check::filter(&prefix)?;
+        let responses = watch::responses(self.state.clone(), after, prefix, self.restarts.clone());
+        Ok(Response::new(responses.await.map(Ok).boxed()))
+    }
+}

@@ -1,0 +1,17 @@
+//! Clients of the control services, which reconnect and fail over by themselves.
+
+mod control;
+mod css;
+mod dialer;
+mod failover;
+mod meter;
+mod pipeline;
+mod popularity;
+mod publisher;
+mod resolver;
+
+pub use self::control::{ControlClient, Services};
+pub use self::dialer::{Dialer, describe};
+pub use self::failover::Backoff;
+pub use self::meter::Traffic;
+pub use self::publisher::Publisher;

@@ -1,0 +1,59 @@
+use anyhow::Result;
+use cacheplane_core::control::popularity::{Limits, Terms};
+use cacheplane_proto::v1;
+use cacheplane_runtime::security::Role;
+use clap::builder::RangedU64ValueParser;
+
+use super::Listening;
+use crate::commands::remote::DEFAULT_POPULARITY;
+use crate::failure::bad_input;
+
+/// A popularity node, which ranks what routers report and pushes the lists back
+#[derive(clap::Args)]
+#[command(mut_arg("listen", |listen| listen.default_value(DEFAULT_POPULARITY)))]
+#[command(allow_negative_numbers = true)]
+#[command(after_help = "Example:\n  cacheplane serve popularity --period 5s --gamma 0.5")]
+pub(super) struct Args {
+    /// The time between rankings
+    #[arg(long, env = "CACHEPLANE_PERIOD", value_name = "TIME")]
+    #[arg(default_value_t = Terms::default().period.into())]
+    period: humantime::Duration,
+
+    /// γ, the weight of the newest count in the moving average
+    #[arg(long, env = "CACHEPLANE_GAMMA", default_value_t = Terms::default().gamma)]
+    gamma: f64,
+
+    /// The most SIDs of a region; up to here values are exact, and beyond the heavy hitters stay
+    #[arg(long, env = "CACHEPLANE_MAX_SIDS", value_name = "N")]
+    #[arg(default_value_t = Limits::default().sids, value_parser = positive::<usize>())]
+    max_sids: usize,
+
+    /// The most regions
+    #[arg(long, env = "CACHEPLANE_MAX_REGIONS", value_name = "N")]
+    #[arg(default_value_t = Limits::default().regions, value_parser = positive::<usize>())]
+    max_regions: usize,
+
+    /// Forget a region after this many periods without a request
+    #[arg(long, env = "CACHEPLANE_IDLE_PERIODS", value_name = "N")]
+    #[arg(default_value_t = Limits::default().idle_periods, value_parser = positive::<u64>())]
+    idle_periods: u64,
+
+    #[command(flatten)]
+    listening: Listening,
+}
+
+fn positive<T: TryFrom<u64> + Clone + Send + Sync>() -> RangedU64ValueParser<T> {
+    RangedU64ValueParser::new().range(1..=u32::MAX.into())
+}
+
+pub(super) async fn run(args: Args) -> Result<()> {
+    // Routers hold what they are sent to the protocol's rules, so the flags must pass them.
+    let sent = v1::Terms::from(Terms { period: args.period.into(), gamma: args.gamma });
+    let terms = sent.try_into().map_err(bad_input)?;
+    let mut limits = Limits::default();
+    limits.sids = args.max_sids;
+    limits.regions = args.max_regions;
+    limits.idle_periods = args.idle_periods;
+    let mount = async |server| Ok(cacheplane_popularity::mount(server, terms, limits));
+    args.listening.serve(Role::Popularity, mount).await
+}
