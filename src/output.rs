@@ -29,3 +29,10 @@ pub(crate) fn failed(error: io::Error) -> anyhow::Error {
         _ => anyhow::Error::new(error).context("cannot write to standard output"),
     }
 }
+
+/// Anyone who can make a request chooses a SID, and must not thereby steer the terminal.
+pub(crate) fn printable(text: &str) -> String {
+    let shown =
+        |it: char| if it.is_control() { it.escape_default().to_string() } else { it.into() };
+    text.chars().map(shown).collect()
+}

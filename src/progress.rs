@@ -13,6 +13,11 @@ impl RunProgress {
         Self(bar.with_style(style))
     }
 
+    /// Says what is happening before the first request.
+    pub(crate) fn say(&self, what: &'static str) {
+        self.0.set_message(what);
+    }
+
     pub(crate) fn show(&self, requests_ended: u64, hit_ratio: f64) {
         self.0.set_message(format!("hit ratio {:.1}%", 100.0 * hit_ratio));
         self.0.set_position(requests_ended);

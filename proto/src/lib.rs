@@ -3,6 +3,8 @@
 //! Wire types become core types here and nowhere else. `From` goes to the wire; `TryFrom` comes
 //! from it, and checks everything.
 
+pub mod packet;
+
 mod convert;
 
 pub use convert::{Invalid, MAX_DURATION, MAX_NAME_BYTES, MAX_SIZE, check};
@@ -11,6 +13,8 @@ pub use convert::{Invalid, MAX_DURATION, MAX_NAME_BYTES, MAX_SIZE, check};
 #[allow(missing_docs, clippy::doc_lazy_continuation)]
 pub mod v1 {
     tonic::include_proto!("cacheplane.v1");
+
+    pub use crate::packet::batch::PacketBatch;
 }
 
 /// The encoded `FileDescriptorSet`, for reflection.

@@ -1,14 +1,18 @@
 //! One file a command. Each has `Args`, whose doc comment is its help, and `run`.
 
 mod certs;
+mod get;
 mod health;
 mod publish;
+mod purge;
 mod remote;
 mod resolve;
+mod run;
 mod scenario_args;
 mod scenarios;
 mod serve;
 mod sim;
+mod status;
 mod top;
 mod withdraw;
 
@@ -18,12 +22,16 @@ use crate::Registry;
 
 #[derive(clap::Subcommand)]
 pub(crate) enum Command {
+    Run(run::Args),
     Scenarios(scenarios::Args),
     Serve(serve::Args),
     Publish(publish::Args),
     Withdraw(withdraw::Args),
     Resolve(resolve::Args),
     Top(top::Args),
+    Get(get::Args),
+    Status(status::Args),
+    Purge(purge::Args),
     Health(health::Args),
     Certs(certs::Args),
     Sim(sim::Args),
@@ -32,6 +40,7 @@ pub(crate) enum Command {
 impl Command {
     pub(crate) fn run(self, registry: &Registry) -> Result<()> {
         match self {
+            Self::Run(args) => block_on(run::run(args, registry)),
             Self::Scenarios(args) => scenarios::run(args, registry),
             Self::Sim(args) => sim::run(args, registry),
             Self::Serve(args) => serve::run(args, registry),
@@ -39,6 +48,9 @@ impl Command {
             Self::Withdraw(args) => block_on(withdraw::run(args)),
             Self::Resolve(args) => block_on(resolve::run(args)),
             Self::Top(args) => block_on(top::run(args)),
+            Self::Get(args) => block_on(get::run(args)),
+            Self::Status(args) => block_on(status::run(args)),
+            Self::Purge(args) => block_on(purge::run(args)),
             Self::Health(args) => block_on(health::run(args)),
             Self::Certs(args) => certs::run(args),
         }

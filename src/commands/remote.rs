@@ -8,9 +8,10 @@ use cacheplane_core::Sid;
 use cacheplane_core::control::resolver::{Key, Scope};
 use cacheplane_proto::check;
 use cacheplane_proto::v1::resolver_service_client::ResolverServiceClient;
-use cacheplane_runtime::Address;
+use cacheplane_proto::v1::router_service_client::RouterServiceClient;
 use cacheplane_runtime::client::{Dialer, describe};
 use cacheplane_runtime::security::{Role, Tls};
+use cacheplane_runtime::{Address, link};
 use tonic::transport::Channel;
 use tonic::{Code, Response, Status};
 
@@ -18,6 +19,7 @@ use crate::failure::bad_input;
 
 pub(super) const DEFAULT_RESOLVER: &str = "127.0.0.1:7401";
 pub(super) const DEFAULT_POPULARITY: &str = "127.0.0.1:7402";
+pub(super) const DEFAULT_CSS: &str = "127.0.0.1:7403";
 
 const CONNECT_PATIENCE: Duration = Duration::from_secs(5);
 const CALL_PATIENCE: Duration = Duration::from_secs(30);
@@ -62,6 +64,23 @@ impl Resolver {
     pub(super) async fn connect(&self) -> Result<ResolverServiceClient<Channel>> {
         let channel = self.credentials.connect(&self.resolver, Role::Resolver).await?;
         Ok(ResolverServiceClient::new(channel))
+    }
+}
+
+#[derive(clap::Args)]
+pub(super) struct Router {
+    /// The router
+    #[arg(long, env = "CACHEPLANE_ROUTER", value_name = "ADDR", default_value = "127.0.0.1:7500")]
+    router: Address,
+
+    #[command(flatten)]
+    credentials: Credentials,
+}
+
+impl Router {
+    pub(super) async fn connect(&self) -> Result<RouterServiceClient<Channel>> {
+        let dialer = Dialer::new(self.credentials.load()?);
+        link::connect(&dialer, &self.router).await.map_err(|status| anyhow!(describe(&status)))
     }
 }
 

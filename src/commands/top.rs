@@ -8,7 +8,7 @@ use cacheplane_runtime::security::Role;
 use serde_json::{Value, json};
 
 use super::remote::{Credentials, DEFAULT_POPULARITY, call};
-use crate::output;
+use crate::output::{self, printable};
 
 /// Print the most popular SIDs that a popularity node knows
 #[derive(clap::Args)]
@@ -78,11 +78,4 @@ fn as_table((region, top): &(String, v1::TopResponse)) -> String {
         table += &format!("\n{rank:4}  {:17.3}  {}", entry.value, printable(&entry.sid));
     }
     table
-}
-
-/// Anyone who can make a request chooses a SID, and must not thereby steer the terminal.
-fn printable(text: &str) -> String {
-    let shown =
-        |it: char| if it.is_control() { it.escape_default().to_string() } else { it.into() };
-    text.chars().map(shown).collect()
 }

@@ -66,6 +66,6 @@ pub fn ttl(ttl: Duration) -> Result<Duration, Invalid> {
     within("a lease's time", ttl, Duration::from_secs(1)..=MAX_DURATION)
 }
 
-pub(super) fn present<T>(field: &str, value: Option<T>) -> Result<T, Invalid> {
+pub(crate) fn present<T>(field: &str, value: Option<T>) -> Result<T, Invalid> {
     value.ok_or_else(|| Invalid(format!("{field} is missing")))
 }

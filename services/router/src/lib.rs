@@ -1,1 +1,140 @@
-//! The router agent of cacheplane.
+//! The router agent: it drives a [`cacheplane_core::router::Router`] from gRPC streams and timers.
+//!
+//! One task owns the router and never waits for a peer. Each link has a task that reads its stream
+//! into the router's inbox, and an outbox that its stream empties.
+
+mod agent;
+mod blueprint;
+mod clock;
+mod handle;
+mod inspect;
+mod links;
+mod metrics;
+mod peers;
+mod service;
+
+use std::io;
+use std::time::Duration;
+
+use cacheplane_core::network::Port;
+use cacheplane_core::router::Config;
+use cacheplane_proto::packet::MAX_LINK_MESSAGE;
+use cacheplane_proto::v1::router_service_server::RouterServiceServer;
+use cacheplane_proto::v1::{Hello, PeerKind};
+use cacheplane_runtime::client::{ControlClient, Dialer, Services};
+use cacheplane_runtime::link::{Directory, NoAddress, Redialer};
+use cacheplane_runtime::{Address, CancellationToken, Metrics, Server};
+use tokio::sync::mpsc;
+use tokio::task::JoinSet;
+
+use self::agent::{Agent, INBOX};
+pub use self::blueprint::{Blueprint, InvalidBlueprint};
+pub use self::handle::{Handle, Stopped};
+pub use self::peers::fingerprint;
+
+/// What a live router needs beyond its [`Config`].
+#[derive(Clone)]
+#[non_exhaustive]
+pub struct Setup {
+    /// The router's own settings. Its clock runs at their `speed`.
+    pub config: Config,
+    /// The longest wait for a link, on that clock.
+    pub queue: Duration,
+    /// Whether links have their delay and bandwidth.
+    pub wired: bool,
+    /// Where the control services are.
+    pub services: Services,
+    /// How to connect to them and to neighbours.
+    pub dialer: Dialer,
+    neighbours: Vec<(Port, Address)>,
+}
+
+/// A router that is running, and has yet to be served.
+pub struct Started {
+    server: Server,
+    handle: Handle,
+    agent: JoinSet<()>,
+    _helpers: JoinSet<()>,
+}
+
+impl Setup {
+    /// A new incarnation of a router. It calls the neighbours that come before it in the network,
+    /// so `directory` must know those.
+    pub fn new(mut config: Config, directory: &Directory) -> Result<Self, NoAddress> {
+        config.incarnation = cacheplane_runtime::random();
+        let called = config.network.neighbours(config.id).filter(|&(_, other)| other < config.id);
+        let neighbours = called
+            .map(|(port, other)| Ok((port, directory.address(&config.network, other)?)))
+            .collect::<Result<_, _>>()?;
+        let (services, dialer) = Default::default();
+        Ok(Self {
+            config,
+            queue: Duration::from_secs(1),
+            wired: true,
+            services,
+            dialer,
+            neighbours,
+        })
+    }
+
+    /// Starts the router on the current tokio runtime, to be reached through `server`.
+    pub fn start(self, server: Server) -> io::Result<Started> {
+        let Self { config, queue, wired, services, dialer, neighbours } = self;
+        let control = ControlClient::start(&dialer, services, server.metrics());
+        let agent = Agent::new(config, wired, queue, control, server.metrics());
+        let (inbox, events) = mpsc::channel(INBOX);
+        let handle = Handle { identity: agent.identity.clone(), inbox };
+
+        let mut helpers = JoinSet::new();
+        let (connected, router) = (agent.control.connected(), handle.clone());
+        helpers.spawn(async move {
+            connected.await;
+            let _ = router.call(|agent| agent.ready = true).await;
+        });
+        for (port, address) in neighbours {
+            helpers.spawn(keep_linked(handle.clone(), port, dialer.clone(), address));
+        }
+        let service = RouterServiceServer::new(service::Service(handle.clone()));
+        let server = server.with(service.max_decoding_message_size(MAX_LINK_MESSAGE));
+        let agent = JoinSet::from_iter([agent.run(events, clock::Alarm::new()?)]);
+        Ok(Started { server, handle, agent, _helpers: helpers })
+    }
+}
+
+/// The metrics to bind a router's [`Server`] with: each series names the router and its strategy.
+pub fn labelled_metrics(config: &Config) -> Metrics {
+    let name = &config.network.router(config.id).name;
+    Metrics::new(&[("router", name), ("strategy", config.strategy.name())])
+}
+
+impl Started {
+    /// The router, for other tasks of this process.
+    pub fn handle(&self) -> &Handle {
+        &self.handle
+    }
+
+    /// Serves until `stop`. Dropping the future stops the router as a crash would.
+    pub async fn serve(mut self, stop: CancellationToken) -> io::Result<()> {
+        tokio::select! {
+            served = self.server.serve(stop) => served,
+            // A strategy that panics must not leave a healthy server with no router behind it.
+            Some(Err(panic)) = self.agent.join_next() => Err(io::Error::other(panic)),
+        }
+    }
+}
+
+async fn keep_linked(router: Handle, port: Port, dialer: Dialer, address: Address) {
+    let identity = &router.identity;
+    let hello = Hello {
+        kind: PeerKind::Router.into(),
+        name: identity.name().to_owned(),
+        router: identity.network.peer_name(identity.id, port).to_owned(),
+        network: identity.fingerprint,
+    };
+    let mut redialer = Redialer::new(&dialer, address, hello);
+    loop {
+        let (outbox, incoming) = redialer.open().await;
+        let Ok(attached) = router.attach(Some(port), outbox).await else { return };
+        router.carry(attached, PeerKind::Router, incoming).await;
+    }
+}

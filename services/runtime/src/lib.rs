@@ -5,6 +5,7 @@
 //! many servers.
 
 pub mod client;
+pub mod link;
 pub mod security;
 
 mod address;

@@ -6,11 +6,12 @@ use cacheplane_proto::v1::CssParameters;
 use cacheplane_runtime::security::Role;
 
 use super::Listening;
+use crate::commands::remote::DEFAULT_CSS;
 use crate::failure::bad_input;
 
 /// The service that computes APDR's caching strategy summaries
 #[derive(clap::Args)]
-#[command(mut_arg("listen", |listen| listen.default_value("127.0.0.1:7403")))]
+#[command(mut_arg("listen", |listen| listen.default_value(DEFAULT_CSS)))]
 #[command(allow_negative_numbers = true)]
 #[command(after_help = "Example:\n  cacheplane serve css --gamma 0.5 --time-unit 30s")]
 pub(super) struct Args {

@@ -1,8 +1,12 @@
 //! `cacheplane serve`: one file a role.
 
 mod css;
+mod load;
+mod member;
+mod origin;
 mod popularity;
 mod resolver;
+mod router;
 
 use anyhow::{Context, Result};
 use cacheplane_runtime::client::Dialer;
@@ -32,23 +36,29 @@ enum Service {
     Resolver(resolver::Args),
     Popularity(popularity::Args),
     Css(css::Args),
+    Router(router::Args),
+    Origin(origin::Args),
+    Load(load::Args),
 }
 
-pub(crate) fn run(args: Args, _registry: &Registry) -> Result<()> {
+pub(crate) fn run(args: Args, registry: &Registry) -> Result<()> {
     match args.service {
         Service::Resolver(args) => super::block_on(resolver::run(args)),
         Service::Popularity(args) => super::block_on(popularity::run(args)),
         Service::Css(args) => super::block_on(css::run(args)),
+        Service::Router(args) => super::block_on(router::run(args, registry)),
+        Service::Origin(args) => super::block_on(origin::run(args, registry)),
+        Service::Load(args) => super::block_on(load::run(args, registry)),
     }
 }
 
-/// The flags of every role. Each gives `listen` its default with `mut_arg`.
+/// The flags of every role. One with a usual port gives `listen` its default with `mut_arg`.
 #[derive(clap::Args)]
 #[command(next_help_heading = "Listening")]
 struct Listening {
     /// Where to serve gRPC; port 0 takes a free one
-    #[arg(long, env = "CACHEPLANE_LISTEN", value_name = "ADDR", default_value = "127.0.0.1:0")]
-    listen: Address,
+    #[arg(long, env = "CACHEPLANE_LISTEN", value_name = "ADDR")]
+    listen: Option<Address>,
 
     /// Where to serve /metrics and /healthz, in plain HTTP
     #[arg(long, env = "CACHEPLANE_METRICS", value_name = "ADDR")]
@@ -69,7 +79,7 @@ struct Listening {
 impl Listening {
     /// The settings for a server of `role`, and a dialer with the same certificate.
     fn settings(&self, role: Role) -> Result<(Listen, Dialer)> {
-        let mut listen = Listen::new(self.listen.clone());
+        let mut listen = Listen::new(self.listen.clone().map_or("127.0.0.1:0".parse(), Ok)?);
         (listen.metrics, listen.insecure) = (self.metrics.clone(), self.insecure);
         listen.tls = self.credentials.load()?;
         if let Some(tls) = &listen.tls

@@ -1,0 +1,174 @@
+//! Asking every router how it is, before a run and after it.
+
+use std::time::Duration;
+
+use cacheplane_core::router::{Counter, Counters};
+use cacheplane_core::{Set, Sid};
+use cacheplane_proto::packet::counters_from;
+use cacheplane_proto::v1::{ListCopiesRequest, PeerKind, StatusRequest, StatusResponse};
+use cacheplane_report::Run;
+use cacheplane_router::fingerprint;
+use cacheplane_runtime::client::{Dialer, describe};
+use cacheplane_runtime::{Address, link};
+use cacheplane_scenario::Experiment;
+use futures_util::{StreamExt, stream};
+use tonic::Status;
+
+use crate::Error;
+
+const AT_ONCE: usize = 128;
+const PATIENCE: Duration = Duration::from_secs(10);
+const NAMES_SHOWN: usize = 5;
+
+pub(super) struct Survey<'a> {
+    experiment: &'a Experiment,
+    speed: f64,
+    /// By router, as are the statuses.
+    addresses: Vec<Address>,
+    dialer: Dialer,
+    before: Vec<Option<StatusResponse>>,
+}
+
+impl<'a> Survey<'a> {
+    pub(super) fn new(
+        experiment: &'a Experiment,
+        speed: f64,
+        addresses: Vec<Address>,
+        dialer: &Dialer,
+    ) -> Self {
+        let before = vec![None; addresses.len()];
+        Self { experiment, speed, addresses, dialer: dialer.clone(), before }
+    }
+
+    /// Asks the routers that have yet to be seen ready, and says what one of them still lacks.
+    pub(super) async fn missing(&mut self) -> Result<Option<String>, Error> {
+        let waiting = (0..self.before.len()).filter(|&router| self.before[router].is_none());
+        let asked = waiting.map(async |router| (router, self.ask(router, false).await));
+        let answers: Vec<_> = stream::iter(asked).buffered(AT_ONCE).collect().await;
+        let (network, mut missing) = (fingerprint(self.experiment.network()), None);
+        for (router, answer) in answers {
+            let lack = match answer {
+                Ok((status, _)) => {
+                    self.check(router, network, &status)?;
+                    let lack = lack(&status);
+                    self.before[router] = lack.is_none().then_some(status);
+                    lack
+                }
+                Err(status) => Some(format!("does not answer: {}", describe(&status))),
+            };
+            missing =
+                missing.or(lack.map(|lack| format!("the router {} {lack}", self.name(router))));
+        }
+        Ok(missing)
+    }
+
+    /// Adds what the routers have counted since, and returns the share of packets that were late.
+    pub(super) async fn conclude(&self, run: &mut Run) -> f64 {
+        let asked = (0..self.addresses.len()).map(|router| self.ask(router, true));
+        let mut answers = stream::iter(asked).buffered(AT_ONCE).enumerate();
+        let (mut cached, mut packets, mut late) = (Set::default(), 0.0, 0.0);
+        let (mut silent, mut restarted) = (Vec::new(), Vec::new());
+        let nothing = StatusResponse::default();
+        while let Some((router, answer)) = answers.next().await {
+            let name = self.name(router);
+            let Ok((now, copies)) = answer else {
+                silent.push(name);
+                run.routers.push((name.to_owned(), Counters::default()));
+                continue;
+            };
+            let before = self.before[router].as_ref();
+            restarted.extend(before.filter(|it| it.incarnation != now.incarnation).map(|_| name));
+            // What a fresh router did to get ready is part of the cost.
+            let before = before.filter(|it| it.incarnation == now.incarnation && it.packets > 0);
+            let before = before.unwrap_or(&nothing);
+            let since = |read: fn(&StatusResponse) -> u64| read(&now).saturating_sub(read(before));
+            run.control_messages =
+                run.control_messages.saturating_add(since(|it| it.control_messages));
+            run.control_bytes = run.control_bytes.saturating_add(since(|it| it.control_bytes));
+            packets += since(|it| it.packets) as f64;
+            late += since(|it| it.late_packets) as f64;
+            let (mut counters, earlier) =
+                (counters_from(&now.counters), counters_from(&before.counters));
+            Counter::ALL
+                .iter()
+                .for_each(|&it| counters[it] = counters[it].saturating_sub(earlier[it]));
+            run.routers.push((name.to_owned(), counters));
+            cached.extend(copies);
+        }
+        run.objects_cached = cached.len() as u64;
+        run.warnings.extend(listed(&silent).map(|names| {
+            format!("these routers did not answer at the end, so their counts are missing: {names}")
+        }));
+        run.warnings.extend(listed(&restarted).map(|names| {
+            format!("these routers restarted, so their earlier counts are missing: {names}")
+        }));
+        late / packets.max(1.0)
+    }
+
+    /// A router's status, and if `with_store` the hash of each SID that it holds.
+    async fn ask(
+        &self,
+        router: usize,
+        with_store: bool,
+    ) -> Result<(StatusResponse, Vec<u64>), Status> {
+        let mut client = link::connect(&self.dialer, &self.addresses[router]).await?;
+        let status = promptly(client.status(StatusRequest {})).await?;
+        // Copies may come and go meanwhile, but a listing must end.
+        let most = 2 * status.store.map_or(0, |store| store.copies.min(1 << 28) as usize);
+        let (mut hashes, mut after) = (Vec::new(), None);
+        while with_store && hashes.len() < most {
+            let page =
+                promptly(client.list_copies(ListCopiesRequest { after, page_size: 0 })).await?;
+            let listed = hashes.len();
+            let sids = page.copies.iter().filter_map(|copy| Sid::new(&copy.key.as_ref()?.sid).ok());
+            hashes.extend(sids.map(|sid| sid.fixed_hash()));
+            after = page.next;
+            if after.is_none() || hashes.len() == listed {
+                break;
+            }
+        }
+        Ok((status, hashes))
+    }
+
+    /// Results under this scenario's name must come from this scenario's routers.
+    fn check(&self, router: usize, network: u64, status: &StatusResponse) -> Result<(), Error> {
+        let (name, strategy) = (self.name(router), self.experiment.strategy().name());
+        let difference = if status.name != name {
+            format!("is called {:?}", status.name)
+        } else if status.network != network {
+            "was given another network".into()
+        } else if status.strategy != strategy {
+            format!("runs {:?}, and the scenario has {strategy:?}", status.strategy)
+        } else if status.speed != self.speed {
+            format!("has --speed {}, and the load has {}", status.speed, self.speed)
+        } else {
+            return Ok(());
+        };
+        Err(Error::Invalid(format!("the router {name} at {} {difference}", self.addresses[router])))
+    }
+
+    fn name(&self, router: usize) -> &'a str {
+        &self.experiment.network().description().routers[router].name
+    }
+}
+
+fn lack(status: &StatusResponse) -> Option<String> {
+    let down = status.links.iter().find(|link| !link.up && link.kind() != PeerKind::Consumer);
+    let down = down.map(|link| format!("has no link to the {} {}", link.kind().name(), link.peer));
+    down.or_else(|| (!status.ready).then(|| "has not reached its control services".into()))
+}
+
+async fn promptly<T>(
+    call: impl Future<Output = Result<tonic::Response<T>, Status>>,
+) -> Result<T, Status> {
+    let answer = tokio::time::timeout(PATIENCE, call).await;
+    Ok(answer.map_err(|_| Status::deadline_exceeded("it keeps silent"))??.into_inner())
+}
+
+fn listed(names: &[&str]) -> Option<String> {
+    match names.split_at(names.len().min(NAMES_SHOWN)) {
+        ([], _) => None,
+        (shown, []) => Some(shown.join(", ")),
+        (shown, rest) => Some(format!("{} and {} more", shown.join(", "), rest.len())),
+    }
+}

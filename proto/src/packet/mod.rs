@@ -1,0 +1,246 @@
+//! What crosses a link: its limits, and its conversions.
+
+pub(crate) mod batch;
+#[cfg(test)]
+mod tests;
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use bytes::Bytes;
+use cacheplane_core::Sid;
+use cacheplane_core::control::resolver::Digest;
+use cacheplane_core::network::{OriginId, Port, RouterId};
+use cacheplane_core::packet::{Data, Failure, Fields, Key, LinkState, Packet, Progress, Request};
+use cacheplane_core::router::{Counter, Counters};
+
+use crate::Invalid;
+use crate::check::{present, within};
+use crate::v1::packet::Kind;
+use crate::v1::{self, PacketBatch};
+
+/// The most packets in one message.
+pub const MAX_BATCH: usize = 1024;
+
+/// The largest object that a link carries.
+pub const MAX_PAYLOAD: usize = 64 << 20;
+
+/// The largest message on a link: the largest object, and room for the packets around it.
+pub const MAX_LINK_MESSAGE: usize = MAX_PAYLOAD + (1 << 20);
+
+/// A smaller payload is copied out of its message, so that storing it does not keep the rest alive.
+const SHARED_PAYLOAD: usize = 64 << 10;
+
+/// Counters by name.
+pub fn named_counts(counters: &Counters) -> HashMap<String, u64> {
+    Counter::ALL.iter().map(|&counter| (counter.name().to_owned(), counters[counter])).collect()
+}
+
+/// The reverse of [`named_counts`]. A missing name is 0, and an unknown one is ignored.
+pub fn counters_from(named: &HashMap<String, u64>) -> Counters {
+    let mut counters = Counters::default();
+    for &counter in Counter::ALL {
+        // Far above any real count, and low enough that sums over routers cannot overflow.
+        counters[counter] = named.get(counter.name()).map_or(0, |&count| count.min(1 << 48));
+    }
+    counters
+}
+
+impl v1::PeerKind {
+    /// `router`, `origin` or `consumer`.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Unspecified => "peer",
+            Self::Router => "router",
+            Self::Origin => "origin",
+            Self::Consumer => "consumer",
+        }
+    }
+}
+
+impl From<&Key> for v1::ObjectKey {
+    fn from(key: &Key) -> Self {
+        Self { sid: key.sid.as_str().to_owned(), version: key.version, chunk: key.chunk }
+    }
+}
+
+impl TryFrom<v1::ObjectKey> for Key {
+    type Error = Invalid;
+
+    fn try_from(key: v1::ObjectKey) -> Result<Self, Invalid> {
+        Ok(Self { sid: Sid::new(&key.sid)?, version: key.version, chunk: key.chunk })
+    }
+}
+
+impl TryFrom<v1::FetchRequest> for Key {
+    type Error = Invalid;
+
+    fn try_from(request: v1::FetchRequest) -> Result<Self, Invalid> {
+        key(request.key)
+    }
+}
+
+impl From<Failure> for v1::Failure {
+    fn from(failure: Failure) -> Self {
+        match failure {
+            Failure::UnknownSid => Self::UnknownSid,
+            Failure::NoRoute => Self::NoRoute,
+            Failure::Timeout => Self::Timeout,
+            Failure::Overload => Self::Overload,
+            Failure::ResolverDown => Self::ResolverDown,
+            Failure::Corrupt => Self::Corrupt,
+            _ => Self::Unspecified,
+        }
+    }
+}
+
+/// The failure with this number on the wire.
+pub fn failure(number: i32) -> Result<Failure, Invalid> {
+    let known = Failure::ALL.iter().find(|&&known| v1::Failure::from(known) as i32 == number);
+    known.copied().ok_or_else(|| Invalid::new(format!("{number} is not a failure")))
+}
+
+impl From<Packet> for v1::Packet {
+    fn from(packet: Packet) -> Self {
+        let kind = match packet {
+            Packet::Request(request) => Kind::Request((&*request).into()),
+            Packet::Data(data) => Kind::Data((&*data).into()),
+            Packet::Refusal(refusal) => Kind::Refusal(v1::RefusalPacket {
+                key: Some((&refusal.key).into()),
+                token: refusal.token,
+                failure: v1::Failure::from(refusal.failure).into(),
+            }),
+            Packet::LinkState(state) => Kind::LinkState(v1::LinkStatePacket {
+                router: state.router.0,
+                sequence: state.sequence,
+                down: state.down.iter().map(|port| port.0).collect(),
+            }),
+        };
+        Self { kind: Some(kind) }
+    }
+}
+
+impl TryFrom<v1::Packet> for Packet {
+    type Error = Invalid;
+
+    fn try_from(packet: v1::Packet) -> Result<Self, Invalid> {
+        Ok(match present("a packet's kind", packet.kind)? {
+            Kind::Request(request) => Self::Request(Box::new(request.try_into()?)),
+            Kind::Data(data) => Self::Data(Box::new(data.try_into()?)),
+            Kind::Refusal(it) => Self::refusal(key(it.key)?, it.token, failure(it.failure)?),
+            Kind::LinkState(v1::LinkStatePacket { router, sequence, down }) => {
+                if !down.is_sorted_by(|a, b| a < b) {
+                    return Err(Invalid::new("a link state's ports must rise"));
+                }
+                let (router, down) = (RouterId(router), down.into_iter().map(Port).collect());
+                Self::LinkState(Box::new(LinkState { router, sequence, down }))
+            }
+        })
+    }
+}
+
+impl TryFrom<PacketBatch> for Vec<Packet> {
+    type Error = Invalid;
+
+    fn try_from(batch: PacketBatch) -> Result<Self, Invalid> {
+        if batch.packets.len() > MAX_BATCH {
+            return Err(Invalid::new(format!("a batch has at most {MAX_BATCH} packets")));
+        }
+        let mut packets = Self::with_capacity(batch.packets.len());
+        for packet in batch.packets {
+            packets.push(packet.try_into()?);
+        }
+        Ok(packets)
+    }
+}
+
+impl From<&Request> for v1::RequestPacket {
+    fn from(request: &Request) -> Self {
+        Self {
+            key: Some((&request.key).into()),
+            token: request.token,
+            warmup: request.warmup,
+            location: request.location.map(|origin| origin.0),
+            size: request.size,
+            digest: request.digest.as_ref().map_or(Bytes::new(), |it| Bytes::from(it.to_vec())),
+            detour: request.detour.map(|router| router.0),
+            hops: request.hops,
+            leg: request.progress.leg,
+            distance: request.progress.distance,
+            fields: wire_fields(&request.fields),
+        }
+    }
+}
+
+impl TryFrom<v1::RequestPacket> for Request {
+    type Error = Invalid;
+
+    fn try_from(wire: v1::RequestPacket) -> Result<Self, Invalid> {
+        let mut request = Self::new(key(wire.key)?, wire.token);
+        request.warmup = wire.warmup;
+        request.location = wire.location.map(OriginId);
+        request.size = wire.size.map(crate::check::size).transpose()?;
+        if !wire.digest.is_empty() {
+            let digest = Digest::try_from(&wire.digest[..]);
+            request.digest =
+                Some(Arc::new(digest.map_err(|_| Invalid::new("a digest has 32 bytes"))?));
+        }
+        request.detour = wire.detour.map(RouterId);
+        request.hops = within("a request's hops", wire.hops, 0..=Self::MAX_HOPS)?;
+        request.progress = Progress { leg: wire.leg, distance: wire.distance };
+        request.fields = fields(wire.fields)?;
+        Ok(request)
+    }
+}
+
+impl From<&Data> for v1::DataPacket {
+    fn from(data: &Data) -> Self {
+        Self {
+            key: Some((&data.key).into()),
+            token: data.token,
+            payload: data.payload.bytes().clone(),
+            cache: data.cache.map(|router| router.0),
+            hops: data.hops,
+            aggregated: data.aggregated,
+            evictions: data.evictions,
+            fields: wire_fields(&data.fields),
+        }
+    }
+}
+
+impl TryFrom<v1::DataPacket> for Data {
+    type Error = Invalid;
+
+    fn try_from(wire: v1::DataPacket) -> Result<Self, Invalid> {
+        let size = within("a payload's size", wire.payload.len(), 0..=MAX_PAYLOAD)?;
+        let payload = if size < SHARED_PAYLOAD {
+            Bytes::copy_from_slice(&wire.payload)
+        } else {
+            wire.payload
+        };
+        let mut data = Self::new(key(wire.key)?, wire.token, payload.into());
+        data.cache = wire.cache.map(RouterId);
+        data.hops = wire.hops;
+        data.aggregated = wire.aggregated;
+        data.evictions = wire.evictions;
+        data.fields = fields(wire.fields)?;
+        Ok(data)
+    }
+}
+
+fn key(key: Option<v1::ObjectKey>) -> Result<Key, Invalid> {
+    present("the key", key)?.try_into()
+}
+
+fn wire_fields(fields: &Fields) -> Option<v1::StrategyFields> {
+    let (tags, words) = Some(fields.words()).filter(|it| !it.is_empty())?.iter().copied().unzip();
+    Some(v1::StrategyFields { tags, words })
+}
+
+fn fields(fields: Option<v1::StrategyFields>) -> Result<Fields, Invalid> {
+    let v1::StrategyFields { tags, words } = fields.unwrap_or_default();
+    if within("the number of fields", tags.len(), 0..=Fields::MAX)? != words.len() {
+        return Err(Invalid::new("fields need one word for each tag"));
+    }
+    Ok(tags.into_iter().zip(words).collect())
+}

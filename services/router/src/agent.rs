@@ -1,0 +1,218 @@
+//! The task that drives one router: events in, actions out. It never waits for a peer.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use cacheplane_core::control::Notice;
+use cacheplane_core::network::{Network, RouterId};
+use cacheplane_core::packet::{Data, Failure, Key, Packet, Request};
+use cacheplane_core::router::{Action, Config, Router};
+use cacheplane_core::{Map, Time};
+use cacheplane_runtime::Metrics;
+use cacheplane_runtime::client::ControlClient;
+use cacheplane_runtime::link::{Arrived, LATE};
+use tokio::sync::{mpsc, oneshot};
+
+use crate::clock::{Alarm, Clock};
+use crate::links::{Input, Links, Session};
+use crate::metrics::Series;
+use crate::peers::fingerprint;
+
+/// Events that may wait. Past it, links stop reading, and HTTP/2 slows their senders.
+pub(crate) const INBOX: usize = 64;
+const METRICS_INTERVAL: Duration = Duration::from_secs(1);
+
+pub(crate) type Outcome = Result<Box<Data>, Failure>;
+
+pub(crate) enum Event {
+    Packets(Session, Arrived),
+    Call(Box<dyn FnOnce(&mut Agent) + Send>),
+}
+
+/// What never changes about a router.
+pub(crate) struct Identity {
+    pub network: Arc<Network>,
+    pub id: RouterId,
+    pub fingerprint: u64,
+    pub strategy: &'static str,
+    pub incarnation: u64,
+}
+
+pub(crate) struct Agent {
+    pub identity: Arc<Identity>,
+    pub router: Router,
+    pub links: Links,
+    pub control: ControlClient,
+    pub clock: Clock,
+    pub now: Time,
+    /// It has reached each control service once.
+    pub ready: bool,
+    pub ranked_at: Option<Instant>,
+    pub packets: u64,
+    pub late_packets: u64,
+    fetches: Map<u64, oneshot::Sender<Outcome>>,
+    last_fetch: u64,
+    series: Series,
+}
+
+impl Identity {
+    pub(crate) fn name(&self) -> &str {
+        &self.network.router(self.id).name
+    }
+}
+
+impl Agent {
+    pub(crate) fn new(
+        config: Config,
+        wired: bool,
+        queue: Duration,
+        control: ControlClient,
+        metrics: &Metrics,
+    ) -> Self {
+        let clock = Clock::new(config.speed);
+        let identity = Identity {
+            network: config.network.clone(),
+            id: config.id,
+            fingerprint: fingerprint(&config.network),
+            strategy: config.strategy.name(),
+            incarnation: config.incarnation,
+        };
+        let mut agent = Self {
+            links: Links::new(config.network.ports(config.id), wired, clock, queue),
+            series: Series::new(metrics, &identity, config.region.is_some()),
+            identity: Arc::new(identity),
+            router: Router::new(config, Time::ZERO),
+            control,
+            clock,
+            now: Time::ZERO,
+            ready: false,
+            ranked_at: None,
+            packets: 0,
+            late_packets: 0,
+            fetches: Map::default(),
+            last_fetch: 0,
+        };
+        agent.settle();
+        agent.publish_metrics();
+        agent
+    }
+
+    /// Runs until every sender to `inbox` is gone.
+    pub(crate) async fn run(mut self, mut inbox: mpsc::Receiver<Event>, mut alarm: Alarm) {
+        let mut events = Vec::new();
+        let mut metrics_due = Instant::now();
+        let mut timer = std::pin::pin!(tokio::time::sleep_until(metrics_due.into()));
+        loop {
+            let arrival = self.links.next_arrival();
+            let mut notice = None;
+            tokio::select! {
+                biased;
+                heard = self.control.notice() => notice = Some(heard),
+                count = inbox.recv_many(&mut events, INBOX) => if count == 0 { return },
+                () = alarm.at(arrival.unwrap_or(metrics_due)), if arrival.is_some() => {}
+                () = &mut timer => {}
+            }
+            let instant = Instant::now();
+            self.now = self.clock.time(instant);
+            while let Some(heard) = notice.take().or_else(|| self.control.try_notice()) {
+                self.hear(instant, heard);
+            }
+            events.drain(..).for_each(|event| self.handle(instant, event));
+            self.links.land(self.now);
+            self.settle();
+            // Last, so that all the requests above have arrived together.
+            if self.router.next_timer() <= self.now {
+                self.router.handle_timer(self.now);
+                self.settle();
+            }
+            if metrics_due <= instant {
+                metrics_due = instant + METRICS_INTERVAL;
+                self.publish_metrics();
+            }
+            let wake = self.clock.instant(self.router.next_timer()).min(metrics_due).into();
+            // Waking early does no harm, and costs less than moving the timer for each packet.
+            if wake < timer.deadline() || timer.is_elapsed() {
+                timer.as_mut().reset(wake);
+            }
+        }
+    }
+
+    /// Starts a request that has no link. The router's limit on pending requests bounds these too.
+    pub(crate) fn fetch(&mut self, key: Key, reply: oneshot::Sender<Outcome>) {
+        self.last_fetch += 1;
+        self.fetches.insert(self.last_fetch, reply);
+        let request = Packet::Request(Box::new(Request::new(key, self.last_fetch)));
+        self.links.inputs.push(Input::Packet(Links::LOCAL, request));
+    }
+
+    pub(crate) fn publish_metrics(&self) {
+        self.series.publish(self);
+    }
+
+    fn handle(&mut self, instant: Instant, event: Event) {
+        match event {
+            Event::Packets(session, Arrived { packets, expected }) => {
+                self.packets += packets.len() as u64;
+                if instant - expected > LATE {
+                    self.late_packets += packets.len() as u64;
+                }
+                packets.into_iter().for_each(|it| self.links.receive(self.now, session, it));
+            }
+            Event::Call(call) => call(self),
+        }
+        self.settle();
+    }
+
+    /// A popularity node speaks in real time, whatever the speed of the scenario's clock.
+    fn hear(&mut self, instant: Instant, mut notice: Notice) {
+        match &mut notice {
+            Notice::Registered(terms) => terms.period = self.clock.scaled(terms.period),
+            Notice::Ranking(ranking) => {
+                ranking.lifetime = self.clock.scaled(ranking.lifetime);
+                self.ranked_at = Some(instant);
+            }
+            _ => {}
+        }
+        self.router.handle_notice(self.now, notice);
+    }
+
+    /// Passes things between the router and its links until neither has more.
+    fn settle(&mut self) {
+        self.act();
+        while !self.links.inputs.is_empty() {
+            for input in std::mem::take(&mut self.links.inputs) {
+                match input {
+                    Input::Packet(port, packet) => {
+                        self.router.handle_packet(self.now, port, packet)
+                    }
+                    Input::Link(port, up) => self.router.handle_link(self.now, port, up),
+                    Input::Notice(notice) => self.router.handle_notice(self.now, *notice),
+                }
+            }
+            self.act();
+        }
+    }
+
+    fn act(&mut self) {
+        for action in self.router.actions() {
+            match action {
+                Action::Send(Links::LOCAL, packet) => {
+                    let (token, outcome) = match packet {
+                        Packet::Data(data) => (data.token, Ok(data)),
+                        Packet::Refusal(refusal) => (refusal.token, Err(refusal.failure)),
+                        Packet::Request(_) | Packet::LinkState(_) => continue,
+                    };
+                    // The caller may have given up.
+                    self.fetches.remove(&token).map(|reply| reply.send(outcome));
+                }
+                Action::Send(port, packet) => self.links.send(self.now, port, packet),
+                Action::Ask(query) => {
+                    self.links
+                        .inputs
+                        .extend(self.control.send(*query).map(Box::new).map(Input::Notice));
+                }
+                Action::Explain(_) => {}
+            }
+        }
+    }
+}

@@ -1,0 +1,117 @@
+//! A router's metrics. They are copied from the counts that its status and results use.
+
+use std::sync::LazyLock;
+use std::time::Instant;
+
+use cacheplane_core::network::{Attachment, Port};
+use cacheplane_core::router::Counter;
+use cacheplane_core::store::Unit;
+use cacheplane_runtime::Metrics;
+use metrics::Gauge;
+
+use crate::agent::{Agent, Identity};
+use crate::links::Link;
+use crate::peers::kind_of;
+
+/// A name, a help text, and how to read the value from a `T`.
+type Reading<T, V> = (&'static str, &'static str, fn(&T) -> V);
+
+static COUNTER_NAMES: LazyLock<Vec<String>> = LazyLock::new(|| {
+    Counter::ALL.iter().map(|it| format!("cacheplane_router_{}_total", it.name())).collect()
+});
+
+const GAUGES: &[Reading<Agent, u64>] = &[
+    ("cacheplane_router_store_copies", "Copies in the store.", |agent| {
+        agent.router.store().copies().len() as u64
+    }),
+    ("cacheplane_router_pending_requests", "Requests that wait at the router.", |agent| {
+        agent.router.waiting() as u64
+    }),
+    ("cacheplane_router_visitors", "Linked consumers that have no name.", |agent| {
+        agent.links.visitors() as u64
+    }),
+];
+
+const STORE_GAUGES: &[Reading<Agent, u64>] = &[
+    ("cacheplane_router_store_used", "What the store holds, in its unit.", |agent| {
+        agent.router.store().used()
+    }),
+    ("cacheplane_router_store_capacity", "What the store may hold, in its unit.", |agent| {
+        agent.router.store().capacity()
+    }),
+];
+
+const LINK_COUNTERS: &[Reading<Link, u64>] = &[
+    ("cacheplane_router_link_sent_packets_total", "Packets to a peer.", |link| {
+        link.out.traffic.packets
+    }),
+    ("cacheplane_router_link_sent_bytes_total", "Bytes to a peer.", |link| link.out.traffic.bytes),
+    ("cacheplane_router_link_received_packets_total", "Packets from a peer.", |link| {
+        link.incoming.traffic.packets
+    }),
+    ("cacheplane_router_link_received_bytes_total", "Bytes from a peer.", |link| {
+        link.incoming.traffic.bytes
+    }),
+    ("cacheplane_router_link_shed_packets_total", "Packets that a full link refused.", |link| {
+        link.shed
+    }),
+];
+
+pub(crate) struct Series {
+    counters: Vec<metrics::Counter>,
+    late: metrics::Counter,
+    gauges: Vec<Gauge>,
+    links: Vec<(Gauge, Vec<metrics::Counter>)>,
+    /// Only a router with a region is sent rankings.
+    ranking_age: Option<Gauge>,
+    started: Instant,
+}
+
+impl Series {
+    pub(crate) fn new(metrics: &Metrics, identity: &Identity, has_region: bool) -> Self {
+        let Identity { network, id, .. } = identity;
+        let link = |(port, attachment): (Port, &Attachment)| {
+            let role = kind_of(attachment.peer).name();
+            let labels = [("peer", network.peer_name(*id, port)), ("peer_role", role)];
+            let up = metrics.gauge("cacheplane_router_link_up", "1 while a link is open.", &labels);
+            (up, LINK_COUNTERS.iter().map(|it| metrics.counter(it.0, it.1, &labels)).collect())
+        };
+        let unit = [("unit", if network.unit() == Unit::Bytes { "bytes" } else { "objects" })];
+        let gauges = GAUGES.iter().map(|it| metrics.gauge(it.0, it.1, &[]));
+        let store_gauges = STORE_GAUGES.iter().map(|it| metrics.gauge(it.0, it.1, &unit));
+        let counters = COUNTER_NAMES.iter().zip(Counter::ALL);
+        Self {
+            counters: counters.map(|(name, it)| metrics.counter(name, it.help(), &[])).collect(),
+            late: metrics.counter(
+                "cacheplane_router_late_packets_total",
+                "Packets handled over 100 ms late, because a machine is not keeping up.",
+                &[],
+            ),
+            gauges: gauges.chain(store_gauges).collect(),
+            links: (0..).map(Port).zip(network.ports(*id)).map(link).collect(),
+            ranking_age: has_region.then(|| {
+                let help = "Real time since the last ranking came, or else since the start.";
+                metrics.gauge("cacheplane_router_ranking_age_seconds", help, &[])
+            }),
+            started: Instant::now(),
+        }
+    }
+
+    pub(crate) fn publish(&self, agent: &Agent) {
+        let router = &agent.router;
+        for (series, &counter) in self.counters.iter().zip(Counter::ALL) {
+            series.absolute(router.counters()[counter] + router.warmup_counters()[counter]);
+        }
+        self.late.absolute(agent.late_packets);
+        for (series, (_, _, read)) in self.gauges.iter().zip(GAUGES.iter().chain(STORE_GAUGES)) {
+            series.set(read(agent) as f64);
+        }
+        for ((up, counters), link) in self.links.iter().zip(agent.links.described()) {
+            up.set(u8::from(link.is_up()));
+            counters.iter().zip(LINK_COUNTERS).for_each(|(series, it)| series.absolute(it.2(link)));
+        }
+        if let Some(age) = &self.ranking_age {
+            age.set(agent.ranked_at.unwrap_or(self.started).elapsed());
+        }
+    }
+}

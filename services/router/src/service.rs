@@ -1,0 +1,119 @@
+//! `RouterService`.
+
+use cacheplane_core::Sid;
+use cacheplane_core::packet::Key;
+use cacheplane_proto::v1::purge_request::Target;
+use cacheplane_proto::v1::router_service_server::RouterService;
+use cacheplane_proto::v1::{self, PeerKind};
+use cacheplane_proto::{Invalid, check};
+use cacheplane_runtime::link::{HANDSHAKE, Incoming, Outbox};
+use cacheplane_runtime::security::{Caller, Role};
+use tokio_stream::StreamExt;
+use tonic::codegen::BoxStream;
+use tonic::{Request, Response, Status, Streaming};
+
+use crate::agent::Identity;
+use crate::{Handle, peers};
+
+const READERS: &[Role] = &[Role::Consumer, Role::Gateway];
+
+type Answer<T> = Result<Response<T>, Status>;
+
+pub(crate) struct Service(pub Handle);
+
+#[tonic::async_trait]
+impl RouterService for Service {
+    type LinkStream = BoxStream<v1::LinkResponse>;
+
+    async fn link(&self, request: Request<Streaming<v1::LinkRequest>>) -> Answer<Self::LinkStream> {
+        let caller = Caller::of(&request)?;
+        let mut stream = request.into_inner();
+        let first = tokio::time::timeout(HANDSHAKE, stream.message()).await;
+        let first = first.map_err(|_| Status::deadline_exceeded("no hello came"))??;
+        let Some(v1::LinkRequest { hello: Some(hello), batch }) = first else {
+            return Err(Status::invalid_argument("a link's first message needs a hello"));
+        };
+        let kind = hello.kind();
+        let roles = match kind {
+            PeerKind::Unspecified => return Err(Status::invalid_argument("the hello has no kind")),
+            PeerKind::Router => &[Role::Router],
+            PeerKind::Origin => &[Role::Origin],
+            PeerKind::Consumer => READERS,
+        };
+        caller.require(roles, &format!("open a link as {}", kind.name()))?;
+        let Identity { network, id, fingerprint, .. } = &*self.0.identity;
+        let port = peers::port_of(network, *id, *fingerprint, &hello)?;
+
+        let outbox = Outbox::default();
+        let (batches, router) = (outbox.batches(), self.0.clone());
+        let (accepted, verdict) = tokio::sync::oneshot::channel();
+        // In a task of its own, so that a caller that gives up now cannot leave a port taken.
+        tokio::spawn(async move {
+            match router.attach(port, outbox).await {
+                Ok(attached) => {
+                    let _ = accepted.send(Ok(()));
+                    router.carry(attached, kind, Incoming::after(batch, stream)).await;
+                }
+                Err(refusal) => drop(accepted.send(Err(refusal))),
+            }
+        });
+        verdict.await.map_err(|_| crate::Stopped)??;
+        let responses = batches.map(|batch| Ok(v1::LinkResponse { batch: Some(batch?) }));
+        Ok(Response::new(Box::pin(responses)))
+    }
+
+    async fn fetch(&self, request: Request<v1::FetchRequest>) -> Answer<v1::FetchResponse> {
+        Caller::of(&request)?.require(READERS, "fetch")?;
+        let network = &self.0.identity.network;
+        Ok(Response::new(match self.0.fetch(request.into_inner().try_into()?).await? {
+            Ok(data) => v1::FetchResponse {
+                failure: v1::Failure::Unspecified.into(),
+                payload: data.payload.bytes().clone(),
+                cache: data.cache.map(|id| network.router(id).name.clone()).unwrap_or_default(),
+                hops: data.hops,
+                aggregated: data.aggregated,
+            },
+            Err(failure) => v1::FetchResponse {
+                failure: v1::Failure::from(failure).into(),
+                ..Default::default()
+            },
+        }))
+    }
+
+    async fn status(&self, request: Request<v1::StatusRequest>) -> Answer<v1::StatusResponse> {
+        Caller::of(&request)?.require(READERS, "ask for a router's status")?;
+        let status = self.0.call(|agent| {
+            // A scrape that follows then shows no less than this does.
+            agent.publish_metrics();
+            agent.status()
+        });
+        Ok(Response::new(status.await?))
+    }
+
+    async fn list_copies(
+        &self,
+        request: Request<v1::ListCopiesRequest>,
+    ) -> Answer<v1::ListCopiesResponse> {
+        Caller::of(&request)?.require(READERS, "list a store")?;
+        let v1::ListCopiesRequest { after, page_size } = request.into_inner();
+        let after = after.map(Key::try_from).transpose()?;
+        let page = self.0.call(move |agent| agent.page(after.as_ref(), page_size as usize));
+        Ok(Response::new(page.await?))
+    }
+
+    async fn purge(&self, request: Request<v1::PurgeRequest>) -> Answer<v1::PurgeResponse> {
+        Caller::of(&request)?.may_purge()?;
+        let purged = match request.into_inner().target {
+            Some(Target::Sid(name)) => {
+                let sid = Sid::new(&name).map_err(Invalid::from)?;
+                self.0.purge(move |key| key.sid == sid).await?
+            }
+            Some(Target::Prefix(name)) => {
+                let prefix = check::prefix(&name)?;
+                self.0.purge(move |key| key.sid.is_under(prefix.as_str())).await?
+            }
+            None => return Err(Status::invalid_argument("a purge needs a SID or a prefix")),
+        };
+        Ok(Response::new(v1::PurgeResponse { purged: purged as u64 }))
+    }
+}

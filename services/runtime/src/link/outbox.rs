@@ -1,0 +1,168 @@
+//! Packets that wait for a link's stream to take them.
+
+use std::collections::VecDeque;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::task::{Context, Poll, Waker};
+use std::time::Instant;
+
+use cacheplane_core::packet::Packet;
+use cacheplane_proto::packet::{MAX_BATCH, MAX_PAYLOAD};
+use cacheplane_proto::v1::PacketBatch;
+use tokio_stream::Stream;
+use tokio_util::sync::CancellationToken;
+use tonic::Status;
+
+/// A message takes no further packet once it has this many bytes.
+const MESSAGE_BYTES: u64 = 64 << 10;
+/// About what a waiting packet takes of memory, beyond its size on the wire.
+const PACKET_OVERHEAD: u64 = 200;
+const CONGESTED_BYTES: u64 = 32 << 20;
+
+/// The sending half of a link. Pushing never waits, so a slow peer holds up nobody else. Packets
+/// that are ready together leave in one message. Dropping it ends the stream, after those that wait.
+#[derive(Default)]
+pub struct Outbox {
+    queue: Arc<Mutex<Queue>>,
+    ended: CancellationToken,
+}
+
+#[derive(Default)]
+struct Queue {
+    packets: VecDeque<(Instant, Packet)>,
+    bytes: u64,
+    /// The bytes that waited when it last became congested, or 0.
+    congested_at: u64,
+    waker: Option<Waker>,
+    finished: bool,
+    error: Option<Status>,
+}
+
+impl Outbox {
+    /// Queues a packet that was `due` to leave then. If packets keep coming long after the link
+    /// became congested, its peer is not reading, and the link is closed.
+    pub fn push(&self, due: Instant, packet: Packet) {
+        let mut queue = lock(&self.queue);
+        if queue.finished {
+            return;
+        }
+        queue.bytes += packet.wire_size() + PACKET_OVERHEAD;
+        queue.packets.push_back((due, packet));
+        queue.wake();
+        if queue.bytes < CONGESTED_BYTES {
+            queue.congested_at = 0;
+        } else if queue.congested_at == 0 {
+            queue.congested_at = queue.bytes.min(CONGESTED_BYTES + MAX_PAYLOAD as u64);
+        } else if queue.bytes > queue.congested_at + CONGESTED_BYTES {
+            drop(queue);
+            self.close(Status::resource_exhausted("the peer does not read what it is sent"));
+        }
+    }
+
+    /// Whether 32 MiB wait. Nothing that can be refused should then be pushed.
+    pub fn is_congested(&self) -> bool {
+        lock(&self.queue).bytes >= CONGESTED_BYTES
+    }
+
+    /// Drops what waits, and ends both halves of the link with `error`.
+    pub fn close(&self, error: Status) {
+        let mut queue = lock(&self.queue);
+        queue.wake();
+        *queue = Queue { finished: true, error: Some(error), ..Queue::default() };
+        self.ended.cancel();
+    }
+
+    /// Completes when the outbox is closed or dropped.
+    pub fn ended(&self) -> impl Future<Output = ()> + use<> {
+        self.ended.clone().cancelled_owned()
+    }
+
+    /// The messages to send. One stream takes them all.
+    pub fn batches(&self) -> impl Stream<Item = Result<PacketBatch, Status>> + use<> {
+        let (queue, started) = (self.queue.clone(), Instant::now());
+        futures_util::stream::poll_fn(move |cx| lock(&queue).poll_batch(cx, started))
+    }
+}
+
+impl Drop for Outbox {
+    fn drop(&mut self) {
+        let mut queue = lock(&self.queue);
+        queue.finished = true;
+        queue.wake();
+        self.ended.cancel();
+    }
+}
+
+impl Queue {
+    fn wake(&mut self) {
+        if let Some(waker) = self.waker.take() {
+            waker.wake();
+        }
+    }
+
+    fn poll_batch(
+        &mut self,
+        cx: &Context<'_>,
+        started: Instant,
+    ) -> Poll<Option<Result<PacketBatch, Status>>> {
+        let Some(&(due, _)) = self.packets.front() else {
+            if self.finished {
+                return Poll::Ready(self.error.take().map(Err));
+            }
+            self.waker = Some(cx.waker().clone());
+            return Poll::Pending;
+        };
+        let mut packets = Vec::with_capacity(self.packets.len().min(MAX_BATCH));
+        let mut bytes = 0;
+        while packets.len() < MAX_BATCH
+            && bytes < MESSAGE_BYTES
+            && let Some((_, packet)) = self.packets.pop_front()
+        {
+            bytes += packet.wire_size();
+            packets.push(packet.into());
+        }
+        self.bytes -= bytes + PACKET_OVERHEAD * packets.len() as u64;
+        let due_micros = due.saturating_duration_since(started).as_micros() as u64;
+        Poll::Ready(Some(Ok(PacketBatch { packets, due_micros })))
+    }
+}
+
+fn lock(queue: &Mutex<Queue>) -> MutexGuard<'_, Queue> {
+    queue.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+#[cfg(test)]
+mod tests {
+    use cacheplane_core::Sid;
+    use cacheplane_core::packet::Failure;
+    use futures_util::FutureExt;
+    use tokio_stream::StreamExt;
+
+    use super::*;
+
+    fn push_refusal(outbox: &Outbox) {
+        let key = Sid::new("/a").unwrap().into();
+        outbox.push(Instant::now(), Packet::refusal(key, 0, Failure::Overload));
+    }
+
+    #[test]
+    fn packets_that_are_ready_together_share_messages_up_to_the_limit() {
+        let outbox = Outbox::default();
+        let batches = outbox.batches().map(|batch| batch.unwrap().packets.len());
+        (0..1030).for_each(|_| push_refusal(&outbox));
+        drop(outbox);
+        assert_eq!(batches.collect::<Vec<_>>().now_or_never().unwrap(), [1024, 6]);
+    }
+
+    #[test]
+    fn a_peer_that_never_reads_is_cut_off() {
+        let outbox = Outbox::default();
+        while !outbox.is_congested() {
+            push_refusal(&outbox);
+        }
+        assert!(outbox.ended().now_or_never().is_none());
+        (0..CONGESTED_BYTES / PACKET_OVERHEAD).for_each(|_| push_refusal(&outbox));
+        assert!(outbox.ended().now_or_never().is_some());
+        let last = outbox.batches().next().now_or_never().flatten().unwrap();
+        assert_eq!(last.unwrap_err().code(), tonic::Code::ResourceExhausted);
+    }
+}

@@ -1,0 +1,157 @@
+//! `cacheplane run`.
+
+use std::fs::File;
+use std::io::Write;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, anyhow};
+use cacheplane_report::Results;
+use cacheplane_runtime::stop_signal;
+use cacheplane_scenario::Experiment;
+use cacheplane_testbed::{Error, Options, Testbed, too_heavy};
+use serde::Serialize;
+
+use super::scenario_args::{ScenarioArgs, warn};
+use crate::failure::bad_input;
+use crate::progress::RunProgress;
+use crate::{Registry, output};
+
+/// Run a scenario live, as processes that talk gRPC on this machine
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  cacheplane run
+  cacheplane run ca-tree --set duration=200s --set strategy.name=apdr --speed 10
+  cacheplane run mine.toml --hold --endpoints endpoints.json")]
+pub(crate) struct Args {
+    #[command(flatten)]
+    scenario: ScenarioArgs,
+
+    /// Run the scenario's clock this many times faster; deadlines stay in real time
+    #[arg(long, value_name = "N", default_value_t = 1.0, value_parser = speed)]
+    speed: f64,
+
+    /// Send each request as soon as the one before has ended, with no link delay
+    #[arg(long)]
+    serial: bool,
+
+    /// Keep the network up afterwards, until Ctrl-C
+    #[arg(long)]
+    hold: bool,
+
+    /// Once all is up, write each server's role, name, process id and addresses here, as JSON
+    #[arg(long, value_name = "FILE")]
+    endpoints: Option<PathBuf>,
+
+    /// Once all is up, write targets for Prometheus's file_sd_configs here
+    /// [default with --hold: a temporary file]
+    #[arg(long, value_name = "FILE")]
+    scrape_file: Option<PathBuf>,
+
+    /// Print the results as JSON
+    #[arg(long)]
+    json: bool,
+}
+
+pub(crate) async fn run(args: Args, registry: &Registry) -> Result<()> {
+    let experiment = args.scenario.load(registry)?;
+    args.endpoints.iter().chain(&args.scrape_file).try_for_each(|path| check_writable(path))?;
+    let mut options = Options::default();
+    (options.pace.speed, options.pace.serial) = (args.speed, args.serial);
+    warn(&too_heavy(&experiment, options.pace));
+
+    let stop = stop_signal(false).context("cannot listen for signals")?;
+    let finished = stop.run_until_cancelled(start_and_run(&args, &experiment, &options)).await;
+    let (mut testbed, results) = finished.context("the run was interrupted")??;
+    print(&experiment, &results, args.json)?;
+    if args.hold {
+        advise(&args, &experiment, &mut testbed);
+        stop.cancelled().await;
+    }
+    Ok(())
+}
+
+/// The value of a `--speed` flag.
+pub(super) fn speed(text: &str) -> Result<f64, &'static str> {
+    let speed = text.parse().ok().filter(|speed| (0.001..=1e6).contains(speed));
+    speed.ok_or("it must be a number from 0.001 to 1000000")
+}
+
+/// Prints the results, after the warnings that the scenario has not already given.
+pub(super) fn print(experiment: &Experiment, results: &Results, json: bool) -> Result<()> {
+    warn(&results.warnings[experiment.warnings().len()..]);
+    if json { output::json(results) } else { output::line(results) }
+}
+
+/// Gives the testbed's error its exit status.
+pub(super) fn failed(error: Error) -> anyhow::Error {
+    match error {
+        Error::Invalid(_) | Error::Scenario(_) => bad_input(error),
+        _ => error.into(),
+    }
+}
+
+async fn start_and_run<'a>(
+    args: &Args,
+    experiment: &'a Experiment,
+    options: &Options,
+) -> Result<(Testbed<'a>, Results)> {
+    let progress = RunProgress::new(experiment.expected_requests());
+    progress.say("starting the network");
+    let mut testbed = Testbed::start(experiment, options).await.map_err(failed)?;
+    if let Some(path) = scrape_file(args, &testbed) {
+        write_json(&path, &testbed.scrape_targets())?;
+    }
+    if let Some(path) = &args.endpoints {
+        write_json(path, &testbed.supervisor().endpoints().collect::<Vec<_>>())?;
+    }
+    let results = testbed.run(|now| progress.show(now.requests, now.hit_ratio)).await;
+    Ok((testbed, results.map_err(failed)?))
+}
+
+fn scrape_file(args: &Args, testbed: &Testbed) -> Option<PathBuf> {
+    args.scrape_file.clone().or_else(|| args.hold.then(|| testbed.folder().join("targets.json")))
+}
+
+fn advise(args: &Args, experiment: &Experiment, testbed: &mut Testbed) {
+    let mut advice = "The network stays up until Ctrl-C.\n".to_owned();
+    if let Some(path) = scrape_file(args, testbed) {
+        advice += &format!("  Targets for Prometheus's file_sd_configs: {}\n", path.display());
+    }
+    if let Some(Ok(arrival)) = experiment.arrivals().next() {
+        let network = experiment.network();
+        let name = &network.router(network.consumer_at(arrival.consumer).0).name;
+        let mut endpoints = testbed.supervisor().endpoints();
+        if let Some(router) = endpoints.find(|it| it.role == "router" && it.name == *name) {
+            let sid = arrival.sid.as_str().replace(char::is_control, "?").replace('\'', r"'\''");
+            advice += &format!("  cacheplane get --router {} '{sid}'\n", router.grpc);
+            advice += &format!("  cacheplane status --router {} --store\n", router.grpc);
+        }
+    }
+    let _ = std::io::stderr().write_all(advice.as_bytes());
+}
+
+/// Where a file is written before it takes its name, so that whoever waits for it never sees half.
+/// A device, a pipe or a link is written in place.
+fn draft_of(path: &Path) -> Option<PathBuf> {
+    let plain = path.symlink_metadata().map_or(true, |metadata| metadata.is_file());
+    plain.then(|| path.with_added_extension(format!("{}.tmp", std::process::id())))
+}
+
+fn check_writable(path: &Path) -> Result<()> {
+    let refuse = |cause| bad_input(anyhow!("cannot write {}: {cause}", path.display()));
+    if path.is_dir() || path.file_name().is_none() {
+        return Err(refuse("it is a folder".to_owned()));
+    }
+    let Some(draft) = draft_of(path) else { return Ok(()) };
+    let tried = File::create(&draft).and_then(|_| std::fs::remove_file(&draft));
+    tried.map_err(|error| refuse(error.to_string()))
+}
+
+fn write_json(path: &Path, value: &impl Serialize) -> Result<()> {
+    let json = serde_json::to_string_pretty(value)? + "\n";
+    match draft_of(path) {
+        Some(draft) => std::fs::write(&draft, json).and_then(|()| std::fs::rename(&draft, path)),
+        None => std::fs::write(path, json),
+    }
+    .with_context(|| format!("cannot write {}", path.display()))
+}

@@ -1,0 +1,107 @@
+use std::time::Duration;
+
+use anyhow::Result;
+use cacheplane_runtime::client::Dialer;
+use cacheplane_runtime::security::Role;
+use cacheplane_runtime::{Metrics, Server};
+use cacheplane_scenario::Experiment;
+use cacheplane_testbed::{Error, Load, Pace};
+
+use super::Listening;
+use super::member::Member;
+use crate::commands::run::{failed, print, speed};
+use crate::commands::scenario_args::warn;
+use crate::failure::bad_input;
+use crate::progress::RunProgress;
+use crate::{Registry, output};
+
+const FOR_EVER: Duration = Duration::from_secs(50 * 365 * 86_400);
+
+/// A scenario's consumers, for routers that are already running
+///
+/// It ends with the results that `run` gives. Only with --forever does it print its addresses.
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  cacheplane serve load --scenario mine.toml --json
+  cacheplane serve load --peers '{name}:7000' --forever --metrics 127.0.0.1:9404")]
+pub(super) struct Args {
+    #[command(flatten)]
+    member: Member,
+
+    /// Go on until stopped: generated requests never end, and a trace starts again
+    #[arg(long, env = "CACHEPLANE_FOREVER", value_parser = clap::builder::BoolishValueParser::new())]
+    forever: bool,
+
+    /// After the results, go on serving /metrics until stopped
+    #[arg(long, env = "CACHEPLANE_HOLD", value_parser = clap::builder::BoolishValueParser::new())]
+    hold: bool,
+
+    /// How long to wait for the network to come up
+    #[arg(long, env = "CACHEPLANE_WAIT", value_name = "TIME", default_value = "2m")]
+    wait: humantime::Duration,
+
+    /// The routers' --speed
+    #[arg(long, env = "CACHEPLANE_SPEED", value_name = "N", default_value_t = 1.0)]
+    #[arg(value_parser = speed)]
+    speed: f64,
+
+    /// Send each request as soon as the one before has ended
+    #[arg(long, env = "CACHEPLANE_SERIAL", value_parser = clap::builder::BoolishValueParser::new())]
+    serial: bool,
+
+    /// Print the results as JSON
+    #[arg(long, env = "CACHEPLANE_JSON", value_parser = clap::builder::BoolishValueParser::new())]
+    json: bool,
+
+    #[command(flatten)]
+    listening: Listening,
+}
+
+pub(super) async fn run(args: Args, registry: &Registry) -> Result<()> {
+    let (stop, (listen, dialer)) =
+        (args.listening.stop()?, args.listening.settings(Role::Consumer)?);
+    let mut scenario = args.member.scenario().read(registry, &[])?;
+    if args.forever && scenario.workload.trace.is_none() {
+        (scenario.duration, scenario.results.interval) = (Some(FOR_EVER), None);
+    }
+    let experiment = Experiment::new(scenario, registry).map_err(bad_input)?;
+    warn(experiment.warnings());
+    let metrics = Load::labelled_metrics(&experiment);
+    let server = Server::bind(&listen, metrics.clone()).await.map_err(bad_input)?;
+    if args.forever {
+        // It goes on even if nobody reads this.
+        let _ = output::line(serde_json::to_string(&server.endpoint("load", "load"))?);
+    }
+    tokio::select! {
+        served = server.serve(stop) => Ok(served?),
+        sent = send(&args, &experiment, &dialer, &metrics) => sent,
+    }
+}
+
+async fn send(
+    args: &Args,
+    experiment: &Experiment,
+    dialer: &Dialer,
+    metrics: &Metrics,
+) -> Result<()> {
+    let mut pace = Pace::default();
+    (pace.speed, pace.serial) = (args.speed, args.serial);
+    let routers = args.member.directory(experiment.network())?;
+    let mut load = Load::new(experiment, pace, &routers, dialer, metrics).map_err(failed)?;
+    match load.wait_until_ready(*args.wait).await {
+        Err(Error::Network(missing)) if args.forever => {
+            tracing::warn!("{missing}; starting anyway")
+        }
+        ready => ready.map_err(failed)?,
+    }
+    if args.forever {
+        match load.run_forever().await.map_err(failed)? {}
+    }
+    let progress = RunProgress::new(experiment.expected_requests());
+    let results = load.run(move |now| progress.show(now.requests, now.hit_ratio)).await;
+    print(experiment, &results.map_err(failed)?, args.json)?;
+    if args.hold {
+        std::future::pending::<()>().await;
+    }
+    Ok(())
+}

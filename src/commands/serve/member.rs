@@ -1,0 +1,131 @@
+//! The flags of the roles that are part of a network: routers, origins and the load.
+
+use std::path::PathBuf;
+
+use anyhow::{Result, anyhow};
+use cacheplane_core::network::Network;
+use cacheplane_runtime::link::Directory;
+use cacheplane_runtime::{Address, Listen};
+use tokio::task::JoinSet;
+
+use crate::commands::remote::DEFAULT_RESOLVER;
+use crate::commands::scenario_args::ScenarioArgs;
+use crate::failure::bad_input;
+
+#[derive(clap::Args)]
+pub(super) struct Member {
+    /// A scenario file, or the name of a built-in one [default: quickstart]
+    #[arg(long, env = "CACHEPLANE_SCENARIO")]
+    scenario: Option<PathBuf>,
+
+    /// Override a key of the scenario (repeatable; in the variable, one a line)
+    #[arg(long, env = "CACHEPLANE_SET", value_name = "KEY=VALUE", value_delimiter = '\n')]
+    set: Vec<String>,
+
+    /// Where routers listen: {name} is a router's name, {index} its position from 0, and {port}
+    /// 7500 more than that
+    #[arg(long, env = "CACHEPLANE_PEERS", value_name = "TEMPLATE")]
+    #[arg(default_value = "127.0.0.1:{port}")]
+    peers: String,
+
+    /// Where one router listens, if not there (repeatable; in the variable, one a line)
+    #[arg(long, env = "CACHEPLANE_PEER", value_name = "NAME=ADDR", value_delimiter = '\n')]
+    peer: Vec<String>,
+}
+
+impl Member {
+    pub(super) fn scenario(&self) -> ScenarioArgs {
+        ScenarioArgs { scenario: self.scenario.clone(), set: filled(&self.set).cloned().collect() }
+    }
+
+    pub(super) fn directory(&self, network: &Network) -> Result<Directory> {
+        let mut directory = Directory::new(Some(self.peers.clone()));
+        for peer in filled(&self.peer) {
+            let parts = peer.rsplit_once('=');
+            let (name, address) =
+                parts.ok_or_else(|| bad_input(anyhow!("--peer {peer:?} is not NAME=HOST:PORT")))?;
+            directory.insert(name.to_owned(), address.parse().map_err(bad_input)?);
+        }
+        directory.check(network).map_err(bad_input)?;
+        Ok(directory)
+    }
+}
+
+fn filled(lines: &[String]) -> impl Iterator<Item = &String> {
+    lines.iter().filter(|line| !line.trim().is_empty())
+}
+
+/// Which routers, or origins, a process is.
+#[derive(clap::Args)]
+pub(super) struct Names {
+    /// Its name in the network
+    #[arg(long, env = "CACHEPLANE_NAME")]
+    name: String,
+
+    /// A further one in this process, with addresses of its own
+    #[arg(long, hide = true, value_name = "GRPC,METRICS,NAME", value_parser = further)]
+    also: Vec<(Address, Address, String)>,
+}
+
+impl Names {
+    /// Each name, and where it listens.
+    pub(super) fn listeners(&self, first: Listen) -> Vec<(String, Listen)> {
+        let further = self.also.iter().map(|(grpc, metrics, name)| {
+            let mut listen = first.clone();
+            (listen.grpc, listen.metrics) = (grpc.clone(), Some(metrics.clone()));
+            (name.clone(), listen)
+        });
+        [(self.name.clone(), first.clone())].into_iter().chain(further).collect()
+    }
+}
+
+fn further(text: &str) -> Result<(Address, Address, String)> {
+    let mut parts = text.splitn(3, ',');
+    let mut part = || parts.next().ok_or_else(|| anyhow!("it needs three parts"));
+    Ok((part()?.parse()?, part()?.parse()?, part()?.to_owned()))
+}
+
+#[derive(clap::Args)]
+pub(super) struct Resolvers {
+    /// Replicas of the resolver, nearest first [default: the scenario's, or else 127.0.0.1:7401]
+    #[arg(long, env = "CACHEPLANE_RESOLVER", value_name = "ADDR", value_delimiter = ',')]
+    resolver: Vec<Address>,
+}
+
+impl Resolvers {
+    pub(super) fn or(&self, in_scenario: &[String]) -> Result<Vec<Address>> {
+        first_given(&self.resolver, in_scenario, DEFAULT_RESOLVER)
+    }
+}
+
+/// A service's addresses: the flag's, or else the scenario's, or else the usual one.
+pub(super) fn first_given(
+    flag: &[Address],
+    in_scenario: &[String],
+    usual: &str,
+) -> Result<Vec<Address>> {
+    match (flag, in_scenario) {
+        ([], []) => Ok(vec![usual.parse()?]),
+        ([], named) => named.iter().map(|text| text.parse().map_err(bad_input)).collect(),
+        (given, _) => Ok(given.to_vec()),
+    }
+}
+
+/// The error for a name that the network lacks.
+pub(super) fn unknown<'a>(
+    kind: &str,
+    name: &str,
+    known: impl Iterator<Item = &'a str>,
+) -> anyhow::Error {
+    let mut known: Vec<&str> = known.take(9).collect();
+    known.iter_mut().skip(8).for_each(|last| *last = "…");
+    bad_input(anyhow!("the network has no {kind} {name:?}; it has {}", known.join(", ")))
+}
+
+/// Waits for every server of a process. The first that fails takes the others with it.
+pub(super) async fn all(mut servers: JoinSet<Result<()>>) -> Result<()> {
+    while let Some(ended) = servers.join_next().await {
+        ended??;
+    }
+    Ok(())
+}

@@ -1,0 +1,73 @@
+use std::sync::Arc;
+
+use anyhow::{Result, anyhow};
+use cacheplane_origin::Origin;
+use cacheplane_proto::check;
+use cacheplane_runtime::client::describe;
+use cacheplane_runtime::security::Role;
+use cacheplane_runtime::{Metrics, Server};
+use cacheplane_scenario::Experiment;
+use tokio::task::JoinSet;
+
+use super::member::{self, Member, Names, Resolvers};
+use super::{Listening, announce};
+use crate::Registry;
+use crate::failure::bad_input;
+
+/// One origin of a scenario, which publishes its objects and serves them to its router
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  cacheplane serve origin --scenario mine.toml --name o0")]
+pub(super) struct Args {
+    #[command(flatten)]
+    names: Names,
+
+    #[command(flatten)]
+    member: Member,
+
+    #[command(flatten)]
+    resolvers: Resolvers,
+
+    /// How long its publications outlive it; it renews them three times as often
+    #[arg(long, env = "CACHEPLANE_LEASE", value_name = "TIME", default_value = "15s")]
+    lease: humantime::Duration,
+
+    #[command(flatten)]
+    listening: Listening,
+}
+
+pub(super) async fn run(args: Args, registry: &Registry) -> Result<()> {
+    let (stop, (listen, dialer)) = (args.listening.stop()?, args.listening.settings(Role::Origin)?);
+    let lease = check::ttl(*args.lease).map_err(bad_input)?;
+    // The scenario's warnings are about results, so they are the load's to give.
+    let scenario = args.member.scenario().read(registry, &[])?;
+    let experiment = Arc::new(Experiment::new(scenario, registry).map_err(bad_input)?);
+    let network = experiment.network();
+    let directory = args.member.directory(network)?;
+    let mut origins = JoinSet::new();
+    for (name, listen) in args.names.listeners(listen) {
+        let known = network.description().origins.iter().map(|origin| &*origin.name);
+        let id =
+            network.origin_named(&name).ok_or_else(|| member::unknown("origin", &name, known))?;
+        let (router, _) = network.origin_at(id);
+        let address = directory.address(network, router).map_err(bad_input)?;
+        let mut origin = Origin::new(name.clone(), network.router(router).name.clone(), address);
+        origin.resolvers = args.resolvers.or(&experiment.scenario().control.resolver)?;
+        experiment.records(id).for_each(|record| origin.publications.extend(record.publications()));
+        (origin.lease, origin.dialer) = (lease, dialer.clone());
+
+        let server = Server::bind(&listen, Metrics::new(&[("origin", &name)])).await;
+        let server = server.map_err(bad_input)?;
+        announce(&server, Role::Origin, &name);
+        let (experiment, metrics, stop) =
+            (experiment.clone(), server.metrics().clone(), stop.clone());
+        origins.spawn(async move {
+            tokio::select! {
+                Err(refusal) = origin.run(|sid| experiment.size_of(sid), metrics) => {
+                    Err(anyhow!("{name} cannot publish: {}", describe(&refusal)))
+                }
+                served = server.serve(stop) => Ok(served?),
+            }
+        });
+    }
+    member::all(origins).await
+}

@@ -1,0 +1,135 @@
+use std::path::PathBuf;
+
+use anyhow::{Context, Result};
+use cacheplane_core::router::Config;
+use cacheplane_router::{Blueprint, Setup, labelled_metrics};
+use cacheplane_runtime::client::Services;
+use cacheplane_runtime::security::Role;
+use cacheplane_runtime::{Address, Server};
+use cacheplane_scenario::settings::Control;
+use tokio::task::JoinSet;
+
+use super::member::{self, Member, Names, Resolvers, first_given};
+use super::{Listening, announce};
+use crate::Registry;
+use crate::commands::remote::{DEFAULT_CSS, DEFAULT_POPULARITY};
+use crate::commands::run::speed;
+use crate::failure::bad_input;
+
+/// One router of a network
+///
+/// Without --listen, it listens where --peers says that it does. It may start before its
+/// neighbours and its control services, and connects to each when it can.
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  cacheplane serve router --scenario mine.toml --name r1
+  cacheplane serve router --network network.json --name r1 --peers '{name}:7000' \\
+      --listen 0.0.0.0:7000 --insecure --resolver resolver:7401")]
+pub(super) struct Args {
+    #[command(flatten)]
+    names: Names,
+
+    #[command(flatten)]
+    member: Member,
+
+    /// The network and its routers' settings as JSON, in place of a scenario and its inputs
+    #[arg(long, env = "CACHEPLANE_NETWORK", value_name = "FILE", conflicts_with = "set")]
+    network: Option<PathBuf>,
+
+    #[command(flatten)]
+    resolvers: Resolvers,
+
+    /// Popularity nodes, nearest first [default: the scenario's, or else 127.0.0.1:7402]
+    #[arg(long, env = "CACHEPLANE_POPULARITY", value_name = "ADDR", value_delimiter = ',')]
+    popularity: Vec<Address>,
+
+    /// Regions take turns at which popularity node is first, so that one list serves all routers
+    #[arg(long, env = "CACHEPLANE_SPREAD_REGIONS")]
+    #[arg(value_parser = clap::builder::BoolishValueParser::new())]
+    spread_regions: bool,
+
+    /// Replicas of the CSS service, nearest first [default: the scenario's, or else 127.0.0.1:7403]
+    #[arg(long, env = "CACHEPLANE_CSS", value_name = "ADDR", value_delimiter = ',')]
+    css: Vec<Address>,
+
+    /// Run the scenario's clock this many times faster; divide popularity nodes' period by the same
+    #[arg(long, env = "CACHEPLANE_SPEED", value_name = "N", default_value_t = 1.0)]
+    #[arg(value_parser = speed)]
+    speed: f64,
+
+    /// Add no delay to links and do not limit their bandwidth, as when real ones have their own
+    #[arg(long, env = "CACHEPLANE_NO_LINK_DELAY")]
+    #[arg(value_parser = clap::builder::BoolishValueParser::new())]
+    no_link_delay: bool,
+
+    #[command(flatten)]
+    listening: Listening,
+}
+
+pub(super) async fn run(args: Args, registry: &Registry) -> Result<()> {
+    let (stop, (listen, dialer)) = (args.listening.stop()?, args.listening.settings(Role::Router)?);
+    let (blueprint, control) = args.read(registry)?;
+    let template = blueprint.config(registry).map_err(bad_input)?;
+    let network = &template.network;
+    let mut directory = args.member.directory(network)?;
+
+    // All are bound first, because routers of one process may be neighbours.
+    let mut bound = Vec::new();
+    for (name, mut listen) in args.names.listeners(listen) {
+        let known = blueprint.network.routers.iter().map(|router| &*router.name);
+        let mut config = template.clone();
+        config.id =
+            network.router_named(&name).ok_or_else(|| member::unknown("router", &name, known))?;
+        config.region = blueprint.regions.get(&name).cloned();
+        config.speed = args.speed;
+        if bound.is_empty() && args.listening.listen.is_none() {
+            listen.grpc = directory.address(network, config.id).map_err(bad_input)?;
+        }
+        let server = Server::bind(&listen, labelled_metrics(&config)).await.map_err(bad_input)?;
+        directory.insert(name.clone(), server.endpoint("router", &name).grpc.into());
+        bound.push((name, config, server));
+    }
+    let (mut routers, regions) = (JoinSet::new(), blueprint.region_names());
+    for (name, config, server) in bound {
+        let services = args.services(&config, &control, &regions)?;
+        let mut setup = Setup::new(config, &directory).map_err(bad_input)?;
+        (setup.queue, setup.wired) = (blueprint.queue, !args.no_link_delay);
+        (setup.services, setup.dialer) = (services, dialer.clone());
+        announce(&server, Role::Router, &name);
+        let router = setup.start(server).with_context(|| format!("cannot start {name}"))?;
+        let serving = router.serve(stop.clone());
+        routers.spawn(async move { serving.await.with_context(|| format!("{name} has failed")) });
+    }
+    member::all(routers).await
+}
+
+impl Args {
+    fn read(&self, registry: &Registry) -> Result<(Blueprint, Control)> {
+        let Some(path) = &self.network else {
+            let experiment = self.member.scenario().load(registry)?;
+            let control = experiment.scenario().control.clone();
+            return Ok((cacheplane_testbed::blueprint(&experiment), control));
+        };
+        let read = || anyhow::Ok(Blueprint::from_json(&std::fs::read_to_string(path)?)?);
+        let blueprint = read().with_context(|| path.display().to_string()).map_err(bad_input)?;
+        Ok((blueprint, Control::default()))
+    }
+
+    /// Only those that the strategy talks to.
+    fn services(&self, config: &Config, control: &Control, regions: &[&str]) -> Result<Services> {
+        let mut services = Services::default();
+        services.resolver = self.resolvers.or(&control.resolver)?;
+        if config.strategy.needs().css.is_some() {
+            services.css = first_given(&self.css, &control.css, DEFAULT_CSS)?;
+        }
+        if let Some(region) = &config.region {
+            let mut nodes = first_given(&self.popularity, &control.popularity, DEFAULT_POPULARITY)?;
+            if self.spread_regions {
+                let turn = regions.binary_search(&region.as_str()).unwrap_or(0) % nodes.len();
+                nodes.rotate_left(turn);
+            }
+            services.popularity = nodes;
+        }
+        Ok(services)
+    }
+}
