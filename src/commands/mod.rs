@@ -3,6 +3,7 @@
 mod certs;
 mod get;
 mod health;
+mod inspect;
 mod publish;
 mod purge;
 mod remote;
@@ -24,6 +25,7 @@ use crate::Registry;
 pub(crate) enum Command {
     Run(run::Args),
     Scenarios(scenarios::Args),
+    Inspect(inspect::Args),
     Serve(serve::Args),
     Publish(publish::Args),
     Withdraw(withdraw::Args),
@@ -42,6 +44,7 @@ impl Command {
         match self {
             Self::Run(args) => block_on(run::run(args, registry)),
             Self::Scenarios(args) => scenarios::run(args, registry),
+            Self::Inspect(args) => inspect::run(args, registry),
             Self::Sim(args) => sim::run(args, registry),
             Self::Serve(args) => serve::run(args, registry),
             Self::Publish(args) => block_on(publish::run(args)),

@@ -3,8 +3,10 @@
 //! A [`Scenario`] is the settings of one file. An [`Experiment`] is a scenario with its network
 //! built and its inputs checked, from which the simulator and the live testbed both start.
 
+pub mod inspect;
 pub mod settings;
 
+mod contacts;
 mod error;
 mod experiment;
 mod input;

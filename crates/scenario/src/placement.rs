@@ -134,7 +134,7 @@ impl Placer<'_> {
         let graph = &self.layout.graph;
         let names = || graph.routers.iter().map(|router| router.name.as_str());
         let wildcard = WildMatch::new(pattern);
-        let matching: Vec<_> = match names().position(|name| name == pattern) {
+        let matching: Vec<_> = match graph.named(pattern) {
             Some(router) => vec![router],
             None => (0..)
                 .zip(names())

@@ -1,6 +1,6 @@
 use std::io::{BufRead, BufReader};
 
-use encoding_rs::WINDOWS_1252;
+use encoding_rs::{Encoding, WINDOWS_1252};
 
 use super::{Stream, unreadable};
 use crate::error::{Error, Fault};
@@ -13,11 +13,18 @@ pub(crate) struct Lines {
     line: String,
     number: u64,
     after_return: bool,
+    /// The code page that the file names, for lines that are not UTF-8.
+    declared: Option<&'static Encoding>,
     first_not_utf8: Option<u64>,
 }
 
 impl Lines {
-    pub(super) fn new(name: String, stream: Stream, longest: usize) -> Self {
+    pub(super) fn new(
+        name: String,
+        stream: Stream,
+        longest: usize,
+        declared: Option<&'static Encoding>,
+    ) -> Self {
         Self {
             name,
             stream: BufReader::with_capacity(64 << 10, stream),
@@ -25,6 +32,7 @@ impl Lines {
             line: String::new(),
             number: 0,
             after_return: false,
+            declared,
             first_not_utf8: None,
         }
     }
@@ -68,7 +76,11 @@ impl Lines {
         self.number += 1;
         self.line = String::from_utf8(bytes).unwrap_or_else(|error| {
             self.first_not_utf8.get_or_insert(self.number);
-            WINDOWS_1252.decode_without_bom_handling(error.as_bytes()).0.into_owned()
+            self.declared
+                .unwrap_or(WINDOWS_1252)
+                .decode_without_bom_handling(error.as_bytes())
+                .0
+                .into_owned()
         });
         Ok(Some(self.current()))
     }
@@ -90,6 +102,7 @@ impl Lines {
     pub(crate) fn warning(&self) -> Option<String> {
         let cause = "this is not UTF-8, so it was read as Windows-1252; \
                      if names look wrong, save the file as UTF-8";
-        self.first_not_utf8.map(|line| Error::new(&self.name, Fault::at(line, cause)).to_string())
+        let line = self.first_not_utf8.filter(|_| self.declared.is_none())?;
+        Some(Error::new(&self.name, Fault::at(line, cause)).to_string())
     }
 }

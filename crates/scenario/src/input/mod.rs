@@ -3,6 +3,7 @@
 pub(crate) mod date;
 mod lines;
 pub(crate) mod number;
+mod skipped;
 pub(crate) mod table;
 mod zstd;
 
@@ -10,11 +11,15 @@ use std::fs::File;
 use std::io::{self, BufReader, Cursor, Read};
 use std::path::Path;
 
-use encoding_rs::{Encoding, UTF_16BE, UTF_16LE};
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 use encoding_rs_io::DecodeReaderBytesBuilder;
 
 use crate::Error;
 pub(crate) use lines::Lines;
+pub(crate) use skipped::Skipped;
+
+/// The longest line of a file that is streamed.
+pub(crate) const MAX_LINE_BYTES: usize = 1 << 20;
 
 /// How much of a file is looked at to recognise it.
 const HEAD_BYTES: usize = 256 << 10;
@@ -121,13 +126,22 @@ impl Input {
         } else if !self.is_text() {
             return Err(Error::new(name, "this is not a text file"));
         }
+        let declared = self.declared();
         let stream = match self.utf16() {
             Some(encoding) => Box::new(
                 DecodeReaderBytesBuilder::new().encoding(Some(encoding)).build(self.bytes()),
             ),
             None => self.bytes(),
         };
-        Ok(Lines::new(name, stream, longest))
+        Ok(Lines::new(name, stream, longest, declared))
+    }
+
+    /// The code page that an XML declaration names.
+    fn declared(&self) -> Option<&'static Encoding> {
+        let declaration = self.head.strip_prefix(b"<?xml")?.split(|&byte| byte == b'>').next()?;
+        let (_, rest) = str::from_utf8(declaration).ok()?.split_once("encoding")?;
+        let encoding = Encoding::for_label(rest.split(['"', '\'']).nth(1)?.as_bytes())?;
+        (encoding.is_ascii_compatible() && encoding != UTF_8).then_some(encoding)
     }
 
     /// UTF-16 shows by its byte-order mark, or else by the zero beside each Latin letter.

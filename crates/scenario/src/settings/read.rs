@@ -53,6 +53,13 @@ impl Scenario {
     ) -> Result<Self, Error> {
         read(Source::new(name, text, overrides)?, Path::new(""), true, registry)
     }
+
+    /// Just what the overrides say, with nothing filled in.
+    pub(crate) fn from_overrides(overrides: &[String]) -> Result<Self, Error> {
+        let (source, mut table) = (Source::new("scenario", "", overrides)?, Table::new());
+        source.overrides.iter().try_for_each(|set| set.apply(&mut table))?;
+        deserialize(table, &source)
+    }
 }
 
 impl Source {
@@ -73,7 +80,14 @@ fn read(
     source.overrides.iter().for_each(|set| set.displace(&mut table, built_in));
     source.overrides.iter().try_for_each(|set| set.apply(&mut table))?;
     anchor_paths(&mut table, Path::new(""));
-    let mut scenario: Scenario = serde_path_to_error::deserialize(table).map_err(|error| {
+    let mut scenario = deserialize(table, &source)?;
+    scenario.source = Arc::new(source);
+    scenario.settle(registry)?;
+    Ok(scenario)
+}
+
+fn deserialize(table: Table, source: &Source) -> Result<Scenario, Error> {
+    serde_path_to_error::deserialize(table).map_err(|error| {
         let parts = error.path().iter().map_while(|segment| match segment {
             Segment::Map { key } => Some(key.as_str()),
             _ => None,
@@ -81,10 +95,7 @@ fn read(
         let key: Vec<_> = parts.collect();
         let message = error.inner().message();
         source.error(&key, misplaced(&key, message).unwrap_or_else(|| reworded(message)))
-    })?;
-    scenario.source = Arc::new(source);
-    scenario.settle(registry)?;
-    Ok(scenario)
+    })
 }
 
 fn not_toml(source: &Source, error: &toml::de::Error) -> Error {

@@ -124,8 +124,20 @@ pub enum Generator {
 pub enum TopologyFormat {
     /// One link a line, as text or CSV.
     EdgeList,
+    /// GraphML, from the Topology Zoo, networkx or yEd.
+    Graphml,
+    /// GML, likewise.
+    Gml,
     /// ndnSIM's annotated topology.
     Ndnsim,
+    /// Rocketfuel's router map.
+    RocketfuelCch,
+    /// Rocketfuel's latencies or weights.
+    RocketfuelIntra,
+    /// Mini-NDN's topology file.
+    Minindn,
+    /// BRITE's output.
+    Brite,
 }
 
 impl Topology {

@@ -4,44 +4,60 @@ use std::time::Duration;
 
 use crate::error::quoted;
 use crate::input::number::{Numbers, Unread};
+use crate::input::table::heading;
 use crate::settings::units::{parse_bandwidth, parse_duration};
 
-/// A delay. A bare number counts `unit`.
-pub(super) fn delay(cell: &str, unit: &str, numbers: Numbers) -> Result<Duration, String> {
-    read(cell, unit, numbers, parse_duration, "a delay")
+pub(super) const DELAY: &[&str] = &["delay", "latency"];
+pub(super) const BANDWIDTH: &[&str] = &["bandwidth", "bw", "capacity", "speed"];
+
+pub(super) const UNITLESS_BANDWIDTH: &str = "bandwidths without a unit are unused; write them as \
+    `100Mbps`, or put the unit in their name, as in `bandwidth_mbps`";
+
+/// If `label` is one of `names`, the unit that it adds: `Delay (ms)` gives `ms`, and `delay` none.
+pub(super) fn unit_in(label: &str, names: &[&str]) -> Option<String> {
+    let heading = heading(label);
+    let rest =
+        names.iter().find_map(|name| heading.trim_start_matches("link_").strip_prefix(name))?;
+    let unit = rest.trim_start_matches("_in_").trim_start_matches('_').replace("_s", "/s");
+    // The heading has lost the case that tells bytes from bits.
+    let in_bytes = label.contains("B/s") || label.contains("Bps");
+    let unit = if in_bytes { unit.replace('b', "B") } else { unit };
+    let one = format!("1{unit}");
+    let is_unit = parse_duration(&one).is_some() || parse_bandwidth(&one).is_some();
+    (unit.is_empty() || is_unit).then_some(unit)
 }
 
-/// Bits a second. A bare number counts `unit`.
-pub(super) fn bandwidth(cell: &str, unit: &str, numbers: Numbers) -> Result<u64, String> {
-    read(cell, unit, numbers, parse_bandwidth, "a bandwidth")
+/// A delay. A bare number counts `unit`, or milliseconds if that is empty.
+pub(super) fn delay(cell: &str, unit: &str, numbers: Numbers) -> Result<Duration, String> {
+    let spelt = spell(cell, if unit.is_empty() { "ms" } else { unit }, numbers)?;
+    parse_duration(&spelt).ok_or_else(|| format!("expected a delay, not {}", quoted(cell)))
+}
+
+/// Bits a second. A bare number counts `unit`; if that is empty, or the number 0, it says nothing.
+pub(super) fn bandwidth(cell: &str, unit: &str, numbers: Numbers) -> Result<Option<u64>, String> {
+    let spelt = spell(cell, unit, numbers)?;
+    if spelt.parse::<f64>().is_ok() || figure(&spelt).parse() == Ok(0.0) {
+        return Ok(None);
+    }
+    let bits = parse_bandwidth(&spelt);
+    bits.map(Some).ok_or_else(|| format!("expected a bandwidth, not {}", quoted(cell)))
 }
 
 /// The cell without its unit.
 pub(super) fn figure(cell: &str) -> &str {
-    cell.trim_end_matches(|c: char| c.is_alphabetic() || c == '/').trim()
+    cell.trim().trim_end_matches(|c: char| c.is_alphabetic() || c == '/').trim()
 }
 
-fn read<T>(
-    cell: &str,
-    unit: &str,
-    numbers: Numbers,
-    parse: fn(&str) -> Option<T>,
-    expected: &str,
-) -> Result<T, String> {
-    let cell = cell.trim();
-    let own_unit = Some(cell[figure(cell).len()..].trim()).filter(|unit| !unit.is_empty());
-    let value = match numbers.plain(figure(cell)) {
-        Ok(number) => parse(&format!("{number}{}", own_unit.unwrap_or(unit))),
-        Err(Unread::Malformed) => None,
-        Err(Unread::Ambiguous) => {
-            let fix =
-                "write it with a decimal point and no groups, in a file parted by commas or spaces";
-            return Err(format!(
-                "{} could hold a decimal mark or a thousands mark; {fix}",
-                quoted(cell)
-            ));
-        }
-    };
-    let hint = if unit.is_empty() { " with its unit" } else { "" };
-    value.ok_or_else(|| format!("expected {expected}{hint}, not {}", quoted(cell)))
+/// The cell as a scenario would write it, or nothing if it holds no number.
+fn spell(cell: &str, unit: &str, numbers: Numbers) -> Result<String, String> {
+    let own_unit = cell.trim()[figure(cell).len()..].trim();
+    match numbers.plain(figure(cell)) {
+        Ok(number) => Ok(number.into_owned() + if own_unit.is_empty() { unit } else { own_unit }),
+        Err(Unread::Malformed) => Ok(String::new()),
+        Err(Unread::Ambiguous) => Err(format!(
+            "{} could hold a decimal mark or a thousands mark; write it without groups, or with \
+             a fourth decimal",
+            quoted(cell)
+        )),
+    }
 }

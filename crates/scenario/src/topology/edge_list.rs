@@ -1,9 +1,8 @@
 //! One link a line: `a b [delay_ms]`, as text or CSV, with or without a header.
 
-use std::borrow::Cow;
-
+use super::cell::{self, BANDWIDTH, DELAY};
+use super::content;
 use super::graph::{Graph, Speed};
-use super::{cell, content};
 use crate::error::{Fault, counted, listed, quoted};
 use crate::input::number::{Numbers, is_number};
 use crate::input::table::{DELIMITERS, filled_cells, heading};
@@ -11,61 +10,65 @@ use crate::input::table::{DELIMITERS, filled_cells, heading};
 /// How many lines are looked at to find the header and the delimiter.
 const SAMPLE: usize = 50;
 
-const ENDS: [[&str; 2]; 14] = [
+/// The headings of a link's two ends.
+const ENDS: &[[&str; 2]] = &[
     ["source", "target"],
     ["source", "destination"],
     ["source", "dest"],
     ["src", "dst"],
     ["src", "dest"],
     ["from", "to"],
-    ["node_1", "node_2"],
-    ["node_a", "node_b"],
-    ["router_a", "router_b"],
-    // These are also likely names of routers, so they head a table only beside another heading.
+];
+/// These are likely names of routers too, so they head a table only beside another heading.
+const DOUBTFUL_ENDS: &[[&str; 2]] = &[
     ["a", "b"],
     ["u", "v"],
     ["node1", "node2"],
+    ["node_1", "node_2"],
+    ["node_a", "node_b"],
     ["router1", "router2"],
     ["router_1", "router_2"],
+    ["router_a", "router_b"],
 ];
-const UNMISTAKABLE_ENDS: usize = 9;
 
-/// Which cell holds what; a quantity comes with the unit of its bare numbers.
+/// A column, and the unit of its bare numbers.
+type Quantity = Option<(usize, String)>;
+
 struct Shape {
     delimiter: char,
     ends: [usize; 2],
-    delay: Option<(usize, String)>,
-    bandwidth: Option<(usize, String)>,
+    delay: Quantity,
+    bandwidth: Quantity,
     width: usize,
+    notes: Vec<String>,
 }
 
 /// Whether the text has a header that names the two ends of a link.
-pub(super) fn has_header(text: &str) -> bool {
-    content(text).take(SAMPLE).any(|(_, line)| Shape::from_header(line).is_some())
+pub(crate) fn has_header(text: &str) -> bool {
+    first_lines(text).any(|line| Shape::from_header(line).is_some())
+}
+
+/// The delimiter under which most lines are links, if there is one.
+pub(crate) fn resembled(text: &str) -> Option<char> {
+    let delimiter = Shape::from_rows(text).delimiter;
+    let links =
+        first_lines(text).filter(|line| link_width(line, delimiter).is_some_and(|w| w <= 3));
+    (links.count() * 2 > first_lines(text).count()).then_some(delimiter)
 }
 
 pub(super) fn parse(text: &str) -> Result<Graph, Fault> {
     let mut graph = Graph::default();
-    let mut lines = content(text).take(SAMPLE).enumerate();
-    let header = lines.find_map(|(at, (_, line))| Some((at, line, Shape::from_header(line)?)));
-    let (skipped, shape) = match &header {
-        Some((title, _, (shape, unused))) => {
-            if *title > 0 {
-                graph
-                    .notes
-                    .push(format!("skipped: {} above the header", counted(*title as u64, "line")));
-            }
-            if !unused.is_empty() {
-                graph
-                    .notes
-                    .push(format!("unused columns: {}", listed(unused.iter().map(|c| &**c), 8)));
-            }
-            (title + 1, shape)
-        }
-        None => (0, &Shape::from_rows(content(text).take(SAMPLE).map(|(_, line)| line))),
-    };
-    let repeats_header = |line| header.as_ref().is_some_and(|(_, header, _)| *header == line);
-    let rows = content(text).skip(skipped).filter(|&(_, line)| !repeats_header(line));
+    let mut lines = first_lines(text).enumerate();
+    let (skipped, header, shape) =
+        match lines.find_map(|(at, line)| Some((at, line, Shape::from_header(line)?))) {
+            Some((title, header, shape)) => (title + 1, header, shape),
+            None => (0, "", Shape::from_rows(text)),
+        };
+    if skipped > 1 {
+        graph.note(format!("skipped {} above the header", counted(skipped as u64 - 1, "line")));
+    }
+    shape.notes.iter().for_each(|note| graph.note(note));
+    let rows = content(text).skip(skipped).filter(|&(_, line)| line != header);
     let cells = |(_, line)| filled_cells(line, shape.delimiter).unwrap_or_default();
     let sample: Vec<_> = rows.clone().take(10_000).map(cells).collect();
     let columns = || shape.delay.iter().chain(&shape.bandwidth).map(|&(column, _)| column);
@@ -77,64 +80,74 @@ pub(super) fn parse(text: &str) -> Result<Graph, Fault> {
     Ok(graph)
 }
 
+fn first_lines(text: &str) -> impl Iterator<Item = &str> {
+    content(text).take(SAMPLE).map(|(_, line)| line)
+}
+
+/// The cells of a line that is a link under `delimiter`: two names, and a number if anything more.
+fn link_width(line: &str, delimiter: char) -> Option<usize> {
+    let cells = filled_cells(without_attributes(line).0, delimiter)?;
+    // A comma parts cells rather than a space does, except in Rocketfuel's `Sydney,+Australia`.
+    let is_name = |name: &str| {
+        delimiter != ' ' || line.contains('"') || !name.replace(",+", "").contains([',', ';'])
+    };
+    let [a, b, rest @ ..] = &cells[..] else { return None };
+    let has_delay = rest.first().is_none_or(|delay| is_number(cell::figure(delay)));
+    (is_name(a) && is_name(b) && has_delay).then_some(cells.len())
+}
+
 impl Shape {
-    /// The shape that a header gives, and the headings that mean nothing here.
-    fn from_header(line: &str) -> Option<(Self, Vec<Cow<'_, str>>)> {
-        DELIMITERS.iter().find_map(|&delimiter| {
+    fn from_header(line: &str) -> Option<Self> {
+        // Spaces part a header's cells, but not `delay (ms)`.
+        let line = &line.replace(" (", "(").replace(" [", "[");
+        DELIMITERS.into_iter().find_map(|delimiter| {
             let cells = filled_cells(line, delimiter)?;
-            let headings: Vec<_> = cells.iter().map(|cell| heading(cell)).collect();
-            let column = |name: &str| headings.iter().position(|heading| heading == name);
-            let quantity = |names: &[&str], default: &str| {
-                names.iter().find_map(|name| {
-                    headings.iter().enumerate().find_map(|(column, heading)| {
-                        let unit = heading.trim_start_matches("link_").strip_prefix(name)?;
-                        let unit = unit.strip_prefix('_').or(unit.is_empty().then_some(default))?;
-                        Some((column, unit.trim_start_matches("in_").replace("_s", "/s")))
-                    })
-                })
+            let column = |name: &str| cells.iter().position(|cell| heading(cell) == name);
+            let quantity = |names| {
+                (0..).zip(&cells).find_map(|(at, cell)| Some((at, cell::unit_in(cell, names)?)))
             };
-            let delay = quantity(&["delay", "latency", "weight"], "ms");
-            let bandwidth = quantity(&["bandwidth", "bw", "capacity", "speed"], "");
+            let weight = quantity(&["weight"]).filter(|_| quantity(DELAY).is_none());
+            let (delay, bandwidth) = (quantity(DELAY).or(weight.clone()), quantity(BANDWIDTH));
             let has_quantity = delay.is_some() || bandwidth.is_some();
-            let known = &ENDS[..if has_quantity { ENDS.len() } else { UNMISTAKABLE_ENDS }];
-            let ends = known.iter().find_map(|[a, b]| Some([column(a)?, column(b)?]))?;
-            let is_link = cells
-                .iter()
-                .any(|text| is_number(cell::figure(text)) && text.starts_with(char::is_numeric));
+            let mut known = ENDS.iter().chain(DOUBTFUL_ENDS.iter().filter(|_| has_quantity));
+            let ends = known.find_map(|[a, b]| Some([column(a)?, column(b)?]))?;
+            let is_link = cells.iter().any(|text| is_number(cell::figure(text)));
             let is_prose = delimiter == ' ' && cells.len() > 2 && !has_quantity;
+            if is_link || is_prose {
+                return None;
+            }
             let used: Vec<_> =
                 delay.iter().chain(&bandwidth).map(|&(at, _)| at).chain(ends).collect();
-            let shape = Self { delimiter, ends, delay, bandwidth, width: cells.len() };
-            let unused = cells
-                .into_iter()
-                .enumerate()
-                .filter(|(at, cell)| !used.contains(at) && !cell.is_empty());
-            (!is_link && !is_prose).then(|| (shape, unused.map(|(_, cell)| cell).collect()))
+            let unused =
+                (0..).zip(&cells).filter(|(at, cell)| !used.contains(at) && !cell.is_empty());
+            let unused = listed(unused.map(|(_, cell)| &**cell), 8);
+            let notes = [
+                weight.map(|_| "weights are read as delays in milliseconds".to_owned()),
+                (!unused.is_empty()).then(|| format!("unused columns: {unused}")),
+            ];
+            let notes = notes.into_iter().flatten().collect();
+            Some(Self { delimiter, ends, delay, bandwidth, width: cells.len(), notes })
         })
     }
 
     /// Without a header, the delimiter is the one that makes links of the most lines.
-    fn from_rows<'a>(rows: impl Iterator<Item = &'a str> + Clone) -> Self {
-        let is_link = |row: &str, delimiter| {
-            // Rocketfuel writes `Sydney,+Australia`.
-            let row = if row.contains(",+") { row.replace(",+", "") } else { row.to_owned() };
-            let cells = filled_cells(without_attributes(&row).0, delimiter).unwrap_or_default();
-            let is_name =
-                |name: &str| delimiter != ' ' || row.contains('"') || !name.contains([',', ';']);
-            match &cells[..] {
-                [a, b, rest @ ..] if is_name(a) && is_name(b) => {
-                    rest.iter().take(1).all(|delay| is_number(cell::figure(delay)))
-                }
-                _ => false,
-            }
+    fn from_rows(text: &str) -> Self {
+        let links = |&delimiter: &char| {
+            first_lines(text).filter_map(|line| link_width(line, delimiter)).count()
         };
-        let links = |&delimiter: &char| rows.clone().filter(|row| is_link(row, delimiter)).count();
-        // `a b 1,5` makes a link both ways; the one with a delay is meant.
-        let spaced = |row: &str| is_link(row, ' ') && row.split_whitespace().count() <= 3;
-        let all_spaced = rows.clone().all(|row| spaced(row) && !row.contains(['\t', '|']));
-        let best = DELIMITERS.into_iter().rev().max_by_key(links).filter(|_| !all_spaced);
-        let delay = Some((2, "ms".to_owned()));
-        Self { delimiter: best.unwrap_or(' '), ends: [0, 1], delay, bandwidth: None, width: 3 }
+        // `a b 1,5` is a link under a comma too.
+        let is_spaced = |line: &str| {
+            link_width(line, ' ').is_some_and(|width| width <= 3) && !line.contains('|')
+        };
+        let is_tabbed = |line: &str| link_width(line, '\t').is_some_and(|width| width == 3);
+        let delimiter = match DELIMITERS.into_iter().rev().max_by_key(links) {
+            _ if first_lines(text).all(is_spaced) && !first_lines(text).all(is_tabbed) => ' ',
+            Some(best) if links(&best) > links(&' ') || best != '\t' && links(&best) > 0 => best,
+            Some('\t') if first_lines(text).all(|line| link_width(line, '\t').is_some()) => '\t',
+            _ => ' ',
+        };
+        let delay = Some((2, String::new()));
+        Self { delimiter, ends: [0, 1], delay, bandwidth: None, width: 3, notes: Vec::new() }
     }
 
     fn add(&self, graph: &mut Graph, line: &str, numbers: Numbers) -> Result<(), String> {
@@ -143,30 +156,31 @@ impl Shape {
         let at =
             |column: usize| cells.get(column).map(|cell| &**cell).filter(|cell| !cell.is_empty());
         let ([Some(a), Some(b)], true) = (self.ends.map(at), cells.len() <= self.width) else {
-            return Err(format!(
-                "expected a link such as `a b 2.5`, with at most {} fields, not {}",
-                self.width,
-                quoted(line)
-            ));
+            let expected = format!("two routers, in at most {} fields", self.width);
+            return Err(format!("expected {expected}, not {}", quoted(line)));
         };
-        let attribute = |names: &[&str]| {
-            let pairs = || attributes.split(',').filter_map(|pair| pair.split_once(':'));
-            let (_, value) =
-                names.iter().find_map(|name| pairs().find(|(key, _)| heading(key) == *name))?;
-            Some(value.trim_matches([' ', '\'', '"']))
+        let quantity = |column: &Quantity, names: &[&str]| {
+            let mut pairs = attributes.split(',').filter_map(|pair| pair.split_once(':'));
+            let in_cell =
+                column.as_ref().and_then(|(column, unit)| Some((at(*column)?, unit.clone())));
+            in_cell.or_else(|| {
+                pairs.find_map(|(key, value)| {
+                    Some((value.trim_matches([' ', '\'', '"']), cell::unit_in(key, names)?))
+                })
+            })
         };
-        let delay =
-            self.delay.as_ref().and_then(|(column, unit)| Some((at(*column)?, unit.as_str())));
-        let delay = delay.or_else(|| Some((attribute(&["delay", "latency", "weight"])?, "ms")));
-        let bandwidth =
-            self.bandwidth.as_ref().and_then(|(column, unit)| Some((at(*column)?, unit.as_str())));
-        let bandwidth = bandwidth.or_else(|| Some((attribute(&["bandwidth"])?, "")));
-        let speed = Speed {
-            delay: delay.map(|(text, unit)| cell::delay(text, unit, numbers)).transpose()?,
-            bandwidth: bandwidth
-                .map(|(text, unit)| cell::bandwidth(text, unit, numbers))
-                .transpose()?,
-        };
+        let mut speed = Speed::default();
+        if let Some((text, unit)) =
+            quantity(&self.delay, DELAY).or_else(|| quantity(&None, &["weight"]))
+        {
+            speed.delay = Some(cell::delay(text, &unit, numbers)?);
+        }
+        if let Some((text, unit)) = quantity(&self.bandwidth, BANDWIDTH) {
+            speed.bandwidth = cell::bandwidth(text, &unit, numbers)?;
+            if speed.bandwidth.is_none() && unit.is_empty() {
+                graph.note(cell::UNITLESS_BANDWIDTH);
+            }
+        }
         let (a, b) = (graph.router(a)?, graph.router(b)?);
         graph.link(a, b, speed)
     }

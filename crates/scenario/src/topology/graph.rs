@@ -25,6 +25,8 @@ pub struct Position {
 #[derive(Debug)]
 pub(crate) struct Router {
     pub(crate) name: String,
+    /// Its id, where a map has labels too. A scenario may use either.
+    pub(crate) id: Option<String>,
     pub(crate) position: Option<Position>,
 }
 
@@ -77,7 +79,7 @@ impl Graph {
             return Err(format!("a network may have at most {MAX_ROUTERS} routers"));
         }
         self.by_name.insert(name.to_owned(), self.routers.len());
-        self.routers.push(Router { name: name.to_owned(), position: None });
+        self.routers.push(Router { name: name.to_owned(), id: None, position: None });
         Ok(self.routers.len() - 1)
     }
 
@@ -98,7 +100,20 @@ impl Graph {
     /// A router that was added before.
     pub(crate) fn find(&self, name: &str) -> Result<usize, String> {
         let known = self.routers.iter().map(|router| router.name.as_str());
-        self.by_name.get(name).copied().ok_or_else(|| unknown("router", name, known))
+        self.named(name).ok_or_else(|| unknown("router", name, known))
+    }
+
+    /// The router with this name, or else with this id.
+    pub(crate) fn named(&self, name: &str) -> Option<usize> {
+        let by_id = || self.routers.iter().position(|router| router.id.as_deref() == Some(name));
+        self.by_name.get(name).copied().or_else(by_id)
+    }
+
+    /// Keeps a note for the user, once, unless there are already too many to read.
+    pub(super) fn note(&mut self, note: impl AsRef<str>) {
+        if self.notes.len() < 16 && !self.notes.iter().any(|known| known == note.as_ref()) {
+            self.notes.push(note.as_ref().to_owned());
+        }
     }
 
     pub(super) fn are_linked(&self, a: usize, b: usize) -> bool {
@@ -148,7 +163,7 @@ impl Graph {
         components
     }
 
-    pub(super) fn into_largest_component(self) -> Self {
+    pub(crate) fn into_largest_component(self) -> Self {
         let mut members = self.components().into_iter().next().unwrap_or_default();
         members.sort_unstable();
         let renumbered = |router| members.binary_search(&router).ok();
@@ -170,7 +185,7 @@ impl Graph {
     }
 
     /// Takes the middle of a long path across the map as its root, which in a tree is the centre.
-    pub(super) fn with_roles(self) -> Layout {
+    pub(crate) fn with_roles(self) -> Layout {
         let neighbours = self.neighbours();
         let path_from_farthest = |start| {
             let mut parents = vec![None; neighbours.len()];

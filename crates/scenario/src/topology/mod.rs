@@ -1,18 +1,25 @@
 //! Routers and their links, generated or read from a map.
 
-mod edge_list;
+mod attributed;
+mod brite;
+mod cell;
+pub(crate) mod edge_list;
 mod generate;
+mod gml;
 mod graph;
+mod graphml;
+mod minindn;
 mod ndnsim;
+mod rocketfuel;
 
 use crate::error::{Error, counted, listed};
 use crate::input::Input;
+use crate::input::table::is_blank;
 use crate::settings::{Source, Topology, TopologyFormat};
 pub use graph::Position;
 pub(crate) use graph::{Graph, Layout, access_wire};
-mod cell;
 
-const MAX_BYTES: usize = 128 << 20;
+const MAX_BYTES: usize = 64 << 20;
 
 /// The connected network that the settings describe.
 pub(crate) fn build(
@@ -27,46 +34,63 @@ pub(crate) fn build(
             source.error(&["topology", "file"], format!("no such file: {}", path.display()))
         );
     }
-    let (format, graph) = read(Input::open(path)?, settings.format)?;
+    let (format, graph, notes) = read(Input::open(path)?, settings.format)?;
     settings.format = Some(format);
-    warnings.extend(
-        graph
-            .notes
-            .iter()
-            .chain(&left_out(&graph))
-            .map(|note| format!("{}: {note}", path.display())),
-    );
+    warnings.extend(notes);
     Ok(graph.into_largest_component().with_roles())
 }
 
-/// All of a map, connected or not.
+/// All of a map, connected or not, and the warnings about it.
 pub(crate) fn read(
     input: Input,
     format: Option<TopologyFormat>,
-) -> Result<(TopologyFormat, Graph), Error> {
+) -> Result<(TopologyFormat, Graph, Vec<String>), Error> {
     let name = input.name().to_owned();
     let mut lines = input.lines(MAX_BYTES)?;
     let text = lines.text(MAX_BYTES)?;
     let format = format.or_else(|| recognise(&text)).unwrap_or(TopologyFormat::EdgeList);
-    let graph = match format {
-        TopologyFormat::EdgeList => edge_list::parse(&text),
-        TopologyFormat::Ndnsim => ndnsim::parse(&text),
+    let parse = match format {
+        TopologyFormat::EdgeList | TopologyFormat::RocketfuelIntra => edge_list::parse,
+        TopologyFormat::Graphml => graphml::parse,
+        TopologyFormat::Gml => gml::parse,
+        TopologyFormat::Ndnsim => ndnsim::parse,
+        TopologyFormat::RocketfuelCch => rocketfuel::parse,
+        TopologyFormat::Minindn => minindn::parse,
+        TopologyFormat::Brite => brite::parse,
     };
-    let mut graph = graph.map_err(|fault| Error::new(&name, fault))?;
+    let mut graph = parse(&text).map_err(|fault| Error::new(&name, fault))?;
     if graph.routers.is_empty() {
         return Err(Error::new(name, "there is no router in it"));
     }
-    graph.notes.extend(lines.warning());
-    Ok((format, graph))
+    // Nothing but its name tells Rocketfuel's file of weights from its file of latencies.
+    if format == TopologyFormat::RocketfuelIntra && name.contains("weights.intra") {
+        graph.note("weights are read as delays in milliseconds");
+    }
+    let notes = graph.notes.iter().cloned().chain(left_out(&graph));
+    let warnings = notes.map(|note| format!("{name}: {note}")).chain(lines.warning()).collect();
+    Ok((format, graph, warnings))
 }
 
 /// The format that a text announces. An edge list announces nothing.
 pub(crate) fn recognise(text: &str) -> Option<TopologyFormat> {
-    content(text).any(|(_, line)| ndnsim::starts(line)).then_some(TopologyFormat::Ndnsim)
+    let first = || content(text).take(5).map(|(_, line)| line);
+    let signs = [
+        (graphml::starts(text), TopologyFormat::Graphml),
+        (first().any(minindn::starts), TopologyFormat::Minindn),
+        (gml::starts(text), TopologyFormat::Gml),
+        (first().any(brite::starts), TopologyFormat::Brite),
+        (first().any(ndnsim::starts), TopologyFormat::Ndnsim),
+        (first().any(rocketfuel::is_router), TopologyFormat::RocketfuelCch),
+        (
+            first().filter(|line| rocketfuel::is_intra(line)).count() * 2 > first().count(),
+            TopologyFormat::RocketfuelIntra,
+        ),
+    ];
+    signs.into_iter().find_map(|(shown, format)| shown.then_some(format))
 }
 
 /// What a run on this map does without.
-pub(crate) fn left_out(graph: &Graph) -> Vec<String> {
+fn left_out(graph: &Graph) -> Vec<String> {
     let mut notes = Vec::new();
     let components = graph.components();
     if let [largest, others @ ..] = &components[..]
@@ -74,9 +98,10 @@ pub(crate) fn left_out(graph: &Graph) -> Vec<String> {
     {
         let names = others.iter().flatten().map(|&router| graph.routers[router].name.as_str());
         notes.push(format!(
-            "the largest of {} components is used, with {}; left out: {}",
+            "a run uses the largest of {} components, with {} of {} routers; left out: {}",
             components.len(),
-            counted(largest.len() as u64, "router"),
+            largest.len(),
+            graph.routers.len(),
             listed(names, 4),
         ));
     }
@@ -85,6 +110,13 @@ pub(crate) fn left_out(graph: &Graph) -> Vec<String> {
     }
     if graph.parallel_links > 0 {
         notes.push(format!("merged: {}", counted(graph.parallel_links, "parallel link")));
+    }
+    let unknown = graph.edges.iter().filter(|edge| graph.delay(edge).is_none()).count();
+    if (1..graph.edges.len()).contains(&unknown) {
+        notes.push(format!(
+            "no delay is known for {unknown} of {} links; the default is 1ms",
+            graph.edges.len()
+        ));
     }
     notes
 }
@@ -98,7 +130,5 @@ fn content(text: &str) -> impl Iterator<Item = (u64, &str)> + Clone {
         let comment = line.match_indices('#').filter(starts_word).take(8).find(unquoted);
         comment.map_or(line, |(at, _)| &line[..at]).trim_end().trim_start_matches(' ')
     }
-    (1..)
-        .zip(text.lines().map(uncommented))
-        .filter(|(_, line)| !crate::input::table::is_blank(line))
+    (1..).zip(text.lines().map(uncommented)).filter(|(_, line)| !is_blank(line))
 }

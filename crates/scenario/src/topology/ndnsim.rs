@@ -40,7 +40,7 @@ fn position(fields: &[&str]) -> Option<Position> {
 fn add_link(graph: &mut Graph, a: &str, b: &str, fields: &[&str]) -> Result<(), String> {
     let numbers = Numbers::learn(None, ' ', []);
     let speed = Speed {
-        bandwidth: fields.first().map(|text| cell::bandwidth(text, "bps", numbers)).transpose()?,
+        bandwidth: fields.first().map_or(Ok(None), |text| cell::bandwidth(text, "bps", numbers))?,
         delay: fields.get(2).map(|text| cell::delay(text, "s", numbers)).transpose()?,
     };
     graph.link(graph.find(a)?, graph.find(b)?, speed)

@@ -11,9 +11,10 @@ use cacheplane_core::Sid;
 use crate::error::{Error, Fault};
 use crate::input::Input;
 use crate::settings::{Field, TraceFormat, Workload};
+pub(crate) use text::announced;
 
 /// The most distinct objects in a trace.
-pub(crate) const MAX_OBJECTS: usize = 100_000_000;
+const MAX_OBJECTS: usize = 100_000_000;
 
 /// One request. Its strings are reused, and empty where the trace says nothing.
 #[derive(Debug)]
@@ -120,6 +121,12 @@ impl Reader {
             Records::Text(text) => Error::new(&self.name, Fault::at(text.line(), cause.into())),
             Records::Binary(_) => Error::new(&self.name, cause.into()),
         }
+    }
+
+    /// Refuses a trace whose distinct objects would not fit in memory.
+    pub(crate) fn check_objects(&self, objects: usize) -> Result<(), Error> {
+        let refusal = || self.error(format!("a trace may have at most {MAX_OBJECTS} objects"));
+        (objects <= MAX_OBJECTS).then_some(()).ok_or_else(refusal)
     }
 
     /// How many lines have been skipped.

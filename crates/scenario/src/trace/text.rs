@@ -4,13 +4,11 @@ use super::header::{self, Shape};
 use super::logs::{self, WebLog};
 use super::table::Table;
 use super::{Parsed, Reject, Row};
-use crate::error::{Error, Fault, counted, quoted};
+use crate::error::{Error, Fault};
 use crate::input::number::is_number;
 use crate::input::table::{DELIMITERS, cells, is_blank};
-use crate::input::{Input, Lines};
+use crate::input::{Input, Lines, MAX_LINE_BYTES, Skipped};
 use crate::settings::{TraceFormat, Workload};
-
-const MAX_LINE_BYTES: usize = 1 << 20;
 
 pub(super) struct Text {
     name: String,
@@ -26,13 +24,6 @@ enum Parser {
     Names,
     WebLog(WebLog),
     Squid,
-}
-
-/// A count of lines, and the first with its reason.
-#[derive(Default)]
-struct Skipped {
-    count: u64,
-    first: String,
 }
 
 impl Text {
@@ -133,22 +124,13 @@ impl Text {
             Parser::Table(table) => table.notes(),
             _ => &[],
         };
-        let skips = [(&self.malformed, "malformed line"), (&self.filtered, "line")];
-        let skips =
-            skips.into_iter().filter(|(skipped, _)| skipped.count > 0).map(|(skipped, noun)| {
-                format!("skipped {}; the first is {}", counted(skipped.count, noun), skipped.first)
-            });
+        let skips = self
+            .malformed
+            .summary("malformed line")
+            .into_iter()
+            .chain(self.filtered.summary("line"));
         let notes = notes.iter().cloned().chain(skips).map(|note| format!("{}: {note}", self.name));
         notes.chain(self.lines.warning()).collect()
-    }
-}
-
-impl Skipped {
-    fn add(&mut self, number: u64, line: &str, reason: &str) {
-        if self.count == 0 {
-            self.first = format!("line {number}, as {reason}: {}", quoted(line));
-        }
-        self.count += 1;
     }
 }
 

@@ -16,7 +16,7 @@ use crate::error::{Error, counted, unknown};
 use crate::input::Input;
 use crate::settings::units::spell_duration;
 use crate::settings::{MAX_DURATION, Scenario, Workload};
-use crate::trace::{MAX_OBJECTS, Reader, Row};
+use crate::trace::{Reader, Row};
 
 pub(crate) struct Replayed {
     plan: Plan,
@@ -93,9 +93,7 @@ impl Replayed {
                     object.origins.push(origin);
                 }
             }
-            if objects.len() > MAX_OBJECTS {
-                return Err(reader.error(format!("a trace may have at most {MAX_OBJECTS} objects")));
-            }
+            reader.check_objects(objects.len())?;
         }
         if is_cut && scenario.duration.is_none() {
             return Err(reader.error("this is over 100 years after the first request; is `workload.time_unit` or `rate` right?"));

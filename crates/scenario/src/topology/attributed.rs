@@ -1,0 +1,143 @@
+//! What GraphML and GML share: nodes and edges whose attributes follow the Topology Zoo, networkx
+//! or FNSS.
+
+use cacheplane_core::Map;
+
+use super::cell::{self, BANDWIDTH, DELAY};
+use super::graph::{Graph, Position, Speed};
+use crate::error::{Fault, quoted};
+use crate::input::number::Numbers;
+
+/// How deep elements or lists may nest.
+pub(super) const MAX_DEPTH: usize = 64;
+/// The most attributes kept for one element.
+pub(super) const MAX_ATTRIBUTES: usize = 256;
+
+/// A node, an edge or the graph itself.
+#[derive(Debug, Default)]
+pub(super) struct Element {
+    /// Where it starts in the text.
+    pub(super) offset: usize,
+    /// A node's id, or an edge's source and target.
+    pub(super) ids: [Option<String>; 2],
+    attributes: Vec<(String, String)>,
+}
+
+#[derive(Debug, Default)]
+pub(super) struct Document {
+    pub(super) graph: Element,
+    pub(super) nodes: Vec<Element>,
+    pub(super) edges: Vec<Element>,
+}
+
+impl Element {
+    pub(super) fn at(offset: usize) -> Self {
+        Self { offset, ..Self::default() }
+    }
+
+    /// Keeps the first value given for `name`.
+    pub(super) fn set(&mut self, name: &str, value: &str) {
+        let value = value.trim();
+        if !value.is_empty()
+            && self.attributes.len() < MAX_ATTRIBUTES
+            && self.get(&[name]).is_none()
+        {
+            self.attributes.push((name.to_owned(), value.to_owned()));
+        }
+    }
+
+    fn get(&self, names: &[&str]) -> Option<&str> {
+        let called =
+            |name: &&str| self.attributes.iter().find(|(key, _)| key.eq_ignore_ascii_case(name));
+        names.iter().find_map(called).map(|(_, value)| value.as_str())
+    }
+
+    fn position(&self, x: &[&str], y: &[&str]) -> Option<Position> {
+        let number = |names| self.get(names)?.replace(',', ".").parse().ok();
+        Some(Position { x: number(x)?, y: number(y)? })
+    }
+
+    fn on_globe(&self) -> Option<Position> {
+        let position = self.position(&["longitude", "lon", "lng", "long"], &["latitude", "lat"]);
+        position.filter(|at| at.x.abs() <= 360.0 && at.y.abs() <= 90.0)
+    }
+
+    /// A label on one line, or else the id.
+    fn label(&self) -> String {
+        let label = self.get(&["label", "name"]).or(self.ids[0].as_deref()).unwrap_or_default();
+        label.split_whitespace().collect::<Vec<_>>().join(" ")
+    }
+
+    /// A value and the unit of a bare number: the one in its name, or else `stated`.
+    fn quantity(&self, names: &[&str], stated: Option<&str>) -> Option<(&str, String)> {
+        self.attributes.iter().find_map(|(name, value)| {
+            let unit = Some(cell::unit_in(name, names)?).filter(|unit| !unit.is_empty());
+            Some((value.as_str(), unit.or(stated.map(str::to_owned)).unwrap_or_default()))
+        })
+    }
+}
+
+impl Document {
+    /// A router is called by its label. Those that share one become `label#id`.
+    pub(super) fn into_graph(self, text: &str) -> Result<Graph, Fault> {
+        let mut graph = Graph::default();
+        graph.geographic = self.nodes.iter().any(|node| node.on_globe().is_some());
+        let mut uses = Map::<String, u64>::default();
+        self.nodes.iter().for_each(|node| *uses.entry(node.label()).or_default() += 1);
+        let mut routers = Map::default();
+        for node in &self.nodes {
+            let refuse = |cause: String| Fault::within(text, node.offset, cause);
+            let id =
+                node.ids[0].as_deref().ok_or_else(|| refuse("this node has no id".to_owned()))?;
+            let mut name = node.label();
+            if uses[&name] > 1 {
+                name = format!("{name}#{id}");
+                if graph.notes.is_empty() {
+                    graph.note(format!(
+                        "routers that share a label have their id added, as in {}",
+                        quoted(&name)
+                    ));
+                }
+            }
+            let position =
+                if graph.geographic { node.on_globe() } else { node.position(&["x"], &["y"]) };
+            if routers.insert(id, graph.routers.len()).is_some() {
+                return Err(refuse(format!("two nodes have the id {}", quoted(id))));
+            }
+            let router = graph.declare(&name, position).map_err(refuse)?;
+            graph.routers[router].id = Some(id.to_owned());
+        }
+        for edge in &self.edges {
+            let added = self.add(edge, &routers, &mut graph);
+            added.map_err(|cause| Fault::within(text, edge.offset, cause))?;
+        }
+        Ok(graph)
+    }
+
+    fn add(
+        &self,
+        edge: &Element,
+        routers: &Map<&str, usize>,
+        graph: &mut Graph,
+    ) -> Result<(), String> {
+        let end = |id: &Option<String>| {
+            let id = id.as_deref().ok_or("this edge lacks its source or its target")?;
+            routers.get(id).copied().ok_or_else(|| format!("no node has the id {}", quoted(id)))
+        };
+        let numbers = Numbers::learn(None, ' ', []);
+        let mut speed = Speed::default();
+        if let Some((text, unit)) = edge.quantity(DELAY, self.graph.get(&["delay_unit"])) {
+            speed.delay = Some(cell::delay(text, &unit, numbers)?);
+        }
+        let raw = edge.get(&["LinkSpeedRaw"]).map(|bits| (bits, "bps".to_owned()));
+        if let Some((text, unit)) =
+            raw.or_else(|| edge.quantity(BANDWIDTH, self.graph.get(&["capacity_unit"])))
+        {
+            speed.bandwidth = cell::bandwidth(text, &unit, numbers)?;
+            if speed.bandwidth.is_none() && unit.is_empty() {
+                graph.note(cell::UNITLESS_BANDWIDTH);
+            }
+        }
+        graph.link(end(&edge.ids[0])?, end(&edge.ids[1])?, speed)
+    }
+}
