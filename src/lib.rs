@@ -7,6 +7,7 @@ mod builtin;
 mod commands;
 mod failure;
 mod hex;
+mod inputs;
 mod output;
 mod progress;
 

@@ -17,6 +17,11 @@ pub(crate) fn line(text: impl Display) -> Result<()> {
     writeln!(stdout, "{text}").and_then(|()| stdout.flush()).map_err(failed)
 }
 
+/// Prints `text` and a newline on standard error, where a failure has nobody to be told to.
+pub(crate) fn aside(text: impl Display) {
+    let _ = writeln!(io::stderr(), "{text}");
+}
+
 /// Prints `value` as one JSON document.
 pub(crate) fn json(value: &impl Serialize) -> Result<()> {
     line(serde_json::to_string_pretty(value)?)

@@ -1,12 +1,14 @@
 //! One file a command. Each has `Args`, whose doc comment is its help, and `run`.
 
 mod certs;
+mod compare;
 mod get;
 mod health;
 mod inspect;
 mod publish;
 mod purge;
 mod remote;
+mod report_args;
 mod resolve;
 mod run;
 mod scenario_args;
@@ -24,6 +26,7 @@ use crate::Registry;
 #[derive(clap::Subcommand)]
 pub(crate) enum Command {
     Run(run::Args),
+    Compare(compare::Args),
     Scenarios(scenarios::Args),
     Inspect(inspect::Args),
     Serve(serve::Args),
@@ -43,6 +46,7 @@ impl Command {
     pub(crate) fn run(self, registry: &Registry) -> Result<()> {
         match self {
             Self::Run(args) => block_on(run::run(args, registry)),
+            Self::Compare(args) => compare::run(args, registry),
             Self::Scenarios(args) => scenarios::run(args, registry),
             Self::Inspect(args) => inspect::run(args, registry),
             Self::Sim(args) => sim::run(args, registry),

@@ -5,6 +5,7 @@ use anyhow::Result;
 use cacheplane_scenario::Experiment;
 use cacheplane_sim::{Explanation, Options, Simulation};
 
+use super::report_args::ReportArgs;
 use super::scenario_args::{ScenarioArgs, warn};
 use crate::failure::bad_input;
 use crate::progress::RunProgress;
@@ -30,6 +31,9 @@ pub(crate) struct Args {
     #[arg(long, value_name = "SID")]
     explain: Option<Sid>,
 
+    #[command(flatten)]
+    report: ReportArgs,
+
     /// Print the results as JSON. Explanations then go to standard error
     #[arg(long)]
     json: bool,
@@ -37,6 +41,7 @@ pub(crate) struct Args {
 
 pub(crate) fn run(args: Args, registry: &Registry) -> Result<()> {
     let experiment = args.scenario.load(registry)?;
+    args.report.prepare()?;
     let mut options = Options::default();
     (options.serial, options.explain) = (args.serial, args.explain.clone());
     let mut simulation = Simulation::new(&experiment, options);
@@ -59,7 +64,8 @@ pub(crate) fn run(args: Args, registry: &Registry) -> Result<()> {
         warn(&[never_requested(&sid, &experiment)]);
     }
     let results = simulation.results();
-    if args.json { output::json(&results) } else { output::line(&results) }
+    let printed = if args.json { output::json(&results) } else { output::line(&results) };
+    args.report.write(&args.scenario, &experiment, &results).and(printed)
 }
 
 fn print_step(Explanation { time, who, what, .. }: &Explanation, aside: bool) -> Result<()> {

@@ -1,5 +1,7 @@
 //! Tests of the program as users run it. They are one target, because linking is slow.
 
+mod compare;
 mod real_inputs;
+mod report_page;
 mod support;
 mod usage;

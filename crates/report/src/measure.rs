@@ -1,0 +1,177 @@
+//! What a report compares. A line in a list here is a column in each table, and its charts.
+
+use Better::{Higher, Lower};
+use Unit::{Bytes, Count, Hops, Seconds, Share};
+
+use crate::stats::Estimate;
+use crate::tally::ratio;
+use crate::units::count;
+use crate::{Interval, Results};
+
+/// Of a whole run. The key is its field in the results; one that no run has is left out.
+#[rustfmt::skip]
+pub(crate) const MEASURES: &[Measure] = &[
+    measure("hit_ratio", "Hit ratio", Share, Higher, |run| run.if_delivered(run.hit_ratio)),
+    measure("mean_hops", "Mean hops", Hops, Lower, |run| run.if_delivered(run.mean_hops)),
+    measure("mean_delay_s", "Mean delay", Seconds, Lower, |run| run.if_delivered(run.mean_delay_s)),
+    measure("p99_delay_s", "p99 delay", Seconds, Lower, |run| run.if_delivered(run.p99_delay_s)),
+    measure("evictions", "Evictions", Count("copies"), Lower, |run| Some(run.evictions as f64)),
+    measure("control.bytes", "Control cost", Bytes, Lower, |run| Some(run.control.bytes as f64)),
+];
+
+/// Of one interval of a run.
+#[rustfmt::skip]
+pub(crate) const TRENDS: &[Measure<Interval>] = &[
+    measure("hit_ratio", "Hit ratio", Share, Higher, |step| Some(step.hit_ratio)),
+    measure("mean_hops", "Mean hops", Hops, Lower, |step| Some(step.mean_hops)),
+    measure("mean_delay_s", "Mean delay", Seconds, Lower, |step| Some(step.mean_delay_s)),
+    measure("evictions", "Evictions", Unit::Plain("per request"), Lower, |step| Some(ratio(step.evictions, step.requests))),
+];
+
+/// The measure that a floor applies to, and that ranks unless another is chosen.
+pub(crate) const HOPS: &str = "mean_hops";
+
+/// A figure that strategies can be ranked by.
+#[derive(Debug)]
+pub struct Measure<Of = Results> {
+    pub(crate) key: &'static str,
+    pub(crate) title: &'static str,
+    pub(crate) unit: Unit,
+    pub(crate) better: Better,
+    pub(crate) read: fn(&Of) -> Option<f64>,
+}
+
+const fn measure<Of>(
+    key: &'static str,
+    title: &'static str,
+    unit: Unit,
+    better: Better,
+    read: fn(&Of) -> Option<f64>,
+) -> Measure<Of> {
+    Measure { key, title, unit, better, read }
+}
+
+impl Measure {
+    /// Each measure's field in the results, such as `mean_hops`.
+    pub fn keys() -> impl Iterator<Item = &'static str> {
+        MEASURES.iter().map(|measure| measure.key)
+    }
+
+    /// The measure of that field.
+    pub fn named(key: &str) -> Option<&'static Self> {
+        MEASURES.iter().find(|measure| measure.key == key)
+    }
+
+    /// The value signed so that less is better.
+    pub(crate) fn cost(&self, value: f64) -> f64 {
+        if self.better == Lower { value } else { -value }
+    }
+
+    /// As in "has the lowest mean hops".
+    pub(crate) fn superlative(&self) -> String {
+        let extreme = if self.better == Lower { "lowest" } else { "highest" };
+        format!("the {extreme} {}", self.title.to_lowercase())
+    }
+}
+
+impl Results {
+    /// A mean over no requests is not 0 hops, which would win.
+    fn if_delivered(&self, value: f64) -> Option<f64> {
+        (self.delivered > 0).then_some(value)
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Better {
+    Higher,
+    Lower,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Unit {
+    Share,
+    Hops,
+    Seconds,
+    Bytes,
+    /// A whole number of these.
+    Count(&'static str),
+    /// Any other unit, such as `J`.
+    Plain(&'static str),
+}
+
+/// How to write a set of values, so that they share a unit and their decimal points line up.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Notation {
+    /// From the results' unit to this one.
+    pub factor: f64,
+    pub unit: &'static str,
+    decimals: usize,
+}
+
+impl Unit {
+    pub(crate) fn notation(self, values: impl IntoIterator<Item = f64>) -> Notation {
+        let largest = values.into_iter().map(f64::abs).fold(0.0, f64::max);
+        let (factor, unit) = match (self, largest) {
+            (Share, _) => (100.0, "%"),
+            (Hops, _) => (1.0, "hops"),
+            (Seconds, ..1.0) => (1e3, "ms"),
+            (Seconds, _) => (1.0, "s"),
+            (Bytes, ..1e3) => (1.0, "B"),
+            (Bytes, ..1e6) => (1e-3, "kB"),
+            (Bytes, ..1e9) => (1e-6, "MB"),
+            (Bytes, _) => (1e-9, "GB"),
+            (Count(unit) | Self::Plain(unit), _) => (1.0, unit),
+        };
+        let decimals = match (self, largest * factor) {
+            (Count(_), _) | (_, 1e3..) => 0,
+            (Bytes, _) if factor == 1.0 => 0,
+            (Share, _) => 2,
+            (_, 100.0..) => 1,
+            (_, 10.0..) => 2,
+            _ => 3,
+        };
+        Notation { factor, unit, decimals }
+    }
+}
+
+impl Notation {
+    pub(crate) fn number(&self, value: f64) -> String {
+        decimal(value * self.factor, self.decimals)
+    }
+
+    /// As in `3.812 ± 0.004`.
+    pub(crate) fn estimate(&self, estimate: &Estimate) -> String {
+        let margin = estimate.margin.map(|margin| format!(" ± {}", self.number(margin)));
+        self.number(estimate.mean) + &margin.unwrap_or_default()
+    }
+
+    /// As in `3.812 ± 0.004 hops`.
+    pub(crate) fn quantity(&self, estimate: &Estimate) -> String {
+        let space = if self.unit == "%" { "" } else { " " };
+        format!("{}{space}{}", self.estimate(estimate), self.unit)
+    }
+
+    /// As [`Notation::quantity`], after the measure's title, which may have named the unit.
+    pub(crate) fn value(&self, estimate: &Estimate) -> String {
+        if self.unit == "hops" { self.estimate(estimate) } else { self.quantity(estimate) }
+    }
+
+    /// As [`Notation::quantity`], for the difference between two values.
+    pub(crate) fn difference(&self, estimate: &Estimate) -> String {
+        let unit = if self.unit == "%" { "percentage points" } else { self.unit };
+        format!("{} {unit}", self.estimate(estimate))
+    }
+
+    /// As in `Mean delay (ms)`.
+    pub(crate) fn heading(&self, title: &str) -> String {
+        if title.ends_with(self.unit) { title.into() } else { format!("{title} ({})", self.unit) }
+    }
+}
+
+/// With its thousands grouped, and never `-0`.
+pub(crate) fn decimal(value: f64, decimals: usize) -> String {
+    let digits = format!("{:.decimals$}", value.abs());
+    let (whole, fraction) = digits.split_at(digits.find('.').unwrap_or(digits.len()));
+    let sign = if value < 0.0 && digits.contains(|digit| digit > '0') { "-" } else { "" };
+    format!("{sign}{}{fraction}", whole.parse().map_or_else(|_| whole.to_owned(), count))
+}

@@ -1,0 +1,257 @@
+//! `report.html`: one file, with no script and nothing to fetch.
+
+mod figures;
+
+use figures::Figure;
+
+use crate::ranking::Ranking;
+use crate::table::{Column, NAMING_COLUMNS};
+use crate::text::{counted, escaped, listed, slug};
+use crate::{Case, Comparison};
+
+/// The most settings that get charts of their own, and the most sweeps of one varied key.
+const MOST_CHARTED: usize = 24;
+/// About the most routers and links on all maps together.
+const MOST_MAP_MARKS: usize = 40_000;
+/// The most warnings above the table. More are folded away.
+const MOST_WARNINGS_SHOWN: usize = 4;
+
+pub(crate) struct Page {
+    pub html: String,
+    /// Each chart's file name, and its SVG.
+    pub charts: Vec<(String, String)>,
+}
+
+impl Page {
+    pub(crate) fn of(comparison: &Comparison) -> Self {
+        let mut page = Self { html: String::new(), charts: Vec::new() };
+        page.add(include_str!("head.html"));
+        page.element("title", &format!("{} · cacheplane", comparison.name));
+        page.add(&format!("<style>\n{}</style>\n<main>", include_str!("page.css")));
+        page.answer(comparison);
+        for nth in 0..comparison.varied.len() {
+            page.sweeps(comparison, nth);
+        }
+        if let [only] = &comparison.cases[..] {
+            page.case(comparison, only, "h2", "");
+        } else {
+            page.each_case(comparison);
+        }
+        page.repeating(comparison);
+        page.add("</main>\n</html>");
+        page
+    }
+
+    fn answer(&mut self, comparison: &Comparison) {
+        self.add("<header>");
+        self.element("p", &format!("{} · {}", comparison.name, comparison.extent()));
+        let verdict = comparison.verdict();
+        let (answer, reason) = verdict.split_at(verdict.find(". ").map_or(0, |stop| stop + 1));
+        self.element("h1", if answer.is_empty() { reason } else { answer });
+        if !answer.is_empty() {
+            self.element("p", reason.trim());
+        }
+        self.add("</header>");
+        self.notices("failed", "Runs that failed", &comparison.failures());
+        self.notices("warnings", "Before you trust these figures", &comparison.warnings());
+        match &comparison.rankings().collect::<Vec<_>>()[..] {
+            [only] => self.ranking(comparison, only),
+            all => self.winners(comparison, all),
+        }
+    }
+
+    fn notices(&mut self, class: &str, heading: &str, notices: &[String]) {
+        if !notices.is_empty() {
+            let open = if notices.len() <= MOST_WARNINGS_SHOWN { " open" } else { "" };
+            self.add(&format!(r#"<details class="notice {class}"{open}>"#));
+            self.element("summary", heading);
+            self.add("<ul>");
+            notices.iter().for_each(|notice| self.element("li", notice));
+            self.add("</ul></details>");
+        }
+    }
+
+    fn ranking(&mut self, comparison: &Comparison, ranking: &Ranking) {
+        let rivals = ranking.places.len() > 1;
+        let leads = |row: usize| rivals && ranking.places[row].may_be_best();
+        let several_seeds = ranking.places.iter().any(|place| place.estimate.seeds > 1);
+        let marked = |row| if several_seeds { leads(row) } else { rivals && row == 0 };
+        self.table(&ranking.columns(true), NAMING_COLUMNS, marked);
+        let notes = comparison.key().map(str::to_owned).into_iter().chain(ranking.footnotes());
+        notes.for_each(|note| self.element("p", &note));
+    }
+
+    /// One row a setting.
+    fn winners(&mut self, comparison: &Comparison, rankings: &[Ranking]) {
+        let column = |heading: &str, cell: &dyn Fn(&Ranking) -> Option<String>| Column {
+            heading: heading.to_owned(),
+            cells: rankings.iter().map(|ranking| cell(ranking).unwrap_or("–".into())).collect(),
+        };
+        let keys = comparison.varied.iter().enumerate();
+        let mut columns: Vec<_> =
+            keys.map(|(nth, key)| column(key, &|own| Some(own.case.values[nth].clone()))).collect();
+        columns.push(column("First", &|own| {
+            let first = own.places.first()?;
+            Some(match &own.leaders()[1..] {
+                rivals if rivals.is_empty() || first.estimate.seeds == 1 => first.strategy.into(),
+                rivals => format!("{}, not told from {}", first.strategy, listed(rivals)),
+            })
+        }));
+        let naming = columns.len();
+        let firsts = rankings.iter().filter_map(|ranking| ranking.places.first());
+        let notation = comparison.rank_by.unit.notation(firsts.map(|first| first.estimate.mean));
+        let heading = notation.heading(comparison.rank_by.title);
+        columns
+            .push(column(&heading, &|own| Some(notation.estimate(&own.places.first()?.estimate))));
+        columns.push(column("Bound", &|own| {
+            Some(notation.number(own.case.floor_of(own.measure.key)?))
+        }));
+        columns.push(column("Next", &|own| Some(own.places.get(1)?.strategy.to_owned())));
+        columns.push(column("Behind the first", &|own| {
+            Some(notation.estimate(&own.places.get(1)?.behind?))
+        }));
+        let mut position = 0..;
+        let has_figures = |column: &Column| column.cells.iter().any(|cell| cell != "–");
+        columns.retain(|column| position.next() < Some(naming) || has_figures(column));
+        self.table(&columns, naming, |_| false);
+    }
+
+    /// The first `naming` columns are words, and the others figures.
+    fn table(&mut self, columns: &[Column], naming: usize, marked: impl Fn(usize) -> bool) {
+        let cells = |tag: &str, text: &dyn Fn(&Column) -> &str| -> String {
+            let cell = |(nth, column): (usize, &Column)| {
+                let class = if nth < naming { r#" class="name""# } else { "" };
+                let text = escaped(text(column));
+                let text = match text.split_once(" ± ").filter(|_| nth >= naming) {
+                    Some((mean, margin)) => {
+                        let width = column.widest_margin() + 2;
+                        format!(r#"{mean} <small style="min-width:{width}ch">± {margin}</small>"#)
+                    }
+                    None => text,
+                };
+                format!("<{tag}{class}>{text}</{tag}>")
+            };
+            columns.iter().enumerate().map(cell).collect()
+        };
+        let header = cells("th", &|column| &column.heading);
+        self.add(&format!(r#"<div class="wide"><table><thead><tr>{header}</tr></thead><tbody>"#));
+        for row in 0..columns[0].cells.len() {
+            let class = if marked(row) { r#" class="leader""# } else { "" };
+            self.add(&format!("<tr{class}>{}</tr>", cells("td", &|column| &column.cells[row])));
+        }
+        self.add("</tbody></table></div>");
+    }
+
+    fn sweeps(&mut self, comparison: &Comparison, nth: usize) {
+        let sweeps = comparison.sweeps(nth);
+        if !sweeps.is_empty() {
+            self.element("h2", &format!("By {}", comparison.varied[nth]));
+        }
+        if let [only] = &sweeps[..] {
+            return self.figures(comparison.by_setting(nth, only), "");
+        }
+        self.folds(
+            &sweeps,
+            |cases| comparison.label_without(cases[0], Some(nth)),
+            |page, cases, suffix| page.figures(comparison.by_setting(nth, cases), suffix),
+        );
+    }
+
+    fn each_case(&mut self, comparison: &Comparison) {
+        self.element("h2", "At each setting");
+        self.folds(
+            &comparison.cases,
+            |case| comparison.label(case),
+            |page, case, suffix| {
+                let ranking = case.ranking(comparison.rank_by);
+                page.add(&format!(r#"<p class="verdict">{}</p>"#, escaped(&ranking.verdict())));
+                page.ranking(comparison, &ranking);
+                page.case(comparison, case, "h3", suffix);
+            },
+        );
+    }
+
+    /// A part that unfolds for each item, with the first open. Its charts' names get a suffix.
+    fn folds<T>(
+        &mut self,
+        items: &[T],
+        label: impl Fn(&T) -> String,
+        content: impl Fn(&mut Self, &T, &str),
+    ) {
+        for (nth, item) in items.iter().enumerate().take(MOST_CHARTED) {
+            self.add(if nth == 0 { "<details open>" } else { "<details>" });
+            self.element("summary", &label(item));
+            content(self, item, &format!("-{}", nth + 1));
+            self.add("</details>");
+        }
+        if items.len() > MOST_CHARTED {
+            let more = counted(items.len() - MOST_CHARTED, "more setting");
+            self.element("p", &format!("Not charted here, but in the CSV and JSON files: {more}."));
+        }
+    }
+
+    fn case(&mut self, comparison: &Comparison, case: &Case, heading: &str, suffix: &str) {
+        let marks = MOST_MAP_MARKS / comparison.cases.len().min(MOST_CHARTED);
+        let maps = comparison.maps(case, marks);
+        let about_maps = case.map.as_ref().map(|map| {
+            let scale = match maps.len() {
+                1 => "",
+                shown if shown < comparison.strategies().len() => {
+                    " The first strategies, on one scale."
+                }
+                _ => " The maps share one scale.",
+            };
+            format!("{}. Point at one for its counts.{scale}", map.extent())
+        });
+        let sections = [
+            ("By strategy", None, comparison.by_strategy(case)),
+            ("Over time", None, comparison.over_time(case)),
+            ("Where the hits are", about_maps, maps),
+        ];
+        for (title, about, figures) in sections {
+            if !figures.is_empty() {
+                self.element(heading, title);
+                about.iter().for_each(|about| self.element("p", about));
+                self.figures(figures, suffix);
+            }
+        }
+    }
+
+    fn figures(&mut self, figures: Vec<Figure>, suffix: &str) {
+        self.add(r#"<div class="figures">"#);
+        for Figure { name, svg } in figures {
+            let file = format!("{}{suffix}.svg", slug(&name));
+            self.add(&format!("<figure>{svg}<figcaption>charts/{file}</figcaption></figure>"));
+            self.charts.push((file, svg));
+        }
+        self.add("</div>");
+    }
+
+    fn repeating(&mut self, comparison: &Comparison) {
+        self.element("h2", "To repeat it");
+        self.element("p", concat!("The command, with cacheplane ", env!("CARGO_PKG_VERSION"), ":"));
+        self.element("pre", &comparison.command);
+        if !comparison.inputs.is_empty() {
+            let line = |(path, digest)| format!("{digest}  {path}\n");
+            self.element("p", "The input files, by SHA-256:");
+            self.element("pre", &comparison.inputs.iter().map(line).collect::<String>());
+        }
+        let about = match comparison.trials().count() {
+            1 => "Every setting in force, as a scenario file:",
+            _ => {
+                "The settings, as a scenario file. Each run then sets its own strategy, seed and \
+                 varied values; results.json has every setting of each."
+            }
+        };
+        self.element("p", about);
+        self.element("pre", &comparison.settings);
+    }
+
+    fn element(&mut self, tag: &str, text: &str) {
+        self.add(&format!("<{tag}>{}</{tag}>", escaped(text)));
+    }
+
+    fn add(&mut self, markup: &str) {
+        self.html.extend([markup, "\n"]);
+    }
+}

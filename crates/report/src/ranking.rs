@@ -1,0 +1,159 @@
+//! Who wins, and whether the seeds are enough to say so.
+
+use std::collections::BTreeMap;
+
+use crate::comparison::distinct;
+use crate::measure::{MEASURES, Measure, Notation};
+use crate::stats::Estimate;
+use crate::text::{counted, listed};
+use crate::{Case, Comparison};
+
+/// The strategies of one case, best first. Those without a figure are left out.
+pub(crate) struct Ranking<'a> {
+    pub case: &'a Case,
+    pub measure: &'static Measure,
+    pub places: Vec<Place<'a>>,
+}
+
+pub(crate) struct Place<'a> {
+    pub strategy: &'a str,
+    pub estimate: Estimate,
+    /// How much worse than the first it is, seed by seed. The first has none.
+    pub behind: Option<Estimate>,
+}
+
+impl Case {
+    pub(crate) fn estimate(&self, strategy: &str, measure: &Measure) -> Option<Estimate> {
+        Estimate::of(self.runs_of(strategy).filter_map(measure.read))
+    }
+
+    pub(crate) fn ranking(&self, measure: &'static Measure) -> Ranking<'_> {
+        let strategies = distinct(self.trials.iter().map(|trial| trial.strategy.as_str()));
+        let place = |strategy| {
+            Some(Place { strategy, estimate: self.estimate(strategy, measure)?, behind: None })
+        };
+        let mut places: Vec<_> = strategies.into_iter().filter_map(place).collect();
+        let cost = |place: &Place| measure.cost(place.estimate.mean);
+        places.sort_by(|a, b| cost(a).total_cmp(&cost(b)));
+        if let [first, others @ ..] = &mut places[..] {
+            let best = self.costs(first.strategy, measure);
+            for place in others {
+                // A seed gives every strategy the same requests, so its luck cancels in a pair.
+                let own = self.costs(place.strategy, measure);
+                let pairs = own.iter().filter_map(|(seed, cost)| Some(cost - best.get(seed)?));
+                place.behind = Estimate::of(pairs);
+            }
+        }
+        Ranking { case: self, measure, places }
+    }
+
+    fn costs(&self, strategy: &str, measure: &Measure) -> BTreeMap<u64, f64> {
+        let runs = self.runs_of(strategy);
+        runs.filter_map(|run| Some((run.seed, measure.cost((measure.read)(run)?)))).collect()
+    }
+}
+
+impl Place<'_> {
+    /// Whether it is the first, or cannot be told from the first.
+    pub(crate) fn may_be_best(&self) -> bool {
+        !self.behind.is_some_and(|behind| behind.is_surely_positive())
+    }
+}
+
+impl<'a> Ranking<'a> {
+    /// Every strategy that may be the best.
+    pub(crate) fn leaders(&self) -> Vec<&'a str> {
+        self.places.iter().filter(|place| place.may_be_best()).map(|place| place.strategy).collect()
+    }
+
+    /// The strategy that beats each of the others, if there is one.
+    pub(crate) fn winner(&self) -> Option<&'a str> {
+        match self.leaders()[..] {
+            [only] if self.places.len() > 1 => Some(only),
+            _ => None,
+        }
+    }
+
+    pub(crate) fn notation(&self) -> Notation {
+        self.measure.unit.notation(self.places.iter().map(|place| place.estimate.mean))
+    }
+
+    /// The answer, in a sentence.
+    pub(crate) fn verdict(&self) -> String {
+        let [first, others @ ..] = &self.places[..] else {
+            return "No run gave a figure to rank.".to_owned();
+        };
+        let Some(second) = others.first() else { return self.describe(first.strategy) };
+        let (notation, best) = (self.notation(), self.measure.superlative());
+        let (name, value) = (first.strategy, notation.value(&first.estimate));
+        let leaders = self.leaders();
+        let is_equal = |place: &&Place| {
+            place.behind.is_some_and(|gap| gap.mean == 0.0 && gap.margin.unwrap_or(0.0) == 0.0)
+        };
+        let equals = [first].into_iter().chain(others.iter().filter(is_equal));
+        let equals: Vec<_> = equals.map(|place| place.strategy).collect();
+        let one_seed = first.estimate.seeds == 1;
+        if equals.len() > 1 && (one_seed || equals == leaders) {
+            return format!("{} tie for {best}, {value}.", listed(&equals));
+        }
+        match second.behind {
+            Some(lead) if leaders.len() == 1 => format!(
+                "{name} has {best}, {value}. Seed for seed it beats the next, {}, by {}.",
+                second.strategy,
+                notation.difference(&lead),
+            ),
+            _ if one_seed => {
+                format!("{name} has {best}, {value}, but one seed cannot tell a win from chance.")
+            }
+            _ => format!(
+                "Too close to call: {name} has {best}, {value}, but {} cannot tell it from {}.",
+                counted(first.estimate.seeds, "seed"),
+                listed(&leaders[1..]),
+            ),
+        }
+    }
+
+    /// The main figures of a strategy that has no rival.
+    fn describe(&self, strategy: &str) -> String {
+        let figures = MEASURES.iter().take(3).filter_map(|measure| {
+            let estimate = self.case.estimate(strategy, measure)?;
+            let value = measure.unit.notation([estimate.mean]).value(&estimate);
+            Some(format!("{} {value}", measure.title.to_lowercase()))
+        });
+        format!("{strategy}: {}.", figures.collect::<Vec<_>>().join(", "))
+    }
+}
+
+impl Comparison {
+    pub(crate) fn rankings(&self) -> impl Iterator<Item = Ranking<'_>> {
+        self.cases.iter().map(|case| case.ranking(self.rank_by))
+    }
+
+    /// The answer over all cases.
+    pub(crate) fn verdict(&self) -> String {
+        let rankings: Vec<_> = self.rankings().collect();
+        let (all, best) = (rankings.len(), self.rank_by.superlative());
+        match (&rankings[..], &self.strategies()[..]) {
+            ([only], _) => return only.verdict(),
+            (_, [strategy]) => return format!("{strategy} at {all} settings."),
+            _ => {}
+        }
+        let winners: Vec<_> = rankings.iter().filter_map(Ranking::winner).collect();
+        let wins = |name| (winners.iter().filter(|&&winner| winner == name).count(), name);
+        let mut wins: Vec<_> = distinct(winners.iter().copied()).into_iter().map(wins).collect();
+        wins.sort_by_key(|&(count, _)| std::cmp::Reverse(count));
+        match wins[..] {
+            [] if self.seeds().len() == 1 => "One seed cannot tell a win from chance.".to_owned(),
+            [] => format!("No strategy clearly has {best} at any of the {all} settings."),
+            [(count, name)] if count == all => format!("{name} has {best} at every setting."),
+            [(count, name), ref others @ ..] => {
+                let mut text = format!("{name} has {best} at {count} of {all} settings");
+                text.extend(others.iter().map(|(count, name)| format!(", {name} at {count}")));
+                match all - winners.len() {
+                    0 => text + ".",
+                    open => format!("{text}; there is no clear winner at {open}."),
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,158 @@
+//! Comparisons of made-up runs, whose right answers are known.
+
+use serde_json::{Value, json};
+
+use crate::page::Page;
+use crate::{Case, Comparison, Measure, Mode, Results, Run, Tally, Trial};
+
+fn run(strategy: &str, seed: u64, mean_hops: f64) -> Results {
+    let tally = Tally::new(Default::default(), Default::default());
+    let empty = Results::new(Run::new(Mode::Sim, strategy, seed, Value::Null), &tally);
+    Results { requests: 100, delivered: 100, mean_hops, hit_ratio: mean_hops / 10.0, ..empty }
+}
+
+/// Each strategy's mean hops, seed by seed. NaN is a run that failed.
+fn case(strategies: &[(&str, &[f64])]) -> Case {
+    let mut case = Case::default();
+    for &(strategy, hops) in strategies {
+        for (seed, &hops) in (1..).zip(hops) {
+            let outcome = (!hops.is_nan()).then(|| run(strategy, seed, hops));
+            case.trials.push(Trial::new(strategy, seed, outcome.ok_or("it broke".into())));
+        }
+    }
+    case
+}
+
+fn compared(strategies: &[(&str, &[f64])]) -> Comparison {
+    Comparison { cases: vec![case(strategies)], ..Comparison::new("test") }
+}
+
+fn swept(key: &str, cases: Vec<(&str, Case)>) -> Comparison {
+    let cases = cases.into_iter().map(|(value, case)| Case { values: vec![value.into()], ..case });
+    Comparison { varied: vec![key.into()], cases: cases.collect(), ..Comparison::new("test") }
+}
+
+#[test]
+fn pairing_finds_a_winner_whose_own_interval_overlaps_the_losers() {
+    // The differences are 0.1, 0.2 and 0.15: 4.303 × 0.05 / √3 is 0.124.
+    let comparison = compared(&[("b", &[3.1, 4.2, 5.15]), ("a", &[3.0, 4.0, 5.0])]);
+    assert_eq!(
+        comparison.verdict(),
+        "a has the lowest mean hops, 4.000 ± 2.484. \
+         Seed for seed it beats the next, b, by 0.150 ± 0.124 hops."
+    );
+    assert_eq!(json!(comparison)["cases"][0]["winner"], "a");
+}
+
+#[test]
+fn a_winner_must_beat_every_other_and_not_only_the_next() {
+    let comparison =
+        compared(&[("a", &[3.0, 4.0, 5.0]), ("b", &[3.1, 4.1, 5.1]), ("c", &[5.0, 3.0, 5.5])]);
+    let verdict = comparison.verdict();
+    assert!(verdict.starts_with("Too close to call: a"), "{verdict}");
+    assert!(verdict.ends_with("3 seeds cannot tell it from c."), "{verdict}");
+    assert_eq!(json!(comparison)["cases"][0]["winner"], Value::Null);
+    assert_eq!(comparison.to_string().matches("≈ 0.").count(), 1);
+}
+
+#[test]
+fn equal_runs_tie_and_one_seed_proves_nothing() {
+    let tie = compared(&[("a", &[3.0, 4.0]), ("b", &[3.0, 4.0]), ("c", &[4.0, 5.0])]);
+    assert!(tie.verdict().starts_with("a and b tie for"), "{}", tie.verdict());
+    let one = compared(&[("a", &[3.0]), ("b", &[9.0])]);
+    assert!(one.verdict().ends_with("one seed cannot tell a win from chance."));
+    assert_eq!(json!(one)["cases"][0]["winner"], Value::Null);
+}
+
+#[test]
+fn a_higher_hit_ratio_is_better() {
+    let mut comparison = compared(&[("a", &[3.0, 4.0]), ("b", &[4.0, 5.0])]);
+    comparison.rank_by = Measure::named("hit_ratio").unwrap();
+    let verdict = comparison.verdict();
+    assert!(verdict.starts_with("b has the highest hit ratio, 45.00"), "{verdict}");
+    assert!(verdict.ends_with("by 10.00 ± 0.00 percentage points."), "{verdict}");
+}
+
+#[test]
+fn failing_on_the_hard_seed_wins_nothing() {
+    let comparison = compared(&[("a", &[3.1, 4.1, f64::NAN]), ("b", &[3.0, 4.0, 9.0])]);
+    assert_eq!(json!(comparison)["cases"][0]["winner"], Value::Null);
+    assert_eq!(comparison.failures(), ["a, seed 3: it broke"]);
+    assert!(comparison.to_string().contains("a has results for 2 of 3 seeds."));
+}
+
+#[test]
+fn delivering_nothing_is_not_zero_hops() {
+    let mut comparison = compared(&[("a", &[3.0])]);
+    let dead = Results { delivered: 0, failed: 100, ..run("dead", 1, 0.0) };
+    comparison.cases[0].trials.push(Trial::new("dead", 1, Ok(dead)));
+    assert_eq!(json!(comparison)["cases"][0]["leaders"], json!(["a"]));
+    assert!(comparison.warnings()[0].starts_with("dead: 100 of 100 requests failed"));
+}
+
+#[test]
+fn the_answer_counts_the_settings_that_each_wins() {
+    let (low, high): (&[f64], &[f64]) = (&[3.0, 4.0], &[4.0, 5.0]);
+    let pairs = [("1", high, low), ("2", low, high), ("3", low, high), ("4", low, low)];
+    let comparison =
+        swept("size", pairs.map(|(at, a, b)| (at, case(&[("a", a), ("b", b)]))).into());
+    assert_eq!(
+        comparison.verdict(),
+        "a has the lowest mean hops at 2 of 4 settings, b at 1; there is no clear winner at 1."
+    );
+}
+
+#[test]
+fn a_floor_is_drawn_with_mean_hops_and_nothing_else() {
+    let floored = |floor| Case { floor: Some(floor), ..case(&[("a", &[3.0]), ("b", &[4.0])]) };
+    let comparison = swept("size", vec![("1", floored(2.5)), ("2", floored(2.25))]);
+    let charts = Page::of(&comparison).charts;
+    let with_floor = charts.iter().filter(|(_, svg)| svg.contains(">bound"));
+    assert_eq!(
+        with_floor.map(|(name, _)| name).collect::<Vec<_>>(),
+        ["mean_hops-by-size.svg", "mean_hops-by-strategy-1.svg", "mean_hops-by-strategy-2.svg"]
+    );
+    assert!(comparison.to_string().contains("The bound is 2.250 mean hops"));
+    assert_eq!(json!(comparison)["cases"][0]["bound"], 2.5);
+}
+
+#[test]
+fn users_text_stays_text_everywhere() {
+    let hostile = "=<script>\"\u{1b}";
+    let runs = || case(&[(hostile, &[3.0, 4.0]), ("b", &[f64::NAN, 5.0])]);
+    let mut comparison = swept(hostile, vec![(hostile, runs()), ("-1", runs())]);
+    for text in [&mut comparison.name, &mut comparison.command, &mut comparison.settings] {
+        *text = hostile.to_owned();
+    }
+    comparison.notes.push(hostile.to_owned());
+    let page = Page::of(&comparison);
+    assert!(page.html.contains("=&lt;script&gt;&quot;\u{fffd}"));
+    assert!(!page.html.contains("<script") && !page.html.contains('\u{1b}'));
+    assert!(page.charts.iter().all(|(name, _)| !name.contains(['<', '"', '/'])));
+    assert!(!comparison.to_string().contains('\u{1b}'));
+
+    let mut csv = Vec::new();
+    comparison.results_csv(&mut csv).unwrap();
+    let rows = csv::ReaderBuilder::new().has_headers(false).from_reader(&csv[..]).into_records();
+    let varied: Vec<_> = rows.map(|row| row.unwrap()[1].to_owned()).collect();
+    assert_eq!(varied[..5], vec![format!("'{hostile}"); 5]);
+    assert_eq!(varied[5..], ["-1"; 4]);
+}
+
+#[test]
+fn a_comparison_without_any_result_still_makes_a_page() {
+    let comparison = compared(&[("a", &[f64::NAN]), ("b", &[f64::NAN])]);
+    assert!(Page::of(&comparison).html.contains("<h1>No run gave a figure to rank.</h1>"));
+    assert_eq!(comparison.failures(), ["it broke"]);
+}
+
+#[test]
+fn each_measure_reads_the_field_that_it_is_named_for() {
+    let mut results = run("a", 1, 3.0);
+    (results.mean_delay_s, results.p99_delay_s) = (0.1, 0.2);
+    (results.evictions, results.control.bytes) = (7, 8);
+    for measure in crate::measure::MEASURES {
+        let field = json!(results).pointer(&format!("/{}", measure.key.replace('.', "/"))).cloned();
+        assert_eq!((measure.read)(&results), field.and_then(|f| f.as_f64()), "{}", measure.key);
+    }
+}

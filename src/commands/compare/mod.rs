@@ -1,0 +1,90 @@
+//! `cacheplane compare`.
+
+mod plan;
+mod runner;
+mod store;
+mod vary;
+
+use std::num::NonZeroUsize;
+use std::path::PathBuf;
+
+use anyhow::{Context, Result, bail};
+use cacheplane_report::Measure;
+use clap::builder::PossibleValuesParser;
+
+use super::report_args::{announce, begin, make_folder};
+use super::scenario_args::{ScenarioArgs, warn};
+use crate::{Registry, output};
+use plan::Plan;
+use vary::Vary;
+
+/// Find the best strategy for a scenario, and write a report
+///
+/// Runs each strategy at each varied setting with each seed. A seed gives every strategy the same
+/// requests. Finished runs are kept in the folder, so the same command resumes where it stopped.
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  cacheplane compare quickstart --out out
+  cacheplane compare ca-tree --strategies lce,lcd,ca --vary cache.size=10,25,50 --out out
+  cacheplane compare --set topology.file=Geant2012.graphml --set workload.trace=access.log --out out")]
+pub(crate) struct Args {
+    #[command(flatten)]
+    scenario: ScenarioArgs,
+
+    /// The folder for report.html, its charts, and the results as CSV and JSON
+    #[arg(long, value_name = "DIR")]
+    out: PathBuf,
+
+    /// The strategies to compare [default: all that can run on the scenario]
+    #[arg(long, value_name = "A,B,C", value_delimiter = ',')]
+    strategies: Vec<String>,
+
+    /// Run at each of these values of a key; with several keys, at every combination (repeatable)
+    #[arg(long, value_name = "KEY=V1,V2")]
+    vary: Vec<Vary>,
+
+    /// How many seeds, counting up from the scenario's own
+    #[arg(long, value_name = "N", default_value_t = 5)]
+    #[arg(value_parser = clap::value_parser!(u64).range(1..=1000))]
+    seeds: u64,
+
+    /// The measure that decides the ranking
+    #[arg(long, value_name = "MEASURE", default_value = "mean_hops")]
+    #[arg(value_parser = PossibleValuesParser::new(Measure::keys()))]
+    rank_by: String,
+
+    /// Hold each request until the one before has ended
+    #[arg(long)]
+    serial: bool,
+
+    /// How many simulations to run at once [default: one on each core]
+    #[arg(long, value_name = "N")]
+    jobs: Option<NonZeroUsize>,
+
+    /// Run everything again, even what the folder holds
+    #[arg(long)]
+    fresh: bool,
+
+    /// Print results.json instead of the table
+    #[arg(long)]
+    json: bool,
+}
+
+pub(crate) fn run(args: Args, registry: &Registry) -> Result<()> {
+    let plan = Plan::new(&args, registry)?;
+    make_folder(&args.out)?;
+    let mut comparison = begin(&args.scenario, &plan.jobs[0].scenario, &plan.inputs)?;
+    comparison.rank_by = Measure::named(&args.rank_by).context("no such measure")?;
+    comparison.varied = args.vary.iter().map(|vary| vary.key.clone()).collect();
+    let outcomes = runner::run_all(&plan, &args, registry)?;
+    plan.gather(outcomes, &mut comparison);
+
+    let page = comparison.write(&args.out);
+    warn(&comparison.warnings());
+    let printed = if args.json { output::json(&comparison) } else { output::line(&comparison) };
+    announce(&page?);
+    match &comparison.failures()[..] {
+        [] => printed,
+        failures => bail!("some runs failed, and are left out:\n  {}", failures.join("\n  ")),
+    }
+}

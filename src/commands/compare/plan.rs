@@ -1,0 +1,149 @@
+//! Which runs a comparison is made of. Bad settings are refused here, before any of them.
+
+use std::collections::BTreeSet;
+
+use anyhow::{Result, anyhow};
+use cacheplane_report::{Case, Comparison, Map, Results, Trial};
+use cacheplane_scenario::{Experiment, Scenario};
+use rayon::prelude::*;
+use serde_json::Value;
+
+use super::{Args, vary};
+use crate::Registry;
+use crate::failure::bad_input;
+use crate::inputs::Inputs;
+
+const MOST_RUNS: usize = 100_000;
+
+pub(super) struct Plan {
+    /// Case by case, then strategy by strategy. There is at least one.
+    pub jobs: Vec<Job>,
+    pub inputs: Inputs,
+    cases: Vec<Case>,
+    /// Whether the user named the strategies, and so wants to hear of each that cannot run.
+    named: bool,
+}
+
+/// One run to do.
+pub(super) struct Job {
+    case: usize,
+    pub scenario: Scenario,
+    /// The same, as JSON.
+    pub settings: Value,
+}
+
+pub(super) enum Outcome {
+    Done(Box<Results>),
+    /// The scenario cannot be run with this strategy, for this reason.
+    Refused(String),
+    Failed(String),
+}
+
+impl Plan {
+    pub(super) fn new(args: &Args, registry: &Registry) -> Result<Self> {
+        let strategies = strategies(args, registry)?;
+        check_extent(args, strategies.len()).map_err(bad_input)?;
+        let named = !args.strategies.is_empty();
+        let mut plan =
+            Self { jobs: Vec::new(), inputs: Inputs::default(), cases: Vec::new(), named };
+        for values in vary::combinations(&args.vary) {
+            let keys = args.vary.iter().map(|vary| &vary.key);
+            let varied = keys.zip(&values).map(|(key, value)| format!("{key}={value}"));
+            let varied: Vec<_> = varied.collect();
+            for strategy in &strategies {
+                let sets = [&varied[..], &[format!("strategy.name={strategy}")]].concat();
+                plan.add_seeds(args.scenario.read(registry, &sets)?, args.seeds)?;
+            }
+            let mut case = Case::default();
+            case.values = values;
+            plan.cases.push(case);
+        }
+        plan.survey(args.seeds, registry)?;
+        Ok(plan)
+    }
+
+    fn add_seeds(&mut self, first: Scenario, seeds: u64) -> Result<()> {
+        for nth in 0..seeds {
+            let mut scenario = first.clone();
+            scenario.seed = first.seed.wrapping_add(nth);
+            let settings = serde_json::to_value(&scenario)?;
+            self.inputs.add(&settings).map_err(bad_input)?;
+            self.jobs.push(Job { case: self.cases.len(), scenario, settings });
+        }
+        Ok(())
+    }
+
+    /// Builds each case's first experiment, for its map. If none can be built, the input is bad.
+    fn survey(&mut self, seeds: u64, registry: &Registry) -> Result<()> {
+        let by_case = self.jobs.par_chunks(self.jobs.len() / self.cases.len());
+        let surveyed = self.cases.par_iter_mut().zip(by_case).map(|(case, jobs)| {
+            let build = |job: &Job| Experiment::new(job.scenario.clone(), registry);
+            let others = || jobs.iter().step_by(seeds as usize).skip(1);
+            let experiment = build(&jobs[0])
+                .or_else(|error| others().find_map(|job| build(job).ok()).ok_or(error))?;
+            case.map = Map::of(&experiment);
+            Ok(())
+        });
+        let surveyed: Vec<Result<(), cacheplane_scenario::Error>> = surveyed.collect();
+        match &surveyed[..] {
+            [Err(first), ..] if surveyed.iter().all(Result::is_err) => {
+                Err(bad_input(first.clone()))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// Puts each job's outcome in its case. A strategy that nobody named, and that was always
+    /// refused, is left out with a note.
+    pub(super) fn gather(mut self, outcomes: Vec<Outcome>, comparison: &mut Comparison) {
+        let tried = self.jobs.iter().zip(&outcomes).filter_map(|(job, outcome)| {
+            (self.named || !matches!(outcome, Outcome::Refused(_))).then_some(job.strategy())
+        });
+        let (tried, mut noted): (BTreeSet<_>, BTreeSet<_>) = (tried.collect(), BTreeSet::new());
+        for (job, outcome) in self.jobs.iter().zip(outcomes) {
+            let strategy = job.strategy();
+            let outcome = match outcome {
+                Outcome::Done(results) => Ok(*results),
+                Outcome::Refused(reason) if !tried.contains(strategy) => {
+                    let note = format!("{strategy} is left out: {reason}");
+                    comparison.notes.extend(noted.insert(strategy).then_some(note));
+                    continue;
+                }
+                Outcome::Refused(reason) | Outcome::Failed(reason) => Err(reason),
+            };
+            self.cases[job.case].trials.push(Trial::new(strategy, job.scenario.seed, outcome));
+        }
+        comparison.cases = self.cases;
+    }
+}
+
+impl Job {
+    pub(super) fn strategy(&self) -> &str {
+        &self.scenario.strategy.name
+    }
+}
+
+fn strategies<'a>(args: &'a Args, registry: &Registry) -> Result<Vec<&'a str>> {
+    let known: Vec<_> = registry.names().collect();
+    let mut chosen = Vec::new();
+    for name in args.strategies.iter().map(|name| name.trim()) {
+        if !known.contains(&name) {
+            let known = known.join(", ");
+            return Err(bad_input(anyhow!("--strategies: {name:?} is not one of {known}")));
+        } else if !chosen.contains(&name) {
+            chosen.push(name);
+        }
+    }
+    Ok(if chosen.is_empty() { known } else { chosen })
+}
+
+fn check_extent(args: &Args, strategies: usize) -> Result<()> {
+    let mut keys = BTreeSet::new();
+    if let Some(again) = args.vary.iter().find(|vary| !keys.insert(&vary.key)) {
+        anyhow::bail!("--vary: {} is given twice; list all its values in one", again.key);
+    }
+    let values = args.vary.iter().map(|vary| vary.values.len());
+    let runs = values.fold(strategies * args.seeds as usize, usize::saturating_mul);
+    anyhow::ensure!(runs <= MOST_RUNS, "that is {runs} runs; a comparison has at most {MOST_RUNS}");
+    Ok(())
+}

@@ -1,0 +1,71 @@
+//! `--vary KEY=V1,V2`.
+
+use std::str::FromStr;
+
+#[derive(Clone, Debug)]
+pub(super) struct Vary {
+    pub key: String,
+    pub values: Vec<String>,
+}
+
+impl FromStr for Vary {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let expected = "expected KEY=V1,V2, such as cache.size=10,100";
+        let (key, list) = text.split_once('=').ok_or(expected)?;
+        let (key, values) = (key.trim(), split(list));
+        let repeated =
+            values.iter().enumerate().find(|&(nth, value)| values[..nth].contains(value));
+        match (key, repeated) {
+            ("seed", _) => Err("use --seeds to vary the seed".into()),
+            ("strategy" | "strategy.name", _) => Err("use --strategies to vary that".into()),
+            _ if key.is_empty() || values.iter().any(String::is_empty) => Err(expected.into()),
+            (_, Some((_, value))) => Err(format!("{value} is given twice")),
+            _ => Ok(Self { key: key.to_owned(), values }),
+        }
+    }
+}
+
+/// Splits at commas, except within a TOML string, array or table.
+fn split(list: &str) -> Vec<String> {
+    let (mut values, mut value) = (Vec::new(), String::new());
+    let (mut depth, mut quote) = (0, None);
+    for character in list.chars() {
+        match (character, quote) {
+            (_, Some(open)) => quote = quote.filter(|_| character != open),
+            // An apostrophe within a bare word is only a letter.
+            ('"' | '\'', _) if depth > 0 || value.trim().is_empty() => quote = Some(character),
+            ('[' | '{', _) => depth += 1,
+            (']' | '}', _) => depth -= 1,
+            (',', _) if depth <= 0 => {
+                values.push(std::mem::take(&mut value));
+                continue;
+            }
+            _ => {}
+        }
+        value.push(character);
+    }
+    values.iter().chain([&value]).map(|value| value.trim().to_owned()).collect()
+}
+
+/// Every choice of one value for each key, with the last key changing fastest.
+pub(super) fn combinations(varied: &[Vary]) -> Vec<Vec<String>> {
+    varied.iter().fold(vec![Vec::new()], |so_far, vary| {
+        let extended = |start: Vec<String>| {
+            vary.values.iter().map(move |value| [&start[..], std::slice::from_ref(value)].concat())
+        };
+        so_far.into_iter().flat_map(extended).collect()
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn commas_within_a_value_do_not_split_it() {
+        let values = split(r#"10, {a = 1, b = "}"},"x,y",it's.csv,[1,2]"#);
+        assert_eq!(values, ["10", r#"{a = 1, b = "}"}"#, r#""x,y""#, "it's.csv", "[1,2]"]);
+    }
+}

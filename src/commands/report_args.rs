@@ -1,0 +1,89 @@
+//! `--report DIR`, and what every report shares.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result};
+use cacheplane_report::{Case, Comparison, Map, Results, Trial};
+use cacheplane_scenario::{Experiment, Scenario};
+
+use super::scenario_args::ScenarioArgs;
+use crate::failure::bad_input;
+use crate::inputs::Inputs;
+use crate::output;
+
+#[derive(clap::Args)]
+pub(crate) struct ReportArgs {
+    /// Also write report.html, its charts, and the results as CSV and JSON, into this folder
+    #[arg(long, value_name = "DIR")]
+    report: Option<PathBuf>,
+}
+
+impl ReportArgs {
+    /// Refuses a folder that cannot be made, before a run is spent on it.
+    pub(crate) fn prepare(&self) -> Result<()> {
+        self.report.as_deref().map_or(Ok(()), make_folder)
+    }
+
+    /// Writes the report of one run, if one was asked for.
+    pub(crate) fn write(
+        &self,
+        args: &ScenarioArgs,
+        experiment: &Experiment,
+        results: &Results,
+    ) -> Result<()> {
+        let Some(folder) = &self.report else { return Ok(()) };
+        let mut inputs = Inputs::default();
+        inputs.add(&results.scenario)?;
+        let mut case = Case::default();
+        case.map = Map::of(experiment);
+        case.trials.push(Trial::new(&results.strategy, results.seed, Ok(results.clone())));
+        let mut comparison = begin(args, experiment.scenario(), &inputs)?;
+        comparison.cases.push(case);
+        announce(&comparison.write(folder)?);
+        Ok(())
+    }
+}
+
+pub(super) fn make_folder(folder: &Path) -> Result<()> {
+    let made = std::fs::create_dir_all(folder);
+    made.with_context(|| format!("cannot make the folder {}", folder.display())).map_err(bad_input)
+}
+
+pub(super) fn announce(page: &Path) {
+    output::aside(format_args!("The report is in {}", page.display()));
+}
+
+/// A comparison with all that is needed to repeat it, and no runs yet.
+pub(super) fn begin(args: &ScenarioArgs, first: &Scenario, inputs: &Inputs) -> Result<Comparison> {
+    let name = args.name().file_name().unwrap_or_default().to_string_lossy();
+    let mut comparison = Comparison::new(&name);
+    comparison.command = command_line();
+    comparison.settings = first.to_toml()?;
+    comparison.inputs = inputs.digests();
+    Ok(comparison)
+}
+
+/// How this process was started, ready to paste into a shell.
+fn command_line() -> String {
+    let mut words = std::env::args_os();
+    let program = words.next().and_then(|path| Some(Path::new(&path).file_name()?.to_owned()));
+    let words = program.into_iter().chain(words).map(|word| quoted(&word.to_string_lossy()));
+    words.collect::<Vec<_>>().join(" ")
+}
+
+fn quoted(word: &str) -> String {
+    let is_plain = |c: char| c.is_ascii_alphanumeric() || "-_./=,:+@%".contains(c);
+    if word.chars().all(is_plain) && !word.is_empty() && !word.starts_with('=') {
+        return word.to_owned();
+    }
+    format!("'{}'", word.replace('\'', r"'\''"))
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn words_are_quoted_where_a_shell_would_change_them() {
+        let words = ["cache.size=10,20", "on=leaf-*", "it's $HOME", ""].map(super::quoted);
+        assert_eq!(words.join(" "), r"cache.size=10,20 'on=leaf-*' 'it'\''s $HOME' ''");
+    }
+}
