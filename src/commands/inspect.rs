@@ -109,5 +109,5 @@ fn row(key: &str, value: &Value) -> Option<(String, String)> {
 /// `value` in the largest of `units` of which it has at least two.
 fn scaled(value: f64, units: &[(&str, f64)]) -> String {
     let (unit, size) = units.iter().rfind(|(_, size)| value >= 2.0 * size).unwrap_or(&units[0]);
-    format!("{:.1} {unit}", value / size)
+    format!("{} {unit}", (value / size * 100.0).round() / 100.0)
 }

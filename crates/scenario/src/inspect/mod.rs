@@ -96,14 +96,10 @@ pub fn inspect(
     format: Option<&str>,
     settings: &[String],
 ) -> Result<Inspection, Error> {
-    examine(Input::open(path)?, format, settings)
-}
-
-pub(crate) fn examine(
-    input: Input,
-    format: Option<&str>,
-    settings: &[String],
-) -> Result<Inspection, Error> {
+    let input = Input::open(path)?;
+    if input.head().is_empty() {
+        return Err(Error::new(input.name(), "it is empty"));
+    }
     let mut settings = Scenario::from_overrides(settings)?;
     let (kind, doubt) = recognise::kind(&input, format, &mut settings)?;
     let doubt = doubt.map(|doubt| format!("{}: {doubt}", input.name()));

@@ -54,9 +54,14 @@ impl Override {
         if let Some(Value::Table(table)) = file.get_mut(table) {
             table.retain(|key, _| !displaced.iter().any(|keys| keys.contains(&key)));
         }
-        // A built-in scenario's length was chosen for its own workload, not for the user's trace.
+        // A built-in scenario's times were chosen for its own workload, not for the user's trace.
         if built_in && self.key == ["workload", "trace"] {
             file.retain(|key, _| !matches!(key, "duration" | "warmup"));
+            let strategies =
+                file.get_mut("strategy").and_then(Value::as_table_mut).into_iter().flatten();
+            for strategy in strategies.filter_map(|(_, strategy)| strategy.as_table_mut()) {
+                strategy.remove("period");
+            }
         }
     }
 

@@ -44,7 +44,7 @@ impl Scenario {
     }
 
     /// As [`Scenario::from_text`], for a scenario that the user did not write: an override that
-    /// brings a trace also lifts its `duration` and `warmup`.
+    /// brings a trace also lifts its `duration`, its `warmup` and its strategies' `period`.
     pub fn from_builtin(
         name: &str,
         text: &str,
@@ -117,7 +117,8 @@ fn anchor_paths(scenario: &mut Table, folder: &Path) {
             // A shell leaves the tilde of `--set key=~/file` alone.
             let at_home = path.strip_prefix("~/").zip(std::env::home_dir());
             let joined = at_home.map_or_else(|| folder.join(&path), |(rest, home)| home.join(rest));
-            *path = std::path::absolute(&joined).unwrap_or(joined).display().to_string();
+            let whole = joined.canonicalize().or_else(|_| std::path::absolute(&joined));
+            *path = whole.unwrap_or(joined).display().to_string();
         }
     }
 }

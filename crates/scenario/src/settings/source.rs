@@ -36,6 +36,14 @@ impl Source {
         }
     }
 
+    /// Whether the user gave `key` a value.
+    pub(crate) fn sets(&self, [table, key]: [&str; 2]) -> bool {
+        let file = self.text.parse::<toml::Table>().unwrap_or_default();
+        let is_overridden =
+            self.overrides.iter().any(|set| set.key == [table] || set.key == [table, key]);
+        is_overridden || file.get(table).is_some_and(|table| table.get(key).is_some())
+    }
+
     /// Refuses `key` unless `holds`; `expected` completes "must be …".
     pub(crate) fn require(&self, holds: bool, key: &[&str], expected: &str) -> Result<(), Error> {
         holds.then_some(()).ok_or_else(|| self.error(key, format!("must be {expected}")))

@@ -1,5 +1,7 @@
 //! One link a line: `a b [delay_ms]`, as text or CSV, with or without a header.
 
+use cacheplane_core::Map;
+
 use super::cell::{self, BANDWIDTH, DELAY};
 use super::content;
 use super::graph::{Graph, Speed};
@@ -77,7 +79,21 @@ pub(super) fn parse(text: &str) -> Result<Graph, Fault> {
     for (number, line) in rows {
         shape.add(&mut graph, line, numbers).map_err(|cause| Fault::at(number, cause))?;
     }
+    if let Some([one, other]) = lookalikes(&graph) {
+        graph.note(format!("{one} and {other} are two routers, though spelt almost alike"));
+    }
     Ok(graph)
+}
+
+/// Routers are never declared here, so a slip of case or punctuation makes a new one.
+fn lookalikes(graph: &Graph) -> Option<[String; 2]> {
+    let mut seen = Map::default();
+    graph.routers.iter().find_map(|router| {
+        Some(
+            [seen.insert(heading(&router.name), &router.name)?, &router.name]
+                .map(|name| quoted(name)),
+        )
+    })
 }
 
 fn first_lines(text: &str) -> impl Iterator<Item = &str> {
@@ -130,23 +146,15 @@ impl Shape {
         })
     }
 
-    /// Without a header, the delimiter is the one that makes links of the most lines.
+    /// Without a header, the delimiter is the one that makes the most links, and of those the most
+    /// with a delay: `a b 1,5` is a link under a comma too.
     fn from_rows(text: &str) -> Self {
-        let links = |&delimiter: &char| {
-            first_lines(text).filter_map(|line| link_width(line, delimiter)).count()
+        let fit = |&delimiter: &char| {
+            let widths = || first_lines(text).filter_map(move |line| link_width(line, delimiter));
+            (widths().count(), widths().filter(|&width| width > 2).count())
         };
-        // `a b 1,5` is a link under a comma too.
-        let is_spaced = |line: &str| {
-            link_width(line, ' ').is_some_and(|width| width <= 3) && !line.contains('|')
-        };
-        let is_tabbed = |line: &str| link_width(line, '\t').is_some_and(|width| width == 3);
-        let delimiter = match DELIMITERS.into_iter().rev().max_by_key(links) {
-            _ if first_lines(text).all(is_spaced) && !first_lines(text).all(is_tabbed) => ' ',
-            Some(best) if links(&best) > links(&' ') || best != '\t' && links(&best) > 0 => best,
-            Some('\t') if first_lines(text).all(|line| link_width(line, '\t').is_some()) => '\t',
-            _ => ' ',
-        };
-        let delay = Some((2, String::new()));
+        let best = DELIMITERS.into_iter().rev().max_by_key(fit).filter(|best| fit(best).0 > 0);
+        let (delimiter, delay) = (best.unwrap_or(' '), Some((2, String::new())));
         Self { delimiter, ends: [0, 1], delay, bandwidth: None, width: 3, notes: Vec::new() }
     }
 

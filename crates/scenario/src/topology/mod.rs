@@ -15,7 +15,8 @@ mod rocketfuel;
 use crate::error::{Error, counted, listed};
 use crate::input::Input;
 use crate::input::table::is_blank;
-use crate::settings::{Source, Topology, TopologyFormat};
+use crate::settings::{Source, Topology, TopologyFormat, Workload};
+use crate::trace;
 pub use graph::Position;
 pub(crate) use graph::{Graph, Layout, access_wire};
 
@@ -48,7 +49,19 @@ pub(crate) fn read(
     let name = input.name().to_owned();
     let mut lines = input.lines(MAX_BYTES)?;
     let text = lines.text(MAX_BYTES)?;
-    let format = format.or_else(|| recognise(&text)).unwrap_or(TopologyFormat::EdgeList);
+    let format = match format.or_else(|| recognise(&text)) {
+        Some(format) => format,
+        // Two columns of anything would pass for links.
+        None if !edge_list::has_header(&text)
+            && trace::announced(&text, &Workload::default()).is_some() =>
+        {
+            return Err(Error::new(
+                name,
+                "this is a trace; if it is a map, set topology.format=edge-list",
+            ));
+        }
+        None => TopologyFormat::EdgeList,
+    };
     let parse = match format {
         TopologyFormat::EdgeList | TopologyFormat::RocketfuelIntra => edge_list::parse,
         TopologyFormat::Graphml => graphml::parse,

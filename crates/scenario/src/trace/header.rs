@@ -1,12 +1,13 @@
 //! Finds a table's header, and which column holds what.
 
 use std::borrow::Cow;
+use std::cmp::Reverse;
 use std::time::Duration;
 
 use super::text::rows;
 use crate::error::{Fault, listed, quoted, unknown};
 use crate::input::date;
-use crate::input::number::is_number;
+use crate::input::number::{Unread, is_number};
 use crate::input::table::{DELIMITERS, cells, filled_cells, heading, is_blank};
 use crate::settings::units::{parse_bytes, parse_duration};
 use crate::settings::{Column, Columns, Field, Workload};
@@ -162,8 +163,8 @@ fn find<'a>(sample: &'a str, columns: &Columns) -> Option<Candidate<'a>> {
         }
         _ => candidate.delimiter != ' ' || candidate.fits_rows(sample),
     });
-    // A lone heading is a list of names, whose commas are their own.
-    let rank = |candidate: &Candidate| (std::cmp::Reverse(known(candidate)), candidate.number);
+
+    let rank = |candidate: &Candidate| (Reverse(known(candidate)), candidate.number);
     plausible.min_by_key(rank)
 }
 
@@ -206,19 +207,21 @@ impl<'a> Candidate<'a> {
     fn new(number: u64, line: &'a str, delimiter: char) -> Option<Self> {
         let cells =
             cells(line.trim_start_matches(['#', ' ']).trim_start_matches("Fields:"), delimiter)?;
-        let headings = cells.iter().map(|cell| heading(cell)).collect();
-        // `/time` and `url.` are names, not headings.
-        let is_word =
-            |cell: &Cow<str>| !cell.starts_with(['/', '.']) && !cell.ends_with(['/', '.']);
-        cells.iter().all(is_word).then_some(Self { number, line, delimiter, cells, headings })
+        // `/time` is an object's name, not a heading.
+        let is_word = |cell: &str| !cell.starts_with(['/', '.']) && !cell.ends_with('/');
+        let headings = cells
+            .iter()
+            .map(|cell| if is_word(cell) { heading(cell) } else { cell.to_string() })
+            .collect();
+        Some(Self { number, line, delimiter, cells, headings })
     }
 
     /// The columns with the first of `names` that any has, alone or with a unit.
     fn columns(&self, names: &[&str]) -> Vec<usize> {
         let is_called = |heading: &str, name: &str| match heading.strip_prefix(name) {
             Some("") => true,
-            Some(rest) if names == TIME => time_unit(rest).is_some(),
-            Some(rest) if names == SIZE => size_unit(rest).is_some(),
+            Some(rest) if names == TIME => ending(rest).and_then(time_unit).is_some(),
+            Some(rest) if names == SIZE => ending(rest).and_then(size_unit).is_some(),
             _ => false,
         };
         let called = |name: &&str| {
@@ -274,9 +277,7 @@ impl<'a> Candidate<'a> {
             Some(_) => shape.date = date,
             None => shape.time = date,
         }
-        let unit = |column: Option<usize>| {
-            self.headings[column?].rfind('_').map(|at| &self.headings[column.unwrap_or(0)][at..])
-        };
+        let unit = |column: Option<usize>| Some(self.headings[column?].rsplit_once('_')?.1);
         shape.time_unit = unit(shape.time).and_then(time_unit);
         shape.size_unit = unit(shape.size).and_then(size_unit);
         shape.header = Some((self.number, self.line.to_owned()));
@@ -293,28 +294,30 @@ impl<'a> Candidate<'a> {
 }
 
 fn is_value(cell: &str) -> bool {
-    is_number(cell)
-        || date::parse(cell, Some(crate::settings::DateOrder::Dmy)).is_ok()
-        || date::learn_order([cell]).is_some()
+    is_number(cell) || date::parse(cell, None) != Err(Unread::Malformed)
 }
 
-/// From the end of a heading, such as `_ms`.
-fn time_unit(ending: &str) -> Option<Duration> {
-    match ending.strip_prefix('_')?.trim_start_matches("in_") {
+/// The unit in `_ms` or `_in_ms`.
+fn ending(rest: &str) -> Option<&str> {
+    Some(rest.strip_prefix('_')?.trim_start_matches("in_"))
+}
+
+fn time_unit(unit: &str) -> Option<Duration> {
+    match unit {
         "utc" => Some(Duration::from_secs(1)),
         "milliseconds" => Some(Duration::from_millis(1)),
         "microseconds" => Some(Duration::from_micros(1)),
-        unit @ ("ns" | "us" | "µs" | "ms" | "s" | "sec" | "secs" | "seconds" | "min"
-        | "minutes") => parse_duration(&format!("1{unit}")),
+        "ns" | "us" | "µs" | "ms" | "s" | "sec" | "secs" | "seconds" | "min" | "minutes" => {
+            parse_duration(&format!("1{unit}"))
+        }
         _ => None,
     }
 }
 
-/// From the end of a heading, such as `_kb`.
-fn size_unit(ending: &str) -> Option<u64> {
-    match ending.strip_prefix('_')?.trim_start_matches("in_") {
+fn size_unit(unit: &str) -> Option<u64> {
+    match unit {
         "bytes" => Some(1),
-        unit if unit.ends_with('b') && unit.starts_with(char::is_alphabetic) => {
+        _ if unit.ends_with('b') && unit.starts_with(char::is_alphabetic) => {
             parse_bytes(&format!("1{unit}"))
         }
         _ => None,

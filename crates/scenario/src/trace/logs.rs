@@ -14,7 +14,7 @@ impl WebLog {
     pub(super) fn parse<'a>(&mut self, line: &'a str) -> Result<Parsed<'a>, Reject> {
         let malformed =
             || Reject::Malformed("it is not in the Common or Combined log format".to_owned());
-        let (who, rest) = line.split_once('[').ok_or_else(malformed)?;
+        let (who, rest) = line.split_once(" [").ok_or_else(malformed)?;
         let (time, rest) = rest.split_once(']').ok_or_else(malformed)?;
         let rest = rest.trim_start().strip_prefix('"').ok_or_else(malformed)?;
         // Old servers leave quotes in a request unescaped, so its end is the quote before a status.

@@ -1,6 +1,7 @@
 //! The rows of a trace that is a table.
 
 use std::borrow::Cow;
+use std::time::Duration;
 
 use super::header::Shape;
 use super::text::{is_comment, rows};
@@ -35,16 +36,23 @@ impl Table {
         let sample: Vec<_> = sample.filter_map(|(_, line)| cells(line, shape.delimiter)).collect();
         let column =
             |at: Option<usize>| sample.iter().filter_map(move |row| Some(&**row.get(at?)?));
+        let numbers = Numbers::learn(
+            settings.decimal,
+            shape.delimiter,
+            column(shape.time).chain(column(shape.size)),
+        );
+        let unit = settings.time_unit.or(shape.time_unit).map(|unit| unit.as_nanos() as i128);
+        if unit.is_none()
+            && may_be_days(column(shape.time).filter_map(|cell| numbers.read(cell).ok()))
+        {
+            shape.notes.push("times are read as seconds, but may be a spreadsheet's dates, which count days; set workload.time_unit to 1d or 1s".to_owned());
+        }
         Self {
-            numbers: Numbers::learn(
-                settings.decimal,
-                shape.delimiter,
-                column(shape.time).chain(column(shape.size)),
-            ),
+            numbers,
             date_order: settings
                 .date_order
                 .or_else(|| date::learn_order(column(shape.date.or(shape.time)))),
-            unit: settings.time_unit.or(shape.time_unit).map(|unit| unit.as_nanos() as i128),
+            unit,
             open: None,
             shape,
         }
@@ -115,9 +123,7 @@ impl Table {
             return Err(Reject::Malformed("it names no object".to_owned()));
         }
         let time = match (value(date), value(time)) {
-            (Some(date), Some(clock))
-                if clock.contains(':') && clock.len() <= 21 && !clock.contains(['/', '-']) =>
-            {
+            (Some(date), Some(clock)) if is_time_of_day(clock) => {
                 Some(self.time(&format!("{date} {clock}"))?)
             }
             (_, time) => time.map(|time| self.time(time)).transpose()?,
@@ -166,7 +172,7 @@ impl Table {
                 quoted(cell)
             ))
         })?;
-        let spelt = spell_duration(std::time::Duration::from_nanos(unit as u64));
+        let spelt = spell_duration(Duration::from_nanos(unit as u64));
         self.shape.notes.push(format!(
             "times are taken to count {spelt} since 1970; workload.time_unit can say otherwise"
         ));
@@ -196,6 +202,12 @@ impl Table {
     }
 }
 
+/// Whether all are days of the years 1995 to 2063 as a spreadsheet counts them, from 1900.
+fn may_be_days(times: impl Iterator<Item = f64>) -> bool {
+    let mut times = times.peekable();
+    times.peek().is_some() && times.all(|time| (34_700.0..59_900.0).contains(&time))
+}
+
 /// A number in billionths, without the rounding that a float would bring to a Unix time.
 fn exact(number: &str) -> Option<i128> {
     let (whole, fraction) = number.split_once('.').unwrap_or((number, ""));
@@ -207,6 +219,10 @@ fn exact(number: &str) -> Option<i128> {
             .filter(|number| number.abs() < 1e20)
             .map(|number| (number * 1e9).round() as i128),
     }
+}
+
+fn is_time_of_day(cell: &str) -> bool {
+    cell.find(':').is_some_and(|colon| colon <= 2)
 }
 
 fn ambiguous_number(cell: &str) -> Reject {

@@ -1,5 +1,7 @@
 //! Traces with one request a line: which format a text is in, and what becomes of its other lines.
 
+use std::borrow::Cow;
+
 use super::header::{self, Shape};
 use super::logs::{self, WebLog};
 use super::table::Table;
@@ -21,7 +23,8 @@ pub(super) struct Text {
 
 enum Parser {
     Table(Box<Table>),
-    Names,
+    /// With the number of a line that heads the list.
+    Names(Option<u64>),
     WebLog(WebLog),
     Squid,
 }
@@ -38,7 +41,9 @@ impl Text {
             TraceFormat::TimeIdSize => table(Shape::time_id_size(&sample)),
             TraceFormat::WebLog => Parser::WebLog(WebLog::default()),
             TraceFormat::Squid => Parser::Squid,
-            TraceFormat::Names | TraceFormat::OracleGeneral => Parser::Names,
+            TraceFormat::Names | TraceFormat::OracleGeneral => {
+                Parser::Names(heading_of_numbers(&sample))
+            }
         };
         let (filtered, malformed) = Default::default();
         Ok((
@@ -73,7 +78,10 @@ impl Text {
             let filled = match &mut self.parser {
                 Parser::Table(table) => table.parse(number, line, row),
                 _ if is_comment(line) => Err(Reject::Filtered("it is a comment")),
-                Parser::Names => {
+                Parser::Names(Some(heading)) if *heading == number => {
+                    Err(Reject::Filtered("it heads a list of numbers"))
+                }
+                Parser::Names(_) => {
                     row.fill(&Parsed { sid: &name(line), ..Parsed::default() }).map(|()| true)
                 }
                 Parser::WebLog(log) => {
@@ -145,8 +153,15 @@ pub(super) fn rows(sample: &str) -> impl Iterator<Item = (u64, &str)> + Clone {
     (1..).zip(sample.lines()).filter(|(_, line)| !is_blank(line) && !is_comment(line))
 }
 
+/// The first row, if it is the only one that is no number.
+fn heading_of_numbers(sample: &str) -> Option<u64> {
+    let mut rows = rows(sample).map(|(number, line)| (number, name(line).parse::<u64>().is_ok()));
+    let (number, _) = rows.next().filter(|&(_, is_number)| !is_number)?;
+    (rows.clone().nth(4).is_some() && rows.all(|(_, is_number)| is_number)).then_some(number)
+}
+
 /// A line of a list of names, which a spreadsheet may have quoted.
-fn name(line: &str) -> std::borrow::Cow<'_, str> {
+fn name(line: &str) -> Cow<'_, str> {
     let line = line.trim();
     match line.strip_prefix('"').and_then(|line| line.strip_suffix('"')) {
         Some(inner) => inner.replace("\"\"", "\"").into(),

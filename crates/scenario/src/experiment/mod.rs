@@ -1,22 +1,20 @@
 //! A scenario made ready to run.
 
+mod times;
+mod trivial;
+
 use std::fmt;
 use std::sync::Arc;
 use std::time::Duration;
 
 use cacheplane_core::control::resolver::Record;
 use cacheplane_core::network::{Network, OriginId, RouterId};
-use cacheplane_core::store::{Policy, Unit};
+use cacheplane_core::store::Policy;
 use cacheplane_core::strategy::{Configured, Registry};
 use cacheplane_core::{Sid, Time};
 
-use crate::error::counted;
-use crate::settings::units::{spell_bytes, spell_duration};
 use crate::workload::{Generated, Replayed};
 use crate::{Arrivals, Change, Error, Position, Scenario, placement, schedule, topology};
-
-/// The most steps in a timeline.
-const MAX_INTERVALS: u32 = 100_000;
 
 /// A scenario with its network built and all its inputs checked.
 pub struct Experiment {
@@ -56,12 +54,17 @@ impl Experiment {
                 Generated::new(&scenario, &network, RouterId(layout.root as u32)).into(),
             ),
         };
-        settle_times(&mut scenario)?;
+        times::settle(&mut scenario)?;
+        let largest = match &demand {
+            Demand::Generated(_) => scenario.workload.object_size,
+            Demand::Replayed(replayed) => replayed.sizes().max().unwrap_or(0),
+        };
+        times::allow_for(largest, &network, &mut scenario);
         let faults = schedule::changes(&scenario, &network)?;
         let (network, positions) = (Arc::new(network), layout.graph.positions());
         let mut experiment =
             Self { scenario, network, strategy, positions, regions, demand, faults };
-        let trivial = experiment.trivialities();
+        let trivial = trivial::warnings(&experiment);
         experiment.scenario.warnings.extend(trivial);
         Ok(experiment)
     }
@@ -176,111 +179,10 @@ impl Experiment {
             Demand::Replayed(replayed) => replayed.arrivals(),
         }
     }
-
-    /// Reasons why the result is known before the run.
-    fn trivialities(&self) -> Vec<String> {
-        let (objects, requests) = (self.objects(), self.expected_requests());
-        let workload = &self.scenario.workload;
-        let unit = self.network.unit();
-        let (whole, lightest) = match &self.demand {
-            Demand::Replayed(replayed) => {
-                let weights = || replayed.sizes().map(|size| unit.weight(size));
-                (weights().fold(0, u64::saturating_add), weights().min().unwrap_or(1))
-            }
-            Demand::Generated(_) => {
-                let weight = unit.weight(workload.object_size);
-                (
-                    objects.saturating_mul(weight),
-                    if workload.size_spread > Some(0.0) { 1 } else { weight },
-                )
-            }
-        };
-        let capacities = || {
-            self.network
-                .description()
-                .routers
-                .iter()
-                .map(|router| router.capacity)
-                .filter(|&capacity| capacity > 0)
-        };
-        let mut found = Vec::new();
-        if requests == 0 {
-            found
-                .push("`duration` and `rate` are so small that there may be no request".to_owned());
-        } else if workload.trace.is_some() && objects == requests {
-            found.push("no object is requested twice, so no cache can hit".to_owned());
-        }
-        match (capacities().min(), capacities().max()) {
-            (Some(smallest), _) if smallest >= whole => {
-                let bytes = if unit == Unit::Bytes {
-                    format!(", {}", spell_bytes(whole))
-                } else {
-                    String::new()
-                };
-                found.push(format!(
-                    "everything fits in each cache ({}{bytes}), so nothing is ever evicted",
-                    counted(objects, "object")
-                ));
-            }
-            (_, largest) if largest < Some(lightest) => {
-                found.push("no cache has room for any object, so no cache can hit".to_owned())
-            }
-            _ => {}
-        }
-        if let Some(crowd) =
-            workload.flash_crowd.as_ref().filter(|crowd| crowd.start >= self.duration())
-        {
-            found.push(format!(
-                "the flash crowd starts at {}, after the run has ended",
-                spell_duration(crowd.start)
-            ));
-        }
-        if let Some(terms) = self.strategy.needs().popularity.filter(|_| requests > 0) {
-            let (name, period) = (self.strategy.name(), spell_duration(terms.period));
-            let periods = self.duration().div_duration_f64(terms.period);
-            if periods < 1.0 {
-                found.push(format!(
-                    "the run ends before the first ranking of `{name}`, whose period is {period}"
-                ));
-            } else if periods > requests as f64 {
-                found.push(format!(
-                    "`{name}` ranks objects every {period}, in which there is less than one request on average; lengthen strategy.{name}.period"
-                ));
-            }
-        }
-        found
-    }
 }
 
 impl fmt::Debug for Experiment {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Experiment").field("strategy", &self.strategy).finish_non_exhaustive()
     }
-}
-
-fn settle_times(scenario: &mut Scenario) -> Result<(), Error> {
-    let Scenario { duration, warmup, results, source, .. } = scenario;
-    let duration = duration.unwrap_or_default();
-    source.require(!duration.is_zero(), &["duration"], "longer than 0s")?;
-    let shorter = format!("shorter than the run, which lasts {}", spell_duration(duration));
-    source.require(*warmup < duration, &["warmup"], &shorter)?;
-    let interval = *results.interval.get_or_insert_with(|| round_step(duration / 50));
-    let shortest = (duration / MAX_INTERVALS).max(Duration::from_nanos(1));
-    let expected =
-        format!("at least {}, which makes {MAX_INTERVALS} steps", spell_duration(shortest));
-    source.require(interval >= shortest, &["results", "interval"], &expected)
-}
-
-/// The round figure nearest to `step`.
-fn round_step(step: Duration) -> Duration {
-    const MINUTE: u64 = 60_000;
-    const HOUR: u64 = 60 * MINUTE;
-    let decades = |unit: u64| [1, 2, 5, 10, 20, 50, 100, 200, 500].map(|times| times * unit);
-    let seconds = [1, 2, 5, 10, 20, 30].map(|seconds| seconds * 1000);
-    let minutes = [1, 2, 5, 10, 20, 30].map(|minutes| minutes * MINUTE);
-    let hours = [1, 2, 3, 6, 12].map(|hours| hours * HOUR);
-    let steps =
-        decades(1).into_iter().chain(seconds).chain(minutes).chain(hours).chain(decades(24 * HOUR));
-    let distance = |millis: &u64| (*millis as f64 / 1e3 / step.as_secs_f64().max(1e-9)).ln().abs();
-    Duration::from_millis(steps.min_by(|a, b| distance(a).total_cmp(&distance(b))).unwrap_or(1))
 }
