@@ -23,12 +23,14 @@ pub(crate) struct Faults {
 }
 
 impl Faults {
-    /// Gives `event` back, unless it is for a process that cannot take it now.
     #[inline]
+    pub(crate) fn all_are_up(&self) -> bool {
+        self.ailing.is_empty()
+    }
+
+    /// Gives `event` back, unless it is for a process that cannot take it now.
+    #[cold]
     pub(crate) fn let_through(&mut self, event: Event) -> Option<Event> {
-        if self.ailing.is_empty() {
-            return Some(event);
-        }
         let process = match event {
             Event::AtRouter(router, ..) | Event::Timer(router) | Event::Notice(router, _) => {
                 Process::Router(router)

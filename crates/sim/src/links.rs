@@ -85,11 +85,11 @@ impl Links {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn send(&mut self, queue: &mut Queue, now: Time, from: End, mut packet: Packet) {
         let position = self.position(from);
         let Direction { to, transmitter, condition } = &mut self.directions[position];
-        if transmitter.backlog(now) > self.longest_wait {
+        if transmitter.idle_at() > now && transmitter.backlog(now) > self.longest_wait {
             match packet {
                 Packet::Request(request) => {
                     let refusal = Packet::refusal(request.key, request.token, Failure::Overload);

@@ -48,27 +48,35 @@ impl Queue {
     }
 
     /// As [`Queue::push`], for an event that is likely to come after those already scheduled.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn push_packet(&mut self, time: Time, event: Event) {
         let scheduled = self.number(time, event);
-        match self.lane.iter().rev().take(LANE_SEARCH).take_while(|e| e.time > time).count() {
-            0 => self.lane.push_back(scheduled),
-            LANE_SEARCH => self.heap.push(scheduled),
-            later => self.lane.insert(self.lane.len() - later, scheduled),
+        if self.lane.back().is_none_or(|last| last.time <= time) {
+            self.lane.push_back(scheduled);
+        } else {
+            self.push_out_of_order(scheduled);
         }
     }
 
     /// The next event, unless it comes after `limit`.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn pop_until(&mut self, limit: Time) -> Option<(Time, Event)> {
-        let next = if self.lane.front() > self.heap.peek() {
-            self.lane.pop_front_if(|next| next.time <= limit)
-        } else if self.heap.peek()?.time <= limit {
-            self.heap.pop()
-        } else {
-            None
+        let next = match (self.lane.front(), self.heap.peek()) {
+            (Some(first), other) if other.is_none_or(|other| first.order() < other.order()) => {
+                (first.time <= limit).then(|| self.lane.pop_front())
+            }
+            (_, other) => (other?.time <= limit).then(|| self.heap.pop()),
         };
-        next.map(|next| (next.time, next.event))
+        next.flatten().map(|next| (next.time, next.event))
+    }
+
+    #[inline(never)]
+    fn push_out_of_order(&mut self, scheduled: Scheduled) {
+        let last_few = self.lane.iter().rev().take(LANE_SEARCH);
+        match last_few.take_while(|other| other.time > scheduled.time).count() {
+            LANE_SEARCH => self.heap.push(scheduled),
+            later => self.lane.insert(self.lane.len() - later, scheduled),
+        }
     }
 
     #[inline]
@@ -78,11 +86,18 @@ impl Queue {
     }
 }
 
+impl Scheduled {
+    #[inline]
+    fn order(&self) -> u128 {
+        u128::from(self.time.as_nanos()) << 64 | u128::from(self.serial)
+    }
+}
+
 /// Sooner is greater.
 impl Ord for Scheduled {
     #[inline]
     fn cmp(&self, other: &Self) -> Ordering {
-        (other.time, other.serial).cmp(&(self.time, self.serial))
+        other.order().cmp(&self.order())
     }
 }
 

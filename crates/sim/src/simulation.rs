@@ -137,8 +137,11 @@ impl<'a> Simulation<'a> {
     }
 
     #[inline]
-    fn handle(&mut self, event: Event) {
-        let Some(event) = self.faults.let_through(event) else { return };
+    fn handle(&mut self, mut event: Event) {
+        if !self.faults.all_are_up() {
+            let Some(through) = self.faults.let_through(event) else { return };
+            event = through;
+        }
         match event {
             Event::AtRouter(id, port, packet) => {
                 // What was in flight when a link went down is lost.
@@ -168,7 +171,7 @@ impl<'a> Simulation<'a> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn carry_out(&mut self, id: RouterId) {
         let (now, router) = (self.now, &mut self.routers[id.index()]);
         for action in router.actions() {

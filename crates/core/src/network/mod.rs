@@ -178,7 +178,7 @@ impl Network {
     }
 
     /// The route of least delay with every link up, or `None` if there is no path.
-    #[inline]
+    #[inline(always)]
     pub fn route(&self, from: RouterId, to: RouterId) -> Option<Route> {
         self.trees[to.index()].get_or_init(|| Tree::towards(self, to, |_, _| true)).route(from)
     }

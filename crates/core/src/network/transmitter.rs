@@ -10,15 +10,16 @@ use crate::time::nanos;
 #[derive(Clone, Debug)]
 pub struct Transmitter {
     delay: u64,
-    nanos_per_byte: f64,
+    /// In units of 2⁻²⁴ ns, since whole numbers are quicker than floats here.
+    time_per_byte: u64,
     idle_at: Time,
 }
 
 impl Transmitter {
     /// An idle link.
     pub fn new(wire: Wire) -> Self {
-        let nanos_per_byte = wire.bandwidth.map_or(0.0, |bits| 8e9 / bits.max(1) as f64);
-        Self { delay: nanos(wire.delay), nanos_per_byte, idle_at: Time::ZERO }
+        let time_per_byte = wire.bandwidth.map_or(0, |bits| (8_000_000_000 << 24) / bits.max(1));
+        Self { delay: nanos(wire.delay), time_per_byte, idle_at: Time::ZERO }
     }
 
     /// How long a packet sent `now` would wait for the ones before it.
@@ -27,10 +28,17 @@ impl Transmitter {
         self.idle_at - now
     }
 
+    /// When the packets queued so far will have left.
+    #[inline]
+    pub fn idle_at(&self) -> Time {
+        self.idle_at
+    }
+
     /// Queues a packet of `bytes`, and says when its last bit reaches the other end.
     #[inline]
     pub fn send(&mut self, now: Time, bytes: u64) -> Time {
-        let sending = (bytes as f64 * self.nanos_per_byte) as u64;
+        let sending = (u128::from(bytes) * u128::from(self.time_per_byte)) >> 24;
+        let sending = u64::try_from(sending).unwrap_or(u64::MAX);
         let sent = self.idle_at.max(now).as_nanos().saturating_add(sending);
         self.idle_at = Time::from_nanos(sent);
         Time::from_nanos(sent.saturating_add(self.delay))

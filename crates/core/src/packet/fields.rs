@@ -29,8 +29,16 @@ impl<T> Field<T> {
 }
 
 /// A packet's fields, as tags and words. A tag that repeats makes a list.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Debug, Default, PartialEq, Eq)]
 pub struct Fields(SmallVec<[(u32, u64); 3]>);
+
+/// A derived clone would copy value by value.
+impl Clone for Fields {
+    #[inline]
+    fn clone(&self) -> Self {
+        Self(SmallVec::from_slice(&self.0))
+    }
+}
 
 impl Fields {
     /// The most values in one packet. Further ones are dropped.

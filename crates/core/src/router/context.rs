@@ -1,5 +1,6 @@
 //! The part of a router that its strategy can see and use.
 
+use std::collections::VecDeque;
 use std::time::Duration;
 
 use rand::RngExt;
@@ -18,7 +19,7 @@ pub struct Context {
     pub(super) now: Time,
     pub(super) forwarding: Forwarding,
     pub(super) store: Store,
-    pub(super) actions: Vec<Action>,
+    pub(super) actions: VecDeque<Action>,
     pub(super) released: Vec<(u64, Fields)>,
     pub(super) wake_at: Time,
     /// For requests that count, and for those of the warm-up.
@@ -40,7 +41,7 @@ impl Context {
             random: seeded(config.seed, &format!("router {name}")),
             forwarding: Forwarding::new(config.network, config.id),
             store,
-            actions: Vec::new(),
+            actions: VecDeque::new(),
             released: Vec::new(),
             wake_at: Time::NEVER,
             counters: Default::default(),
@@ -132,7 +133,7 @@ impl Context {
 
     /// Sends a message to the control plane.
     pub fn ask(&mut self, query: Query) {
-        self.actions.push(Action::Ask(Box::new(query)));
+        self.actions.push_back(Action::Ask(Box::new(query)));
     }
 
     /// Asks for [`Strategy::timer`](crate::strategy::Strategy::timer) to be called at `time`. Only
@@ -156,7 +157,7 @@ impl Context {
     #[inline]
     pub fn explain(&mut self, line: impl FnOnce() -> String) {
         if self.explaining {
-            self.actions.push(Action::Explain(line().into()));
+            self.actions.push_back(Action::Explain(line().into()));
         }
     }
 
@@ -189,7 +190,7 @@ impl Context {
 
     #[inline]
     pub(super) fn send(&mut self, port: Port, packet: Packet) {
-        self.actions.push(Action::Send(port, packet));
+        self.actions.push_back(Action::Send(port, packet));
     }
 
     pub(super) fn refuse(&mut self, port: Port, key: Key, token: u64, failure: Failure) {

@@ -122,7 +122,7 @@ impl Router {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn data_out(&mut self, port: Port, mut data: Box<Data>) {
         self.strategy.data_out(&mut self.cx, &mut data, port);
         self.cx.add(Counter::DataBytes, data.payload.size());

@@ -29,7 +29,7 @@ impl Forwarding {
         Self { network, here, states: Map::default(), all_up: true, repaired: Map::default() }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn route(&mut self, to: RouterId) -> Option<Route> {
         if to.index() >= self.network.routers().len() {
             None
@@ -41,7 +41,7 @@ impl Forwarding {
     }
 
     /// The route to an origin, its own link included.
-    #[inline]
+    #[inline(always)]
     pub(super) fn route_to_origin(&mut self, origin: OriginId) -> Option<Route> {
         self.network.description().origins.get(origin.index())?;
         let (router, port) = self.network.origin_at(origin);
@@ -104,6 +104,7 @@ impl Forwarding {
         self.repaired.clear();
     }
 
+    #[cold]
     fn repaired_route(&mut self, to: RouterId) -> Option<Route> {
         if let Some(&route) = self.repaired.get(&to) {
             return route;

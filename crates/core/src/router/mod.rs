@@ -193,7 +193,7 @@ impl Router {
     /// What to do, in order.
     #[inline]
     pub fn actions(&mut self) -> impl Iterator<Item = Action> {
-        self.cx.actions.drain(..)
+        std::iter::from_fn(|| self.cx.actions.pop_front())
     }
 
     /// Drops every copy that is `doomed`, committed or not, and returns how many went.

@@ -63,10 +63,12 @@ impl Lead {
 
 impl Entry {
     /// The number of ports on which requests wait.
+    #[inline]
     pub(super) fn ports(&self) -> u32 {
-        if self.joined.is_empty() {
-            return 1;
-        }
+        if self.joined.is_empty() { 1 } else { self.distinct_ports() }
+    }
+
+    fn distinct_ports(&self) -> u32 {
         let mut ports: Vec<Port> = self.joined.iter().map(|waiter| waiter.port).collect();
         ports.push(self.lead.port);
         ports.sort_unstable();

@@ -99,7 +99,7 @@ impl Context {
                 (route.is_none(), route.map(|route| (route.delay, route.hops)))
             }),
         };
-        if let Some(route) = request.location.and_then(|origin| self.route_to_origin(origin)) {
+        if let Some(route) = request.location.and_then(|to| self.forwarding.route_to_origin(to)) {
             self.count(Counter::Addressed);
             self.add(Counter::UncachedHops, u64::from(route.hops) + u64::from(request.hops));
         }
