@@ -1,5 +1,6 @@
 //! One file a command. Each has `Args`, whose doc comment is its help, and `run`.
 
+mod bound;
 mod certs;
 mod compare;
 mod get;
@@ -27,6 +28,7 @@ use crate::Registry;
 pub(crate) enum Command {
     Run(run::Args),
     Compare(compare::Args),
+    Bound(bound::Args),
     Scenarios(scenarios::Args),
     Inspect(inspect::Args),
     Serve(serve::Args),
@@ -47,6 +49,7 @@ impl Command {
         match self {
             Self::Run(args) => block_on(run::run(args, registry)),
             Self::Compare(args) => compare::run(args, registry),
+            Self::Bound(args) => bound::run(args, registry),
             Self::Scenarios(args) => scenarios::run(args, registry),
             Self::Inspect(args) => inspect::run(args, registry),
             Self::Sim(args) => sim::run(args, registry),

@@ -1,5 +1,6 @@
 //! Tests of the program as users run it. They are one target, because linking is slow.
 
+mod bound;
 mod compare;
 mod real_inputs;
 mod report_page;

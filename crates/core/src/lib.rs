@@ -3,6 +3,7 @@
 //! Time and a seeded random source are passed in, events go in and actions come out. The live
 //! services and the simulator are two drivers of this same code.
 
+pub mod bound;
 pub mod control;
 pub mod network;
 pub mod packet;

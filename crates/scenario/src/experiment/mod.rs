@@ -16,6 +16,9 @@ use cacheplane_core::{Sid, Time};
 use crate::workload::{Generated, Replayed};
 use crate::{Arrivals, Change, Error, Position, Scenario, placement, schedule, topology};
 
+/// The most objects, times regions, for which a bound is computed.
+const MAX_BOUNDED: u64 = 10_000_000;
+
 /// A scenario with its network built and all its inputs checked.
 pub struct Experiment {
     scenario: Scenario,
@@ -178,6 +181,30 @@ impl Experiment {
             Demand::Generated(generated) => generated.arrivals(),
             Demand::Replayed(replayed) => replayed.arrivals(),
         }
+    }
+
+    /// A floor for mean hops that no fixed on-path placement can beat, or why there is none.
+    pub fn bound(&self) -> Result<f64, Error> {
+        let Scenario { workload, faults, source, .. } = &self.scenario;
+        let refusal = |key: &[&str], what: &str| {
+            source.error(key, format!("the bound is for steady, generated demand, without {what}"))
+        };
+        let Demand::Generated(generated) = &self.demand else {
+            return Err(refusal(&["workload", "trace"], "a trace"));
+        };
+        if workload.drift > Some(Duration::ZERO) {
+            return Err(refusal(&["workload", "drift"], "drift"));
+        } else if workload.flash_crowd.is_some() {
+            return Err(refusal(&["workload", "flash_crowd"], "a flash crowd"));
+        } else if !faults.is_empty() {
+            return Err(refusal(&["faults"], "faults"));
+        }
+        let demand =
+            generated.demand(workload.alpha.unwrap_or(0.0), MAX_BOUNDED).ok_or_else(|| {
+                let cause = format!("the bound takes at most {MAX_BOUNDED} objects times regions");
+                source.error(&["workload", "objects"], cause)
+            })?;
+        Ok(cacheplane_core::bound::mean_hops(&self.network, &demand))
     }
 }
 

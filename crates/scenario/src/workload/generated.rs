@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use cacheplane_core::bound::Demand;
 use cacheplane_core::control::resolver::Scope;
 use cacheplane_core::network::{ConsumerId, Network, OriginId, RouterId};
 use cacheplane_core::{Random, Sid, Time, seeded};
@@ -104,6 +105,36 @@ impl Generated {
                 (catalogue.sid(object, &mut scratch), Scope::Exact, Some(catalogue.size(object)))
             });
         prefix.map(|prefix| (prefix, Scope::Prefix, size)).into_iter().chain(each)
+    }
+
+    /// The chances that [`Generated::draw`] follows without drift, unless there are over `most`.
+    pub(crate) fn demand(&self, alpha: f64, most: u64) -> Option<Demand> {
+        let (catalogue, objects) = (&self.catalogue, self.catalogue.objects);
+        let mut tastes = self.regional_tastes.clone();
+        tastes.sort_unstable();
+        tastes.dedup();
+        if objects.saturating_mul(tastes.len() as u64) > most {
+            return None;
+        }
+        let zipf: Vec<f64> = (1..=objects).map(|rank| (rank as f64).powf(-alpha)).collect();
+        let ranked = (1.0 - self.uniform_share) / zipf.iter().sum::<f64>();
+        let chances = |&regional: &u64| {
+            let mut chances = vec![self.uniform_share / objects as f64; objects as usize];
+            let share = self.regional_share;
+            for (taste, share) in [(self.taste, 1.0 - share), (regional, share)] {
+                for (rank, weight) in (0..).zip(&zipf) {
+                    chances[shuffled(rank, objects, taste) as usize] += ranked * share * weight;
+                }
+            }
+            chances
+        };
+        let mut demand = Demand::default();
+        demand.objects =
+            (0..objects).map(|it| (catalogue.origin(it), catalogue.size(it))).collect();
+        demand.tastes = tastes.iter().map(chances).collect();
+        let position = |taste| tastes.partition_point(|other| other < taste);
+        demand.consumers = self.regional_tastes.iter().map(position).collect();
+        Some(demand)
     }
 
     pub(crate) fn arrivals(self: &Arc<Self>) -> Arrivals {

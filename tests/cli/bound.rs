@@ -1,0 +1,34 @@
+use crate::support::run;
+
+const SMALL: [&str; 5] = [
+    "ca-tree",
+    "--set=topology.levels=2",
+    "--set=cache.size=1",
+    "--set=workload.objects=3",
+    "--json",
+];
+
+fn mean_hops(command: &str, further: &[&str]) -> f64 {
+    run(&[&[command], &SMALL[..], further].concat()).json()["mean_hops"].as_f64().unwrap()
+}
+
+#[test]
+fn it_meets_the_best_placement_of_a_small_tree() {
+    // Chances of 6, 3 and 2 in 11: the first at both leaves, the second at the root.
+    let best = (6.0 + 3.0 * 2.0 + 2.0 * 3.0) / 11.0;
+    let floor = mean_hops("bound", &[]);
+    assert!(floor <= best + 1e-9 && floor > best - 1e-3, "{floor}");
+}
+
+#[test]
+fn it_follows_regional_tastes_and_pollution() {
+    let own_tastes = ["--set=workload.regions=2", "--set=workload.regional_share=1"];
+    assert!(mean_hops("bound", &own_tastes) >= mean_hops("bound", &[]) - 1e-3);
+    assert!((mean_hops("bound", &["--set=workload.uniform_share=1"]) - 2.0).abs() < 0.01);
+}
+
+#[test]
+fn demand_that_changes_has_no_bound() {
+    run(&["bound", "ca-tree", "--set=workload.drift=10s"]).fails(2, "drift");
+    run(&["bound", "tests/oracle/line/scenario.toml"]).fails(2, "trace");
+}
