@@ -73,7 +73,8 @@ impl Plan {
         Ok(())
     }
 
-    /// Builds each case's first experiment, for its map. If none can be built, the input is bad.
+    /// Builds each case's first experiment, for its map and its bound. If none can be built, the
+    /// input is bad.
     fn survey(&mut self, seeds: u64, registry: &Registry) -> Result<()> {
         let by_case = self.jobs.par_chunks(self.jobs.len() / self.cases.len());
         let surveyed = self.cases.par_iter_mut().zip(by_case).map(|(case, jobs)| {
@@ -82,6 +83,9 @@ impl Plan {
             let experiment = build(&jobs[0])
                 .or_else(|error| others().find_map(|job| build(job).ok()).ok_or(error))?;
             case.map = Map::of(&experiment);
+            let bound = |job: &Job| build(job).ok()?.bound().ok();
+            let bounds: Option<f64> = jobs[..seeds as usize].par_iter().map(bound).sum();
+            case.floor = bounds.map(|sum| sum / seeds as f64);
             Ok(())
         });
         let surveyed: Vec<Result<(), cacheplane_scenario::Error>> = surveyed.collect();
