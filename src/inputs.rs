@@ -64,7 +64,7 @@ pub(crate) fn digest(mut content: impl BufRead) -> io::Result<String> {
         let length = chunk.len();
         content.consume(length);
     }
-    Ok(hasher.finalize().iter().map(|byte| format!("{byte:02x}")).collect())
+    Ok(crate::hex::write(hasher.finalize().into()))
 }
 
 fn digest_of_file(path: &str) -> io::Result<String> {

@@ -11,6 +11,7 @@ use cacheplane_scenario::Experiment;
 use cacheplane_testbed::{Error, Options, Testbed, too_heavy};
 use serde::Serialize;
 
+use super::report_args::ReportArgs;
 use super::scenario_args::{ScenarioArgs, warn};
 use crate::failure::bad_input;
 use crate::progress::RunProgress;
@@ -47,6 +48,9 @@ pub(crate) struct Args {
     #[arg(long, value_name = "FILE")]
     scrape_file: Option<PathBuf>,
 
+    #[command(flatten)]
+    report: ReportArgs,
+
     /// Print the results as JSON
     #[arg(long)]
     json: bool,
@@ -55,6 +59,7 @@ pub(crate) struct Args {
 pub(crate) async fn run(args: Args, registry: &Registry) -> Result<()> {
     let experiment = args.scenario.load(registry)?;
     args.endpoints.iter().chain(&args.scrape_file).try_for_each(|path| check_writable(path))?;
+    args.report.prepare()?;
     let mut options = Options::default();
     (options.pace.speed, options.pace.serial) = (args.speed, args.serial);
     warn(&too_heavy(&experiment, options.pace));
@@ -62,7 +67,8 @@ pub(crate) async fn run(args: Args, registry: &Registry) -> Result<()> {
     let stop = stop_signal(false).context("cannot listen for signals")?;
     let finished = stop.run_until_cancelled(start_and_run(&args, &experiment, &options)).await;
     let (mut testbed, results) = finished.context("the run was interrupted")??;
-    print(&experiment, &results, args.json)?;
+    let printed = print(&experiment, &results, args.json);
+    args.report.write(&args.scenario, &experiment, &results).and(printed)?;
     if args.hold {
         advise(&args, &experiment, &mut testbed);
         stop.cancelled().await;

@@ -137,6 +137,25 @@ fn only_runs_that_still_hold_are_reused() {
 }
 
 #[test]
+fn live_runs_agree_with_simulated_ones_and_are_never_taken_for_them() {
+    let desk = Desk::new();
+    let small = "quickstart --set duration=0.3s --set topology.levels=2 --serial --json";
+    let compare = format!("compare {small} --strategies lce,lcd --seeds 1 --out out");
+    let simulated = desk.run(&compare).json();
+    let live = desk.run(&format!("{compare} --live")).json();
+    for nth in 0..2 {
+        assert_eq!(live["runs"][nth]["mode"], "live");
+        assert_eq!(live["runs"][nth]["total_hops"], simulated["runs"][nth]["total_hops"]);
+    }
+    desk.run(&format!("run {small} --set strategy.name=lcd --report one")).ok();
+    assert_eq!(
+        desk.rows("one/results.csv")[0]["total_hops"],
+        live["runs"][1]["total_hops"].to_string()
+    );
+    assert!(desk.read("one/report.html").contains("1 strategy × 1 seed, live"));
+}
+
+#[test]
 fn a_failed_run_does_not_lose_the_others() {
     let desk = Desk::new();
     desk.write("good.txt", "a b\nb c\n");

@@ -1,5 +1,6 @@
 //! `cacheplane compare`.
 
+mod driver;
 mod plan;
 mod runner;
 mod store;
@@ -52,6 +53,14 @@ pub(crate) struct Args {
     #[arg(long, value_name = "MEASURE", default_value = "mean_hops")]
     #[arg(value_parser = PossibleValuesParser::new(Measure::keys()))]
     rank_by: String,
+
+    /// Run them as services, one run at a time, instead of simulating
+    #[arg(long, conflicts_with = "jobs")]
+    live: bool,
+
+    /// With --live, run the scenario's clock this many times faster
+    #[arg(long, value_name = "N", requires = "live", value_parser = super::run::speed)]
+    speed: Option<f64>,
 
     /// Hold each request until the one before has ended
     #[arg(long)]

@@ -1,35 +1,36 @@
 //! Doing the runs. Each ends in an [`Outcome`] of its own, whatever becomes of the others.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Once;
 
-use anyhow::Result;
-use cacheplane_report::Results;
+use anyhow::{Result, ensure};
 use cacheplane_scenario::Experiment;
-use cacheplane_sim::{Options, Simulation};
 use indicatif::{ProgressBar, ProgressStyle};
 use rayon::prelude::*;
-use serde_json::json;
 
 use super::Args;
+use super::driver::Driver;
 use super::plan::{Job, Outcome, Plan};
 use super::store::Store;
+use crate::commands::scenario_args::warn;
 use crate::{Registry, output};
 
-const EVENTS_BETWEEN_LOOKS: u64 = 1 << 18;
 /// The progress bar's steps for each run.
 const STEPS: u64 = 1000;
 
 struct Runner<'a> {
-    args: &'a Args,
     plan: &'a Plan,
     registry: &'a Registry,
+    driver: Driver,
     store: Store<'a>,
     bar: ProgressBar,
+    cautioned: Once,
 }
 
 /// The outcome of each job of `plan`, in its order.
 pub(super) fn run_all(plan: &Plan, args: &Args, registry: &Registry) -> Result<Vec<Outcome>> {
-    let store = Store::new(&args.out, &plan.inputs, json!({ "serial": args.serial }));
+    let driver = Driver::new(args)?;
+    let store = Store::new(&args.out, &plan.inputs, driver.manner());
     let find = |job| if args.fresh { None } else { store.find(job) };
     let found: Vec<_> = plan.jobs.par_iter().map(find).collect();
     let (all, left) = (found.len(), found.iter().filter(|found| found.is_none()).count());
@@ -38,57 +39,63 @@ pub(super) fn run_all(plan: &Plan, args: &Args, registry: &Registry) -> Result<V
     }
     let style = ProgressStyle::with_template("{wide_bar} {percent}% of {msg}, {eta} left")?;
     let bar = ProgressBar::new(left as u64 * STEPS).with_style(style);
-    let bar = bar.with_message(format!("{left} runs"));
-    let runner = Runner { args, plan, registry, store, bar };
+    let bar = bar.with_message(if left == 1 { "1 run".into() } else { format!("{left} runs") });
+    let runner = Runner { plan, registry, driver, store, bar, cautioned: Once::new() };
 
-    let at_once = args.jobs.map_or(0, |jobs| jobs.get().min(all));
+    // Live runs would slow each other, and so change each other's delays.
+    let at_once = if args.live { 1 } else { args.jobs.map_or(0, |jobs| jobs.get().min(all)) };
     let pool = rayon::ThreadPoolBuilder::new().num_threads(at_once).build()?;
-    let outcome = |(job, found): (_, Option<_>)| {
-        found.map_or_else(|| runner.run(job), |results| Outcome::Done(Box::new(results)))
+    let outcome = |(job, found): (_, Option<_>)| match found {
+        Some(results) => Ok(Outcome::Done(Box::new(results))),
+        None => runner.run(job),
     };
     // Runs differ too much in length to be dealt out in batches.
     let outcomes =
         pool.install(|| plan.jobs.par_iter().zip(found).with_max_len(1).map(outcome).collect());
     runner.bar.finish_and_clear();
-    Ok(outcomes)
+    outcomes
 }
 
 impl Runner<'_> {
-    fn run(&self, job: &Job) -> Outcome {
+    /// Fails only if the whole comparison is to stop.
+    fn run(&self, job: &Job) -> Result<Outcome> {
         let mut shown = 0;
-        let mut show = |steps: u64| self.bar.inc(steps - std::mem::replace(&mut shown, steps));
-        let outcome = guarded(|| {
-            let experiment = match Experiment::new(job.scenario.clone(), self.registry) {
-                Ok(experiment) => experiment,
-                Err(error) => return Ok(Outcome::Refused(error.to_string())),
-            };
-            let results = self.simulate(&experiment, &mut show)?;
-            self.plan.inputs.check_unchanged(&job.settings)?;
-            if let Err(error) = self.store.keep(job, &results) {
-                self.say(format!("warning: this run cannot be resumed from: {error:#}"));
-            }
-            Ok(Outcome::Done(Box::new(results)))
-        });
+        let mut show = |steps: u64| {
+            self.bar.inc(steps.saturating_sub(shown));
+            shown = steps.max(shown);
+        };
+        let outcome = guarded(|| self.attempt(job, &mut show));
         show(STEPS);
+        ensure!(!self.driver.is_interrupted(), "interrupted; the same command resumes from here");
         if let Outcome::Failed(reason) = &outcome {
-            self.say(format!("{}, seed {}, failed: {reason}", job.strategy(), job.scenario.seed));
+            let (strategy, seed) = (job.strategy(), job.scenario.seed);
+            self.warn(&[format!("{strategy} failed on seed {seed}: {reason}")]);
         }
-        outcome
+        Ok(outcome)
     }
 
-    fn simulate(&self, experiment: &Experiment, mut show: impl FnMut(u64)) -> Result<Results> {
-        let mut options = Options::default();
-        options.serial = self.args.serial;
-        let mut simulation = Simulation::new(experiment, options);
+    fn attempt(&self, job: &Job, mut show: impl FnMut(u64)) -> Result<Outcome> {
+        let experiment = match Experiment::new(job.scenario.clone(), self.registry) {
+            Ok(experiment) => experiment,
+            Err(error) => return Ok(Outcome::Refused(error.to_string())),
+        };
+        if let cautions @ [_, ..] = &self.driver.cautions(&experiment)[..] {
+            self.cautioned.call_once(|| self.warn(cautions));
+        }
         let expected = experiment.expected_requests().max(1);
-        while simulation.advance(EVENTS_BETWEEN_LOOKS)? {
-            show(simulation.requests_ended().min(expected) * STEPS / expected);
+        let progress = |requests: u64| show(requests.min(expected) * STEPS / expected);
+        let outcome = self.driver.run(&experiment, progress)?;
+        if let Outcome::Done(results) = &outcome {
+            self.plan.inputs.check_unchanged(&job.settings)?;
+            if let Err(error) = self.store.keep(job, results) {
+                self.warn(&[format!("a run is not kept for resuming: {error:#}")]);
+            }
         }
-        Ok(simulation.results())
+        Ok(outcome)
     }
 
-    fn say(&self, text: String) {
-        self.bar.suspend(|| output::aside(text));
+    fn warn(&self, warnings: &[String]) {
+        self.bar.suspend(|| warn(warnings));
     }
 }
 
@@ -110,6 +117,7 @@ mod tests {
     use cacheplane_core::strategy::{Settings, Strategy};
     use cacheplane_report::Comparison;
     use clap::Parser;
+    use serde_json::json;
 
     use super::*;
 

@@ -41,7 +41,13 @@ impl Map {
         let dot = |(spot, &at): (_, &Point)| {
             let Spot { name, .. }: &Spot = spot;
             let (hits, misses) = run.routers.get(name).map_or((0, 0), |own| (own.hits, own.misses));
-            Dot { spot, at, radius: least_radius + 5.0 * heat(hits), hits, misses }
+            Dot {
+                spot,
+                at,
+                radius: least_radius + (least_radius + 1.5).min(5.0) * heat(hits),
+                hits,
+                misses,
+            }
         };
         let mut dots: Vec<_> = self.routers.iter().zip(&places).map(dot).collect();
         dots.sort_by_key(|dot| dot.hits);

@@ -1,0 +1,86 @@
+//! One run of a comparison, simulated or live.
+
+use anyhow::{Context, Result};
+use cacheplane_runtime::stop_signal;
+use cacheplane_scenario::Experiment;
+use cacheplane_sim::Simulation;
+use cacheplane_testbed::{self as testbed, too_heavy};
+use serde_json::{Value, json};
+use tokio::runtime::{Builder, Runtime};
+use tokio_util::sync::CancellationToken;
+
+use super::Args;
+use super::plan::Outcome;
+
+const EVENTS_BETWEEN_LOOKS: u64 = 1 << 18;
+
+pub(super) enum Driver {
+    Sim(cacheplane_sim::Options),
+    /// A signal must stop the network's processes, so here it does not simply end the program.
+    Live {
+        options: testbed::Options,
+        runtime: Runtime,
+        stop: CancellationToken,
+    },
+}
+
+impl Driver {
+    pub(super) fn new(args: &Args) -> Result<Self> {
+        if !args.live {
+            let mut options = cacheplane_sim::Options::default();
+            options.serial = args.serial;
+            return Ok(Self::Sim(options));
+        }
+        let mut options = testbed::Options::default();
+        (options.pace.speed, options.pace.serial) = (args.speed.unwrap_or(1.0), args.serial);
+        let runtime = Builder::new_current_thread().enable_all().build();
+        let runtime = runtime.context("cannot start the async runtime")?;
+        let stop = runtime.block_on(async { stop_signal(false) });
+        Ok(Self::Live { options, runtime, stop: stop.context("cannot listen for signals")? })
+    }
+
+    /// Whatever about it changes results.
+    pub(super) fn manner(&self) -> Value {
+        match self {
+            Self::Sim(options) => json!(["sim", options.serial]),
+            Self::Live { options, .. } => json!(["live", options.pace.serial, options.pace.speed]),
+        }
+    }
+
+    pub(super) fn is_interrupted(&self) -> bool {
+        matches!(self, Self::Live { stop, .. } if stop.is_cancelled())
+    }
+
+    /// What to tell the user before `experiment` runs.
+    pub(super) fn cautions(&self, experiment: &Experiment) -> Vec<String> {
+        match self {
+            Self::Sim(_) => Vec::new(),
+            Self::Live { options, .. } => too_heavy(experiment, options.pace),
+        }
+    }
+
+    /// Tells `progress` now and then how many requests there have been.
+    pub(super) fn run(
+        &self,
+        experiment: &Experiment,
+        mut progress: impl FnMut(u64),
+    ) -> Result<Outcome> {
+        let results = match self {
+            Self::Sim(options) => {
+                let mut simulation = Simulation::new(experiment, options.clone());
+                while simulation.advance(EVENTS_BETWEEN_LOOKS)? {
+                    progress(simulation.requests_ended());
+                }
+                simulation.results()
+            }
+            Self::Live { options, runtime, stop } => {
+                let run = testbed::run(experiment, options, |now| progress(now.requests));
+                match runtime.block_on(stop.run_until_cancelled(run)).context("interrupted")? {
+                    Err(testbed::Error::Invalid(reason)) => return Ok(Outcome::Refused(reason)),
+                    results => results?,
+                }
+            }
+        };
+        Ok(Outcome::Done(Box::new(results)))
+    }
+}
