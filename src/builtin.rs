@@ -6,6 +6,8 @@ pub(crate) const SCENARIOS: &[(&str, &str)] = &[
     ("ca-tree", include_str!("../scenarios/ca-tree.toml")),
     ("ca-isp", include_str!("../scenarios/ca-isp.toml")),
     ("apdr", include_str!("../scenarios/apdr.toml")),
+    ("e2apc", include_str!("../scenarios/e2apc.toml")),
+    ("fptc", include_str!("../scenarios/fptc.toml")),
 ];
 
 /// The file of the scenario called `name`.

@@ -11,11 +11,13 @@ pub mod router;
 pub mod store;
 pub mod strategy;
 
+mod energy;
 mod random;
 mod recent;
 mod sid;
 mod time;
 
+pub use energy::Energy;
 pub use random::{Random, seeded};
 pub use sid::{InvalidSid, Sid};
 pub use time::Time;

@@ -16,6 +16,9 @@ pub(crate) const MEASURES: &[Measure] = &[
     measure("mean_delay_s", "Mean delay", Seconds, Lower, |run| run.if_delivered(run.mean_delay_s)),
     measure("p99_delay_s", "p99 delay", Seconds, Lower, |run| run.if_delivered(run.p99_delay_s)),
     measure("evictions", "Evictions", Count("copies"), Lower, |run| Some(run.evictions as f64)),
+    measure("energy_j", "Energy", Unit::Plain("J"), Lower, |run| run.if_delivered(run.energy_j)),
+    measure("energy_saving", "Energy saving", Share, Higher, |run| run.if_delivered(run.energy_saving)),
+    measure("mean_router_hit_ratio", "Router hit ratio", Share, Higher, |run| run.if_sensors(run.mean_router_hit_ratio)),
     measure("control.bytes", "Control cost", Bytes, Lower, |run| Some(run.control.bytes as f64)),
 ];
 
@@ -78,6 +81,11 @@ impl Results {
     /// A mean over no requests is not 0 hops, which would win.
     fn if_delivered(&self, value: f64) -> Option<f64> {
         (self.delivered > 0).then_some(value)
+    }
+
+    /// Work on sensor data reports this measure, and elsewhere it would only widen the table.
+    fn if_sensors(&self, value: f64) -> Option<f64> {
+        self.scenario.pointer("/workload/sensors").and(self.if_delivered(value))
     }
 }
 

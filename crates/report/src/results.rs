@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use cacheplane_core::Energy;
 use cacheplane_core::packet::Failure;
 use cacheplane_core::router::{Counter, Counters};
 use cacheplane_scenario::Experiment;
@@ -33,6 +34,8 @@ pub struct Run {
     pub scenario: serde_json::Value,
     /// Each router's counters, by name.
     pub routers: Vec<(String, Counters)>,
+    /// What storing and moving data costs.
+    pub energy: Energy,
     /// The objects that could be requested.
     pub objects: u64,
     /// The distinct objects in all stores at the end.
@@ -101,6 +104,20 @@ pub struct Results {
     pub discovery_hits: u64,
     /// Those that reached that router and found none.
     pub discovery_misses: u64,
+    /// The mean, over routers whose stores were looked in, of hits ÷ lookups.
+    pub mean_router_hit_ratio: f64,
+    /// Decisions on storing that were made by a forecast.
+    pub forecasts_used: u64,
+    /// Always `storage_energy_j + transport_energy_j`.
+    pub energy_j: f64,
+    /// For keeping copies in stores.
+    pub storage_energy_j: f64,
+    /// For bringing each delivered request its data, over all its hops.
+    pub transport_energy_j: f64,
+    /// What those deliveries would have taken without any cache.
+    pub uncached_energy_j: f64,
+    /// `1 − energy_j / uncached_energy_j`: below 0 if the caches cost more than they saved.
+    pub energy_saving: f64,
     /// What the control plane cost.
     pub control: Control,
     /// What a reader must know before trusting the figures.
@@ -163,6 +180,7 @@ impl Run {
         // Only a path that is not UTF-8 fails to serialize.
         let scenario = serde_json::to_value(experiment.scenario()).unwrap_or_default();
         Self {
+            energy: experiment.scenario().energy,
             objects: experiment.objects(),
             warnings: experiment.warnings().to_vec(),
             ..Self::new(mode, experiment.strategy().name(), experiment.seed(), scenario)
@@ -177,6 +195,7 @@ impl Run {
             seed,
             scenario,
             routers: Vec::new(),
+            energy: Energy::default(),
             objects: 0,
             objects_cached: 0,
             control_messages: 0,
@@ -197,6 +216,12 @@ impl Results {
         let mut total = Counters::default();
         run.routers.iter().for_each(|(_, counters)| total += counters);
         let delay_s = |quantile| tally.delay_nanos.value_at_quantile(quantile) as f64 / 1e9;
+        let transport_j =
+            |hops| run.energy.transport_j(total[Counter::DeliveredBytes], total[hops]);
+        let storage_energy_j = run.energy.storage_j(total[Counter::StoredByteSeconds]);
+        let transport_energy_j = transport_j(Counter::DeliveredByteHops);
+        let uncached_energy_j = transport_j(Counter::UncachedByteHops);
+        let energy_j = storage_energy_j + transport_energy_j;
         Self {
             format: Self::FORMAT,
             mode: run.mode,
@@ -224,6 +249,17 @@ impl Results {
             diversity: ratio(run.objects_cached, run.objects),
             discovery_hits: total[Counter::DiscoveryHits],
             discovery_misses: total[Counter::DiscoveryMisses],
+            mean_router_hit_ratio: mean_hit_ratio(run.routers.iter().map(|(_, own)| own)),
+            forecasts_used: total[Counter::ForecastsUsed],
+            energy_j,
+            storage_energy_j,
+            transport_energy_j,
+            uncached_energy_j,
+            energy_saving: if uncached_energy_j > 0.0 {
+                1.0 - energy_j / uncached_energy_j
+            } else {
+                0.0
+            },
             control: Control {
                 messages: run.control_messages,
                 bytes: run.control_bytes,
@@ -245,6 +281,14 @@ impl From<&Counters> for RouterResults {
             evictions: counters[Counter::Evictions],
         }
     }
+}
+
+fn mean_hit_ratio<'a>(routers: impl Iterator<Item = &'a Counters>) -> f64 {
+    let lookups =
+        routers.map(|own| (own[Counter::Hits], own[Counter::Hits] + own[Counter::Misses]));
+    let ratios = lookups.filter(|&(_, all)| all > 0).map(|(hits, all)| ratio(hits, all));
+    let (sum, count) = ratios.fold((0.0, 0_u32), |(sum, count), it| (sum + it, count + 1));
+    sum / f64::from(count.max(1))
 }
 
 fn timeline(tally: &Tally) -> Vec<Interval> {

@@ -3,7 +3,7 @@
 use std::fmt;
 
 use crate::tally::ratio;
-use crate::units::{bytes, count, percent, seconds};
+use crate::units::{bytes, count, joules, percent, seconds};
 use crate::{Mode, Results};
 
 const BUSIEST_SHOWN: usize = 3;
@@ -34,6 +34,7 @@ impl Results {
             ("Aggregated", count(self.aggregated), String::new()),
             ("Evictions", count(self.evictions), String::new()),
             ("Request packets", count(self.request_packets), String::new()),
+            ("Energy", joules(self.energy_j), self.energy_spent()),
             (
                 "Control messages",
                 count(control.messages),
@@ -43,6 +44,9 @@ impl Results {
         if self.discovery_hits + self.discovery_misses > 0 {
             let misses = format!("{} found no copy", count(self.discovery_misses));
             rows.push(("Discovery hits", count(self.discovery_hits), misses));
+        }
+        if self.forecasts_used > 0 {
+            rows.push(("Forecasts used", count(self.forecasts_used), String::new()));
         }
         rows
     }
@@ -66,6 +70,13 @@ impl Results {
             self.uncached_mean_hops,
             percent(saved.abs())
         )
+    }
+
+    fn energy_spent(&self) -> String {
+        let [storage, transport] = [self.storage_energy_j, self.transport_energy_j].map(joules);
+        let verdict = if self.energy_saving < -5e-4 { "more" } else { "saved" };
+        let saving = percent(self.energy_saving.abs());
+        format!("storage {storage}, transport {transport}: {saving} {verdict}")
     }
 
     fn busiest(&self) -> String {

@@ -151,6 +151,8 @@ fn each_measure_reads_the_field_that_it_is_named_for() {
     let mut results = run("a", 1, 3.0);
     (results.mean_delay_s, results.p99_delay_s) = (0.1, 0.2);
     (results.evictions, results.control.bytes) = (7, 8);
+    (results.energy_j, results.energy_saving, results.mean_router_hit_ratio) = (9.0, 0.3, 0.4);
+    results.scenario = json!({ "workload": { "sensors": {} } });
     for measure in crate::measure::MEASURES {
         let field = json!(results).pointer(&format!("/{}", measure.key.replace('.', "/"))).cloned();
         assert_eq!((measure.read)(&results), field.and_then(|f| f.as_f64()), "{}", measure.key);

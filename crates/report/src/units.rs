@@ -15,6 +15,17 @@ pub(crate) fn seconds(value: f64) -> String {
     if value < 1.0 { format!("{:.2} ms", 1e3 * value) } else { format!("{value:.2} s") }
 }
 
+pub(crate) fn joules(value: f64) -> String {
+    let (factor, unit) = match value {
+        0.0 | 1.0..1e3 => (1.0, "J"),
+        ..1e-3 => (1e6, "µJ"),
+        ..1.0 => (1e3, "mJ"),
+        ..1e6 => (1e-3, "kJ"),
+        _ => (1e-6, "MJ"),
+    };
+    format!("{:.2} {unit}", value * factor)
+}
+
 pub(crate) fn bytes(value: u64) -> String {
     bytesize::ByteSize(value).display().si().to_string()
 }

@@ -28,7 +28,7 @@ pub(crate) fn describe(scenario: &mut Scenario, layout: &Layout) -> Result<Descr
         scenario.consumers.count = Some(consumers.len() as u32);
     }
     let (links, access) = (layout.graph.links(&scenario.topology), access_wire(&scenario.topology));
-    Ok(Description { unit, routers, links, consumers, origins, access })
+    Ok(Description { unit, routers, links, consumers, origins, access, energy: scenario.energy })
 }
 
 /// For each router with consumers, the name of its nearest sensor.

@@ -90,7 +90,7 @@ impl Simulation<'_> {
         let open = &mut consumers.open[position];
         (open.token, open.sent) = (consumers.attempts << 32 | position as u64, Some(self.now));
         let consumer = open.arrival.consumer;
-        let mut request = Box::new(Request::new(open.arrival.sid.clone().into(), open.token));
+        let mut request = Box::new(Request::new(open.arrival.key(), open.token));
         request.warmup = consumers.tally.is_warmup(open.arrival.time);
         self.explain_consumer(position, || "asks for it".into());
 
@@ -117,6 +117,8 @@ impl Simulation<'_> {
                     format!("has it from {source}, {} hops away", data.hops)
                 });
                 let open = self.consumers.open.remove(position);
+                #[cfg(test)]
+                self.check_version(&open.arrival, &data);
                 self.consumers.tally.delivered(
                     open.arrival.time,
                     self.now - open.first_sent,

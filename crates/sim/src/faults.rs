@@ -101,6 +101,7 @@ impl Simulation<'_> {
     fn router_health_changed(&mut self, id: RouterId, health: Health) {
         let ports = (0..self.network.ports(id).len() as u32).map(Port);
         if health == Health::Crashed {
+            self.routers[id.index()].count_storage(self.now);
             let counters = self.routers[id.index()].counters();
             *self.faults.past_lives.entry(id).or_default() += counters;
             self.faults.restarts += 1;

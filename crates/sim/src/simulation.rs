@@ -1,7 +1,7 @@
 //! The event loop, and the routers and origins in it.
 
 use cacheplane_core::network::{Network, OriginId, RouterId};
-use cacheplane_core::packet::{Data, Failure, Packet, Payload};
+use cacheplane_core::packet::{Data, Failure, Packet, Payload, Version};
 use cacheplane_core::router::{Action, Config, Router};
 use cacheplane_core::{Set, Time};
 use cacheplane_report::{Mode, Results, Run};
@@ -17,7 +17,7 @@ use crate::{Explanation, Options};
 /// A run in progress. Call [`Simulation::advance`] until it says that the run is over, and then
 /// [`Simulation::results`].
 pub struct Simulation<'a> {
-    experiment: &'a Experiment,
+    pub(crate) experiment: &'a Experiment,
     pub(crate) network: &'a Network,
     pub(crate) options: Options,
     pub(crate) now: Time,
@@ -74,7 +74,10 @@ impl<'a> Simulation<'a> {
             let may_send = !self.options.serial || self.consumers.are_idle();
             let due = match &self.next_arrival {
                 Some(arrival) if may_send => arrival.time.max(self.now),
-                None if self.consumers.are_idle() => return Ok(false),
+                None if self.consumers.are_idle() => {
+                    self.routers.iter_mut().for_each(|router| router.count_storage(self.now));
+                    return Ok(false);
+                }
                 _ => Time::NEVER,
             };
             if let Some((time, event)) = self.queue.pop_until(due) {
@@ -200,7 +203,10 @@ impl<'a> Simulation<'a> {
         let Packet::Request(request) = packet else { return };
         let answer = match self.experiment.size_of(&request.key.sid) {
             Some(size) => {
-                Packet::Data(Data::new(request.key, request.token, Payload::simulated(size)).into())
+                let freshness = self.experiment.freshness();
+                let version = freshness.map(|it| Version::at(request.key.version, it));
+                let payload = Payload::simulated(size).with_version(version);
+                Packet::Data(Data::new(request.key, request.token, payload).into())
             }
             None => Packet::refusal(request.key, request.token, Failure::UnknownSid),
         };

@@ -2,11 +2,11 @@
 
 use std::fmt::Write;
 
-use cacheplane_core::packet::Key;
+use cacheplane_core::packet::{Data, Key};
 use cacheplane_core::store::Policy;
 use cacheplane_core::strategy::Registry;
 use cacheplane_core::{Map, Random, seeded};
-use cacheplane_scenario::Scenario;
+use cacheplane_scenario::{Arrival, Scenario};
 use rand::RngExt;
 use rand::seq::IndexedRandom;
 
@@ -75,6 +75,22 @@ fn random_faults(random: &mut Random) -> String {
     text
 }
 
+/// The same network, with sensors in place of the catalogue.
+fn with_sensors(scenario: &str, round_down: bool) -> String {
+    let sensors = "per_origin = 3\nfollows = 4\nfreshness = '300ms'\nnewest_share = 0.7";
+    format!("{scenario}[workload.sensors]\n{sensors}\nround_down = {round_down}\n")
+}
+
+impl Simulation<'_> {
+    /// Called for each delivery: a request never gets a version that does not cover its time.
+    pub(crate) fn check_version(&self, asked: &Arrival, data: &Data) {
+        assert_eq!(data.key, asked.key());
+        let span = data.payload.version().map(|it| it.timestamp..it.timestamp + it.freshness.get());
+        assert_eq!(span.is_some(), self.experiment.freshness().is_some());
+        assert!(span.clone().is_none_or(|it| it.contains(&asked.moment)), "{span:?}, {asked:?}");
+    }
+}
+
 /// Runs it event by event, and checks what must hold whatever happens.
 fn run_checked(experiment: &Experiment) -> Results {
     let mut simulation = Simulation::new(experiment, Options::default());
@@ -139,8 +155,11 @@ fn check_fault_schedules(seeds: std::ops::Range<u64>) {
     for seed in seeds {
         let random = &mut seeded(seed, "faults");
         let policy = *Policy::ALL.choose(random).unwrap();
-        let scenario =
+        let mut scenario =
             random_scenario(random, strategies[seed as usize % strategies.len()], policy);
+        if seed % 5 == 4 {
+            scenario = with_sensors(&scenario, seed % 2 == 0);
+        }
         let text = scenario.replace("'4s'", "'8s'").replace("rate = 20", "rate = 8")
             + &random_faults(random);
         naming_on_failure(seed, &text, |experiment| {
@@ -161,6 +180,47 @@ fn the_invariants_hold_for_every_strategy_and_policy() {
             let results = run_checked(experiment);
             assert_eq!(results, simulate(experiment, Options::default()).unwrap());
         });
+    }
+}
+
+#[test]
+fn a_request_gets_a_version_that_covers_its_time_whether_or_not_it_was_rounded_down() {
+    for round_down in [true, false] {
+        let (mut hits, mut aggregated) = (0, 0);
+        for (seed, strategy) in (0..).zip(strategies()) {
+            let random = &mut seeded(seed, "versions");
+            let policy = *Policy::ALL.choose(random).unwrap();
+            let text = with_sensors(&random_scenario(random, strategy, policy), round_down);
+            let results = run_checked(&experiment(&text));
+            (hits, aggregated) = (hits + results.cache_hits, aggregated + results.aggregated);
+        }
+        assert!(hits > 500 && (aggregated > 50 || !round_down), "{hits}, {aggregated}");
+    }
+}
+
+#[test]
+fn energy_is_that_of_the_hops_made_and_the_time_stored() {
+    let run = |strategy: &str, warmup: &str| {
+        let text = format!(
+            "duration = '100s'\nwarmup = '{warmup}'\nstrategy.name = '{strategy}'\n\
+             topology = {{ generator = 'line', routers = 3 }}\ncache.size = 1\n\
+             workload = {{ objects = 2, rate = 50, object_size = '1MB' }}\n\
+             energy = {{ storage_w_per_bit = 1e-8, router_j_per_bit = 3e-9, link_j_per_bit = 1e-9 }}"
+        );
+        simulate(&experiment(&text), Options::default()).unwrap()
+    };
+    let none = run("none", "0s");
+    assert!(none.aggregated > 0);
+    assert_eq!((none.storage_energy_j, none.energy_saving), (0.0, 0.0));
+    for (warmup, seconds) in [("0s", 100.0), ("40s", 60.0)] {
+        let lce = run("lce", warmup);
+        let (requests, hops) = (lce.delivered as f64, lce.total_hops as f64);
+        let (transport, uncached) = (8e6 * (hops * 4e-9 + requests * 3e-9), requests * 0.152);
+        assert!((lce.transport_energy_j - transport).abs() < 1e-6);
+        // Three stores hold 8e6 bits each nearly all the time.
+        assert!((lce.storage_energy_j - 3.0 * 0.08 * seconds).abs() < 0.1, "{lce:?}");
+        assert_eq!(lce.energy_j, lce.storage_energy_j + lce.transport_energy_j);
+        assert!((lce.energy_saving - (1.0 - lce.energy_j / uncached)).abs() < 1e-9);
     }
 }
 

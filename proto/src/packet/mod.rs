@@ -5,13 +5,16 @@ pub(crate) mod batch;
 mod tests;
 
 use std::collections::HashMap;
+use std::num::NonZeroU64;
 use std::sync::Arc;
 
 use bytes::Bytes;
 use cacheplane_core::Sid;
 use cacheplane_core::control::resolver::Digest;
 use cacheplane_core::network::{OriginId, Port, RouterId};
-use cacheplane_core::packet::{Data, Failure, Fields, Key, LinkState, Packet, Progress, Request};
+use cacheplane_core::packet::{
+    Data, Failure, Fields, Key, LinkState, Packet, Payload, Progress, Request, Version,
+};
 use cacheplane_core::router::{Counter, Counters};
 
 use crate::Invalid;
@@ -40,8 +43,14 @@ pub fn named_counts(counters: &Counters) -> HashMap<String, u64> {
 pub fn counters_from(named: &HashMap<String, u64>) -> Counters {
     let mut counters = Counters::default();
     for &counter in Counter::ALL {
-        // Far above any real count, and low enough that sums over routers cannot overflow.
-        counters[counter] = named.get(counter.name()).map_or(0, |&count| count.min(1 << 48));
+        let most = match counter {
+            Counter::StoredByteSeconds | Counter::DeliveredByteHops | Counter::UncachedByteHops => {
+                u64::MAX
+            }
+            // Far above any real count, and low enough that sums of counts cannot overflow.
+            _ => 1 << 48,
+        };
+        counters[counter] = named.get(counter.name()).map_or(0, |&count| count.min(most));
     }
     counters
 }
@@ -204,6 +213,7 @@ impl From<&Data> for v1::DataPacket {
             aggregated: data.aggregated,
             evictions: data.evictions,
             fields: wire_fields(&data.fields),
+            version: data.payload.version().map(Into::into),
         }
     }
 }
@@ -218,13 +228,31 @@ impl TryFrom<v1::DataPacket> for Data {
         } else {
             wire.payload
         };
-        let mut data = Self::new(key(wire.key)?, wire.token, payload.into());
+        let version = wire.version.map(Version::try_from).transpose()?;
+        let payload = Payload::from(payload).with_version(version);
+        let mut data = Self::new(key(wire.key)?, wire.token, payload);
         data.cache = wire.cache.map(RouterId);
         data.hops = wire.hops;
         data.aggregated = wire.aggregated;
         data.evictions = wire.evictions;
         data.fields = fields(wire.fields)?;
         Ok(data)
+    }
+}
+
+impl From<Version> for v1::DataVersion {
+    fn from(version: Version) -> Self {
+        Self { timestamp_nanos: version.timestamp, freshness_nanos: version.freshness.get() }
+    }
+}
+
+impl TryFrom<v1::DataVersion> for Version {
+    type Error = Invalid;
+
+    fn try_from(wire: v1::DataVersion) -> Result<Self, Invalid> {
+        let freshness = NonZeroU64::new(wire.freshness_nanos)
+            .ok_or_else(|| Invalid::new("a version's freshness must be above 0"))?;
+        Ok(Self { timestamp: wire.timestamp_nanos, freshness })
     }
 }
 

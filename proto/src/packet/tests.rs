@@ -18,7 +18,9 @@ fn every_kind_of_packet_crosses_unchanged() {
     (request.hops, request.warmup) = (4, true);
     request.progress = Progress { leg: 1, distance: 2 };
     request.fields = [(1, 2), (1, u64::MAX)].into_iter().collect();
-    let mut data = Data::new(sample_key(), 5, Bytes::from("body").into());
+    let version = Some(Version { timestamp: 6, freshness: NonZeroU64::MAX });
+    let payload = Payload::from(Bytes::from("body")).with_version(version);
+    let mut data = Data::new(sample_key(), 5, payload);
     (data.cache, data.hops, data.aggregated, data.evictions) = (Some(RouterId(0)), 3, true, 2);
     data.fields = request.fields.clone();
     let state = LinkState { router: RouterId(2), sequence: 9, down: vec![Port(0), Port(4)] };
@@ -43,6 +45,7 @@ fn a_packet_that_breaks_a_rule_is_refused_by_name() {
     };
     let refusal = v1::RefusalPacket { key: Some((&sample_key()).into()), token: 0, failure: 0 };
     let state = v1::LinkStatePacket { down: vec![2, 2], ..Default::default() };
+    let spanless = v1::DataPacket { version: Some(Default::default()), ..Default::default() };
     let cases = [
         (None, "kind is missing"),
         (request(|it| it.key = None), "key is missing"),
@@ -52,6 +55,7 @@ fn a_packet_that_breaks_a_rule_is_refused_by_name() {
         (request(|it| it.size = Some(u64::MAX)), "size"),
         (request(|it| it.fields.get_or_insert_default().tags = vec![1]), "one word for each"),
         (request(|it| it.fields.get_or_insert_default().tags = vec![1; 1025]), "number of fields"),
+        (Some(Kind::Data(spanless)), "freshness"),
         (Some(Kind::Refusal(refusal)), "not a failure"),
         (Some(Kind::LinkState(state)), "must rise"),
     ];

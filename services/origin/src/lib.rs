@@ -6,7 +6,7 @@ use std::time::Duration;
 use bytes::Bytes;
 use cacheplane_core::Sid;
 use cacheplane_core::control::resolver::Publication;
-use cacheplane_core::packet::{Data, Failure, Packet, Request};
+use cacheplane_core::packet::{Data, Failure, Packet, Payload, Request, Version};
 use cacheplane_proto::packet::MAX_PAYLOAD;
 use cacheplane_proto::v1::{Hello, PeerKind};
 use cacheplane_runtime::client::{Dialer, Publisher};
@@ -34,6 +34,8 @@ pub struct Origin {
     pub publications: Vec<Publication>,
     /// How long those outlive it. It learns within a third of this that a resolver has lost them.
     pub lease: Duration,
+    /// How long each version holds, if its objects have versions. Each is made when it is asked for.
+    pub freshness: Option<Duration>,
     /// How to connect to the router and the resolver.
     pub dialer: Dialer,
 }
@@ -57,6 +59,7 @@ impl Origin {
             resolvers,
             publications,
             lease: Duration::from_secs(15),
+            freshness: None,
             dialer,
         }
     }
@@ -68,7 +71,8 @@ impl Origin {
         size_of: impl Fn(&Sid) -> Option<u64>,
         metrics: Metrics,
     ) -> Result<Infallible, Status> {
-        let Self { name, router, address, resolvers, publications, lease, dialer } = self;
+        let Self { name, router, address, resolvers, publications, lease, freshness, dialer } =
+            self;
         let series = Series::new(&metrics);
         let publisher = Publisher::start(&dialer, resolvers.clone(), publications, Some(lease));
         tokio::select! {
@@ -81,7 +85,7 @@ impl Origin {
             loop {
                 let link = redialer.open().await;
                 series.link_up.set(1);
-                answer(link, &size_of, &series).await;
+                answer(link, &size_of, freshness, &series).await;
                 series.link_up.set(0);
             }
         };
@@ -115,10 +119,12 @@ async fn all_unreachable(dialer: &Dialer, resolvers: &[Address]) {
 async fn answer(
     (outbox, mut incoming): Link,
     size_of: impl Fn(&Sid) -> Option<u64>,
+    freshness: Option<Duration>,
     series: &Series,
 ) {
     let respond = |Request { key, token, .. }: Request| {
-        let whole = key.version == 0 && key.chunk == 0;
+        let version = freshness.map(|freshness| Version::at(key.version, freshness));
+        let whole = (key.version == 0 || version.is_some()) && key.chunk == 0;
         match size_of(&key.sid).filter(|_| whole) {
             None => {
                 series.unknown.increment(1);
@@ -131,7 +137,8 @@ async fn answer(
             Some(size) => {
                 series.served.increment(1);
                 series.bytes.increment(size);
-                let payload = generated(&key.sid, size as usize).into();
+                let payload =
+                    Payload::from(generated(&key.sid, size as usize)).with_version(version);
                 Packet::Data(Box::new(Data::new(key, token, payload)))
             }
         }

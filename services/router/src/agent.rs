@@ -145,7 +145,8 @@ impl Agent {
         self.links.inputs.push(Input::Packet(Links::LOCAL, request));
     }
 
-    pub(crate) fn publish_metrics(&self) {
+    pub(crate) fn publish_metrics(&mut self) {
+        self.router.count_storage(self.now);
         self.series.publish(self);
     }
 

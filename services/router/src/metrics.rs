@@ -3,6 +3,7 @@
 use std::sync::LazyLock;
 use std::time::Instant;
 
+use cacheplane_core::Energy;
 use cacheplane_core::network::{Attachment, Port};
 use cacheplane_core::router::Counter;
 use cacheplane_core::store::Unit;
@@ -41,6 +42,21 @@ const STORE_GAUGES: &[Reading<Agent, u64>] = &[
     }),
 ];
 
+/// The prices that turn the counters of bytes into joules.
+const ENERGY_GAUGES: &[Reading<Energy, f64>] = &[
+    ("cacheplane_router_storage_watts_per_bit", "The power that keeps a bit in the store.", |it| {
+        it.storage_w_per_bit
+    }),
+    (
+        "cacheplane_router_forwarding_joules_per_bit",
+        "The energy that takes a bit through a router.",
+        |it| it.router_j_per_bit,
+    ),
+    ("cacheplane_router_link_joules_per_bit", "The energy that takes a bit over a link.", |it| {
+        it.link_j_per_bit
+    }),
+];
+
 const LINK_COUNTERS: &[Reading<Link, u64>] = &[
     ("cacheplane_router_link_sent_packets_total", "Packets to a peer.", |link| {
         link.out.traffic.packets
@@ -76,6 +92,9 @@ impl Series {
             let up = metrics.gauge("cacheplane_router_link_up", "1 while a link is open.", &labels);
             (up, LINK_COUNTERS.iter().map(|it| metrics.counter(it.0, it.1, &labels)).collect())
         };
+        for (name, help, read) in ENERGY_GAUGES {
+            metrics.gauge(name, help, &[]).set(read(&network.description().energy));
+        }
         let unit = [("unit", if network.unit() == Unit::Bytes { "bytes" } else { "objects" })];
         let gauges = GAUGES.iter().map(|it| metrics.gauge(it.0, it.1, &[]));
         let store_gauges = STORE_GAUGES.iter().map(|it| metrics.gauge(it.0, it.1, &unit));
@@ -100,7 +119,9 @@ impl Series {
     pub(crate) fn publish(&self, agent: &Agent) {
         let router = &agent.router;
         for (series, &counter) in self.counters.iter().zip(Counter::ALL) {
-            series.absolute(router.counters()[counter] + router.warmup_counters()[counter]);
+            series.absolute(
+                router.counters()[counter].saturating_add(router.warmup_counters()[counter]),
+            );
         }
         self.late.absolute(agent.late_packets);
         for (series, (_, _, read)) in self.gauges.iter().zip(GAUGES.iter().chain(STORE_GAUGES)) {

@@ -72,6 +72,7 @@ impl RouterService for Service {
                 cache: data.cache.map(|id| network.router(id).name.clone()).unwrap_or_default(),
                 hops: data.hops,
                 aggregated: data.aggregated,
+                version: data.payload.version().map(Into::into),
             },
             Err(failure) => v1::FetchResponse {
                 failure: v1::Failure::from(failure).into(),

@@ -51,6 +51,7 @@ pub(super) async fn run(args: Args, registry: &Registry) -> Result<()> {
         let (router, _) = network.origin_at(id);
         let address = directory.address(network, router).map_err(bad_input)?;
         let mut origin = Origin::new(name.clone(), network.router(router).name.clone(), address);
+        origin.freshness = experiment.freshness();
         origin.resolvers = args.resolvers.or(&experiment.scenario().control.resolver)?;
         experiment.records(id).for_each(|record| origin.publications.extend(record.publications()));
         (origin.lease, origin.dialer) = (lease, dialer.clone());

@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
+use crate::Energy;
 use crate::store::Unit;
 
 macro_rules! index_type {
@@ -55,6 +56,9 @@ pub struct Description {
     pub origins: Vec<Host>,
     /// The link between a consumer or an origin and its router.
     pub access: Wire,
+    /// What its hardware takes to store and move data.
+    #[serde(default)]
+    pub energy: Energy,
 }
 
 /// A router.

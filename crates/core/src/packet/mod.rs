@@ -1,6 +1,7 @@
 //! What crosses a link.
 
 mod fields;
+mod version;
 
 use std::fmt;
 use std::sync::Arc;
@@ -9,6 +10,7 @@ use bytes::Bytes;
 pub use fields::{Field, Fields, Word};
 use serde::{Deserialize, Serialize};
 use sha2::{Digest as _, Sha256};
+pub use version::Version;
 
 use crate::Sid;
 use crate::control::resolver::Digest;
@@ -32,7 +34,8 @@ pub enum Packet {
 pub struct Key {
     /// The object's name.
     pub sid: Sid,
-    /// Which version; 0 for an object that has only one.
+    /// Which version; 0 for an object that has only one. Where data has a [`Version`], a request
+    /// has any moment here, and a copy its timestamp.
     pub version: u64,
     /// Which part; 0 for an object that travels whole.
     pub chunk: u32,
@@ -43,6 +46,7 @@ pub struct Key {
 pub struct Payload {
     size: u64,
     bytes: Bytes,
+    version: Option<Version>,
 }
 
 /// A request for one object.
@@ -129,7 +133,7 @@ pub enum Failure {
     Overload,
     /// The router does not know the SID, and no resolver could be asked.
     ResolverDown,
-    /// The data did not match the published digest.
+    /// The data did not match the published digest, or was for another time.
     Corrupt,
 }
 
@@ -174,6 +178,11 @@ impl Key {
         let part = self.version.wrapping_mul(ODD) ^ u64::from(self.chunk);
         self.sid.fixed_hash() ^ part.wrapping_mul(ODD)
     }
+
+    /// Sorts the versions of an object side by side, oldest first.
+    pub(crate) fn version_order(&self) -> (u64, u32, u64) {
+        (self.sid.fixed_hash(), self.chunk, self.version)
+    }
 }
 
 impl From<Sid> for Key {
@@ -187,7 +196,7 @@ impl Payload {
     /// A payload that has a size but no bytes.
     #[inline]
     pub fn simulated(size: u64) -> Self {
-        Self { size, bytes: Bytes::new() }
+        Self { size, bytes: Bytes::new(), version: None }
     }
 
     /// Its size in bytes.
@@ -199,6 +208,19 @@ impl Payload {
     /// Its bytes, which are empty in a simulation.
     pub fn bytes(&self) -> &Bytes {
         &self.bytes
+    }
+
+    /// The same bytes, as one version of their object.
+    #[inline]
+    #[must_use]
+    pub fn with_version(self, version: Option<Version>) -> Self {
+        Self { version, ..self }
+    }
+
+    /// The time that it stands for, if its object changes.
+    #[inline]
+    pub fn version(&self) -> Option<Version> {
+        self.version
     }
 
     /// The SHA-256 of its bytes.
@@ -214,7 +236,7 @@ impl Payload {
 
 impl From<Bytes> for Payload {
     fn from(bytes: Bytes) -> Self {
-        Self { size: bytes.len() as u64, bytes }
+        Self { size: bytes.len() as u64, bytes, version: None }
     }
 }
 

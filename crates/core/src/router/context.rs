@@ -24,6 +24,8 @@ pub struct Context {
     pub(super) wake_at: Time,
     /// For requests that count, and for those of the warm-up.
     pub(super) counters: [Counters; 2],
+    /// Which of those the time that copies spend in the store goes to.
+    pub(super) stores_for_warmup: bool,
     in_warmup: bool,
     explaining: bool,
     explained: Option<Sid>,
@@ -45,6 +47,7 @@ impl Context {
             released: Vec::new(),
             wake_at: Time::NEVER,
             counters: Default::default(),
+            stores_for_warmup: false,
             in_warmup: false,
             explaining: false,
             explained: config.explain,

@@ -45,10 +45,15 @@ counters! {
     Admissions "admissions" "Copies stored.",
     Evictions "evictions" "Copies given up to make room.",
     DataBytes "data_bytes" "Payload bytes sent downstream.",
+    DeliveredBytes "delivered_bytes" "Payload bytes sent to consumers.",
+    DeliveredByteHops "delivered_byte_hops" "Those bytes, each times the links that it crossed.",
+    UncachedByteHops "uncached_byte_hops" "Those bytes, each times the links from its origin.",
+    StoredByteSeconds "stored_byte_seconds" "Payload bytes in the store, each times its seconds there.",
+    ForecastsUsed "forecasts_used" "Decisions on storing that were made by a forecast.",
     DiscoveryHits "discovery_hits" "Requests sent towards a router's copy that found one here.",
     DiscoveryMisses "discovery_misses" "Requests sent to this router for a copy that it did not have.",
     Unsolicited "unsolicited" "Data and refusals dropped because no request was waiting for them.",
-    Corrupt "corrupt" "Data and copies dropped because they did not match the published digest.",
+    Corrupt "corrupt" "Data and copies dropped because they did not match the published digest or the time asked for.",
     ResolverFallbacks "resolver_fallbacks" "Requests failed because no resolver could be asked.",
     PopularityFallbacks "popularity_fallbacks" "Requests left unranked because the ranking had expired.",
     CssFallbacks "css_fallbacks" "Summaries computed here because the CSS service was down or late.",
@@ -89,6 +94,6 @@ impl IndexMut<Counter> for Counters {
 
 impl AddAssign<&Self> for Counters {
     fn add_assign(&mut self, other: &Self) {
-        self.0.iter_mut().zip(other.0).for_each(|(sum, value)| *sum += value);
+        self.0.iter_mut().zip(other.0).for_each(|(sum, value)| *sum = sum.saturating_add(value));
     }
 }

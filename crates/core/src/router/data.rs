@@ -23,7 +23,7 @@ impl Router {
         let (intact, warmup) = (data.payload.matches(entry.digest.as_deref()), entry.lead.warmup);
         let stage = std::mem::replace(&mut entry.stage, Stage::Answered);
         self.cx.attend(&data.key, warmup);
-        if !intact {
+        if !intact || data.payload.version().is_some_and(|it| !it.covers(data.key.version)) {
             self.cx.count(Counter::Corrupt);
             return self.fail_pending(&data.key, data.token, Failure::Corrupt);
         }
@@ -58,12 +58,20 @@ impl Router {
     #[inline]
     fn deliver(&mut self, mut data: Box<Data>) {
         let Some(entry) = self.pending.remove(&data.key, data.token) else { return };
-        let Entry { key, lead, joined, upstream, since, reserved, .. } = entry;
+        let Entry { mut key, lead, joined, upstream, since, reserved, .. } = entry;
         self.cx.store.release(reserved);
         let passage =
             Passage { from: upstream, to: lead.port, position: lead.hops, since, joined: &joined };
+        // A copy goes by its version's timestamp, and an answer by the moment that was asked for.
+        let asked = key.version;
+        key.version = data.payload.version().map_or(asked, |version| version.timestamp);
+        data.key.version = key.version;
         self.admit(key, &mut data, &passage);
+        data.key.version = asked;
         data.hops = data.hops.saturating_add(1);
+        if lead.hops == 1 {
+            self.cx.count_delivery(&data, lead.location);
+        }
         data.token = lead.token;
         if joined.is_empty() {
             return self.data_out(lead.port, data);
@@ -113,6 +121,9 @@ impl Router {
         mut data: Box<Data>,
         source: Source,
     ) {
+        if request.at_access() {
+            self.cx.count_delivery(&data, request.location);
+        }
         match self.strategy.reply(&mut self.cx, request, &mut data, source) {
             Reply::Now => self.data_out(port, data),
             Reply::Hold(ticket) => {

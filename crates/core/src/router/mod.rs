@@ -10,6 +10,7 @@ mod pending;
 mod requests;
 mod resolving;
 mod timeouts;
+mod usage;
 
 use std::sync::Arc;
 use std::time::Duration;

@@ -6,7 +6,7 @@ use hashbrown::HashTable;
 
 use crate::Time;
 use crate::control::resolver::Digest;
-use crate::network::Port;
+use crate::network::{OriginId, Port};
 use crate::packet::{Key, Progress, Request};
 
 /// One request upstream.
@@ -29,6 +29,7 @@ pub(super) struct Lead {
     pub port: Port,
     pub token: u64,
     pub hops: u32,
+    pub location: Option<OriginId>,
     pub warmup: bool,
 }
 
@@ -57,7 +58,8 @@ pub(super) struct Pending {
 impl Lead {
     #[inline]
     pub(super) fn of(port: Port, request: &Request) -> Self {
-        Self { port, token: request.token, hops: request.hops, warmup: request.warmup }
+        let Request { token, hops, location, warmup, .. } = *request;
+        Self { port, token, hops, location, warmup }
     }
 }
 

@@ -10,6 +10,7 @@ impl Router {
     #[inline]
     pub(super) fn request_in(&mut self, port: Port, mut request: Box<Request>) {
         self.cx.attend(&request.key, request.warmup);
+        self.cx.follow_phase(request.warmup);
         self.cx.explain_port(port, |peer| format!("gets a request from {peer}"));
         if request.at_access() {
             self.cx.count(Counter::ConsumerRequests);

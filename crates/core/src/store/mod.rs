@@ -1,6 +1,7 @@
 //! A router's content store.
 
 mod list;
+mod occupancy;
 mod policy;
 #[cfg(test)]
 mod tests;
@@ -8,6 +9,7 @@ mod tests;
 use std::collections::BTreeSet;
 
 use hashbrown::HashTable;
+use occupancy::Occupancy;
 pub use policy::Policy;
 use policy::{Candidate, Order};
 use serde::{Deserialize, Serialize};
@@ -53,6 +55,9 @@ pub struct Store {
     index: HashTable<u32>,
     order: Box<dyn Order>,
     commitments: BTreeSet<(Time, u32)>,
+    /// The copies that have a version, by [`Key::version_order`].
+    versions: BTreeSet<((u64, u32, u64), u32)>,
+    occupancy: Occupancy,
 }
 
 /// One copy.
@@ -82,6 +87,8 @@ impl Store {
             index: HashTable::new(),
             order: policy.order(capacity),
             commitments: BTreeSet::new(),
+            versions: BTreeSet::new(),
+            occupancy: Occupancy::default(),
         }
     }
 
@@ -112,7 +119,7 @@ impl Store {
         self.slots.iter().map(|(_, copy)| copy)
     }
 
-    /// The copy of `key`. Looking does not count as a use.
+    /// The copy of `key`, or the version that covers its moment. Looking does not count as a use.
     pub fn get(&self, key: &Key) -> Option<&Stored> {
         self.find(key).map(|slot| &self.slots[slot as usize])
     }
@@ -137,7 +144,7 @@ impl Store {
     /// stays in its place, and its commitment can only grow.
     #[inline]
     pub(crate) fn insert(&mut self, key: Key, payload: &Payload, until: Option<Time>) -> bool {
-        if let Some(slot) = self.find(&key) {
+        if let Some(slot) = self.find_exactly(&key) {
             return until.is_none_or(|until| self.extend(slot, until));
         }
         let weight = self.unit.weight(payload.size());
@@ -154,6 +161,10 @@ impl Store {
         let slot = self.slots.insert(copy) as u32;
         self.index.insert_unique(hash, slot, |&slot| self.slots[slot as usize].key.table_hash());
         self.used += weight;
+        self.occupancy.add(payload.size());
+        if payload.version().is_some() {
+            self.versions.insert((self.slots[slot as usize].key.version_order(), slot));
+        }
         match until {
             Some(until) => self.commit(slot, until),
             None => self.order.insert(Candidate { slot, hash, weight, hits: 0 }),
@@ -193,6 +204,7 @@ impl Store {
     /// Hands the copies whose commitments have ended to the policy.
     #[inline]
     pub(crate) fn advance(&mut self, now: Time) {
+        self.occupancy.now = now;
         while self.committed > 0
             && let Some(&(_, slot)) = self.commitments.first().filter(|first| first.0 <= now)
         {
@@ -203,8 +215,29 @@ impl Store {
         }
     }
 
+    /// The bytes held times the seconds for which they were, since the last call.
+    pub(crate) fn take_byte_seconds(&mut self) -> u64 {
+        self.occupancy.take_byte_seconds()
+    }
+
     #[inline]
     fn find(&self, key: &Key) -> Option<u32> {
+        match self.find_exactly(key) {
+            None if key.version != 0 => self.find_covering(key),
+            found => found,
+        }
+    }
+
+    /// The last version made before the key's moment, if it still held then.
+    fn find_covering(&self, key: &Key) -> Option<u32> {
+        let &(_, slot) = self.versions.range(..(key.version_order(), 0)).next_back()?;
+        let Stored { key: stored, payload, .. } = &self.slots[slot as usize];
+        let is_same_object = stored.sid == key.sid && stored.chunk == key.chunk;
+        (is_same_object && payload.version()?.covers(key.version)).then_some(slot)
+    }
+
+    #[inline]
+    fn find_exactly(&self, key: &Key) -> Option<u32> {
         self.index.find(key.table_hash(), |&slot| self.slots[slot as usize].key == *key).copied()
     }
 
@@ -243,6 +276,10 @@ impl Store {
     fn vacate(&mut self, slot: u32) {
         let copy = self.slots.remove(slot as usize);
         self.used -= self.unit.weight(copy.payload.size());
+        self.occupancy.remove(copy.payload.size());
+        if copy.payload.version().is_some() {
+            self.versions.remove(&(copy.key.version_order(), slot));
+        }
         if let Ok(entry) = self.index.find_entry(copy.key.table_hash(), |&other| other == slot) {
             entry.remove();
         }

@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
+use super::aged::Score;
 use super::{Admission, InvalidSetting, Passage, Settings, Strategy};
 use crate::Map;
 use crate::packet::{Data, Key, Request};
@@ -45,18 +46,6 @@ impl Settings for ApcSettings {
     }
 }
 
-/// `log2 Σ 2^(time / half-life)` over an object's requests. Ageing scales every count alike, so
-/// these never need updating to stay in order. They are never negative, so their bits sort as they do.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-struct Score(u64);
-
-impl Score {
-    fn with_request(before: Option<Self>, now: f64) -> Self {
-        let aged = before.map_or(0.0, |Self(bits)| (f64::from_bits(bits) - now).exp2());
-        Self((now + (aged + 1.0).log2()).to_bits())
-    }
-}
-
 struct Apc {
     half_life: f64,
     others: Recent<Key, Score>,
@@ -94,10 +83,12 @@ impl Apc {
 
 impl Strategy for Apc {
     fn request_in(&mut self, cx: &mut Context, request: &mut Request) {
-        let (key, now) = (&request.key, cx.now().as_secs_f64() / self.half_life);
+        let copy = cx.store().get(&request.key);
+        let key = copy.map_or(&request.key, |copy| &copy.key);
+        let now = cx.now().as_secs_f64() / self.half_life;
         let before = self.unrank(key).or_else(|| self.others.get_mut(key).copied());
         let score = Score::with_request(before, now);
-        match cx.store().get(key) {
+        match copy {
             Some(_) => self.rank(key, score),
             None => self.others.insert(key.clone(), score),
         }
@@ -112,7 +103,7 @@ impl Strategy for Apc {
         if cx.store().get(&data.key).is_some() {
             return Admission::Skip("it has a copy already");
         }
-        let score = self.others.get_mut(&data.key).map_or(Score(0), |score| *score);
+        let score = self.others.get_mut(&data.key).copied().unwrap_or_default();
         let weight = cx.store().unit().weight(data.payload.size());
         let Some(victims) = self.victims(cx, weight, score) else {
             return Admission::Skip("its copies are more popular");

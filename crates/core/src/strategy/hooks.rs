@@ -18,7 +18,7 @@ use crate::store::Policy;
 /// leaves one.
 #[expect(unused_variables, reason = "the defaults ignore what overrides will use")]
 pub trait Strategy: Send + 'static {
-    /// Data is passing: should this router keep a copy?
+    /// Data is passing: should this router keep a copy? `data.key` is the key that it would have.
     fn admit(&mut self, cx: &mut Context, data: &mut Data, passage: &Passage) -> Admission;
 
     /// The router has started.

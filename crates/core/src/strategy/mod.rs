@@ -1,11 +1,14 @@
 //! Caching strategies: the hooks that they use, and the ones that come with cacheplane.
 
+mod aged;
 mod apc;
 mod apdr;
 mod ca;
 mod centrality;
 mod chosen;
 mod copy_down;
+mod e2apc;
+mod fptc;
 mod hash;
 mod hooks;
 mod probcache;
@@ -34,6 +37,8 @@ impl Registry {
             .with::<hash::HashRouting>()
             .with::<ca::CaSettings>()
             .with::<apdr::ApdrSettings>()
+            .with::<e2apc::E2apcSettings>()
+            .with::<fptc::FptcSettings>()
     }
 }
 

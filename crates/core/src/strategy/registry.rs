@@ -30,7 +30,7 @@ pub trait Settings: Default + Serialize + DeserializeOwned + Send + Sync + 'stat
     }
 }
 
-/// The control services that a driver must provide, and how to set them up.
+/// What a strategy needs around it: mainly control services, and how to set them up.
 #[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Needs {
@@ -40,6 +40,8 @@ pub struct Needs {
     pub sensors: Option<String>,
     /// The CSS service.
     pub css: Option<css::Parameters>,
+    /// It is made for data that has versions, so a workload without any gets a warning.
+    pub versions: bool,
 }
 
 /// A setting that was refused.

@@ -3,6 +3,8 @@
 mod apdr;
 mod baselines;
 mod ca;
+mod e2apc;
 mod net;
 mod pipeline;
 mod routes;
+mod versions;

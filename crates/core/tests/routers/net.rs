@@ -8,7 +8,7 @@ use cacheplane_core::control::css::{Parameters, Path};
 use cacheplane_core::control::resolver::{Namespace, Record, Scope};
 use cacheplane_core::control::{Notice, Query};
 use cacheplane_core::network::*;
-use cacheplane_core::packet::{Data, Failure, Key, Packet, Request};
+use cacheplane_core::packet::{Data, Failure, Key, Packet, Payload, Request, Version};
 use cacheplane_core::router::{Action, Config, Counter, Router};
 use cacheplane_core::strategy::Registry;
 use cacheplane_core::{Sid, Time};
@@ -50,6 +50,9 @@ pub struct Net {
     pub css: Option<Parameters>,
     /// What origins send; with `None` they are silent.
     pub content: Option<&'static str>,
+    /// How long each version holds, if origins make versions.
+    pub freshness: Option<Duration>,
+    pub explanations: Vec<Box<str>>,
     pub queries: Vec<(RouterId, Query)>,
     pub endings: Vec<Result<Data, Failure>>,
     in_flight: Vec<(RouterId, Port, Packet)>,
@@ -82,6 +85,8 @@ impl Net {
             namespace: Some([record("/", Scope::Prefix, &["o0"])].into_iter().collect()),
             css: Some(Parameters::default()),
             content: Some("hello"),
+            freshness: None,
+            explanations: Vec::new(),
             queries: Vec::new(),
             endings: Vec::new(),
             in_flight: Vec::new(),
@@ -89,8 +94,12 @@ impl Net {
     }
 
     pub fn send(&mut self, consumer: u32, name: &str) {
+        self.ask(consumer, sid(name).into());
+    }
+
+    pub fn ask(&mut self, consumer: u32, key: Key) {
         let (router, port) = self.network.consumer_at(ConsumerId(consumer));
-        let request = Request::new(sid(name).into(), consumer.into());
+        let request = Request::new(key, consumer.into());
         self.inject(router.0, port, Packet::Request(request.into()));
     }
 
@@ -175,8 +184,9 @@ impl Net {
                 (Peer::Router(to, port), packet) => self.inject(to.0, port, packet),
                 (Peer::Origin(_), Packet::Request(request)) => {
                     if let Some(content) = self.content {
-                        let data =
-                            Data::new(request.key, request.token, Bytes::from(content).into());
+                        let version = self.freshness.map(|it| Version::at(request.key.version, it));
+                        let payload = Payload::from(Bytes::from(content)).with_version(version);
+                        let data = Data::new(request.key, request.token, payload);
                         self.inject(at.0, port, Packet::Data(data.into()));
                     }
                 }
@@ -198,7 +208,7 @@ impl Net {
                 notice.into_iter().for_each(|notice| self.tell(at.0, notice));
                 self.queries.push((at, *query));
             }
-            Action::Explain(_) => {}
+            Action::Explain(line) => self.explanations.push(line),
         }
     }
 }

@@ -13,7 +13,7 @@ use cacheplane_core::store::Policy;
 use cacheplane_core::strategy::{Configured, Registry};
 use cacheplane_core::{Sid, Time};
 
-use crate::workload::{Generated, Replayed};
+use crate::workload::{Generated, Replayed, Sensed};
 use crate::{Arrivals, Change, Error, Position, Scenario, placement, schedule, topology};
 
 /// The most objects, times regions, for which a bound is computed.
@@ -33,6 +33,7 @@ pub struct Experiment {
 enum Demand {
     Generated(Arc<Generated>),
     Replayed(Arc<Replayed>),
+    Sensed(Arc<Sensed>),
 }
 
 impl Experiment {
@@ -51,20 +52,26 @@ impl Experiment {
             }
             None => vec![None; network.routers().len()],
         };
-        let demand = match scenario.workload.trace.clone() {
-            Some(path) => Demand::Replayed(Replayed::new(&path, &mut scenario, &network)?.into()),
-            None => Demand::Generated(
+        let network = Arc::new(network);
+        let demand = match (scenario.workload.trace.clone(), scenario.workload.sensors) {
+            (Some(path), _) => {
+                Demand::Replayed(Replayed::new(&path, &mut scenario, &network)?.into())
+            }
+            (None, Some(sensors)) => {
+                Demand::Sensed(Sensed::new(sensors, &scenario, Arc::clone(&network)).into())
+            }
+            (None, None) => Demand::Generated(
                 Generated::new(&scenario, &network, RouterId(layout.root as u32)).into(),
             ),
         };
         times::settle(&mut scenario)?;
         let largest = match &demand {
-            Demand::Generated(_) => scenario.workload.object_size,
+            Demand::Generated(_) | Demand::Sensed(_) => scenario.workload.object_size,
             Demand::Replayed(replayed) => replayed.sizes().max().unwrap_or(0),
         };
         times::allow_for(largest, &network, &mut scenario);
         let faults = schedule::changes(&scenario, &network)?;
-        let (network, positions) = (Arc::new(network), layout.graph.positions());
+        let positions = layout.graph.positions();
         let mut experiment =
             Self { scenario, network, strategy, positions, regions, demand, faults };
         let trivial = trivial::warnings(&experiment);
@@ -122,6 +129,7 @@ impl Experiment {
         match &self.demand {
             Demand::Generated(generated) => generated.expected_requests(),
             Demand::Replayed(replayed) => replayed.requests(),
+            Demand::Sensed(sensed) => sensed.expected_requests(),
         }
     }
 
@@ -130,6 +138,7 @@ impl Experiment {
         match &self.demand {
             Demand::Generated(generated) => generated.objects(),
             Demand::Replayed(replayed) => replayed.objects(),
+            Demand::Sensed(sensed) => sensed.sensors(),
         }
     }
 
@@ -155,6 +164,7 @@ impl Experiment {
         let published: Box<dyn Iterator<Item = _> + Send> = match &self.demand {
             Demand::Generated(generated) => Box::new(generated.published(origin)),
             Demand::Replayed(replayed) => Box::new(replayed.published(origin)),
+            Demand::Sensed(sensed) => Box::new(sensed.published(origin)),
         };
         let location = Arc::<str>::from(&*self.network.description().origins[origin.index()].name);
         published.map(move |(name, scope, size)| Record {
@@ -172,7 +182,14 @@ impl Experiment {
         match &self.demand {
             Demand::Generated(generated) => generated.size_of(sid),
             Demand::Replayed(replayed) => replayed.size_of(sid),
+            Demand::Sensed(sensed) => sensed.size_of(sid),
         }
+    }
+
+    /// How long each version of an object holds, if objects have versions.
+    #[inline]
+    pub fn freshness(&self) -> Option<Duration> {
+        self.scenario.workload.sensors.as_ref().map(|sensors| sensors.freshness)
     }
 
     /// The requests, from the start. They are the same at each call, and for every strategy.
@@ -180,6 +197,7 @@ impl Experiment {
         match &self.demand {
             Demand::Generated(generated) => generated.arrivals(),
             Demand::Replayed(replayed) => replayed.arrivals(),
+            Demand::Sensed(sensed) => sensed.arrivals(),
         }
     }
 
@@ -189,8 +207,10 @@ impl Experiment {
         let refusal = |key: &[&str], what: &str| {
             source.error(key, format!("the bound is for steady, generated demand, without {what}"))
         };
-        let Demand::Generated(generated) = &self.demand else {
-            return Err(refusal(&["workload", "trace"], "a trace"));
+        let generated = match &self.demand {
+            Demand::Generated(generated) => generated,
+            Demand::Replayed(_) => return Err(refusal(&["workload", "trace"], "a trace")),
+            Demand::Sensed(_) => return Err(refusal(&["workload", "sensors"], "sensors")),
         };
         if workload.drift > Some(Duration::ZERO) {
             return Err(refusal(&["workload", "drift"], "drift"));

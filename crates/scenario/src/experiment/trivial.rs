@@ -7,13 +7,16 @@ use crate::error::counted;
 use crate::settings::units::{spell_bytes, spell_duration};
 
 pub(super) fn warnings(experiment: &Experiment) -> Vec<String> {
-    [repeats, capacity, flash_crowd, ranking].iter().filter_map(|check| check(experiment)).collect()
+    [repeats, capacity, flash_crowd, ranking, versions]
+        .iter()
+        .filter_map(|check| check(experiment))
+        .collect()
 }
 
 fn repeats(experiment: &Experiment) -> Option<String> {
     let requests = experiment.expected_requests();
     let cause = match experiment.demand {
-        Demand::Generated(_) if requests == 0 => {
+        Demand::Generated(_) | Demand::Sensed(_) if requests == 0 => {
             "`duration` and `rate` are so small that there may be no request"
         }
         Demand::Replayed(_) if requests == experiment.objects() => {
@@ -31,6 +34,10 @@ fn capacity(experiment: &Experiment) -> Option<String> {
             let weights = || replayed.sizes().map(|size| unit.weight(size));
             (weights().fold(0, u64::saturating_add), weights().min()?)
         }
+        Demand::Sensed(sensed) => {
+            let weight = unit.weight(experiment.scenario.workload.object_size);
+            (sensed.versions().saturating_mul(weight), weight)
+        }
         Demand::Generated(_) => {
             let workload = &experiment.scenario.workload;
             let weight = unit.weight(workload.object_size);
@@ -43,7 +50,7 @@ fn capacity(experiment: &Experiment) -> Option<String> {
         return Some("no cache has room for any object, so none can hit".to_owned());
     }
     let all = match unit {
-        Unit::Objects => counted(objects, "object"),
+        Unit::Objects => counted(whole, "object"),
         Unit::Bytes => spell_bytes(whole),
     };
     let fits = capacities.filter(|&capacity| capacity > 0).min()? >= whole;
@@ -54,6 +61,13 @@ fn flash_crowd(experiment: &Experiment) -> Option<String> {
     let start = experiment.scenario.workload.flash_crowd.as_ref()?.start;
     let is_late = start >= experiment.duration();
     is_late.then(|| format!("the flash crowd starts at {}, after the run", spell_duration(start)))
+}
+
+fn versions(experiment: &Experiment) -> Option<String> {
+    let name = experiment.strategy.name();
+    (experiment.strategy.needs().versions && experiment.freshness().is_none()).then(|| {
+        format!("`{name}` is made for data with versions, and here is none; see workload.sensors")
+    })
 }
 
 fn ranking(experiment: &Experiment) -> Option<String> {

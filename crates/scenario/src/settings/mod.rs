@@ -6,6 +6,7 @@
 mod faults;
 mod overrides;
 mod read;
+mod sensors;
 mod source;
 mod topology;
 pub(crate) mod units;
@@ -15,6 +16,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
+use cacheplane_core::Energy;
 use cacheplane_core::store::Policy;
 use cacheplane_core::strategy::{Configured, Registry};
 use serde::{Deserialize, Serialize};
@@ -23,6 +25,7 @@ use serde_json::Value;
 use crate::Error;
 use crate::error::unknown;
 pub use faults::{Fault, FaultKind, Service};
+pub use sensors::Sensors;
 pub(crate) use source::Source;
 pub use topology::{Generator, Topology, TopologyFormat};
 pub(crate) use topology::{MAX_LINKS, MAX_ROUTERS};
@@ -64,6 +67,8 @@ pub struct Scenario {
     pub router: Router,
     /// The control plane.
     pub control: Control,
+    /// What storing and moving data costs.
+    pub energy: Energy,
     /// How results are gathered.
     pub results: Results,
     /// What breaks, and when.
@@ -88,6 +93,7 @@ impl Default for Scenario {
             strategy: Strategy::default(),
             router: Router::default(),
             control: Control::default(),
+            energy: Energy::default(),
             results: Results::default(),
             faults: Vec::new(),
             source: Arc::default(),
@@ -249,9 +255,21 @@ impl Scenario {
         let Router { timeout, max_pending, .. } = self.router;
         source.require(!timeout.is_zero(), &["router", "timeout"], "longer than 0s")?;
         source.require(max_pending > 0, &["router", "max_pending"], "at least 1")?;
+        check_energy(&self.energy, &source)?;
         faults::settle(&mut self.faults, &source)?;
         self.strategy.settle(&source, registry)
     }
+}
+
+fn check_energy(energy: &Energy, source: &Source) -> Result<(), Error> {
+    let constants = [
+        ("storage_w_per_bit", energy.storage_w_per_bit),
+        ("router_j_per_bit", energy.router_j_per_bit),
+        ("link_j_per_bit", energy.link_j_per_bit),
+    ];
+    constants.into_iter().try_for_each(|(key, value)| {
+        source.require((0.0..=1.0).contains(&value), &["energy", key], "from 0 to 1")
+    })
 }
 
 fn settle_hosts(

@@ -49,6 +49,7 @@ impl Override {
             ("consumers" | "origins", "at") => &[&["count", "on"]],
             ("consumers" | "origins", "count" | "on") => &[&["at"]],
             ("workload", "trace") => &[workload::GENERATED_KEYS],
+            ("workload", "sensors") if current.is_none() => &[workload::GENERATED_KEYS],
             _ => &[],
         };
         if let Some(Value::Table(table)) = file.get_mut(table) {

@@ -3,8 +3,8 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use super::Source;
 use super::units::{bytes, duration, one_or_many, optional_count, optional_duration};
+use super::{Sensors, Source};
 use crate::Error;
 
 /// The keys that a trace takes the place of.
@@ -17,6 +17,7 @@ pub(super) const GENERATED_KEYS: &[&str] = &[
     "regional_share",
     "drift",
     "flash_crowd",
+    "sensors",
 ];
 
 const MAX_OBJECTS: u64 = 1_000_000_000_000;
@@ -56,6 +57,9 @@ pub struct Workload {
     /// A burst of requests for a few cold objects.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub flash_crowd: Option<FlashCrowd>,
+    /// Sensors whose data has versions, instead of a catalogue.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub sensors: Option<Sensors>,
     /// Requests to replay, instead of generated ones.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub trace: Option<PathBuf>,
@@ -95,6 +99,7 @@ impl Default for Workload {
             regional_share: None,
             drift: None,
             flash_crowd: None,
+            sensors: None,
             trace: None,
             format: None,
             columns: None,
@@ -243,12 +248,17 @@ impl Workload {
         require(self.object_size <= Self::MAX_OBJECT_SIZE, "object_size", "at most 1TiB")?;
         if self.trace.is_some() {
             discard!("a trace": objects, alpha, size_spread, uniform_share, regions);
-            discard!("a trace": regional_share, drift, flash_crowd);
+            discard!("a trace": regional_share, drift, flash_crowd, sensors);
             return require(self.time_unit != Some(Duration::ZERO), "time_unit", "longer than 0s");
         }
         discard!("generated requests": format, columns, header, time_unit, date_order, decimal);
         let mut ignore = Some(std::mem::take(&mut self.ignore)).filter(|list| !list.is_empty());
         source.discard(&mut ignore, &["workload", "ignore"], "generated requests", warnings);
+        if let Some(sensors) = self.sensors {
+            discard!("sensors": objects, alpha, size_spread, uniform_share, regions);
+            discard!("sensors": regional_share, drift, flash_crowd);
+            return sensors.check(source);
+        }
 
         let objects = *self.objects.get_or_insert(25_000);
         require((1..=MAX_OBJECTS).contains(&objects), "objects", "from 1 to 1e12")?;

@@ -240,6 +240,6 @@ impl Requests {
             workload.draw(time, consumer as usize, random)
         };
         let sid = workload.catalogue.sid(object, &mut self.scratch);
-        Some(Arrival { time, consumer: ConsumerId(consumer as u32), sid })
+        Some(Arrival { time, consumer: ConsumerId(consumer as u32), sid, moment: 0 })
     }
 }

@@ -4,14 +4,17 @@ mod catalogue;
 mod generated;
 mod popularity;
 mod replayed;
+mod sensed;
 
 use cacheplane_core::network::ConsumerId;
+use cacheplane_core::packet::Key;
 use cacheplane_core::{Random, Sid, Time};
 use rand::RngExt;
 
 use crate::Error;
 pub(crate) use generated::Generated;
 pub(crate) use replayed::Replayed;
+pub(crate) use sensed::Sensed;
 
 /// The most objects that are published one by one. Beyond it, origins publish prefixes.
 pub(crate) const MAX_PUBLISHED: u64 = 1_000_000;
@@ -25,6 +28,16 @@ pub struct Arrival {
     pub consumer: ConsumerId,
     /// What it asks for.
     pub sid: Sid,
+    /// The time, in nanoseconds, that the data must cover; 0 for an object without versions.
+    pub moment: u64,
+}
+
+impl Arrival {
+    /// What its request carries.
+    #[inline]
+    pub fn key(&self) -> Key {
+        Key { version: self.moment, ..self.sid.clone().into() }
+    }
 }
 
 /// Every request of a run, in time order. An error means that a trace can no longer be read.
@@ -33,6 +46,7 @@ pub struct Arrivals(Stream);
 enum Stream {
     Generated(Box<generated::Requests>),
     Replayed(Box<replayed::Requests>),
+    Sensed(Box<sensed::Requests>),
     Failed(Option<Error>),
 }
 
@@ -43,6 +57,7 @@ impl Iterator for Arrivals {
     fn next(&mut self) -> Option<Self::Item> {
         match &mut self.0 {
             Stream::Generated(requests) => requests.next().map(Ok),
+            Stream::Sensed(requests) => requests.next().map(Ok),
             Stream::Replayed(requests) => {
                 let next = requests.next().transpose();
                 if let Some(Err(_)) = next {

@@ -239,6 +239,6 @@ impl Requests {
             };
             ConsumerId(below(plan.consumers.len() as u64, bits) as u32)
         });
-        Ok(Some(Arrival { time, consumer, sid: row.sid.clone() }))
+        Ok(Some(Arrival { time, consumer, sid: row.sid.clone(), moment: 0 }))
     }
 }

@@ -139,7 +139,7 @@ impl Consumers {
             Some(outbox) => outbox,
         };
         self.last_token += 1;
-        let mut request = Request::new(open.arrival.sid.clone().into(), self.last_token);
+        let mut request = Request::new(open.arrival.key(), self.last_token);
         request.warmup = self.tally.is_warmup(open.arrival.time);
         outbox.push(now, Packet::Request(Box::new(request)));
         self.in_flight.insert(self.last_token, (now + self.timeout, open));
@@ -147,7 +147,8 @@ impl Consumers {
 
     /// The request that an answer is for, unless it has ended already.
     fn claim(&mut self, token: u64, key: &Key) -> Option<Open> {
-        self.in_flight.get(&token).filter(|(_, open)| open.arrival.sid == key.sid)?;
+        let is_asked = |asked: &Arrival| asked.sid == key.sid && asked.moment == key.version;
+        self.in_flight.get(&token).filter(|(_, open)| is_asked(&open.arrival))?;
         self.in_flight.remove(&token).map(|(_, open)| open)
     }
 

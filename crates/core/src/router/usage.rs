@@ -1,0 +1,43 @@
+//! The counts from which [`Energy`](crate::Energy) is worked out.
+
+use super::{Context, Counter, Router};
+use crate::Time;
+use crate::network::OriginId;
+use crate::packet::Data;
+
+impl Router {
+    /// Brings [`Counter::StoredByteSeconds`] up to `now`. It grows with time and not with events, so
+    /// call this before reading the counters.
+    pub fn count_storage(&mut self, now: Time) {
+        self.advance(now);
+        self.cx.count_storage();
+    }
+}
+
+impl Context {
+    /// Routers share no clock, so the warm-up ends for each with its first request that counts.
+    #[inline]
+    pub(super) fn follow_phase(&mut self, warmup: bool) {
+        if self.stores_for_warmup != warmup {
+            self.count_storage();
+            self.stores_for_warmup = warmup;
+        }
+    }
+
+    /// Counts data that is leaving for a consumer, who would otherwise have had it from `location`.
+    #[inline]
+    pub(super) fn count_delivery(&mut self, data: &Data, location: Option<OriginId>) {
+        let route = location.and_then(|origin| self.route_to_origin(origin));
+        let uncached_hops = route.map_or(data.hops, |route| route.hops + 1);
+        let size = data.payload.size();
+        self.add(Counter::DeliveredBytes, size);
+        self.add(Counter::DeliveredByteHops, size.wrapping_mul(data.hops.into()));
+        self.add(Counter::UncachedByteHops, size.wrapping_mul(uncached_hops.into()));
+    }
+
+    fn count_storage(&mut self) {
+        let counters = &mut self.counters[usize::from(self.stores_for_warmup)];
+        let total = &mut counters[Counter::StoredByteSeconds];
+        *total = total.saturating_add(self.store.take_byte_seconds());
+    }
+}
