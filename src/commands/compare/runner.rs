@@ -114,7 +114,9 @@ fn guarded(run: impl FnOnce() -> Result<Outcome>) -> Outcome {
 
 #[cfg(test)]
 mod tests {
-    use cacheplane_core::strategy::{Settings, Strategy};
+    use cacheplane_core::packet::Data;
+    use cacheplane_core::router::Context;
+    use cacheplane_core::strategy::{Admission, Passage, Settings, Strategy};
     use cacheplane_report::Comparison;
     use clap::Parser;
     use serde_json::json;
@@ -124,13 +126,16 @@ mod tests {
     #[derive(Default, serde::Serialize, serde::Deserialize)]
     struct Broken {}
 
-    impl Strategy for Broken {}
+    impl Strategy for Broken {
+        fn admit(&mut self, _: &mut Context, _: &mut Data, _: &Passage) -> Admission {
+            panic!("a bug")
+        }
+    }
 
     impl Settings for Broken {
         const NAME: &'static str = "broken";
 
         fn build(&self) -> impl Strategy {
-            assert_eq!(Self::NAME, "sound", "a bug");
             Self {}
         }
     }
@@ -155,7 +160,7 @@ mod tests {
     fn a_strategy_that_panics_loses_only_its_own_runs() {
         let comparison = compared("--strategies=lce,broken,lcd --seeds=2");
         assert_eq!(json!(comparison)["runs"].as_array().unwrap().len(), 4);
-        assert!(comparison.failures()[0].starts_with("broken (2 runs): it panicked: "));
+        assert_eq!(comparison.failures(), ["broken (2 runs): it panicked: a bug"]);
     }
 
     #[test]
