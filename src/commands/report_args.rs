@@ -55,11 +55,17 @@ pub(super) fn announce(page: &Path) {
 
 /// A comparison with all that is needed to repeat it, and no runs yet.
 pub(super) fn begin(args: &ScenarioArgs, first: &Scenario, inputs: &Inputs) -> Result<Comparison> {
-    let name = args.name().file_name().unwrap_or_default().to_string_lossy();
-    let mut comparison = Comparison::new(&name);
+    let digests = inputs.digests();
+    // Someone who names only their files does not think of it as the default scenario.
+    let mut paths: Vec<_> = digests.keys().map(Path::new).collect();
+    if args.scenario.is_some() || paths.is_empty() {
+        paths = vec![args.name()];
+    }
+    let names = paths.iter().filter_map(|path| Some(path.file_name()?.to_string_lossy()));
+    let mut comparison = Comparison::new(&names.collect::<Vec<_>>().join(", "));
     comparison.command = command_line();
     comparison.settings = first.to_toml()?;
-    comparison.inputs = inputs.digests();
+    comparison.inputs = digests;
     Ok(comparison)
 }
 

@@ -170,6 +170,14 @@ impl Notation {
         format!("{} {unit}", self.estimate(estimate))
     }
 
+    /// The ends of an interval in this unit, for an axis to span. With few seeds an interval may
+    /// reach past 0 or 100%, where no run can be.
+    pub(crate) fn span(&self, estimate: &Estimate) -> [f64; 2] {
+        let least = if estimate.mean < 0.0 { f64::MIN } else { 0.0 };
+        let most = if self.unit == "%" { estimate.mean.max(1.0) } else { f64::MAX };
+        [estimate.low().max(least), estimate.high().min(most)].map(|end| end * self.factor)
+    }
+
     /// As in `Mean delay (ms)`.
     pub(crate) fn heading(&self, title: &str) -> String {
         if title.ends_with(self.unit) { title.into() } else { format!("{title} ({})", self.unit) }

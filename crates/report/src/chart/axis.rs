@@ -11,14 +11,15 @@ pub(crate) struct Axis {
 }
 
 impl Axis {
-    /// From a round figure below `values` to one above. No measure is negative, so no axis is.
+    /// From a round figure below `values` to one above.
     pub(crate) fn around(values: impl IntoIterator<Item = f64>) -> Self {
-        let widen = |(low, high): (f64, f64), value: f64| (low.min(value), high.max(value));
-        let (low, high) = values.into_iter().fold((f64::INFINITY, 0.0), widen);
-        let (low, high) = match low.clamp(0.0, high) {
-            _ if high == 0.0 => (0.0, 1.0),
-            low if high - low < 1e-6 * high => (0.9 * low, 1.1 * high),
-            low => (low, high),
+        let widen = |a: (f64, f64), b: (f64, f64)| (a.0.min(b.0), a.1.max(b.1));
+        let (low, high) = match values.into_iter().map(|value| (value, value)).reduce(widen) {
+            None | Some((0.0, 0.0)) => (0.0, 1.0),
+            Some((low, high)) if high - low < 1e-6 * high.abs() => {
+                (low - 0.1 * low.abs(), high + 0.1 * high.abs())
+            }
+            Some(range) => range,
         };
         let rough = (high - low) / TICKS_WANTED;
         let power = 10f64.powf(rough.log10().floor());
@@ -61,7 +62,8 @@ mod tests {
             ticks.into_iter().map(|(_, label)| label).collect::<Vec<_>>().join(" ")
         };
         assert_eq!(labels(&[3.81, 4.27]), "3.8 3.9 4.0 4.1 4.2 4.3");
-        assert_eq!(labels(&[-5.0, 2_400_000.0]), "0 0.5M 1.0M 1.5M 2.0M 2.5M");
+        assert_eq!(labels(&[0.0, 2_400_000.0]), "0 0.5M 1.0M 1.5M 2.0M 2.5M");
+        assert_eq!(labels(&[-12.0, 25.0]), "-20 -10 0 10 20 30");
         assert_eq!(labels(&[4.0, 4.0]), "3.6 3.8 4.0 4.2 4.4");
         assert_eq!(labels(&[0.0]), "0 0.2 0.4 0.6 0.8 1.0");
         assert_eq!(labels(&[]), labels(&[0.0]));

@@ -24,8 +24,8 @@ impl Bars<'_> {
         let pitch = if bars.len() > 8 { 20.0 } else { 28.0 };
         let top = TOP + if self.floor.is_some() { 10.0 } else { 0.0 };
         let bottom = top + pitch * bars.len() as f64;
-        let ends = bars.iter().map(|bar| bar.2.high()).chain(self.floor).chain([0.0]);
-        let axis = Axis::around(ends.map(|value| value * notation.factor));
+        let ends = bars.iter().flat_map(|bar| notation.span(&bar.2));
+        let axis = Axis::around(ends.chain(self.floor).chain([0.0]));
         let across = |share: f64| left + share * (right - left);
         let x = |value: f64| across(axis.share(value * notation.factor));
 
@@ -39,7 +39,7 @@ impl Bars<'_> {
             let (y, half) = (top + pitch * (row as f64 + 0.5), 0.33 * pitch);
             svg.group("", &format!("{strategy}: {}", notation.quantity(estimate)), |svg| {
                 svg.text([left - 8.0, y], Anchor::End, &name(strategy));
-                style.bar(svg, [left, y - half], [x(estimate.mean), y + half]);
+                style.bar(svg, [x(0.0), y - half], [x(estimate.mean), y + half]);
                 if estimate.margin.is_some_and(|margin| margin > 0.0) {
                     let (low, high) = (x(estimate.low()), x(estimate.high()));
                     let cap = |x| [[x, y - 3.5], [x, y + 3.5]];
@@ -51,7 +51,7 @@ impl Bars<'_> {
                 svg.text([WIDTH - 12.0, y], Anchor::End, &notation.number(estimate.mean));
             });
         }
-        svg.line([left, top], [left, bottom], INK);
+        svg.line([x(0.0), top], [x(0.0), bottom], INK);
         if let Some(floor) = self.floor {
             Style::FLOOR.line(&mut svg, &[[x(floor), top - 4.0], [x(floor), bottom]]);
             let label = format!("{FLOOR} {}", notation.number(floor));

@@ -99,8 +99,8 @@ impl Lines<'_> {
         self.series.retain(|series| !series.points.is_empty());
         self.series.sort_by(|a, b| end(b).total_cmp(&end(a)));
         let points = self.series.iter().flat_map(|series| &series.points);
-        let ends = points.flat_map(|(_, estimate)| [estimate.low(), estimate.high()]);
-        let axis = Axis::around(ends.map(|value| value * self.notation.factor));
+        let ends = points.flat_map(|(_, estimate)| self.notation.span(estimate));
+        let axis = Axis::around(ends);
         let frame = Frame {
             left: 40.0 + widest(axis.ticks().iter().map(|(_, label)| label)),
             right: WIDTH - 58.0 - widest(self.series.iter().map(Series::label)),

@@ -11,6 +11,9 @@ const WIDTH: f64 = 540.0;
 const MARGIN: f64 = 34.0;
 const TALLEST: f64 = 420.0;
 const LINK: &str = "#c3c8d0";
+/// More links than this merge into a background, which must not drown the routers.
+const MANY_LINKS: usize = 2000;
+const PALE_LINK: &str = "#e6e8ec";
 /// Up to this many routers all are named where there is room; beyond it, only the busiest.
 const ALL_NAMED: usize = 64;
 const BUSIEST_NAMED: usize = 5;
@@ -37,17 +40,11 @@ impl Map {
     pub(crate) fn draw(&self, run: &Results, most_hits: u64, subtitle: &str) -> String {
         let (places, bottom) = self.fitted();
         let heat = |hits: u64| (hits as f64 / most_hits.max(1) as f64).sqrt();
-        let least_radius = (44.0 / (self.routers.len() as f64).sqrt()).clamp(0.9, 8.0);
+        let least_radius = (32.0 / (self.routers.len() as f64).sqrt()).clamp(0.9, 8.0);
         let dot = |(spot, &at): (_, &Point)| {
             let Spot { name, .. }: &Spot = spot;
             let (hits, misses) = run.routers.get(name).map_or((0, 0), |own| (own.hits, own.misses));
-            Dot {
-                spot,
-                at,
-                radius: least_radius + (least_radius + 1.5).min(5.0) * heat(hits),
-                hits,
-                misses,
-            }
+            Dot { spot, at, radius: least_radius + 4.5 * heat(hits), hits, misses }
         };
         let mut dots: Vec<_> = self.routers.iter().zip(&places).map(dot).collect();
         dots.sort_by_key(|dot| dot.hits);
@@ -55,8 +52,9 @@ impl Map {
         let title = format!("Hits at each router: {}", run.strategy);
         let mut svg = Svg::new([WIDTH, bottom + 92.0], &title, subtitle);
         let links = self.links.iter().map(|ends| ends.map(|end| places[end]));
-        svg.lines(links, LINK, (least_radius / 4.0).clamp(0.3, 1.4), "none");
-        let outline = format!(r#"stroke-width="{:.1}""#, (least_radius / 5.0).clamp(0.2, 1.0));
+        let shade = if self.links.len() > MANY_LINKS { PALE_LINK } else { LINK };
+        svg.lines(links, shade, (least_radius * 3.0).round().clamp(3.0, 14.0) / 10.0, "none");
+        let outline = format!(r#"stroke-width="{:.1}""#, (least_radius / 4.0).clamp(0.2, 1.0));
         for dot in &dots {
             let (hits, misses) = (count(dot.hits), count(dot.misses));
             let tip = format!("{}: {hits} hits, {misses} misses", dot.spot.name);

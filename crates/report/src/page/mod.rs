@@ -94,7 +94,7 @@ impl Page {
             let first = own.places.first()?;
             Some(match &own.leaders()[1..] {
                 rivals if rivals.is_empty() || first.estimate.seeds == 1 => first.strategy.into(),
-                rivals => format!("{}, not told from {}", first.strategy, listed(rivals)),
+                rivals => format!("{} ≈ {}", first.strategy, listed(rivals)),
             })
         }));
         let naming = columns.len();
@@ -114,6 +114,7 @@ impl Page {
         let has_figures = |column: &Column| column.cells.iter().any(|cell| cell != "–");
         columns.retain(|column| position.next() < Some(naming) || has_figures(column));
         self.table(&columns, naming, |_| false);
+        comparison.key().iter().for_each(|key| self.element("p", key));
     }
 
     /// The first `naming` columns are words, and the others figures.
