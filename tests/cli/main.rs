@@ -5,5 +5,6 @@ mod compare;
 mod e2apc_fptc;
 mod real_inputs;
 mod report_page;
+mod scenarios;
 mod support;
 mod usage;

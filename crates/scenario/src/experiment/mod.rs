@@ -44,6 +44,7 @@ impl Experiment {
         let layout = topology::build(topology, *seed, source, warnings)?;
         let network = Network::new(placement::describe(&mut scenario, &layout)?)
             .map_err(|invalid| scenario.source.error(&["topology"], invalid.to_string()))?;
+        scenario.workload.check_rates(network.description().consumers.len(), &scenario.source)?;
         let needs = strategy.needs();
         let regions = match needs.popularity {
             Some(_) => {

@@ -21,6 +21,7 @@ pub(super) const GENERATED_KEYS: &[&str] = &[
 ];
 
 const MAX_OBJECTS: u64 = 1_000_000_000_000;
+/// One request for each tick of the clock.
 const MAX_RATE: f64 = 1e9;
 
 /// `[workload]`
@@ -230,6 +231,19 @@ pub enum Decimal {
 impl Workload {
     /// The largest object.
     pub(crate) const MAX_OBJECT_SIZE: u64 = 1 << 40;
+
+    /// Refuses a rate that is too high once all `consumers` send at it.
+    pub(crate) fn check_rates(&self, consumers: usize, source: &Source) -> Result<(), Error> {
+        let is_possible = |rate| rate * consumers as f64 <= MAX_RATE;
+        let expected = format!("at most 1e9 over all {consumers} consumers");
+        source.require(is_possible(self.rate), &["workload", "rate"], &expected)?;
+        let crowd = self.flash_crowd.as_ref().and_then(|crowd| crowd.rate);
+        source.require(
+            crowd.is_none_or(is_possible),
+            &["workload", "flash_crowd", "rate"],
+            &expected,
+        )
+    }
 
     pub(super) fn settle(
         &mut self,

@@ -7,11 +7,18 @@ use super::cell::{self, BANDWIDTH, DELAY};
 use super::graph::{Graph, Position, Speed};
 use crate::error::{Fault, quoted};
 use crate::input::number::Numbers;
+use crate::settings::{MAX_LINKS, MAX_ROUTERS};
 
 /// How deep elements or lists may nest.
 pub(super) const MAX_DEPTH: usize = 64;
 /// The most attributes kept for one element.
-pub(super) const MAX_ATTRIBUTES: usize = 256;
+const MAX_ATTRIBUTES: usize = 256;
+
+const LABEL: &[&str] = &["label", "name"];
+const LONGITUDE: &[&str] = &["longitude", "lon", "lng", "long"];
+const LATITUDE: &[&str] = &["latitude", "lat"];
+/// The Topology Zoo's bits a second.
+const RAW_SPEED: &str = "LinkSpeedRaw";
 
 /// A node, an edge or the graph itself.
 #[derive(Debug, Default)]
@@ -33,6 +40,13 @@ pub(super) struct Document {
 impl Element {
     pub(super) fn at(offset: usize) -> Self {
         Self { offset, ..Self::default() }
+    }
+
+    /// Whether an attribute of this name can matter.
+    pub(super) fn reads(name: &str) -> bool {
+        let mut names = [LABEL, LONGITUDE, LATITUDE, &["x", "y", RAW_SPEED]].into_iter().flatten();
+        names.any(|known| known.eq_ignore_ascii_case(name))
+            || [DELAY, BANDWIDTH].iter().any(|names| cell::unit_in(name, names).is_some())
     }
 
     /// Keeps the first value given for `name`.
@@ -58,13 +72,13 @@ impl Element {
     }
 
     fn on_globe(&self) -> Option<Position> {
-        let position = self.position(&["longitude", "lon", "lng", "long"], &["latitude", "lat"]);
+        let position = self.position(LONGITUDE, LATITUDE);
         position.filter(|at| at.x.abs() <= 360.0 && at.y.abs() <= 90.0)
     }
 
     /// A label on one line, or else the id.
     fn label(&self) -> String {
-        let label = self.get(&["label", "name"]).or(self.ids[0].as_deref()).unwrap_or_default();
+        let label = self.get(LABEL).or(self.ids[0].as_deref()).unwrap_or_default();
         label.split_whitespace().collect::<Vec<_>>().join(" ")
     }
 
@@ -78,6 +92,15 @@ impl Element {
 }
 
 impl Document {
+    /// Refuses a document that has grown past any network. A link may be listed from both ends.
+    pub(super) fn check_size(&self) -> Result<(), String> {
+        let fits =
+            self.nodes.len() <= MAX_ROUTERS as usize && self.edges.len() <= 2 * MAX_LINKS as usize;
+        let refusal =
+            || format!("a network may have at most {MAX_ROUTERS} routers and {MAX_LINKS} links");
+        fits.then_some(()).ok_or_else(refusal)
+    }
+
     /// A router is called by its label. Those that share one become `label#id`.
     pub(super) fn into_graph(self, text: &str) -> Result<Graph, Fault> {
         let mut graph = Graph::default();
@@ -129,7 +152,7 @@ impl Document {
         if let Some((text, unit)) = edge.quantity(DELAY, self.graph.get(&["delay_unit"])) {
             speed.delay = Some(cell::delay(text, &unit, numbers)?);
         }
-        let raw = edge.get(&["LinkSpeedRaw"]).map(|bits| (bits, "bps".to_owned()));
+        let raw = edge.get(&[RAW_SPEED]).map(|bits| (bits, "bps".to_owned()));
         if let Some((text, unit)) =
             raw.or_else(|| edge.quantity(BANDWIDTH, self.graph.get(&["capacity_unit"])))
         {

@@ -64,6 +64,7 @@ pub(super) fn parse(text: &str) -> Result<Graph, Fault> {
                     }
                     _ => {}
                 }
+                document.check_size().map_err(refuse)?;
                 if graphs > 1 {
                     return Err(refuse("a file may hold only one graph".to_owned()));
                 } else if open.len() > MAX_DEPTH {

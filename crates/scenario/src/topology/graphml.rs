@@ -4,9 +4,13 @@ use cacheplane_core::Map;
 use quick_xml::events::{BytesStart, Event};
 use quick_xml::{Reader, XmlVersion};
 
-use super::attributed::{Document, Element, MAX_ATTRIBUTES, MAX_DEPTH};
+use super::attributed::{Document, Element, MAX_DEPTH};
 use super::graph::Graph;
 use crate::error::{Fault, quoted};
+
+/// A default is copied to every element, so these bound the memory that it can take.
+const MAX_DEFAULTS: usize = 16;
+const MAX_DEFAULT_BYTES: usize = 255;
 
 pub(super) fn starts(text: &str) -> bool {
     let text = text.trim_start();
@@ -62,6 +66,7 @@ impl Parser {
             }
             Event::Start(tag) => {
                 let element = self.start(&tag, offset)?;
+                self.document.check_size()?;
                 self.open.push(element);
                 self.text.clear();
             }
@@ -131,7 +136,9 @@ impl Parser {
         let text = std::mem::take(&mut self.text);
         match (self.open.pop(), self.open.last()) {
             (Some(Open::Default), Some(Open::Key(name, owner)))
-                if self.defaults.len() < MAX_ATTRIBUTES =>
+                if Element::reads(name)
+                    && self.defaults.len() < MAX_DEFAULTS
+                    && text.len() <= MAX_DEFAULT_BYTES =>
             {
                 self.defaults.push([owner.clone(), name.clone(), text]);
             }

@@ -12,9 +12,9 @@ mod minindn;
 mod ndnsim;
 mod rocketfuel;
 
-use crate::error::{Error, counted, listed};
-use crate::input::Input;
+use crate::error::{Error, Fault, counted, listed};
 use crate::input::table::is_blank;
+use crate::input::{Input, MAX_LINE_BYTES};
 use crate::settings::{Source, Topology, TopologyFormat, Workload};
 use crate::trace;
 pub use graph::Position;
@@ -49,7 +49,15 @@ pub(crate) fn read(
     let name = input.name().to_owned();
     let mut lines = input.lines(MAX_BYTES)?;
     let text = lines.text(MAX_BYTES)?;
-    let format = match format.or_else(|| recognise(&text)) {
+    let format = format.or_else(|| recognise(&text));
+    if !matches!(format, Some(TopologyFormat::Graphml | TopologyFormat::Gml))
+        && let Some((number, _)) =
+            (1..).zip(text.lines()).find(|(_, line)| line.len() > MAX_LINE_BYTES)
+    {
+        let cause = format!("a line may have at most {} MiB", MAX_LINE_BYTES >> 20);
+        return Err(Error::new(name, Fault::at(number, cause)));
+    }
+    let format = match format {
         Some(format) => format,
         // Two columns of anything would pass for links.
         None if !edge_list::has_header(&text)

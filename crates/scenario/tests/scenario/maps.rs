@@ -143,6 +143,7 @@ fn bad_maps_are_refused_at_their_line() {
         ("<!DOCTYPE g [<!ENTITY a 'b'>]><graphml>&a;</graphml>", "unknown entity"),
         ("<?xml version='1.0'?>\n<html/>", "line 2: this XML is `html`"),
         (&format!("a {}", "b".repeat(256)), "1 to 255 bytes"),
+        (&format!("a b\n{}", "c".repeat(2 << 20)), "line 2: a line may have at most 1 MiB"),
     ] {
         assert_refused(read(map, &[]), cause);
     }

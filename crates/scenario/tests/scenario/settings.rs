@@ -96,6 +96,7 @@ fn errors_name_the_line_and_the_nearest_word() {
         ("[workload]\nalpha = nan", "line 2: workload.alpha: must be from 0 to 10"),
         ("[workload]\nrate = 0", "line 2: workload.rate: must be above 0"),
         ("duration = '1s'\nwarmup = '1s'", "line 2: warmup: must be shorter than the run"),
+        ("[workload]\nrate = 1e9", "at most 1e9 over all 16 consumers"),
         ("[results]\ninterval = '1ns'", "line 2: results.interval: must be at least 10ms"),
         ("\nduration = “1s”", "use straight quotes"),
     ] {
