@@ -10,6 +10,7 @@ pub mod packet;
 pub mod router;
 pub mod store;
 pub mod strategy;
+pub mod vehicle;
 
 mod energy;
 mod random;

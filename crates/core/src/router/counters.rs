@@ -4,7 +4,7 @@ use std::ops::{AddAssign, Index, IndexMut};
 
 macro_rules! counters {
     ($($variant:ident $name:literal $help:literal,)*) => {
-        /// One thing that a router counts.
+        /// One thing that is counted.
         #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
         #[non_exhaustive]
         pub enum Counter {
@@ -31,6 +31,7 @@ macro_rules! counters {
         }
     };
 }
+pub(crate) use counters;
 
 counters! {
     ConsumerRequests "consumer_requests" "Requests received straight from consumers.",

@@ -16,6 +16,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 pub use context::Context;
+pub(crate) use counters::counters;
 pub use counters::{Counter, Counters};
 use data::Held;
 use pending::Pending;

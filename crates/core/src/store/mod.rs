@@ -172,6 +172,23 @@ impl Store {
         true
     }
 
+    /// Evicts until an object of `size` bytes would fit. A copy that is `spared` goes back to the
+    /// policy as if new; it must not be spared for ever.
+    pub(crate) fn make_room(&mut self, size: u64, mut spared: impl FnMut(&Key) -> bool) {
+        while self.unit.weight(size) > self.capacity - self.used
+            && let Some(slot) = self.order.evict()
+        {
+            let key = &self.slots[slot as usize].key;
+            if spared(key) {
+                let (hash, weight) = (key.table_hash(), self.weight(slot));
+                self.order.insert(Candidate { slot, hash, weight, hits: 0 });
+            } else {
+                self.vacate(slot);
+                self.evictions += 1;
+            }
+        }
+    }
+
     /// Drops a copy, even a committed one.
     pub(crate) fn remove(&mut self, key: &Key) -> bool {
         let Some(slot) = self.find(key) else { return false };

@@ -7,6 +7,7 @@ mod ca;
 mod centrality;
 mod chosen;
 mod copy_down;
+mod cvr;
 mod e2apc;
 mod fptc;
 mod hash;
@@ -39,12 +40,13 @@ impl Registry {
             .with::<apdr::ApdrSettings>()
             .with::<e2apc::E2apcSettings>()
             .with::<fptc::FptcSettings>()
+            .with::<crate::vehicle::Cvr>()
     }
 }
 
 /// Declares a strategy that has neither settings nor state.
 macro_rules! plain_strategy {
-    ($(#[$doc:meta])* $type:ident, $name:literal) => {
+    ($(#[$doc:meta])* $type:ident, $name:literal $(, vehicles: $caching:ident)?) => {
         $(#[$doc])*
         #[derive(Default, serde::Serialize, serde::Deserialize)]
         #[serde(deny_unknown_fields)]
@@ -56,6 +58,10 @@ macro_rules! plain_strategy {
             fn build(&self) -> impl $crate::strategy::Strategy {
                 Self {}
             }
+
+            $(fn on_vehicles(&self) -> Option<$crate::vehicle::Caching> {
+                Some($crate::vehicle::Caching::$caching)
+            })?
         }
     };
 }

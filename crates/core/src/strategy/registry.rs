@@ -9,12 +9,16 @@ use serde_json::Value;
 
 use super::Strategy;
 use crate::control::{css, popularity};
+use crate::vehicle::Caching;
 
 /// A strategy's table in a scenario file, `[strategy.NAME]`, from which each router's instance
 /// is built. Derive it with `#[serde(default, deny_unknown_fields)]`.
 pub trait Settings: Default + Serialize + DeserializeOwned + Send + Sync + 'static {
     /// The name that scenarios use.
     const NAME: &'static str;
+
+    /// Whether it makes sense on a fixed network.
+    const ON_ROUTERS: bool = true;
 
     /// One router's instance.
     fn build(&self) -> impl Strategy;
@@ -27,6 +31,11 @@ pub trait Settings: Default + Serialize + DeserializeOwned + Send + Sync + 'stat
     /// The control services that it talks to, beyond the resolver.
     fn needs(&self) -> Needs {
         Needs::default()
+    }
+
+    /// How it caches among vehicles, if it makes sense there.
+    fn on_vehicles(&self) -> Option<Caching> {
+        None
     }
 }
 
@@ -69,6 +78,7 @@ pub struct Configured {
     name: &'static str,
     settings: Value,
     needs: Needs,
+    on_vehicles: Option<Caching>,
     build: Arc<dyn Fn() -> Box<dyn Strategy> + Send + Sync>,
 }
 
@@ -82,6 +92,7 @@ impl Configured {
             name: S::NAME,
             settings: table,
             needs: settings.needs(),
+            on_vehicles: settings.on_vehicles(),
             build: Arc::new(move || Box::new(settings.build())),
         })
     }
@@ -101,6 +112,11 @@ impl Configured {
         &self.needs
     }
 
+    /// How it caches among vehicles, if it makes sense there.
+    pub fn on_vehicles(&self) -> Option<&Caching> {
+        self.on_vehicles.as_ref()
+    }
+
     /// One router's instance.
     pub fn build(&self) -> Box<dyn Strategy> {
         (self.build)()
@@ -117,7 +133,15 @@ type Configure = fn(&Value) -> Result<Configured, InvalidSetting>;
 
 /// The strategies that a program knows.
 #[derive(Clone, Debug)]
-pub struct Registry(Vec<(&'static str, Configure)>);
+pub struct Registry(Vec<Known>);
+
+#[derive(Clone, Debug)]
+struct Known {
+    name: &'static str,
+    on_routers: bool,
+    on_vehicles: bool,
+    configure: Configure,
+}
 
 impl Registry {
     pub(super) fn empty() -> Self {
@@ -127,14 +151,29 @@ impl Registry {
     /// Adds a strategy, in place of any other of that name.
     #[must_use]
     pub fn with<S: Settings>(mut self) -> Self {
-        self.0.retain(|&(name, _)| name != S::NAME);
-        self.0.push((S::NAME, |table| Configured::new(read::<S>(table)?)));
+        self.0.retain(|known| known.name != S::NAME);
+        self.0.push(Known {
+            name: S::NAME,
+            on_routers: S::ON_ROUTERS,
+            on_vehicles: S::default().on_vehicles().is_some(),
+            configure: |table| Configured::new(read::<S>(table)?),
+        });
         self
     }
 
     /// Every name, in the order they were added.
+    pub fn all_names(&self) -> impl Iterator<Item = &'static str> {
+        self.0.iter().map(|known| known.name)
+    }
+
+    /// Those that run on a fixed network.
     pub fn names(&self) -> impl Iterator<Item = &'static str> {
-        self.0.iter().map(|&(name, _)| name)
+        self.0.iter().filter(|known| known.on_routers).map(|known| known.name)
+    }
+
+    /// Those that run among vehicles.
+    pub fn vehicle_names(&self) -> impl Iterator<Item = &'static str> {
+        self.0.iter().filter(|known| known.on_vehicles).map(|known| known.name)
     }
 
     /// Reads a strategy's table; an empty one gives its defaults. `None` if the name is unknown.
@@ -143,7 +182,7 @@ impl Registry {
         name: &str,
         table: &Value,
     ) -> Option<Result<Configured, InvalidSetting>> {
-        self.0.iter().find(|&&(known, _)| known == name).map(|(_, configure)| configure(table))
+        self.0.iter().find(|known| known.name == name).map(|known| (known.configure)(table))
     }
 }
 

@@ -9,7 +9,8 @@ use crate::router::Context;
 plain_strategy!(
     /// No caching.
     Nowhere,
-    "none"
+    "none",
+    vehicles: Nothing
 );
 
 impl Strategy for Nowhere {
@@ -21,7 +22,8 @@ impl Strategy for Nowhere {
 plain_strategy!(
     /// Leave a copy everywhere.
     Everywhere,
-    "lce"
+    "lce",
+    vehicles: Everything
 );
 
 impl Strategy for Everywhere {
