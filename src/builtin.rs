@@ -8,6 +8,7 @@ pub(crate) const SCENARIOS: &[(&str, &str)] = &[
     ("apdr", include_str!("../scenarios/apdr.toml")),
     ("e2apc", include_str!("../scenarios/e2apc.toml")),
     ("fptc", include_str!("../scenarios/fptc.toml")),
+    ("cvr", include_str!("../scenarios/cvr.toml")),
 ];
 
 /// The file of the scenario called `name`.

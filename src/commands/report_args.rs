@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 use cacheplane_report::{Case, Comparison, Map, Results, Trial};
-use cacheplane_scenario::{Experiment, Scenario};
+use cacheplane_scenario::{Scenario, World};
 
 use super::scenario_args::ScenarioArgs;
 use crate::failure::bad_input;
@@ -28,19 +28,27 @@ impl ReportArgs {
     pub(crate) fn write(
         &self,
         args: &ScenarioArgs,
-        experiment: &Experiment,
+        world: &World,
         results: &Results,
     ) -> Result<()> {
         let Some(folder) = &self.report else { return Ok(()) };
         let mut inputs = Inputs::default();
         inputs.add(&results.scenario)?;
         let mut case = Case::default();
-        case.map = Map::of(experiment);
+        case.map = map(world);
         case.trials.push(Trial::new(&results.strategy, results.seed, Ok(results.clone())));
-        let mut comparison = begin(args, experiment.scenario(), &inputs)?;
+        let mut comparison = begin(args, world.scenario(), &inputs)?;
         comparison.cases.push(case);
         announce(&comparison.write(folder)?);
         Ok(())
+    }
+}
+
+/// Vehicles have no map.
+pub(super) fn map(world: &World) -> Option<Map> {
+    match world {
+        World::Network(experiment) => Map::of(experiment),
+        World::Vehicles(_) => None,
     }
 }
 

@@ -7,8 +7,8 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, anyhow};
 use cacheplane_report::Results;
 use cacheplane_runtime::stop_signal;
-use cacheplane_scenario::Experiment;
-use cacheplane_testbed::{Error, Options, Testbed, too_heavy};
+use cacheplane_scenario::World;
+use cacheplane_testbed::{Error, Live, Options, too_heavy};
 use serde::Serialize;
 
 use super::report_args::ReportArgs;
@@ -31,7 +31,8 @@ pub(crate) struct Args {
     #[arg(long, value_name = "N", default_value_t = 1.0, value_parser = speed)]
     speed: f64,
 
-    /// Send each request as soon as the one before has ended, with no link delay
+    /// Send each request as soon as the one before has ended, with no link delay. Among
+    /// vehicles, take one step at a time, exactly as `sim` does
     #[arg(long)]
     serial: bool,
 
@@ -57,20 +58,20 @@ pub(crate) struct Args {
 }
 
 pub(crate) async fn run(args: Args, registry: &Registry) -> Result<()> {
-    let experiment = args.scenario.load(registry)?;
+    let world = args.scenario.load_world(registry)?;
     args.endpoints.iter().chain(&args.scrape_file).try_for_each(|path| check_writable(path))?;
     args.report.prepare()?;
     let mut options = Options::default();
     (options.pace.speed, options.pace.serial) = (args.speed, args.serial);
-    warn(&too_heavy(&experiment, options.pace));
+    warn(&too_heavy(&world, options.pace));
 
     let stop = stop_signal(false).context("cannot listen for signals")?;
-    let finished = stop.run_until_cancelled(start_and_run(&args, &experiment, &options)).await;
+    let finished = stop.run_until_cancelled(start_and_run(&args, &world, &options)).await;
     let (mut testbed, results) = finished.context("the run was interrupted")??;
-    let printed = print(&experiment, &results, args.json);
-    args.report.write(&args.scenario, &experiment, &results).and(printed)?;
+    let printed = print(world.warnings(), &results, args.json);
+    args.report.write(&args.scenario, &world, &results).and(printed)?;
     if args.hold {
-        advise(&args, &experiment, &mut testbed);
+        advise(&args, &world, &mut testbed);
         stop.cancelled().await;
     }
     Ok(())
@@ -83,8 +84,8 @@ pub(super) fn speed(text: &str) -> Result<f64, &'static str> {
 }
 
 /// Prints the results, after the warnings that the scenario has not already given.
-pub(super) fn print(experiment: &Experiment, results: &Results, json: bool) -> Result<()> {
-    warn(&results.warnings[experiment.warnings().len()..]);
+pub(super) fn print(given: &[String], results: &Results, json: bool) -> Result<()> {
+    warn(&results.warnings[given.len()..]);
     if json { output::json(results) } else { output::line(results) }
 }
 
@@ -98,12 +99,12 @@ pub(super) fn failed(error: Error) -> anyhow::Error {
 
 async fn start_and_run<'a>(
     args: &Args,
-    experiment: &'a Experiment,
+    world: &'a World,
     options: &Options,
-) -> Result<(Testbed<'a>, Results)> {
-    let progress = RunProgress::new(experiment.expected_requests());
+) -> Result<(Live<'a>, Results)> {
+    let progress = RunProgress::new(world.expected_requests());
     progress.say("starting the network");
-    let mut testbed = Testbed::start(experiment, options).await.map_err(failed)?;
+    let mut testbed = Live::start(world, options).await.map_err(failed)?;
     if let Some(path) = scrape_file(args, &testbed) {
         write_json(&path, &testbed.scrape_targets())?;
     }
@@ -114,16 +115,18 @@ async fn start_and_run<'a>(
     Ok((testbed, results.map_err(failed)?))
 }
 
-fn scrape_file(args: &Args, testbed: &Testbed) -> Option<PathBuf> {
+fn scrape_file(args: &Args, testbed: &Live) -> Option<PathBuf> {
     args.scrape_file.clone().or_else(|| args.hold.then(|| testbed.folder().join("targets.json")))
 }
 
-fn advise(args: &Args, experiment: &Experiment, testbed: &mut Testbed) {
+fn advise(args: &Args, world: &World, testbed: &mut Live) {
     let mut advice = "The network stays up until Ctrl-C.\n".to_owned();
     if let Some(path) = scrape_file(args, testbed) {
         advice += &format!("  Targets for Prometheus's file_sd_configs: {}\n", path.display());
     }
-    if let Some(Ok(arrival)) = experiment.arrivals().next() {
+    if let World::Network(experiment) = world
+        && let Some(Ok(arrival)) = experiment.arrivals().next()
+    {
         let network = experiment.network();
         let name = &network.router(network.consumer_at(arrival.consumer).0).name;
         let mut endpoints = testbed.supervisor().endpoints();

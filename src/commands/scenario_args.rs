@@ -4,7 +4,7 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, anyhow};
-use cacheplane_scenario::{Experiment, Scenario};
+use cacheplane_scenario::{Experiment, Scenario, World};
 
 use crate::failure::bad_input;
 use crate::{Registry, builtin};
@@ -30,6 +30,13 @@ impl ScenarioArgs {
         let experiment = Experiment::new(self.read(registry, &[])?, registry).map_err(bad_input)?;
         warn(experiment.warnings());
         Ok(experiment)
+    }
+
+    /// As `load`, for a command that also runs among vehicles.
+    pub(crate) fn load_world(&self, registry: &Registry) -> Result<World> {
+        let world = World::new(self.read(registry, &[])?, registry).map_err(bad_input)?;
+        warn(world.warnings());
+        Ok(world)
     }
 
     /// The settings alone, with `further` overrides after those of the command line.

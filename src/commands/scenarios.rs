@@ -36,8 +36,8 @@ pub(crate) fn run(Args { scenario, full, json }: Args, registry: &Registry) -> R
     }
     match scenario.name().to_str().and_then(builtin::text) {
         Some(text) if unchanged && !full && !json => output::line(text.trim_end()),
-        _ if json => output::json(scenario.load(registry)?.scenario()),
-        _ => output::line(scenario.load(registry)?.scenario().to_toml()?.trim_end()),
+        _ if json => output::json(&scenario.load_world(registry)?.scenario().to_json()),
+        _ => output::line(scenario.load_world(registry)?.scenario().to_toml()?.trim_end()),
     }
 }
 

@@ -2,8 +2,8 @@ use std::io::Write;
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
-use cacheplane_scenario::Experiment;
-use cacheplane_sim::{Explanation, Options, Simulation};
+use cacheplane_scenario::{Happening, World};
+use cacheplane_sim::{Explanation, Options, Simulated};
 
 use super::report_args::ReportArgs;
 use super::scenario_args::{ScenarioArgs, warn};
@@ -40,14 +40,14 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: Args, registry: &Registry) -> Result<()> {
-    let experiment = args.scenario.load(registry)?;
+    let world = args.scenario.load_world(registry)?;
     args.report.prepare()?;
     let mut options = Options::default();
     (options.serial, options.explain) = (args.serial, args.explain.clone());
-    let mut simulation = Simulation::new(&experiment, options);
+    let mut simulation = world.start(options);
 
     let (start, mut explained) = (Instant::now(), false);
-    let progress = RunProgress::new(experiment.expected_requests());
+    let progress = RunProgress::new(world.expected_requests());
     let mut running = true;
     while running {
         running = simulation.advance(EVENTS_BETWEEN_LOOKS).map_err(bad_input)?;
@@ -61,11 +61,11 @@ pub(crate) fn run(args: Args, registry: &Registry) -> Result<()> {
     }
     drop(progress);
     if let Some(sid) = args.explain.filter(|_| !explained) {
-        warn(&[never_requested(&sid, &experiment)]);
+        warn(&[never_requested(&sid, &world)]);
     }
     let results = simulation.results();
     let printed = if args.json { output::json(&results) } else { output::line(&results) };
-    args.report.write(&args.scenario, &experiment, &results).and(printed)
+    args.report.write(&args.scenario, &world, &results).and(printed)
 }
 
 fn print_step(Explanation { time, who, what, .. }: &Explanation, aside: bool) -> Result<()> {
@@ -77,8 +77,14 @@ fn print_step(Explanation { time, who, what, .. }: &Explanation, aside: bool) ->
     output::line(line)
 }
 
-fn never_requested(sid: &Sid, experiment: &Experiment) -> String {
-    let first = experiment.arrivals().flatten().take(3).map(|arrival| format!("{:?}", arrival.sid));
-    let first = first.collect::<Vec<_>>().join(", ");
+fn never_requested(sid: &Sid, world: &World) -> String {
+    let requested: Box<dyn Iterator<Item = Sid>> = match world {
+        World::Network(experiment) => Box::new(experiment.arrivals().flatten().map(|it| it.sid)),
+        World::Vehicles(fleet) => Box::new(fleet.happenings().filter_map(|timed| match timed {
+            Ok((_, Happening::Ask(_, ask))) => Some(ask.sid),
+            _ => None,
+        })),
+    };
+    let first = requested.take(3).map(|sid| format!("{sid:?}")).collect::<Vec<_>>().join(", ");
     format!("nobody requested {sid:?}; the first requests were for {first}")
 }

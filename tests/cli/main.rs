@@ -8,3 +8,4 @@ mod report_page;
 mod scenarios;
 mod support;
 mod usage;
+mod vehicles;

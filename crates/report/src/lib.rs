@@ -19,6 +19,7 @@ mod tally;
 mod tests;
 mod text;
 mod units;
+mod vehicles;
 
 pub use comparison::{Case, Comparison, Trial};
 pub use files::{WriteError, write_whole};
@@ -26,3 +27,4 @@ pub use map::Map;
 pub use measure::Measure;
 pub use results::{Control, Interval, Mode, Results, RouterResults, Run};
 pub use tally::Tally;
+pub use vehicles::Carrying;

@@ -15,9 +15,11 @@ pub(crate) const MEASURES: &[Measure] = &[
     measure("mean_hops", "Mean hops", Hops, Lower, |run| run.if_delivered(run.mean_hops)),
     measure("mean_delay_s", "Mean delay", Seconds, Lower, |run| run.if_delivered(run.mean_delay_s)),
     measure("p99_delay_s", "p99 delay", Seconds, Lower, |run| run.if_delivered(run.p99_delay_s)),
+    measure("delivery_ratio", "Delivery ratio", Share, Higher, |run| run.carrying.as_ref().map(|_| run.delivery_ratio)),
+    measure("overhead", "Overhead", Unit::Plain("relays"), Lower, |run| run.overhead),
     measure("evictions", "Evictions", Count("copies"), Lower, |run| Some(run.evictions as f64)),
-    measure("energy_j", "Energy", Unit::Plain("J"), Lower, |run| run.if_delivered(run.energy_j)),
-    measure("energy_saving", "Energy saving", Share, Higher, |run| run.if_delivered(run.energy_saving)),
+    measure("energy_j", "Energy", Unit::Plain("J"), Lower, |run| run.if_routers(run.energy_j)),
+    measure("energy_saving", "Energy saving", Share, Higher, |run| run.if_routers(run.energy_saving)),
     measure("mean_router_hit_ratio", "Router hit ratio", Share, Higher, |run| run.if_sensors(run.mean_router_hit_ratio)),
     measure("control.bytes", "Control cost", Bytes, Lower, |run| Some(run.control.bytes as f64)),
 ];
@@ -81,6 +83,11 @@ impl Results {
     /// A mean over no requests is not 0 hops, which would win.
     fn if_delivered(&self, value: f64) -> Option<f64> {
         (self.delivered > 0).then_some(value)
+    }
+
+    /// Vehicles keep no account of energy.
+    fn if_routers(&self, value: f64) -> Option<f64> {
+        self.if_delivered(value).filter(|_| self.carrying.is_none())
     }
 
     /// Work on sensor data reports this measure, and elsewhere it would only widen the table.

@@ -8,6 +8,7 @@ use cacheplane_core::router::{Counter, Counters};
 use cacheplane_scenario::Experiment;
 use serde::{Deserialize, Serialize};
 
+use crate::Carrying;
 use crate::tally::{Sums, Tally, ratio};
 
 /// Which driver ran it.
@@ -44,6 +45,8 @@ pub struct Run {
     pub control_messages: u64,
     /// Their size.
     pub control_bytes: u64,
+    /// Only among vehicles.
+    pub carrying: Option<Carrying>,
     /// What a reader must know before trusting the figures.
     pub warnings: Vec<String>,
 }
@@ -68,6 +71,9 @@ pub struct Results {
     pub failed: u64,
     /// Those, by cause.
     pub failures: BTreeMap<Failure, u64>,
+    /// `delivered` ÷ `requests`.
+    #[serde(default)]
+    pub delivery_ratio: f64,
     /// Times that a consumer asked again.
     pub retries: u64,
     /// Delivered requests whose data came from a cache.
@@ -118,6 +124,12 @@ pub struct Results {
     pub uncached_energy_j: f64,
     /// `1 − energy_j / uncached_energy_j`: below 0 if the caches cost more than they saved.
     pub energy_saving: f64,
+    /// Among vehicles, (messages relayed − `delivered`) ÷ `delivered`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub overhead: Option<f64>,
+    /// Among vehicles, what carrying the messages took.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub carrying: Option<Carrying>,
     /// What the control plane cost.
     pub control: Control,
     /// What a reader must know before trusting the figures.
@@ -200,6 +212,7 @@ impl Run {
             objects_cached: 0,
             control_messages: 0,
             control_bytes: 0,
+            carrying: None,
             warnings: Vec::new(),
         }
     }
@@ -231,6 +244,7 @@ impl Results {
             delivered: sums.delivered,
             failed: sums.failed,
             failures: tally.failures.clone(),
+            delivery_ratio: ratio(sums.delivered, requests),
             retries: tally.retries,
             cache_hits: sums.hits,
             hit_ratio: ratio(sums.hits, sums.delivered),
@@ -260,6 +274,8 @@ impl Results {
             } else {
                 0.0
             },
+            overhead: run.carrying.as_ref().and_then(|it| it.overhead(sums.delivered)),
+            carrying: run.carrying,
             control: Control {
                 messages: run.control_messages,
                 bytes: run.control_bytes,

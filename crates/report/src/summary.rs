@@ -12,7 +12,8 @@ impl fmt::Display for Results {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let mode = if self.mode == Mode::Live { "live" } else { "simulated" };
         let routers = count(self.routers.len() as u64);
-        writeln!(f, "{} on {routers} routers, {mode}, seed {}\n", self.strategy, self.seed)?;
+        let nodes = if self.carrying.is_some() { "vehicles" } else { "routers" };
+        writeln!(f, "{} on {routers} {nodes}, {mode}, seed {}\n", self.strategy, self.seed)?;
         for (label, value, remark) in self.rows() {
             writeln!(f, "{}", format!("  {label:<17}{value:>12}   {remark}").trim_end())?;
         }
@@ -48,6 +49,7 @@ impl Results {
         if self.forecasts_used > 0 {
             rows.push(("Forecasts used", count(self.forecasts_used), String::new()));
         }
+        self.among_vehicles(&mut rows);
         rows
     }
 

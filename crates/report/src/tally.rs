@@ -85,7 +85,7 @@ impl Tally {
     }
 
     #[inline]
-    fn interval(&mut self, due: Time) -> Option<&mut Sums> {
+    pub(crate) fn interval(&mut self, due: Time) -> Option<&mut Sums> {
         let elapsed = due.as_nanos().checked_sub(self.start.as_nanos())?;
         let position = (elapsed / self.step_nanos).min(MOST_INTERVALS - 1) as usize;
         if position >= self.intervals.len() {

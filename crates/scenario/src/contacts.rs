@@ -93,6 +93,13 @@ impl Contacts {
         self.nodes.len() as u64
     }
 
+    /// Their names, by number.
+    pub(crate) fn names(&self) -> Vec<String> {
+        let mut names: Vec<_> = self.nodes.iter().collect();
+        names.sort_by_key(|&(_, number)| number);
+        names.into_iter().map(|(name, _)| name.clone()).collect()
+    }
+
     pub(crate) fn warnings(&self) -> Vec<String> {
         let skipped = self.skipped.summary("line").map(|note| format!("{}: {note}", self.name));
         skipped.into_iter().chain(self.lines.warning()).collect()

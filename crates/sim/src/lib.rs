@@ -11,10 +11,11 @@ mod queue;
 mod simulation;
 #[cfg(test)]
 mod tests;
+mod vehicles;
 
 use cacheplane_core::{Sid, Time};
 use cacheplane_report::Results;
-use cacheplane_scenario::{Error, Experiment};
+use cacheplane_scenario::{Error, Experiment, World};
 pub use simulation::Simulation;
 
 /// How to simulate.
@@ -39,9 +40,70 @@ pub struct Explanation {
     pub what: String,
 }
 
-/// Simulates `experiment` to its end. It fails only if a trace can no longer be read.
-pub fn simulate(experiment: &Experiment, options: Options) -> Result<Results, Error> {
-    let mut simulation = Simulation::new(experiment, options);
-    while simulation.advance(u64::MAX)? {}
-    Ok(simulation.results())
+/// What can be simulated: a [`World`] of either kind, or a fixed network's [`Experiment`].
+pub trait Simulated {
+    /// Time 0, with every store empty.
+    fn start(&self, options: Options) -> Box<dyn Running + '_>;
+}
+
+/// A run in progress, in a world of either kind.
+pub trait Running {
+    /// Handles up to `events` events, and says whether any request is still to end.
+    fn advance(&mut self, events: u64) -> Result<bool, Error>;
+
+    /// The requests that have ended, those of the warm-up included.
+    fn requests_ended(&self) -> u64;
+
+    /// The hit ratio of the latest requests.
+    fn recent_hit_ratio(&self) -> f64;
+
+    /// The steps of [`Options::explain`] since the last call.
+    fn explanations(&mut self) -> Vec<Explanation>;
+
+    /// The results so far.
+    fn results(&self) -> Results;
+}
+
+impl Simulated for World {
+    fn start(&self, options: Options) -> Box<dyn Running + '_> {
+        match self {
+            Self::Network(experiment) => experiment.start(options),
+            Self::Vehicles(fleet) => Box::new(vehicles::Traffic::new(fleet, &options)),
+        }
+    }
+}
+
+impl Simulated for Experiment {
+    fn start(&self, options: Options) -> Box<dyn Running + '_> {
+        Box::new(Simulation::new(self, options))
+    }
+}
+
+impl Running for Simulation<'_> {
+    fn advance(&mut self, events: u64) -> Result<bool, Error> {
+        self.advance(events)
+    }
+
+    fn requests_ended(&self) -> u64 {
+        self.requests_ended()
+    }
+
+    fn recent_hit_ratio(&self) -> f64 {
+        self.recent_hit_ratio()
+    }
+
+    fn explanations(&mut self) -> Vec<Explanation> {
+        self.explanations().collect()
+    }
+
+    fn results(&self) -> Results {
+        self.results()
+    }
+}
+
+/// Simulates `world` to its end. It fails only if a trace can no longer be read.
+pub fn simulate(world: &impl Simulated, options: Options) -> Result<Results, Error> {
+    let mut run = world.start(options);
+    while run.advance(u64::MAX)? {}
+    Ok(run.results())
 }

@@ -53,8 +53,7 @@ impl<'a> Testbed<'a> {
     pub async fn start(experiment: &'a Experiment, options: &Options) -> Result<Self, Error> {
         weight::check(experiment, options.pace)?;
         let mut control = outside_services(experiment).await?;
-        let program = options.program.clone().map_or_else(std::env::current_exe, Ok);
-        let program = program.map_err(cannot("find this program's file"))?;
+        let program = options.program()?;
         let any_port: Address = std::net::SocketAddr::from(([127, 0, 0, 1], 0)).into();
         let mut listen = Listen::new(any_port.clone());
         listen.metrics = Some(any_port);
@@ -121,8 +120,7 @@ impl<'a> Testbed<'a> {
 
     /// Every `/metrics`, the consumers' included, for Prometheus's `file_sd_configs`.
     pub fn scrape_targets(&self) -> serde_json::Value {
-        let target = |Endpoint { role, name, metrics, .. }: &Endpoint| serde_json::json!({ "targets": [metrics], "labels": { "role": role, "instance": name } });
-        self.supervisor.endpoints().chain([&self.load_endpoint]).map(target).collect()
+        scrape_targets(self.supervisor.endpoints().chain([&self.load_endpoint]))
     }
 
     async fn ready_load(&mut self) -> Result<Load<'a>, Error> {
@@ -251,8 +249,16 @@ async fn outside(role: Role, named: &[String]) -> Result<Vec<Address>, Error> {
     refusal.map_or(Ok(addresses), |refusal| Err(Error::Network(refusal)))
 }
 
+pub(crate) fn scrape_targets<'a>(servers: impl Iterator<Item = &'a Endpoint>) -> serde_json::Value {
+    let target = |Endpoint { role, name, metrics, .. }: &Endpoint| {
+        let labels = serde_json::json!({ "role": role, "instance": name });
+        serde_json::json!({ "targets": [metrics], "labels": labels })
+    };
+    servers.map(target).collect()
+}
+
 /// Which of `count` routers or origins share a process, in a network of `routers`.
-fn groups(count: usize, routers: usize) -> impl Iterator<Item = Range<usize>> {
+pub(crate) fn groups(count: usize, routers: usize) -> impl Iterator<Item = Range<usize>> {
     let cores = std::thread::available_parallelism().map_or(1, usize::from).min(MOST_APART);
     let size = if count.max(routers) <= MOST_APART { 1 } else { count.div_ceil(cores) };
     let size = size.clamp(1, MOST_SHARING);
@@ -260,7 +266,7 @@ fn groups(count: usize, routers: usize) -> impl Iterator<Item = Range<usize>> {
 }
 
 /// In one piece, so that a value that starts with a dash stays a value.
-fn flag(name: &str, value: impl AsRef<OsStr>) -> OsString {
+pub(crate) fn flag(name: &str, value: impl AsRef<OsStr>) -> OsString {
     let mut flag = OsString::from(format!("--{name}="));
     flag.push(value);
     flag

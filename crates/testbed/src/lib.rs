@@ -3,8 +3,10 @@
 //! [`run`] does all of that. A [`Testbed`] is the network by itself, and a [`Load`] is the requests
 //! by themselves, for routers that something else has started.
 
+mod convoy;
 mod folder;
 mod launch;
+mod live;
 mod load;
 mod supervisor;
 mod weight;
@@ -16,12 +18,13 @@ use cacheplane_core::network::RouterId;
 use cacheplane_core::router::Config;
 use cacheplane_report::Results;
 use cacheplane_router::Blueprint;
-use cacheplane_scenario::Experiment;
+use cacheplane_scenario::{Experiment, World};
 
+pub use self::convoy::Convoy;
 pub use self::launch::Testbed;
+pub use self::live::{Live, too_heavy};
 pub use self::load::{Load, Progress};
 pub use self::supervisor::Supervisor;
-pub use self::weight::too_heavy;
 
 /// How a scenario's time is played out.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -49,6 +52,13 @@ pub struct Options {
     pub program: Option<PathBuf>,
 }
 
+impl Options {
+    fn program(&self) -> Result<PathBuf, Error> {
+        let program = self.program.clone().map_or_else(std::env::current_exe, Ok);
+        program.map_err(cannot("find this program's file"))
+    }
+}
+
 /// Why a run did not end with results.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
@@ -67,14 +77,14 @@ pub enum Error {
     System(String, io::Error),
 }
 
-/// Starts the network of `experiment`, sends it the requests, and stops it. No process is left,
+/// Starts the network of `world`, sends it the requests, and stops it. No process is left,
 /// however the future ends.
 pub async fn run(
-    experiment: &Experiment,
+    world: &World,
     options: &Options,
     progress: impl FnMut(&Progress),
 ) -> Result<Results, Error> {
-    Testbed::start(experiment, options).await?.run(progress).await
+    Live::start(world, options).await?.run(progress).await
 }
 
 /// What the routers of `experiment` are started from.

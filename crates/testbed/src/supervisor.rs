@@ -166,7 +166,7 @@ impl Process {
 
     /// Whether its names are the network's. Control services are named only here.
     fn is_named(&self) -> bool {
-        matches!(self.role, "router" | "origin")
+        matches!(self.role, "router" | "origin" | "vehicle")
     }
 
     fn title(&self) -> String {

@@ -19,12 +19,12 @@ const PACKET_COST: f64 = 12e-6;
 const BYTE_COST: f64 = 2e-9;
 const UNOPTIMISED_FACTOR: f64 = 20.0;
 /// Stores that would take more are worth a word, whatever the machine.
-const LARGE_STORES: f64 = 4e9;
+pub(crate) const LARGE_STORES: f64 = 4e9;
 /// The consumers, and the origins, that the mean path is estimated from.
 const SAMPLE: usize = 32;
 
 /// Why `experiment` may be too heavy to run live on this machine, and how to scale it down.
-pub fn too_heavy(experiment: &Experiment, pace: Pace) -> Vec<String> {
+pub(crate) fn too_heavy(experiment: &Experiment, pace: Pace) -> Vec<String> {
     let cores = std::thread::available_parallelism().map_or(1, usize::from);
     let factor = if cfg!(debug_assertions) { UNOPTIMISED_FACTOR } else { 1.0 };
     let busy = (!pace.serial).then(|| busy(experiment, pace.speed, cores, factor)).flatten();
@@ -65,7 +65,7 @@ fn check_files(experiment: &Experiment) -> Result<(), Error> {
 
 /// The limit that is then in force, if there is one.
 #[cfg(unix)]
-fn raise_file_limit() -> Option<u64> {
+pub(crate) fn raise_file_limit() -> Option<u64> {
     use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
     let Rlimit { current, maximum } = getrlimit(Resource::Nofile);
     let current = current?;
@@ -79,7 +79,7 @@ fn raise_file_limit() -> Option<u64> {
 }
 
 #[cfg(not(unix))]
-fn raise_file_limit() -> Option<u64> {
+pub(crate) fn raise_file_limit() -> Option<u64> {
     None
 }
 

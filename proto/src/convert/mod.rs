@@ -4,6 +4,7 @@ pub mod check;
 mod css;
 mod popularity;
 mod resolver;
+mod vehicle;
 
 use std::time::Duration;
 

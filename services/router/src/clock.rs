@@ -1,40 +1,7 @@
-//! The scenario's clock, and waking on it to within microseconds.
-
-use std::time::{Duration, Instant};
-
-use cacheplane_core::Time;
-
-/// Runs `speed` times faster than real time.
-#[derive(Clone, Copy)]
-pub(crate) struct Clock {
-    started: Instant,
-    pub speed: f64,
-}
-
-impl Clock {
-    /// No wait is longer, so that no instant overflows.
-    const HORIZON: Duration = Duration::from_secs(30 * 365 * 86_400);
-
-    pub(crate) fn new(speed: f64) -> Self {
-        Self { started: Instant::now(), speed }
-    }
-
-    pub(crate) fn time(self, instant: Instant) -> Time {
-        Time::ZERO + self.scaled(instant - self.started)
-    }
-
-    pub(crate) fn instant(self, time: Time) -> Instant {
-        let real = Duration::from_nanos((time.as_nanos() as f64 / self.speed).ceil() as u64);
-        self.started + real.min(Self::HORIZON)
-    }
-
-    /// A span of real time, on this clock.
-    pub(crate) fn scaled(self, real: Duration) -> Duration {
-        Duration::from_nanos((real.as_nanos() as f64 * self.speed) as u64)
-    }
-}
+//! Waking on the scenario's clock to within microseconds.
 
 pub(crate) use alarm::Alarm;
+pub(crate) use cacheplane_runtime::Clock;
 
 /// Tokio's timers round up to a millisecond, which would stretch a link of 1 ms by half or more.
 #[cfg(target_os = "linux")]

@@ -9,6 +9,7 @@ pub mod link;
 pub mod security;
 
 mod address;
+mod clock;
 mod metrics;
 mod server;
 mod stop;
@@ -18,6 +19,7 @@ use std::hash::{BuildHasher, RandomState};
 pub use tokio_util::sync::CancellationToken;
 
 pub use self::address::{Address, InvalidAddress};
+pub use self::clock::Clock;
 pub use self::metrics::Metrics;
 pub use self::server::{BindError, Endpoint, Listen, Server};
 pub use self::stop::stop_signal;

@@ -2,8 +2,8 @@
 
 use anyhow::{Context, Result};
 use cacheplane_runtime::stop_signal;
-use cacheplane_scenario::Experiment;
-use cacheplane_sim::Simulation;
+use cacheplane_scenario::World;
+use cacheplane_sim::Simulated;
 use cacheplane_testbed::{self as testbed, too_heavy};
 use serde_json::{Value, json};
 use tokio::runtime::{Builder, Runtime};
@@ -51,30 +51,26 @@ impl Driver {
         matches!(self, Self::Live { stop, .. } if stop.is_cancelled())
     }
 
-    /// What to tell the user before `experiment` runs.
-    pub(super) fn cautions(&self, experiment: &Experiment) -> Vec<String> {
+    /// What to tell the user before `world` runs.
+    pub(super) fn cautions(&self, world: &World) -> Vec<String> {
         match self {
             Self::Sim(_) => Vec::new(),
-            Self::Live { options, .. } => too_heavy(experiment, options.pace),
+            Self::Live { options, .. } => too_heavy(world, options.pace),
         }
     }
 
     /// Tells `progress` now and then how many requests there have been.
-    pub(super) fn run(
-        &self,
-        experiment: &Experiment,
-        mut progress: impl FnMut(u64),
-    ) -> Result<Outcome> {
+    pub(super) fn run(&self, world: &World, mut progress: impl FnMut(u64)) -> Result<Outcome> {
         let results = match self {
             Self::Sim(options) => {
-                let mut simulation = Simulation::new(experiment, options.clone());
+                let mut simulation = world.start(options.clone());
                 while simulation.advance(EVENTS_BETWEEN_LOOKS)? {
                     progress(simulation.requests_ended());
                 }
                 simulation.results()
             }
             Self::Live { options, runtime, stop } => {
-                let run = testbed::run(experiment, options, |now| progress(now.requests));
+                let run = testbed::run(world, options, |now| progress(now.requests));
                 match runtime.block_on(stop.run_until_cancelled(run)).context("interrupted")? {
                     Err(testbed::Error::Invalid(reason)) => return Ok(Outcome::Refused(reason)),
                     results => results?,

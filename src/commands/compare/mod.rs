@@ -49,10 +49,10 @@ pub(crate) struct Args {
     #[arg(value_parser = clap::value_parser!(u64).range(1..=1000))]
     seeds: u64,
 
-    /// The measure that decides the ranking
-    #[arg(long, value_name = "MEASURE", default_value = "mean_hops")]
+    /// The measure that decides the ranking [default: mean_hops; among vehicles, mean_delay_s]
+    #[arg(long, value_name = "MEASURE")]
     #[arg(value_parser = PossibleValuesParser::new(Measure::keys()))]
-    rank_by: String,
+    rank_by: Option<String>,
 
     /// Run them as services, one run at a time, instead of simulating
     #[arg(long, conflicts_with = "jobs")]
@@ -83,7 +83,9 @@ pub(crate) fn run(args: Args, registry: &Registry) -> Result<()> {
     let plan = Plan::new(&args, registry)?;
     make_folder(&args.out)?;
     let mut comparison = begin(&args.scenario, &plan.jobs[0].scenario, &plan.inputs)?;
-    comparison.rank_by = Measure::named(&args.rank_by).context("no such measure")?;
+    let usual = if plan.jobs[0].scenario.vehicles.is_some() { "mean_delay_s" } else { "mean_hops" };
+    let rank_by = args.rank_by.as_deref().unwrap_or(usual);
+    comparison.rank_by = Measure::named(rank_by).context("no such measure")?;
     comparison.varied = args.vary.iter().map(|vary| vary.key.clone()).collect();
     let outcomes = runner::run_all(&plan, &args, registry)?;
     plan.gather(outcomes, &mut comparison);

@@ -3,13 +3,14 @@
 use std::collections::BTreeSet;
 
 use anyhow::{Result, anyhow};
-use cacheplane_report::{Case, Comparison, Map, Results, Trial};
-use cacheplane_scenario::{Experiment, Scenario};
+use cacheplane_report::{Case, Comparison, Results, Trial};
+use cacheplane_scenario::{Scenario, World};
 use rayon::prelude::*;
 use serde_json::Value;
 
 use super::{Args, vary};
 use crate::Registry;
+use crate::commands::report_args::map;
 use crate::failure::bad_input;
 use crate::inputs::Inputs;
 
@@ -66,7 +67,7 @@ impl Plan {
         for nth in 0..seeds {
             let mut scenario = first.clone();
             scenario.seed = first.seed.wrapping_add(nth);
-            let settings = serde_json::to_value(&scenario)?;
+            let settings = scenario.to_json();
             self.inputs.add(&settings).map_err(bad_input)?;
             self.jobs.push(Job { case: self.cases.len(), scenario, settings });
         }
@@ -78,12 +79,15 @@ impl Plan {
     fn survey(&mut self, seeds: u64, registry: &Registry) -> Result<()> {
         let by_case = self.jobs.par_chunks(self.jobs.len() / self.cases.len());
         let surveyed = self.cases.par_iter_mut().zip(by_case).map(|(case, jobs)| {
-            let build = |job: &Job| Experiment::new(job.scenario.clone(), registry);
+            let build = |job: &Job| World::new(job.scenario.clone(), registry);
             let others = || jobs.iter().step_by(seeds as usize).skip(1);
-            let experiment = build(&jobs[0])
+            let world = build(&jobs[0])
                 .or_else(|error| others().find_map(|job| build(job).ok()).ok_or(error))?;
-            case.map = Map::of(&experiment);
-            let bound = |job: &Job| build(job).ok()?.bound().ok();
+            case.map = map(&world);
+            let bound = |job: &Job| match build(job).ok()? {
+                World::Network(experiment) => experiment.bound().ok(),
+                World::Vehicles(_) => None,
+            };
             let bounds: Option<f64> = jobs[..seeds as usize].par_iter().map(bound).sum();
             case.floor = bounds.map(|sum| sum / seeds as f64);
             Ok(())
@@ -128,7 +132,7 @@ impl Job {
 }
 
 fn strategies<'a>(args: &'a Args, registry: &Registry) -> Result<Vec<&'a str>> {
-    let known: Vec<_> = registry.names().collect();
+    let known: Vec<_> = registry.all_names().collect();
     let mut chosen = Vec::new();
     for name in args.strategies.iter().map(|name| name.trim()) {
         if !known.contains(&name) {
@@ -138,7 +142,11 @@ fn strategies<'a>(args: &'a Args, registry: &Registry) -> Result<Vec<&'a str>> {
             chosen.push(name);
         }
     }
-    Ok(if chosen.is_empty() { known } else { chosen })
+    if chosen.is_empty() {
+        // Every world runs `none`, whatever strategy the scenario itself names.
+        chosen = args.scenario.read(registry, &["strategy.name=none".into()])?.strategies(registry);
+    }
+    Ok(chosen)
 }
 
 fn check_extent(args: &Args, strategies: usize) -> Result<()> {

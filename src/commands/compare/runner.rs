@@ -4,7 +4,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Once;
 
 use anyhow::{Result, ensure};
-use cacheplane_scenario::Experiment;
+use cacheplane_scenario::World;
 use indicatif::{ProgressBar, ProgressStyle};
 use rayon::prelude::*;
 
@@ -75,16 +75,16 @@ impl Runner<'_> {
     }
 
     fn attempt(&self, job: &Job, mut show: impl FnMut(u64)) -> Result<Outcome> {
-        let experiment = match Experiment::new(job.scenario.clone(), self.registry) {
-            Ok(experiment) => experiment,
+        let world = match World::new(job.scenario.clone(), self.registry) {
+            Ok(world) => world,
             Err(error) => return Ok(Outcome::Refused(error.to_string())),
         };
-        if let cautions @ [_, ..] = &self.driver.cautions(&experiment)[..] {
+        if let cautions @ [_, ..] = &self.driver.cautions(&world)[..] {
             self.cautioned.call_once(|| self.warn(cautions));
         }
-        let expected = experiment.expected_requests().max(1);
+        let expected = world.expected_requests().max(1);
         let progress = |requests: u64| show(requests.min(expected) * STEPS / expected);
-        let outcome = self.driver.run(&experiment, progress)?;
+        let outcome = self.driver.run(&world, progress)?;
         if let Outcome::Done(results) = &outcome {
             self.plan.inputs.check_unchanged(&job.settings)?;
             if let Err(error) = self.store.keep(job, results) {

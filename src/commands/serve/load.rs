@@ -99,7 +99,7 @@ async fn send(
     }
     let progress = RunProgress::new(experiment.expected_requests());
     let results = load.run(move |now| progress.show(now.requests, now.hit_ratio)).await;
-    print(experiment, &results.map_err(failed)?, args.json)?;
+    print(experiment.warnings(), &results.map_err(failed)?, args.json)?;
     if args.hold {
         std::future::pending::<()>().await;
     }

@@ -7,6 +7,7 @@ mod origin;
 mod popularity;
 mod resolver;
 mod router;
+mod vehicle;
 
 use anyhow::{Context, Result};
 use cacheplane_runtime::client::Dialer;
@@ -39,6 +40,7 @@ enum Service {
     Router(router::Args),
     Origin(origin::Args),
     Load(load::Args),
+    Vehicle(vehicle::Args),
 }
 
 pub(crate) fn run(args: Args, registry: &Registry) -> Result<()> {
@@ -48,6 +50,7 @@ pub(crate) fn run(args: Args, registry: &Registry) -> Result<()> {
         Service::Css(args) => super::block_on(css::run(args)),
         Service::Router(args) => super::block_on(router::run(args, registry)),
         Service::Origin(args) => super::block_on(origin::run(args, registry)),
+        Service::Vehicle(args) => super::block_on(vehicle::run(args, registry)),
         Service::Load(args) => super::block_on(load::run(args, registry)),
     }
 }

@@ -258,6 +258,11 @@ impl Vehicle {
         self.buffer.used()
     }
 
+    /// How many contacts are open.
+    pub fn links(&self) -> usize {
+        self.links.len()
+    }
+
     /// How many friends it has.
     pub fn friends(&self) -> u32 {
         self.friends.count()

@@ -1,6 +1,6 @@
 //! A scenario made ready to run.
 
-mod times;
+pub(crate) mod times;
 mod trivial;
 
 use std::fmt;
@@ -39,6 +39,10 @@ enum Demand {
 impl Experiment {
     /// Builds the network, places consumers and origins, and reads any trace through once.
     pub fn new(mut scenario: Scenario, registry: &Registry) -> Result<Self, Error> {
+        if scenario.vehicles.is_some() {
+            let cause = "this needs a fixed network; among vehicles use `sim`, `run` or `compare`";
+            return Err(scenario.source.error(&[], cause));
+        }
         let strategy = scenario.settle(registry)?;
         let Scenario { topology, seed, source, warnings, .. } = &mut scenario;
         let layout = topology::build(topology, *seed, source, warnings)?;

@@ -11,7 +11,7 @@ use crate::{Error, Scenario};
 /// The most steps in a timeline.
 const MAX_INTERVALS: u32 = 100_000;
 
-pub(super) fn settle(scenario: &mut Scenario) -> Result<(), Error> {
+pub(crate) fn settle(scenario: &mut Scenario) -> Result<(), Error> {
     let Scenario { duration, warmup, results, source, .. } = scenario;
     let duration = duration.unwrap_or_default();
     source.require(!duration.is_zero(), &["duration"], "longer than 0s")?;

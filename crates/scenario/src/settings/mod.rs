@@ -10,6 +10,7 @@ mod sensors;
 mod source;
 mod topology;
 pub(crate) mod units;
+mod vehicles;
 mod workload;
 
 use std::collections::BTreeMap;
@@ -23,7 +24,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use crate::Error;
-use crate::error::unknown;
+use crate::error::{listed, unknown};
 pub use faults::{Fault, FaultKind, Service};
 pub use sensors::Sensors;
 pub(crate) use source::Source;
@@ -31,6 +32,8 @@ pub use topology::{Generator, Topology, TopologyFormat};
 pub(crate) use topology::{MAX_LINKS, MAX_ROUTERS};
 pub use units::Capacity;
 use units::{duration, names, one_or_many, optional_duration};
+pub use vehicles::Vehicles;
+pub(crate) use vehicles::{City, Demand, MAX_VEHICLES, Per, Size, Span, TypesBy};
 pub use workload::{Column, Columns, DateOrder, Decimal, Field, FlashCrowd, TraceFormat, Workload};
 
 /// The most consumers, and the most origins.
@@ -53,6 +56,9 @@ pub struct Scenario {
     pub warmup: Duration,
     /// The routers and their links.
     pub topology: Topology,
+    /// Moving vehicles, in place of routers, consumers and origins.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub vehicles: Option<Vehicles>,
     /// Who asks.
     pub consumers: Consumers,
     /// Who serves.
@@ -86,6 +92,7 @@ impl Default for Scenario {
             duration: None,
             warmup: Duration::ZERO,
             topology: Topology::default(),
+            vehicles: None,
             consumers: Consumers::default(),
             origins: Origins::default(),
             cache: Cache::default(),
@@ -233,12 +240,48 @@ pub struct Results {
 impl Scenario {
     /// The scenario as a file that reads back to the same settings.
     pub fn to_toml(&self) -> Result<String, Error> {
-        toml::to_string(self).map_err(|error| self.source.error(&[], error.to_string()))
+        let text = vehicles::InForce::of(self)
+            .map_or_else(|| toml::to_string(self), |in_force| toml::to_string(&in_force));
+        text.map_err(|error| self.source.error(&[], error.to_string()))
+    }
+
+    /// The same settings, as results hold them.
+    pub fn to_json(&self) -> Value {
+        let json = vehicles::InForce::of(self)
+            .map_or_else(|| serde_json::to_value(self), serde_json::to_value);
+        // Only a path that is not UTF-8 fails to serialize.
+        json.unwrap_or_default()
+    }
+
+    /// The strategies that make sense in this scenario.
+    pub fn strategies(&self, registry: &Registry) -> Vec<&'static str> {
+        match self.vehicles {
+            Some(_) => registry.vehicle_names().collect(),
+            None => registry.names().collect(),
+        }
     }
 
     /// Checks every value that needs no other file, and fills in the defaults that apply.
     pub(crate) fn settle(&mut self, registry: &Registry) -> Result<Configured, Error> {
         let source = Arc::clone(&self.source);
+        let name = self.strategy.name.as_str();
+        let suited = self.strategies(registry);
+        if !suited.contains(&name) && registry.all_names().any(|known| known == name) {
+            let cause = match self.vehicles {
+                Some(_) => format!(
+                    "`{name}` needs a fixed network; among vehicles there are {}",
+                    listed(suited, 24)
+                ),
+                None => {
+                    format!("`{name}` runs only among vehicles; see `cacheplane scenarios cvr`")
+                }
+            };
+            return Err(source.error(&["strategy", "name"], cause));
+        }
+        if self.vehicles.is_some() {
+            vehicles::settle(self)?;
+            return self.strategy.settle(&source, registry);
+        }
         self.topology.settle(&source, &mut self.warnings)?;
         self.workload.settle(&source, &mut self.warnings)?;
         if self.workload.trace.is_none() {
@@ -301,7 +344,7 @@ impl Strategy {
         let configure = |name: &str, table: &Value| {
             let configured = registry.configure(name, table).ok_or_else(|| {
                 let known =
-                    registry.names().chain(["name"].into_iter().filter(|_| !table.is_object()));
+                    registry.all_names().chain(["name"].into_iter().filter(|_| !table.is_object()));
                 let kind = if table.is_object() { "strategy" } else { "key" };
                 source.error(&["strategy", name], unknown(kind, name, known))
             })?;
@@ -312,8 +355,8 @@ impl Strategy {
                 source.error(&key, read::reworded(&refusal.cause))
             })
         };
-        if !registry.names().any(|known| known == self.name) {
-            let cause = unknown("strategy", &self.name, registry.names());
+        if !registry.all_names().any(|known| known == self.name) {
+            let cause = unknown("strategy", &self.name, registry.all_names());
             return Err(source.error(&["strategy", "name"], cause));
         }
         for (name, table) in &mut self.tables {

@@ -48,6 +48,7 @@ impl Override {
             ("topology", "generator") => &[&["file", "format"], topology::SHAPE_KEYS],
             ("consumers" | "origins", "at") => &[&["count", "on"]],
             ("consumers" | "origins", "count" | "on") => &[&["at"]],
+            ("vehicles", "contacts") => &[&["city", "start"]],
             ("workload", "trace") => &[workload::GENERATED_KEYS],
             ("workload", "sensors") if current.is_none() => &[workload::GENERATED_KEYS],
             _ => &[],
@@ -56,7 +57,9 @@ impl Override {
             table.retain(|key, _| !displaced.iter().any(|keys| keys.contains(&key)));
         }
         // A built-in scenario's times were chosen for its own workload, not for the user's trace.
-        if built_in && self.key == ["workload", "trace"] {
+        if built_in && self.key == ["vehicles", "contacts"] {
+            file.retain(|key, _| !matches!(key, "duration" | "warmup"));
+        } else if built_in && self.key == ["workload", "trace"] {
             file.retain(|key, _| !matches!(key, "duration" | "warmup"));
             let strategies =
                 file.get_mut("strategy").and_then(Value::as_table_mut).into_iter().flatten();

@@ -8,12 +8,13 @@ use serde_path_to_error::Segment;
 use toml::{Table, Value};
 
 use super::overrides::Override;
-use super::{Scenario, Source, topology, workload};
+use super::{Scenario, Source, topology, vehicles, workload};
 use crate::error::{Error, Fault, unknown};
 use crate::input::Input;
 
 /// The keys that name a file.
-pub(super) const PATHS: [[&str; 2]; 2] = [["topology", "file"], ["workload", "trace"]];
+pub(super) const PATHS: [[&str; 2]; 3] =
+    [["vehicles", "contacts"], ["topology", "file"], ["workload", "trace"]];
 
 const MAX_BYTES: usize = 16 << 20;
 
@@ -80,7 +81,10 @@ fn read(
     source.overrides.iter().for_each(|set| set.displace(&mut table, built_in));
     source.overrides.iter().try_for_each(|set| set.apply(&mut table))?;
     anchor_paths(&mut table, Path::new(""));
+    vehicles::default_to_cvr(&mut table);
+    let fits_vehicles = vehicles::refuse_other_keys(&table, &source);
     let mut scenario = deserialize(table, &source)?;
+    fits_vehicles?;
     scenario.source = Arc::new(source);
     scenario.settle(registry)?;
     Ok(scenario)

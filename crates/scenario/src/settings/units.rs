@@ -195,6 +195,25 @@ pub(super) fn one_or_many<'de, D: Deserializer<'de>, T: DeserializeOwned>(
     list.try_into().map_err(|error| D::Error::custom(error.message()))
 }
 
+/// The two ends of a range, or one value that is both.
+pub(super) mod range {
+    use super::*;
+
+    pub fn serialize<S: Serializer>(ends: &[impl Serialize; 2], to: S) -> Result<S::Ok, S::Error> {
+        ends.serialize(to)
+    }
+
+    pub fn deserialize<'de, D: Deserializer<'de>, T: DeserializeOwned + PartialOrd + Copy>(
+        from: D,
+    ) -> Result<[T; 2], D::Error> {
+        let ends: Vec<T> = one_or_many(from)?;
+        match (ends.first(), ends.last()) {
+            (Some(&least), Some(&most)) if ends.len() <= 2 && least <= most => Ok([least, most]),
+            _ => Err(D::Error::custom("expected one value, or two with the lower first")),
+        }
+    }
+}
+
 /// A table of router names. Many maps number their routers, so a number is a name too.
 pub(super) fn names<'de, D: Deserializer<'de>>(
     from: D,

@@ -13,6 +13,7 @@ use rand::RngExt;
 
 use crate::Error;
 pub(crate) use generated::Generated;
+pub(crate) use popularity::Ranks;
 pub(crate) use replayed::Replayed;
 pub(crate) use sensed::Sensed;
 

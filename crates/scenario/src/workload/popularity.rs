@@ -11,13 +11,13 @@ use super::mix;
 const MAX_TABLE: u64 = 1 << 18;
 
 /// Draws ranks, from 0.
-pub(super) enum Ranks {
+pub(crate) enum Ranks {
     Table(WeightedAliasIndex<f64>),
     Rejection(Zipf<f64>, u64),
 }
 
 impl Ranks {
-    pub(super) fn new(objects: u64, alpha: f64) -> Self {
+    pub(crate) fn new(objects: u64, alpha: f64) -> Self {
         let checked = "the settings keep `objects` and `alpha` in range";
         if objects > MAX_TABLE {
             return Self::Rejection(Zipf::new(objects as f64, alpha).expect(checked), objects);
@@ -27,7 +27,7 @@ impl Ranks {
     }
 
     #[inline]
-    pub(super) fn draw(&self, random: &mut Random) -> u64 {
+    pub(crate) fn draw(&self, random: &mut Random) -> u64 {
         match self {
             Self::Table(table) => random.sample(table) as u64,
             Self::Rejection(zipf, objects) => (random.sample(zipf) as u64).clamp(1, *objects) - 1,

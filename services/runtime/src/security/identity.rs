@@ -34,6 +34,8 @@ pub enum Role {
     Origin,
     /// An HTTP gateway.
     Gateway,
+    /// A vehicle agent.
+    Vehicle,
 }
 
 impl Role {
@@ -49,6 +51,7 @@ impl Role {
         Self::Router,
         Self::Origin,
         Self::Gateway,
+        Self::Vehicle,
     ];
 
     /// The DNS name in the certificate of a server of this role. Clients check it in place of the

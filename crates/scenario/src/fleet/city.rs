@@ -1,0 +1,279 @@
+//! The built-in mobility model: cars between points of interest and buses on fixed routes, on a
+//! grid of streets.
+
+use std::collections::VecDeque;
+
+use cacheplane_core::vehicle::VehicleId;
+use cacheplane_core::{Random, Time, seeded};
+use rand::RngExt;
+
+use super::Happening;
+use super::demand::span;
+use crate::settings::City;
+
+const STOPS_ON_A_ROUTE: usize = 8;
+
+type Point = [f64; 2];
+
+pub(super) fn names(city: &City) -> Vec<String> {
+    let cars = (0..city.cars).map(|number| format!("car-{number}"));
+    cars.chain((0..city.buses).map(|number| format!("bus-{number}"))).collect()
+}
+
+/// The contacts of the city until `end`, looked for at every step.
+pub(super) struct Traffic {
+    map: Map,
+    movers: Vec<Mover>,
+    now: Time,
+    end: Time,
+    /// Each vehicle's place, from west to east.
+    places: Vec<(Point, u32)>,
+    /// In order.
+    in_range: Vec<[u32; 2]>,
+    changes: VecDeque<(Time, Happening)>,
+}
+
+struct Map {
+    city: City,
+    points: Vec<Point>,
+    /// Each is a round: out to its last stop and back.
+    routes: Vec<Vec<Point>>,
+}
+
+struct Mover {
+    random: Random,
+    /// A bus's route, and the stop on it that it is heading for.
+    route: Option<(usize, usize)>,
+    trip: Trip,
+}
+
+/// A shortest way between two crossings, with one turn, and a wait at its end. Times in seconds.
+#[derive(Default)]
+struct Trip {
+    from: Point,
+    to: Point,
+    first_axis: usize,
+    speed: f64,
+    leaves: f64,
+    over: f64,
+}
+
+impl Traffic {
+    pub(super) fn new(city: City, seed: u64, end: Time) -> Self {
+        let map = Map::new(city, &mut seeded(seed, "city"));
+        let count = map.city.cars + map.city.buses;
+        Self {
+            movers: (0..count).map(|number| Mover::new(&map, seed, number)).collect(),
+            map,
+            now: Time::ZERO,
+            end,
+            places: (0..count).map(|number| ([0.0; 2], number)).collect(),
+            in_range: Vec::new(),
+            changes: VecDeque::new(),
+        }
+    }
+
+    fn step(&mut self) {
+        for (place, number) in &mut self.places {
+            *place = self.movers[*number as usize].place(&self.map, self.now.as_secs_f64());
+        }
+        self.places.sort_by(|a, b| a.0[0].total_cmp(&b.0[0]));
+        let now = pairs_within(self.map.city.range, &self.places);
+        let before = std::mem::replace(&mut self.in_range, now);
+        let only_in = |these: &[[u32; 2]], others: &[[u32; 2]]| {
+            let mut others = others.iter().peekable();
+            let only = these.iter().filter(|pair| {
+                while others.next_if(|other| other < pair).is_some() {}
+                others.peek() != Some(pair)
+            });
+            only.map(|pair| pair.map(VehicleId)).collect::<Vec<_>>().into_iter()
+        };
+        let parts = only_in(&before, &self.in_range).map(Happening::Part);
+        let meetings = only_in(&self.in_range, &before).map(Happening::Meet);
+        self.changes.extend(parts.chain(meetings).map(|happening| (self.now, happening)));
+        self.now = self.now + self.map.city.step;
+    }
+}
+
+impl Iterator for Traffic {
+    type Item = (Time, Happening);
+
+    fn next(&mut self) -> Option<Self::Item> {
+        while self.changes.is_empty() && self.now < self.end {
+            self.step();
+        }
+        self.changes.pop_front()
+    }
+}
+
+/// `places` go from west to east, so each is compared only with the few that follow it.
+fn pairs_within(range: f64, places: &[(Point, u32)]) -> Vec<[u32; 2]> {
+    let mut pairs = Vec::new();
+    for (position, &([x, y], a)) in places.iter().enumerate() {
+        for &([east, north], b) in &places[position + 1..] {
+            let (dx, dy) = (east - x, north - y);
+            if dx > range {
+                break;
+            } else if dx * dx + dy * dy <= range * range {
+                pairs.push([a.min(b), a.max(b)]);
+            }
+        }
+    }
+    pairs.sort_unstable();
+    pairs
+}
+
+impl Map {
+    fn new(city: City, random: &mut Random) -> Self {
+        let mut map = Self { city, points: Vec::new(), routes: Vec::new() };
+        map.points = (0..map.city.points).map(|_| map.crossing(random)).collect();
+        map.routes =
+            (0..map.city.routes as usize).map(|line| map.route(random, line % 2)).collect();
+        map
+    }
+
+    /// Stops that are drawn as a car's destinations are, in order along one `axis`.
+    fn route(&self, random: &mut Random, axis: usize) -> Vec<Point> {
+        let mut out: Vec<_> = (0..STOPS_ON_A_ROUTE).map(|_| self.destination(random)).collect();
+        out.sort_by(|a, b| a[axis].total_cmp(&b[axis]));
+        let back = out[1..STOPS_ON_A_ROUTE - 1].iter().rev();
+        out.iter().chain(back).copied().collect()
+    }
+
+    fn crossing(&self, random: &mut Random) -> Point {
+        let City { width, height, block, .. } = self.city;
+        [width, height]
+            .map(|side| f64::from(random.random_range(0..=(side / block) as u32)) * block)
+    }
+
+    fn destination(&self, random: &mut Random) -> Point {
+        if random.random_bool(self.city.point_share) {
+            self.points[random.random_range(0..self.city.points) as usize]
+        } else {
+            self.crossing(random)
+        }
+    }
+}
+
+impl Mover {
+    fn new(map: &Map, seed: u64, number: u32) -> Self {
+        let mut random = seeded(seed, &format!("vehicle {number}"));
+        let route = number.checked_sub(map.city.cars).map(|bus| {
+            let line = (bus % map.city.routes) as usize;
+            (line, random.random_range(0..map.routes[line].len() as u32) as usize)
+        });
+        let to = route.map_or_else(|| map.crossing(&mut random), |(line, at)| map.routes[line][at]);
+        Self { random, route, trip: Trip { to, ..Trip::default() } }
+    }
+
+    /// Where it is at `time`, which never goes back.
+    fn place(&mut self, map: &Map, time: f64) -> Point {
+        while time >= self.trip.over {
+            self.trip = self.next_trip(map);
+        }
+        self.trip.place(time)
+    }
+
+    fn next_trip(&mut self, map: &Map) -> Trip {
+        let Self { random, route, trip } = self;
+        let (to, first_axis, wait) = match route {
+            Some((line, stop)) => {
+                let stops = &map.routes[*line];
+                // It comes back along the streets that it went out by.
+                let first_axis = usize::from(*stop >= stops.len() / 2);
+                *stop = (*stop + 1) % stops.len();
+                (stops[*stop], first_axis, map.city.bus_wait)
+            }
+            None => (map.destination(random), random.random_bool(0.5).into(), map.city.car_wait),
+        };
+        let [slowest, fastest] = map.city.speed;
+        let (from, leaves, speed) = (trip.to, trip.over, random.random_range(slowest..=fastest));
+        let metres = (to[0] - from[0]).abs() + (to[1] - from[1]).abs();
+        let seconds = metres / speed + span(random, wait).as_secs_f64();
+        // Even a trip to where it already is takes a step, so that time goes on.
+        let over = leaves + seconds.max(map.city.step.as_secs_f64());
+        Trip { from, to, first_axis, speed, leaves, over }
+    }
+}
+
+impl Trip {
+    fn place(&self, time: f64) -> Point {
+        let (mut place, mut left) = (self.from, (time - self.leaves) * self.speed);
+        for axis in [self.first_axis, 1 - self.first_axis] {
+            let gone = (self.to[axis] - place[axis]).clamp(-left, left);
+            place[axis] += gone;
+            left -= gone.abs();
+        }
+        place
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeSet;
+    use std::time::Duration;
+
+    use super::*;
+
+    fn town() -> Traffic {
+        let city = City { cars: 12, buses: 2, width: 1000.0, height: 600.0, ..City::default() };
+        Traffic::new(city, 1, Time::NEVER)
+    }
+
+    #[test]
+    fn a_trip_turns_once_and_waits_at_its_end() {
+        let (from, to) = ([300.0, 0.0], [100.0, 100.0]);
+        let trip = Trip { from, to, first_axis: 0, speed: 10.0, leaves: 5.0, over: 60.0 };
+        let places = [5.0, 15.0, 30.0, 50.0].map(|time| trip.place(time));
+        assert_eq!(places, [from, [200.0, 0.0], [100.0, 50.0], to]);
+    }
+
+    #[test]
+    fn contacts_are_the_pairs_in_range_of_vehicles_that_keep_to_the_streets() {
+        let (mut traffic, mut open, mut met) = (town(), BTreeSet::new(), 0);
+        let mut before: Option<Vec<Point>> = None;
+        while traffic.now < Time::ZERO + Duration::from_secs(600) {
+            traffic.step();
+            for (_, happening) in traffic.changes.drain(..) {
+                met += 1;
+                assert!(match happening {
+                    Happening::Meet(pair) => open.insert(pair.map(VehicleId::index)),
+                    Happening::Part(pair) => open.remove(&pair.map(VehicleId::index)),
+                    Happening::Ask(..) => false,
+                });
+            }
+            let mut places = vec![[0.0; 2]; 14];
+            traffic.places.iter().for_each(|&(place, number)| places[number as usize] = place);
+            for (a, &[x, y]) in places.iter().enumerate() {
+                assert!((0.0..=1000.0).contains(&x) && (0.0..=600.0).contains(&y));
+                assert!(x % 100.0 == 0.0 || y % 100.0 == 0.0, "{x}, {y} is on no street");
+                let [old_x, old_y] = before.as_ref().map_or([x, y], |before| before[a]);
+                assert!((x - old_x).abs() + (y - old_y).abs() <= 15.0 + 1e-9, "over 30 m/s");
+                for (b, other) in places.iter().enumerate().skip(a + 1) {
+                    assert_eq!(open.contains(&[a, b]), (x - other[0]).hypot(y - other[1]) <= 200.0);
+                }
+            }
+            before = Some(places);
+        }
+        assert!(met > 200, "{met}");
+    }
+
+    #[test]
+    fn buses_repeat_their_round_and_cars_favour_points_of_interest() {
+        let Traffic { map, mut movers, .. } = town();
+        let mut ends = |number: usize| -> Vec<Point> {
+            let mover = &mut movers[number];
+            let end = |_| {
+                mover.trip = mover.next_trip(&map);
+                mover.trip.to
+            };
+            (0..2000).map(end).collect()
+        };
+        let (bus, car) = (ends(13), ends(0));
+        assert!(bus[..14] == bus[14..28] && bus.iter().all(|stop| map.routes[1].contains(stop)));
+        // 60% go to one on purpose, and the rest to any of the 11 × 7 crossings.
+        let distinct: BTreeSet<_> = map.points.iter().map(|it| it.map(f64::to_bits)).collect();
+        let share = car.iter().filter(|end| map.points.contains(end)).count() as f64 / 2000.0;
+        assert!((share - 0.6 - 0.4 * distinct.len() as f64 / 77.0).abs() < 0.03, "{share}");
+    }
+}

@@ -1,0 +1,46 @@
+//! The one place where a scenario's kind of network is chosen.
+
+use cacheplane_core::strategy::Registry;
+
+use crate::{Error, Experiment, Fleet, Scenario};
+
+/// A scenario of either kind, made ready to run.
+#[derive(Debug)]
+#[allow(clippy::large_enum_variant, reason = "there is one for each run")]
+pub enum World {
+    /// Routers on fixed links.
+    Network(Experiment),
+    /// Vehicles, if the scenario has `[vehicles]`.
+    Vehicles(Fleet),
+}
+
+impl World {
+    /// Checks all the inputs of `scenario`.
+    pub fn new(scenario: Scenario, registry: &Registry) -> Result<Self, Error> {
+        match scenario.vehicles {
+            Some(_) => Fleet::new(scenario, registry).map(Self::Vehicles),
+            None => Experiment::new(scenario, registry).map(Self::Network),
+        }
+    }
+
+    /// Every setting in force, including those whose default came from the inputs.
+    pub fn scenario(&self) -> &Scenario {
+        match self {
+            Self::Network(experiment) => experiment.scenario(),
+            Self::Vehicles(fleet) => fleet.scenario(),
+        }
+    }
+
+    /// What was left out or assumed, and why a result may say little.
+    pub fn warnings(&self) -> &[String] {
+        &self.scenario().warnings
+    }
+
+    /// About how many requests there will be, warm-up included.
+    pub fn expected_requests(&self) -> u64 {
+        match self {
+            Self::Network(experiment) => experiment.expected_requests(),
+            Self::Vehicles(fleet) => fleet.expected_requests(),
+        }
+    }
+}

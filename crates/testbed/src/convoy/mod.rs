@@ -1,0 +1,87 @@
+//! Vehicles as processes on this machine's loopback address.
+
+mod driver;
+
+use std::path::Path;
+
+use cacheplane_core::vehicle::VehicleId;
+use cacheplane_proto::packet::MAX_PAYLOAD;
+use cacheplane_report::Results;
+use cacheplane_scenario::Fleet;
+
+use self::driver::Driver;
+use crate::folder::Folder;
+use crate::launch::{flag, groups};
+use crate::weight::{LARGE_STORES, raise_file_limit};
+use crate::{Error, Options, Pace, Progress, Supervisor};
+
+/// Vehicles that are up. Dropping it ends every process and removes its files.
+pub struct Convoy<'a> {
+    fleet: &'a Fleet,
+    pace: Pace,
+    pub(crate) supervisor: Supervisor,
+    folder: Folder,
+}
+
+impl<'a> Convoy<'a> {
+    /// Refuses vehicles that cannot run live at all.
+    pub fn check(fleet: &Fleet) -> Result<(), Error> {
+        if fleet.largest_message() > MAX_PAYLOAD as u64 {
+            let most = MAX_PAYLOAD >> 20;
+            let cause =
+                format!("a live link carries messages of up to {most} MiB; `sim` has no limit");
+            return Err(Error::Invalid(format!("vehicles.demand: {cause}")));
+        }
+        Ok(())
+    }
+
+    /// Starts every vehicle of `fleet`. None has a link yet.
+    pub(crate) async fn start(fleet: &'a Fleet, options: &Options) -> Result<Self, Error> {
+        Self::check(fleet)?;
+        raise_file_limit();
+        let (mut supervisor, folder) = (Supervisor::new(options.program()?), Folder::new()?);
+        let file = folder.write("scenario.toml", &fleet.scenario().to_toml()?)?;
+        let names = fleet.names();
+        for group in groups(names.len(), names.len()) {
+            supervisor
+                .start("vehicle", names[group].to_vec(), vec![flag("scenario", &file)])
+                .await?;
+        }
+        Ok(Self { fleet, pace: options.pace, supervisor, folder })
+    }
+
+    /// Plays the contacts and the requests, once. It fails if a vehicle is lost.
+    pub(crate) async fn run(&mut self, progress: impl FnMut(&Progress)) -> Result<Results, Error> {
+        let addresses = self.supervisor.endpoints().map(|vehicle| vehicle.grpc.into()).collect();
+        Driver::connect(self.fleet, addresses).await?.run(self.pace, progress).await
+    }
+
+    pub(crate) fn folder(&self) -> &Path {
+        self.folder.path()
+    }
+
+    /// Why `fleet` may be too heavy to run live, and how to scale it down.
+    pub(crate) fn too_heavy(fleet: &Fleet, pace: Pace) -> Vec<String> {
+        let mut reasons = Vec::new();
+        let (config, vehicles) = (fleet.config(VehicleId(0)), fleet.names().len() as f64);
+        let largest = fleet.largest_message() as f64;
+        let store = config.capacity as f64 * largest / config.unit.weight(largest as u64) as f64;
+        let sprayed = fleet.expected_requests() as f64 * f64::from(config.copies) * largest;
+        let memory = sprayed.min(vehicles * (store + config.buffer as f64));
+        if memory > LARGE_STORES {
+            reasons.push(format!(
+                "stores and buffers may take {:.0} GB of memory: if this machine has less, lower \
+                 `--set vehicles.city.cars=…` or `--set duration=…`, or use `sim`",
+                memory / 1e9
+            ));
+        }
+        let minutes = fleet.duration().as_secs_f64() / pace.speed / 60.0;
+        if !pace.serial && minutes > 30.0 {
+            reasons.push(format!(
+                "this will take over {minutes:.0} minutes: shorten it with `--set duration=10m` and \
+                 `--speed 20`, or use `sim`"
+            ));
+        }
+        reasons
+    }
+}

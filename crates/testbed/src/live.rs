@@ -1,0 +1,69 @@
+//! The one place where a live run's kind of network is chosen.
+
+use std::path::Path;
+
+use cacheplane_report::Results;
+use cacheplane_scenario::World;
+
+use crate::launch::scrape_targets;
+use crate::{Convoy, Error, Options, Pace, Progress, Supervisor, Testbed, weight};
+
+/// A [`World`] that is up. Dropping it ends every process and removes its files.
+pub enum Live<'a> {
+    /// Routers, origins and control services.
+    Network(Box<Testbed<'a>>),
+    /// Vehicles.
+    Vehicles(Convoy<'a>),
+}
+
+impl<'a> Live<'a> {
+    /// Starts every process, and waits until they are ready.
+    pub async fn start(world: &'a World, options: &Options) -> Result<Self, Error> {
+        Ok(match world {
+            World::Network(network) => {
+                Self::Network(Testbed::start(network, options).await?.into())
+            }
+            World::Vehicles(fleet) => Self::Vehicles(Convoy::start(fleet, options).await?),
+        })
+    }
+
+    /// Sends the scenario's requests.
+    pub async fn run(&mut self, progress: impl FnMut(&Progress)) -> Result<Results, Error> {
+        match self {
+            Self::Network(testbed) => testbed.run(progress).await,
+            Self::Vehicles(convoy) => convoy.run(progress).await,
+        }
+    }
+
+    /// The processes.
+    pub fn supervisor(&mut self) -> &mut Supervisor {
+        match self {
+            Self::Network(testbed) => testbed.supervisor(),
+            Self::Vehicles(convoy) => &mut convoy.supervisor,
+        }
+    }
+
+    /// A folder that lasts as long as they do.
+    pub fn folder(&self) -> &Path {
+        match self {
+            Self::Network(testbed) => testbed.folder(),
+            Self::Vehicles(convoy) => convoy.folder(),
+        }
+    }
+
+    /// Every `/metrics`, for Prometheus's `file_sd_configs`.
+    pub fn scrape_targets(&self) -> serde_json::Value {
+        match self {
+            Self::Network(testbed) => testbed.scrape_targets(),
+            Self::Vehicles(convoy) => scrape_targets(convoy.supervisor.endpoints()),
+        }
+    }
+}
+
+/// Why `world` may be too heavy to run live on this machine, and how to scale it down.
+pub fn too_heavy(world: &World, pace: Pace) -> Vec<String> {
+    match world {
+        World::Network(experiment) => weight::too_heavy(experiment, pace),
+        World::Vehicles(fleet) => Convoy::too_heavy(fleet, pace),
+    }
+}

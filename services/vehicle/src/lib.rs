@@ -1,0 +1,100 @@
+//! The vehicle agent of cacheplane. Each contact is a gRPC stream on a connection of its own.
+
+mod agent;
+mod link;
+mod metrics;
+
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use cacheplane_core::vehicle::{Config, MAX_LINKS, Vehicle, VehicleId};
+use cacheplane_proto::packet::MAX_LINK_MESSAGE;
+use cacheplane_proto::v1::vehicle_service_server::{VehicleService, VehicleServiceServer};
+use cacheplane_proto::v1::{
+    ContactFrame, DriveRequest, DriveResponse, InspectVehicleRequest, InspectVehicleResponse,
+};
+use cacheplane_runtime::Server;
+use cacheplane_runtime::client::Dialer;
+use cacheplane_runtime::security::{Caller, Role};
+use tokio::sync::mpsc;
+use tokio_stream::StreamExt;
+use tokio_stream::wrappers::ReceiverStream;
+use tonic::codegen::BoxStream;
+use tonic::{Request, Response, Status, Streaming};
+
+use self::agent::Agent;
+use self::link::Link;
+
+/// A vehicle whose driver leaves this many responses unread waits for it.
+const UNREAD_RESPONSES: usize = 1024;
+
+/// Adds the service to `server`. The vehicle stands still until it is driven.
+pub fn mount(server: Server, config: Config, dialer: Dialer) -> Server {
+    let (id, (callers, waiting)) = (config.id, mpsc::channel(MAX_LINKS));
+    let vehicle = Shared(Arc::new(Mutex::new(Vehicle::new(config))));
+    metrics::publish(server.metrics(), vehicle.clone());
+    let agent = Mutex::new(Some(Agent::new(id, vehicle.clone(), dialer, waiting)));
+    let service = VehicleServiceServer::new(Service { id, vehicle, agent, callers });
+    server.with(service.max_decoding_message_size(MAX_LINK_MESSAGE))
+}
+
+#[derive(Clone)]
+struct Shared(Arc<Mutex<Vehicle>>);
+
+impl Shared {
+    fn lock(&self) -> MutexGuard<'_, Vehicle> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+struct Service {
+    id: VehicleId,
+    vehicle: Shared,
+    /// Until its one run.
+    agent: Mutex<Option<Agent>>,
+    callers: mpsc::Sender<Link>,
+}
+
+#[tonic::async_trait]
+impl VehicleService for Service {
+    type DriveStream = BoxStream<DriveResponse>;
+
+    async fn drive(
+        &self,
+        commands: Request<Streaming<DriveRequest>>,
+    ) -> Result<Response<Self::DriveStream>, Status> {
+        Caller::of(&commands)?.require(&[], "drive a vehicle")?;
+        let agent = self.agent.lock().unwrap_or_else(PoisonError::into_inner).take();
+        let agent =
+            agent.ok_or_else(|| Status::failed_precondition("it has been driven before"))?;
+        let (responses, stream) = mpsc::channel(UNREAD_RESPONSES);
+        tokio::spawn(async move {
+            if let Err(status) = agent.run(commands.into_inner(), &responses).await {
+                let _ = responses.send(Err(status)).await;
+            }
+        });
+        Ok(Response::new(Box::pin(ReceiverStream::new(stream))))
+    }
+
+    type ContactStream = BoxStream<ContactFrame>;
+
+    async fn contact(
+        &self,
+        frames: Request<Streaming<ContactFrame>>,
+    ) -> Result<Response<Self::ContactStream>, Status> {
+        Caller::of(&frames)?.require(&[Role::Vehicle], "meet a vehicle")?;
+        let (link, outgoing) = Link::accept(self.id, frames.into_inner()).await?;
+        self.callers.try_send(link).map_err(|error| match error {
+            mpsc::error::TrySendError::Full(_) => Status::resource_exhausted("too many callers"),
+            mpsc::error::TrySendError::Closed(_) => Status::failed_precondition("its run is over"),
+        })?;
+        Ok(Response::new(Box::pin(outgoing.map(Ok))))
+    }
+
+    async fn inspect(
+        &self,
+        request: Request<InspectVehicleRequest>,
+    ) -> Result<Response<InspectVehicleResponse>, Status> {
+        Caller::of(&request)?.require(&[Role::Vehicle, Role::Consumer], "inspect a vehicle")?;
+        Ok(Response::new((&*self.vehicle.lock()).into()))
+    }
+}
