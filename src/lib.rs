@@ -3,6 +3,7 @@
 //! This library is the whole `cacheplane` command line. A program that adds its own strategy to
 //! the [`Registry`] and calls [`main`] can simulate, run and deploy that strategy.
 
+mod backup;
 mod builtin;
 mod commands;
 mod failure;

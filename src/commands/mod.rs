@@ -3,8 +3,10 @@
 mod bound;
 mod certs;
 mod compare;
+mod export;
 mod get;
 mod health;
+mod import;
 mod inspect;
 mod publish;
 mod purge;
@@ -35,6 +37,8 @@ pub(crate) enum Command {
     Publish(publish::Args),
     Withdraw(withdraw::Args),
     Resolve(resolve::Args),
+    Export(export::Args),
+    Import(import::Args),
     Top(top::Args),
     Get(get::Args),
     Status(status::Args),
@@ -57,6 +61,8 @@ impl Command {
             Self::Publish(args) => block_on(publish::run(args)),
             Self::Withdraw(args) => block_on(withdraw::run(args)),
             Self::Resolve(args) => block_on(resolve::run(args)),
+            Self::Export(args) => block_on(export::run(args)),
+            Self::Import(args) => block_on(import::run(args)),
             Self::Top(args) => block_on(top::run(args)),
             Self::Get(args) => block_on(get::run(args)),
             Self::Status(args) => block_on(status::run(args)),

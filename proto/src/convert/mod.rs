@@ -5,6 +5,8 @@ mod css;
 mod popularity;
 mod resolver;
 mod vehicle;
+#[cfg(test)]
+mod tests;
 
 use std::time::Duration;
 

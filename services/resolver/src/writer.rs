@@ -86,7 +86,6 @@ impl<S: Store> Writer<S> {
         loop {
             self.up.set(u8::from(self.store.is_up()));
             tokio::select! {
-                biased;
                 () = sleep_until(tick) => {
                     if tick.elapsed() > STALL {
                         self.state.extend_leases();

@@ -2,12 +2,15 @@
 
 #![allow(dead_code, reason = "not every helper is needed on every platform")]
 
+mod service;
+
 use std::io::{BufRead, BufReader};
 use std::path::PathBuf;
 use std::process::{self, Command, ExitStatus, Stdio};
 use std::time::{Duration, Instant};
 
 pub use rustix::process::Signal;
+pub use service::{Service, http_get, metric};
 
 /// How long anything may take. Only a failing test waits this long.
 pub const PATIENCE: Duration = Duration::from_secs(60);
