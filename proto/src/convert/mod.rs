@@ -4,9 +4,9 @@ pub mod check;
 mod css;
 mod popularity;
 mod resolver;
-mod vehicle;
 #[cfg(test)]
 mod tests;
+mod vehicle;
 
 use std::time::Duration;
 
