@@ -219,6 +219,9 @@ async fn a_router_that_does_not_read_delays_nobody() {
     for _ in 0..40 {
         lively.ranking().await;
     }
+    stuck.send(report(2, &[("/still-counted", 1)])).await;
+    let reports = || node.metric("cacheplane_popularity_reports_total");
+    eventually("the stuck router's report", async || reports() == 2.0).await;
     let (latest, mut queued) = (lively.ranking().await.epoch, 0);
     stuck.ranking_with(&sids[0]).await;
     while stuck.ranking().await.epoch < latest {
