@@ -3,6 +3,7 @@
 mod bound;
 mod certs;
 mod compare;
+mod deploy;
 mod export;
 mod get;
 mod health;
@@ -33,6 +34,7 @@ pub(crate) enum Command {
     Bound(bound::Args),
     Scenarios(scenarios::Args),
     Inspect(inspect::Args),
+    Deploy(deploy::Args),
     Serve(serve::Args),
     Publish(publish::Args),
     Withdraw(withdraw::Args),
@@ -57,6 +59,7 @@ impl Command {
             Self::Scenarios(args) => scenarios::run(args, registry),
             Self::Inspect(args) => inspect::run(args, registry),
             Self::Sim(args) => sim::run(args, registry),
+            Self::Deploy(args) => deploy::run(args, registry),
             Self::Serve(args) => serve::run(args, registry),
             Self::Publish(args) => block_on(publish::run(args)),
             Self::Withdraw(args) => block_on(withdraw::run(args)),

@@ -85,7 +85,7 @@ fn command_line() -> String {
     words.collect::<Vec<_>>().join(" ")
 }
 
-fn quoted(word: &str) -> String {
+pub(super) fn quoted(word: &str) -> String {
     let is_plain = |c: char| c.is_ascii_alphanumeric() || "-_./=,:+@%".contains(c);
     if word.chars().all(is_plain) && !word.is_empty() && !word.starts_with('=') {
         return word.to_owned();

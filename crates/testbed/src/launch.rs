@@ -143,8 +143,7 @@ impl<'a> Testbed<'a> {
             let period = format_duration(terms.period.div_f64(self.pace.speed)).to_string();
             let flags = vec![flag("period", period), flag("gamma", terms.gamma.to_string())];
             let regions = blueprint(self.experiment).region_names().len();
-            // A second node is there to fail over to.
-            for number in 0..regions.div_ceil(REGIONS_PER_NODE).clamp(2, MOST_POPULARITY_NODES) {
+            for number in 0..popularity_nodes(regions) {
                 let name = format!("popularity-{number}");
                 let address = self.start_service("popularity", &name, flags.clone()).await?;
                 control.popularity.push(address);
@@ -255,6 +254,11 @@ pub(crate) fn scrape_targets<'a>(servers: impl Iterator<Item = &'a Endpoint>) ->
         serde_json::json!({ "targets": [metrics], "labels": labels })
     };
     servers.map(target).collect()
+}
+
+/// How many popularity nodes share `regions`. A second one is there to fail over to.
+pub fn popularity_nodes(regions: usize) -> usize {
+    regions.div_ceil(REGIONS_PER_NODE).clamp(2, MOST_POPULARITY_NODES)
 }
 
 /// Which of `count` routers or origins share a process, in a network of `routers`.

@@ -21,8 +21,8 @@ use cacheplane_router::Blueprint;
 use cacheplane_scenario::{Experiment, World};
 
 pub use self::convoy::Convoy;
-pub use self::launch::Testbed;
-pub use self::live::{Live, too_heavy};
+pub use self::launch::{Testbed, popularity_nodes};
+pub use self::live::{Live, check, too_heavy};
 pub use self::load::{Load, Progress};
 pub use self::supervisor::Supervisor;
 

@@ -60,6 +60,14 @@ impl<'a> Live<'a> {
     }
 }
 
+/// Refuses what cannot run live on any machine.
+pub fn check(world: &World) -> Result<(), Error> {
+    match world {
+        World::Network(experiment) => weight::check_sizes(experiment),
+        World::Vehicles(fleet) => Convoy::check(fleet),
+    }
+}
+
 /// Why `world` may be too heavy to run live on this machine, and how to scale it down.
 pub fn too_heavy(world: &World, pace: Pace) -> Vec<String> {
     match world {

@@ -83,7 +83,7 @@ pub(crate) fn raise_file_limit() -> Option<u64> {
     None
 }
 
-fn check_sizes(experiment: &Experiment) -> Result<(), Error> {
+pub(crate) fn check_sizes(experiment: &Experiment) -> Result<(), Error> {
     let origins = (0..experiment.network().description().origins.len() as u32).map(OriginId);
     let mut records = origins.flat_map(|origin| experiment.records(origin));
     records.find(|record| record.size > Some(MAX_PAYLOAD as u64)).map_or(Ok(()), |record| {

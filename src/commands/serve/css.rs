@@ -1,11 +1,11 @@
-use std::time::Duration;
-
 use anyhow::Result;
 use cacheplane_core::control::css::Parameters;
 use cacheplane_proto::v1::CssParameters;
 use cacheplane_runtime::security::Role;
 
 use super::Listening;
+use super::tuning::Tuning;
+use crate::Registry;
 use crate::commands::remote::DEFAULT_CSS;
 use crate::failure::bad_input;
 
@@ -15,27 +15,34 @@ use crate::failure::bad_input;
 #[command(allow_negative_numbers = true)]
 #[command(after_help = "Example:\n  cacheplane serve css --gamma 0.5 --time-unit 30s")]
 pub(super) struct Args {
-    /// β, the weight of potential demand
-    #[arg(long, env = "CACHEPLANE_BETA", default_value_t = Parameters::default().beta)]
-    beta: f64,
+    /// β, the weight of potential demand [default: the strategy's, or else 1]
+    #[arg(long, env = "CACHEPLANE_BETA")]
+    beta: Option<f64>,
 
-    /// γ, the weight of distance
-    #[arg(long, env = "CACHEPLANE_GAMMA", default_value_t = Parameters::default().gamma)]
-    gamma: f64,
+    /// γ, the weight of distance [default: the strategy's, or else 0.8]
+    #[arg(long, env = "CACHEPLANE_GAMMA")]
+    gamma: Option<f64>,
 
-    /// How long a commitment of 1 lasts
+    /// How long a commitment of 1 lasts [default: the strategy's, or else 10s]
     #[arg(long, env = "CACHEPLANE_TIME_UNIT", value_name = "TIME")]
-    #[arg(default_value_t = Parameters::default().time_unit.into())]
-    time_unit: humantime::Duration,
+    time_unit: Option<humantime::Duration>,
+
+    #[command(flatten)]
+    tuning: Tuning,
 
     #[command(flatten)]
     listening: Listening,
 }
 
-pub(super) async fn run(Args { beta, gamma, time_unit, listening }: Args) -> Result<()> {
+pub(super) async fn run(args: Args, registry: &Registry) -> Result<()> {
+    let usual = args.tuning.needs(registry)?.css.unwrap_or_default();
     // Routers hold what they are sent to the protocol's rules, so the flags must pass them.
-    let sent =
-        CssParameters::from(Parameters { beta, gamma, time_unit: Duration::from(time_unit) });
+    let sent = CssParameters::from(Parameters {
+        beta: args.beta.unwrap_or(usual.beta),
+        gamma: args.gamma.unwrap_or(usual.gamma),
+        time_unit: args.time_unit.map_or(usual.time_unit, Into::into),
+    });
     let parameters = sent.try_into().map_err(bad_input)?;
-    listening.serve(Role::Css, async |server| Ok(cacheplane_css::mount(server, parameters))).await
+    let mount = async |server| Ok(cacheplane_css::mount(server, parameters));
+    args.listening.serve(Role::Css, mount).await
 }

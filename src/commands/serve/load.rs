@@ -1,11 +1,12 @@
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
-use anyhow::Result;
+use anyhow::{Result, anyhow};
+use cacheplane_report::Results;
 use cacheplane_runtime::client::Dialer;
 use cacheplane_runtime::security::Role;
-use cacheplane_runtime::{Metrics, Server};
-use cacheplane_scenario::Experiment;
-use cacheplane_testbed::{Error, Load, Pace};
+use cacheplane_runtime::{CancellationToken, Metrics, Server};
+use cacheplane_scenario::{Experiment, Fleet, World};
+use cacheplane_testbed::{Convoy, Error, Load, Pace, Progress};
 
 use super::Listening;
 use super::member::Member;
@@ -17,7 +18,7 @@ use crate::{Registry, output};
 
 const FOR_EVER: Duration = Duration::from_secs(50 * 365 * 86_400);
 
-/// A scenario's consumers, for routers that are already running
+/// A scenario's consumers, for routers or vehicles that are already running
 ///
 /// It ends with the results that `run` gives. Only with --forever does it print its addresses.
 #[derive(clap::Args)]
@@ -58,13 +59,16 @@ pub(super) struct Args {
 }
 
 pub(super) async fn run(args: Args, registry: &Registry) -> Result<()> {
-    let (stop, (listen, dialer)) =
-        (args.listening.stop()?, args.listening.settings(Role::Consumer)?);
+    let stop = args.listening.stop()?;
     let mut scenario = args.member.scenario().read(registry, &[])?;
-    if args.forever && scenario.workload.trace.is_none() {
+    if args.forever && scenario.workload.trace.is_none() && scenario.vehicles.is_none() {
         (scenario.duration, scenario.results.interval) = (Some(FOR_EVER), None);
     }
-    let experiment = Experiment::new(scenario, registry).map_err(bad_input)?;
+    let experiment = match World::new(scenario, registry).map_err(bad_input)? {
+        World::Network(experiment) => experiment,
+        World::Vehicles(fleet) => return among_vehicles(&args, &fleet, stop).await,
+    };
+    let (listen, dialer) = args.listening.settings(Role::Consumer)?;
     warn(experiment.warnings());
     let metrics = Load::labelled_metrics(&experiment);
     let server = Server::bind(&listen, metrics.clone()).await.map_err(bad_input)?;
@@ -84,10 +88,8 @@ async fn send(
     dialer: &Dialer,
     metrics: &Metrics,
 ) -> Result<()> {
-    let mut pace = Pace::default();
-    (pace.speed, pace.serial) = (args.speed, args.serial);
     let routers = args.member.directory(experiment.network())?;
-    let mut load = Load::new(experiment, pace, &routers, dialer, metrics).map_err(failed)?;
+    let mut load = Load::new(experiment, args.pace(), &routers, dialer, metrics).map_err(failed)?;
     match load.wait_until_ready(*args.wait).await {
         Err(Error::Network(missing)) if args.forever => {
             tracing::warn!("{missing}; starting anyway")
@@ -99,9 +101,51 @@ async fn send(
     }
     let progress = RunProgress::new(experiment.expected_requests());
     let results = load.run(move |now| progress.show(now.requests, now.hit_ratio)).await;
-    print(experiment.warnings(), &results.map_err(failed)?, args.json)?;
-    if args.hold {
-        std::future::pending::<()>().await;
+    args.conclude(experiment.warnings(), &results.map_err(failed)?).await
+}
+
+/// Vehicles take orders only from an operator.
+async fn among_vehicles(args: &Args, fleet: &Fleet, stop: CancellationToken) -> Result<()> {
+    if args.forever {
+        return Err(bad_input(anyhow!("--forever needs a fixed network, and not vehicles")));
     }
-    Ok(())
+    let (listen, dialer) = args.listening.settings(Role::Operator)?;
+    let peers = args.member.peers()?;
+    let addresses = fleet.names().iter().enumerate().map(|(at, name)| peers.address_of(name, at));
+    let addresses = addresses.collect::<Result<Vec<_>, _>>().map_err(bad_input)?;
+    warn(fleet.warnings());
+    let server = Server::bind(&listen, Metrics::new(&[])).await.map_err(bad_input)?;
+    let drive = async {
+        let deadline = Instant::now() + *args.wait;
+        for address in &addresses {
+            while dialer.connect(address, Role::Vehicle).await.is_err() && Instant::now() < deadline
+            {
+                tokio::time::sleep(Duration::from_millis(200)).await;
+            }
+        }
+        let progress = RunProgress::new(fleet.expected_requests());
+        let show = move |now: &Progress| progress.show(now.requests, now.hit_ratio);
+        let results = Convoy::drive(fleet, addresses, &dialer, args.pace(), show).await;
+        args.conclude(fleet.warnings(), &results.map_err(failed)?).await
+    };
+    tokio::select! {
+        served = server.serve(stop) => Ok(served?),
+        driven = drive => driven,
+    }
+}
+
+impl Args {
+    fn pace(&self) -> Pace {
+        let mut pace = Pace::default();
+        (pace.speed, pace.serial) = (self.speed, self.serial);
+        pace
+    }
+
+    async fn conclude(&self, warnings_given: &[String], results: &Results) -> Result<()> {
+        print(warnings_given, results, self.json)?;
+        if self.hold {
+            std::future::pending::<()>().await;
+        }
+        Ok(())
+    }
 }

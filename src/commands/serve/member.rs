@@ -39,6 +39,12 @@ impl Member {
     }
 
     pub(super) fn directory(&self, network: &Network) -> Result<Directory> {
+        let directory = self.peers()?;
+        directory.check(network).map_err(bad_input)?;
+        Ok(directory)
+    }
+
+    pub(super) fn peers(&self) -> Result<Directory> {
         let mut directory = Directory::new(Some(self.peers.clone()));
         for peer in filled(&self.peer) {
             let parts = peer.rsplit_once('=');
@@ -46,12 +52,11 @@ impl Member {
                 parts.ok_or_else(|| bad_input(anyhow!("--peer {peer:?} is not NAME=HOST:PORT")))?;
             directory.insert(name.to_owned(), address.parse().map_err(bad_input)?);
         }
-        directory.check(network).map_err(bad_input)?;
         Ok(directory)
     }
 }
 
-fn filled(lines: &[String]) -> impl Iterator<Item = &String> {
+pub(super) fn filled(lines: &[String]) -> impl Iterator<Item = &String> {
     lines.iter().filter(|line| !line.trim().is_empty())
 }
 

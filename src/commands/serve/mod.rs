@@ -7,6 +7,7 @@ mod origin;
 mod popularity;
 mod resolver;
 mod router;
+mod tuning;
 mod vehicle;
 
 use anyhow::{Context, Result};
@@ -46,8 +47,8 @@ enum Service {
 pub(crate) fn run(args: Args, registry: &Registry) -> Result<()> {
     match args.service {
         Service::Resolver(args) => super::block_on(resolver::run(args)),
-        Service::Popularity(args) => super::block_on(popularity::run(args)),
-        Service::Css(args) => super::block_on(css::run(args)),
+        Service::Popularity(args) => super::block_on(popularity::run(args, registry)),
+        Service::Css(args) => super::block_on(css::run(args, registry)),
         Service::Router(args) => super::block_on(router::run(args, registry)),
         Service::Origin(args) => super::block_on(origin::run(args, registry)),
         Service::Vehicle(args) => super::block_on(vehicle::run(args, registry)),

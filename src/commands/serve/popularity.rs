@@ -5,6 +5,8 @@ use cacheplane_runtime::security::Role;
 use clap::builder::RangedU64ValueParser;
 
 use super::Listening;
+use super::tuning::Tuning;
+use crate::Registry;
 use crate::commands::remote::DEFAULT_POPULARITY;
 use crate::failure::bad_input;
 
@@ -14,14 +16,16 @@ use crate::failure::bad_input;
 #[command(allow_negative_numbers = true)]
 #[command(after_help = "Example:\n  cacheplane serve popularity --period 5s --gamma 0.5")]
 pub(super) struct Args {
-    /// The time between rankings
+    /// The time between rankings [default: the strategy's, or else 10s]
     #[arg(long, env = "CACHEPLANE_PERIOD", value_name = "TIME")]
-    #[arg(default_value_t = Terms::default().period.into())]
-    period: humantime::Duration,
+    period: Option<humantime::Duration>,
 
-    /// γ, the weight of the newest count in the moving average
-    #[arg(long, env = "CACHEPLANE_GAMMA", default_value_t = Terms::default().gamma)]
-    gamma: f64,
+    /// γ, the weight of the newest count in the moving average [default: the strategy's, or else 0.85]
+    #[arg(long, env = "CACHEPLANE_GAMMA")]
+    gamma: Option<f64>,
+
+    #[command(flatten)]
+    tuning: Tuning,
 
     /// The most SIDs of a region; up to here values are exact, and beyond the heavy hitters stay
     #[arg(long, env = "CACHEPLANE_MAX_SIDS", value_name = "N")]
@@ -46,9 +50,11 @@ fn positive<T: TryFrom<u64> + Clone + Send + Sync>() -> RangedU64ValueParser<T> 
     RangedU64ValueParser::new().range(1..=u32::MAX.into())
 }
 
-pub(super) async fn run(args: Args) -> Result<()> {
+pub(super) async fn run(args: Args, registry: &Registry) -> Result<()> {
+    let usual = args.tuning.needs(registry)?.popularity.unwrap_or_default();
+    let period = args.period.map_or(usual.period, Into::into);
     // Routers hold what they are sent to the protocol's rules, so the flags must pass them.
-    let sent = v1::Terms::from(Terms { period: args.period.into(), gamma: args.gamma });
+    let sent = v1::Terms::from(Terms { period, gamma: args.gamma.unwrap_or(usual.gamma) });
     let terms = sent.try_into().map_err(bad_input)?;
     let mut limits = Limits::default();
     limits.sids = args.max_sids;

@@ -19,6 +19,9 @@ pub(super) const PATHS: [[&str; 2]; 3] =
 const MAX_BYTES: usize = 16 << 20;
 
 impl Scenario {
+    /// The table and the name of each key whose value is a path.
+    pub const PATHS: &[[&str; 2]] = &PATHS;
+
     /// Reads a scenario file, and lays `KEY=VALUE` overrides over it. Paths in the file are
     /// relative to it, and those in overrides to the current folder; both are made absolute.
     pub fn from_file(

@@ -43,9 +43,12 @@ pub(super) struct Driver<'a> {
 }
 
 impl<'a> Driver<'a> {
-    pub(super) async fn connect(fleet: &'a Fleet, addresses: Vec<Address>) -> Result<Self, Error> {
+    pub(super) async fn connect(
+        fleet: &'a Fleet,
+        addresses: Vec<Address>,
+        dialer: &Dialer,
+    ) -> Result<Self, Error> {
         let (mut clients, mut commands, mut responses) = (Vec::new(), Vec::new(), Vec::new());
-        let dialer = Dialer::default();
         for (id, address) in fleet.vehicles().zip(&addresses) {
             let lost = |status| lost(fleet, id, &status);
             let channel = dialer.connect_within(address, Role::Vehicle, CONNECT_PATIENCE).await;

@@ -7,6 +7,8 @@ use std::path::Path;
 use cacheplane_core::vehicle::VehicleId;
 use cacheplane_proto::packet::MAX_PAYLOAD;
 use cacheplane_report::Results;
+use cacheplane_runtime::Address;
+use cacheplane_runtime::client::Dialer;
 use cacheplane_scenario::Fleet;
 
 use self::driver::Driver;
@@ -53,7 +55,18 @@ impl<'a> Convoy<'a> {
     /// Plays the contacts and the requests, once. It fails if a vehicle is lost.
     pub(crate) async fn run(&mut self, progress: impl FnMut(&Progress)) -> Result<Results, Error> {
         let addresses = self.supervisor.endpoints().map(|vehicle| vehicle.grpc.into()).collect();
-        Driver::connect(self.fleet, addresses).await?.run(self.pace, progress).await
+        Self::drive(self.fleet, addresses, &Dialer::default(), self.pace, progress).await
+    }
+
+    /// The same, for vehicles that something else has started. `addresses` are in their order.
+    pub async fn drive(
+        fleet: &Fleet,
+        addresses: Vec<Address>,
+        dialer: &Dialer,
+        pace: Pace,
+        progress: impl FnMut(&Progress),
+    ) -> Result<Results, Error> {
+        Driver::connect(fleet, addresses, dialer).await?.run(pace, progress).await
     }
 
     pub(crate) fn folder(&self) -> &Path {

@@ -50,15 +50,19 @@ impl Directory {
 
     /// The address of a router.
     pub fn address(&self, network: &Network, router: RouterId) -> Result<Address, NoAddress> {
-        let name = &network.router(router).name;
+        self.address_of(&network.router(router).name, router.index())
+    }
+
+    /// The address of whatever is called `name` and has the position `index`.
+    pub fn address_of(&self, name: &str, index: usize) -> Result<Address, NoAddress> {
         if let Some(address) = self.named.get(name) {
             return Ok(address.clone());
         }
-        let template = self.template.as_ref().ok_or_else(|| NoAddress::Missing(name.clone()))?;
+        let template = self.template.as_ref().ok_or_else(|| NoAddress::Missing(name.into()))?;
         let filled = template
-            .replace("{index}", &router.index().to_string())
-            .replace("{port}", &(7500 + router.index()).to_string())
+            .replace("{index}", &index.to_string())
+            .replace("{port}", &(7500 + index).to_string())
             .replace("{name}", name);
-        filled.parse().map_err(|invalid| NoAddress::Template(name.clone(), invalid))
+        filled.parse().map_err(|invalid| NoAddress::Template(name.into(), invalid))
     }
 }

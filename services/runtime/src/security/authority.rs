@@ -62,6 +62,21 @@ impl Authority {
             params.subject_alt_names =
                 vec![rcgen::SanType::DnsName(role.server_name().try_into()?)];
         }
+        self.sign(&params)
+    }
+
+    /// As [`Authority::issue`], for a program whose peers check its host's name, such as etcd.
+    pub fn issue_to_hosts(&self, name: &str, hosts: &[String], days: u32) -> Result<Tls, Error> {
+        let mut params = params(name, days);
+        params.use_authority_key_identifier_extension = true;
+        params.key_usages = vec![KeyUsagePurpose::DigitalSignature];
+        params.extended_key_usages =
+            vec![ExtendedKeyUsagePurpose::ClientAuth, ExtendedKeyUsagePurpose::ServerAuth];
+        params.subject_alt_names = CertificateParams::new(hosts)?.subject_alt_names;
+        self.sign(&params)
+    }
+
+    fn sign(&self, params: &CertificateParams) -> Result<Tls, Error> {
         let key = KeyPair::generate()?;
         let certificate = params.signed_by(&key, &self.issuer)?.pem();
         Ok(Tls(Arc::new([self.certificate.clone(), certificate, key.serialize_pem()])))

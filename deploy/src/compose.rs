@@ -1,0 +1,170 @@
+//! `docker-compose.yml`, for Compose 1.29 and later, and the folders that it mounts.
+
+use cacheplane_scenario::World;
+use serde_json::json;
+
+use crate::assets::{GRAFANA, GRAFANA_IMAGE, PROMETHEUS, PROMETHEUS_IMAGE};
+use crate::files::MARK;
+use crate::image::{Build, Image};
+use crate::processes::{GRPC_PORT, METRICS_PORT, Process, Stage};
+use crate::yaml::{quoted, word};
+use crate::{Deployment, Error, Files, inputs, invalid};
+
+const MAIN: &str = "docker-compose.yml";
+/// A Linux bridge has 1,023 ports.
+const MOST_CONTAINERS: usize = 1000;
+/// Containers share the kernel's table of neighbours, which by default has 1,024 entries.
+const MANY_CONTAINERS: usize = 100;
+/// Each health check starts a process, so a large network is checked less often.
+const CHECKS_PER_SECOND: usize = 4;
+
+pub(crate) fn write(deployment: &Deployment, warnings: &mut Vec<String>) -> Result<Image, Error> {
+    let count = deployment.processes.all.len();
+    if count > MOST_CONTAINERS {
+        return Err(invalid(format!(
+            "this scenario needs {count} containers, and one Docker network holds \
+             {MOST_CONTAINERS}: use `deploy kubernetes`, or `run`"
+        )));
+    }
+    warnings.extend((count > MANY_CONTAINERS).then(|| {
+        format!(
+            "{count} containers may fill the kernel's table of neighbours, and then lose each \
+             other: raise it with `sysctl net.ipv4.neigh.default.gc_thresh3=65536`"
+        )
+    }));
+    let mut files = Files::default();
+    let image = Image::new(deployment, false, &mut files)?;
+    files.text(MAIN, [shared(deployment, &image), services(deployment, &image)].concat());
+    files.assets("deploy/grafana", GRAFANA);
+    files.assets("deploy/prometheus", PROMETHEUS);
+    files.text("deploy/prometheus/targets.json", targets(&deployment.processes.all));
+    deployment.inputs.add_to(&mut files);
+    files.write(deployment.folder, MAIN)?;
+    Ok(image)
+}
+
+/// The top of the file, and what its services have in common.
+fn shared(Deployment { world, options, processes, .. }: &Deployment, image: &Image) -> String {
+    let (strategy, forever) = (&world.scenario().strategy.name, options.forever);
+    let other = if matches!(world, World::Vehicles(_)) { "none" } else { "apdr" };
+    let (name, folder) = (quoted(&image.name), inputs::FOLDER);
+    let pull = if image.build.is_some() { "\n  pull_policy: never" } else { "" };
+    let variables = processes.variables.iter();
+    let variables: String =
+        variables.map(|(it, value)| format!("\n    {it}: {}", quoted(value))).collect();
+    let interval = processes.all.len().div_ceil(CHECKS_PER_SECOND);
+    let control = healthy(processes.at(Stage::Control).map(|it| &*it.host), "  ");
+    format!(
+        r#"{MARK} compose`.
+#
+#   docker compose up                  Grafana is at http://127.0.0.1:3000
+#   STRATEGY={other} docker compose up    the same network under another strategy
+#   docker compose down --volumes      removes it, and its data
+
+x-cacheplane: &cacheplane
+  image: {name}{pull}
+  restart: unless-stopped
+  read_only: true
+  cap_drop: [ALL]
+  volumes: [&scenario "./{folder}:/scenario:ro"]
+  environment:{variables}
+    CACHEPLANE_INSECURE: "true" # gRPC stays on this file's own network
+    CACHEPLANE_SET: "strategy.name=${{STRATEGY:-{strategy}}}\n${{CACHEPLANE_SET:-}}"
+    CACHEPLANE_FOREVER: "${{CACHEPLANE_FOREVER:-{forever}}}"
+    CACHEPLANE_HOLD: "${{CACHEPLANE_HOLD:-false}}"
+  healthcheck: # without TLS, any role's name will do
+    test: [CMD, cacheplane, health, operator, "127.0.0.1:{GRPC_PORT}"]
+    interval: {interval}s
+    start_period: 10m
+
+x-healthy: &healthy {{condition: service_healthy}}
+
+x-member: &member
+  <<: *cacheplane
+  depends_on:{control}
+"#
+    )
+}
+
+fn services(Deployment { processes, .. }: &Deployment, image: &Image) -> String {
+    let service = |(number, process)| {
+        // One service builds the image for all.
+        let build = image.build.as_ref().filter(|_| number == 0);
+        let members = processes.at(Stage::Network).map(|it| &*it.host);
+        service(process, build, members.chain(["prometheus"]))
+    };
+    let ours: String = processes.all.iter().enumerate().map(service).collect();
+    let resolver = processes.all.iter().any(|it| it.role == "resolver");
+    let resolver = if resolver { "  resolver:\n" } else { "" };
+    format!(
+        r#"
+services:
+{ours}
+  prometheus:
+    image: {PROMETHEUS_IMAGE}
+    restart: unless-stopped
+    ports: ["127.0.0.1:${{PROMETHEUS_PORT:-9090}}:9090"]
+    volumes: ["./deploy/prometheus:/etc/prometheus:ro", "prometheus:/prometheus"]
+    healthcheck:
+      test: [CMD, wget, -q, -O, /dev/null, "http://127.0.0.1:9090/-/ready"]
+      interval: 5s
+      start_period: 10m
+  grafana:
+    image: {GRAFANA_IMAGE}
+    restart: unless-stopped
+    ports: ["127.0.0.1:${{GRAFANA_PORT:-3000}}:3000"]
+    volumes: ["./deploy/grafana:/etc/grafana:ro", "grafana:/var/lib/grafana"]
+    depends_on: {{prometheus: *healthy}}
+    healthcheck:
+      test: [CMD, wget, -q, -O, /dev/null, "http://127.0.0.1:3000/api/health"]
+      interval: 5s
+      start_period: 10m
+
+volumes:
+{resolver}  prometheus:
+  grafana:
+"#
+    )
+}
+
+/// On one line, unless it has more than a command. The load waits for `others`.
+fn service<'a>(
+    process: &Process,
+    build: Option<&Build>,
+    others: impl Iterator<Item = &'a str>,
+) -> String {
+    let base = if process.stage == Stage::Network { "member" } else { "cacheplane" };
+    let (flags, mut keys): (&[&str], _) = match process.role {
+        "resolver" => {
+            (&["--data-dir=/data"], vec![r#"volumes: [*scenario, "resolver:/data"]"#.into()])
+        }
+        "load" => {
+            let depends = format!("depends_on:{}", healthy(others, "    "));
+            (&["--json", "--wait=10m"], vec!["restart: on-failure".into(), depends])
+        }
+        _ => (&[], Vec::new()),
+    };
+    keys.extend(build.map(|Build { context, dockerfile }| {
+        format!("build: {{context: {}, dockerfile: {dockerfile}}}", word(context))
+    }));
+    let (host, command) = (&process.host, process.command(flags));
+    if keys.is_empty() {
+        return format!("  {host}: {{<<: *{base}, command: [{command}]}}\n");
+    }
+    format!("  {host}:\n    <<: *{base}\n    command: [{command}]\n    {}\n", keys.join("\n    "))
+}
+
+/// The value of a `depends_on` that is itself indented by `indent`.
+fn healthy<'a>(services: impl Iterator<Item = &'a str>, indent: &str) -> String {
+    let lines: String = services.map(|name| format!("\n{indent}  {name}: *healthy")).collect();
+    if lines.is_empty() { " {}".into() } else { lines }
+}
+
+/// For Prometheus's `file_sd_configs`, with the labels that `run` gives.
+fn targets(processes: &[Process]) -> String {
+    let target = |Process { host, role, .. }: &Process| {
+        let labels = json!({ "role": role, "instance": host });
+        format!("  {}", json!({ "targets": [format!("{host}:{METRICS_PORT}")], "labels": labels }))
+    };
+    format!("[\n{}\n]\n", processes.iter().map(target).collect::<Vec<_>>().join(",\n"))
+}

@@ -1,0 +1,114 @@
+//! The files of a deployment, gathered so that none is written unless all may be.
+
+use std::collections::BTreeMap;
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use crate::assets::Asset;
+use crate::{Error, at, invalid};
+
+/// How a deployment's main file starts.
+pub(crate) const MARK: &str = "# Written by `cacheplane deploy";
+
+enum Content {
+    Text(String),
+    Copy(PathBuf),
+}
+
+/// By path within the deployment's folder: the content, and its Unix permissions.
+///
+/// The containers are not root, so what they mount is readable by all, whatever the umask.
+#[derive(Default)]
+pub(crate) struct Files(BTreeMap<PathBuf, (Content, u32)>);
+
+impl Files {
+    pub(crate) fn text(&mut self, path: impl Into<PathBuf>, text: impl Into<String>) {
+        self.0.insert(path.into(), (Content::Text(text.into()), 0o644));
+    }
+
+    pub(crate) fn secret(&mut self, path: &str, text: String) {
+        self.0.insert(path.into(), (Content::Text(text), 0o600));
+    }
+
+    pub(crate) fn copy(&mut self, path: PathBuf, original: PathBuf) {
+        self.0.insert(path, (Content::Copy(original), 0o644));
+    }
+
+    pub(crate) fn program(&mut self, path: &str, original: PathBuf) {
+        self.0.insert(path.into(), (Content::Copy(original), 0o755));
+    }
+
+    pub(crate) fn assets(&mut self, folder: &str, assets: &[Asset]) {
+        assets.iter().for_each(|&(path, text)| self.text(Path::new(folder).join(path), text));
+    }
+
+    /// Refuses to change a file of `folder`, unless `main` shows that a deployment is there.
+    pub(crate) fn check(&self, folder: &Path, main: &str) -> Result<(), Error> {
+        if fs::read(folder.join(main)).is_ok_and(|text| text.starts_with(MARK.as_bytes())) {
+            return Ok(());
+        }
+        let mut paths = self.0.iter().map(|(path, (content, _))| (folder.join(path), content));
+        match paths.find(|(path, content)| path.symlink_metadata().is_ok() && !content.is_at(path))
+        {
+            None => Ok(()),
+            Some((path, _)) => Err(invalid(format!(
+                "{} is in the way: move it, or choose another folder",
+                path.display()
+            ))),
+        }
+    }
+
+    /// `main` goes first, so that a folder which is left half written can be written again.
+    pub(crate) fn write(&self, folder: &Path, main: &str) -> Result<(), Error> {
+        self.check(folder, main)?;
+        fs::create_dir_all(folder).map_err(at(folder))?;
+        let (first, rest): (Vec<_>, Vec<_>) = self.0.iter().partition(|it| it.0 == Path::new(main));
+        for (within, (content, mode)) in first.into_iter().chain(rest) {
+            let parents = within.ancestors().skip(1).filter(|it| *it != Path::new(""));
+            for parent in parents.map(|parent| folder.join(parent)) {
+                let made = fs::create_dir_all(&parent).and_then(|()| permit(&parent, 0o755));
+                made.map_err(at(&parent))?;
+            }
+            let path = folder.join(within);
+            if !content.is_at(&path) {
+                content.write(&path, *mode)?;
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Content {
+    fn is_at(&self, path: &Path) -> bool {
+        match self {
+            Self::Text(text) => {
+                path.is_file() && fs::read(path).is_ok_and(|it| it == text.as_bytes())
+            }
+            Self::Copy(original) => path.canonicalize().is_ok_and(|path| path == *original),
+        }
+    }
+
+    fn write(&self, path: &Path, mode: u32) -> Result<(), Error> {
+        let mut reader: Box<dyn std::io::Read> = match self {
+            Self::Text(text) => Box::new(text.as_bytes()),
+            Self::Copy(original) => Box::new(fs::File::open(original).map_err(at(original))?),
+        };
+        // A new file, so that neither a link nor a program that is running is written through.
+        let _ = fs::remove_file(path);
+        let mut options = fs::File::options();
+        #[cfg(unix)]
+        std::os::unix::fs::OpenOptionsExt::mode(&mut options, mode);
+        let mut file = options.write(true).create_new(true).open(path).map_err(at(path))?;
+        std::io::copy(&mut reader, &mut file).and_then(|_| permit(path, mode)).map_err(at(path))
+    }
+}
+
+#[cfg(unix)]
+fn permit(path: &Path, mode: u32) -> std::io::Result<()> {
+    fs::set_permissions(path, std::os::unix::fs::PermissionsExt::from_mode(mode))
+}
+
+#[cfg(not(unix))]
+fn permit(_: &Path, _: u32) -> std::io::Result<()> {
+    Ok(())
+}

@@ -1,0 +1,117 @@
+//! The image that every role runs, and the way to build it.
+
+use std::path::Path;
+
+use crate::assets::DOCKERFILE;
+use crate::{Deployment, Error, Files, Program, at, fingerprint, inputs, invalid};
+
+const PROGRAM: &str = "deploy/cacheplane";
+const SOURCE_DOCKERFILE: &str = "deploy/Dockerfile";
+
+pub(crate) struct Image {
+    pub name: String,
+    pub build: Option<Build>,
+}
+
+pub(crate) struct Build {
+    /// Absolute, or relative to the deployment's folder.
+    pub context: String,
+    /// Within the context.
+    pub dockerfile: &'static str,
+}
+
+impl Image {
+    /// Adds what the build needs to `files`. The scenario's folder goes into the image `with_inputs`.
+    pub(crate) fn new(
+        deployment: &Deployment,
+        with_inputs: bool,
+        files: &mut Files,
+    ) -> Result<Self, Error> {
+        let Deployment { options, inputs, folder, .. } = deployment;
+        let tag = options.tag.as_deref().map(checked).transpose()?;
+        let (mut dockerfile, stamp) = match &options.program {
+            Program::Image(name) if with_inputs => (format!("FROM {}\n", checked(name)?), None),
+            Program::Image(_) if tag.is_some() => {
+                return Err(invalid(
+                    "--tag names an image that is built, and with this --image none is",
+                ));
+            }
+            Program::Image(name) => return Ok(Self { name: checked(name)?, build: None }),
+            Program::Source(_) if with_inputs => {
+                return Err(invalid(
+                    "the scenario's files are too large for a ConfigMap, so they need an image on \
+                     top of the program's: build that one first, and give it as --image",
+                ));
+            }
+            Program::Source(source) => {
+                let build =
+                    Build { context: context(source, folder)?, dockerfile: SOURCE_DOCKERFILE };
+                return Ok(Self {
+                    name: tag.unwrap_or("cacheplane:local".into()),
+                    build: Some(build),
+                });
+            }
+            Program::This if cfg!(target_os = "linux") => {
+                let program = std::env::current_exe().map_err(at("this program".as_ref()))?;
+                let metadata = program.metadata().map_err(at(&program))?;
+                files.program(PROGRAM, program);
+                (without_compiling(), Some((metadata.len(), metadata.modified().ok())))
+            }
+            Program::This => {
+                return Err(invalid(
+                    "this program cannot run in a Linux container: give --source DIR or --image NAME",
+                ));
+            }
+        };
+        let mut ignored = format!("*\n!{PROGRAM}\n");
+        if with_inputs {
+            dockerfile += &format!("COPY {} /scenario\n", inputs::FOLDER);
+            ignored += &format!("!{}\n", inputs::FOLDER);
+            inputs.add_to(files);
+        }
+        // Docker and Kubernetes go on using an image that they have, so other content needs another name.
+        let content =
+            (&dockerfile, stamp, with_inputs.then_some((&inputs.scenario, &inputs.files)));
+        let usual = format!("cacheplane:{}-{}", env!("CARGO_PKG_VERSION"), fingerprint(content));
+        files.text("Dockerfile", dockerfile);
+        files.text(".dockerignore", ignored);
+        let build = Build { context: ".".into(), dockerfile: "Dockerfile" };
+        Ok(Self { name: tag.unwrap_or(usual), build: Some(build) })
+    }
+
+    pub(crate) fn build_arguments(&self) -> Option<Vec<String>> {
+        let Build { context, dockerfile } = self.build.as_ref()?;
+        let file = format!("{context}/{dockerfile}");
+        Some(["build", "--file", &file, "--tag", &self.name, context].map(String::from).into())
+    }
+}
+
+/// The last stage of the source's Dockerfile, with the program from a file.
+fn without_compiling() -> String {
+    let base = DOCKERFILE.lines().filter(|line| line.starts_with("ARG RUNTIME="));
+    let stage = DOCKERFILE.lines().skip_while(|&line| line != "FROM ${RUNTIME}");
+    let lines = base.chain(stage).map(|line| line.replace("--from=build /cacheplane", PROGRAM));
+    lines.map(|line| line + "\n").collect()
+}
+
+fn context(source: &Path, folder: &Path) -> Result<String, Error> {
+    if !source.join(SOURCE_DOCKERFILE).is_file() {
+        return Err(invalid(format!(
+            "--source {}: it has no {SOURCE_DOCKERFILE}",
+            source.display()
+        )));
+    }
+    let source = source.canonicalize().map_err(at(source))?;
+    if folder.canonicalize().is_ok_and(|folder| folder == source) {
+        return Ok(".".into());
+    }
+    source.into_os_string().into_string().map_err(|_| invalid("--source: the path is not UTF-8"))
+}
+
+fn checked(name: &str) -> Result<String, Error> {
+    let is_allowed = |it: char| it.is_ascii_alphanumeric() || "._-/:@".contains(it);
+    if name.starts_with(|it: char| it.is_ascii_alphanumeric()) && name.chars().all(is_allowed) {
+        return Ok(name.to_owned());
+    }
+    Err(invalid(format!("{name:?} is not the name of an image, such as team/cacheplane:1.0")))
+}

@@ -1,0 +1,134 @@
+//! Plain manifests, which `kubectl apply --filename` takes into any namespace.
+
+mod workload;
+
+use std::collections::BTreeMap;
+
+use base64::prelude::{BASE64_STANDARD, Engine};
+use cacheplane_runtime::security::{Role, Tls};
+
+use self::workload::Workloads;
+use crate::assets::{Asset, GRAFANA, GRAFANA_IMAGE, PROMETHEUS_IMAGE, PROMETHEUS_ON_KUBERNETES};
+use crate::files::MARK;
+use crate::image::Image;
+use crate::inputs::{Inputs, SCENARIO};
+use crate::{Deployment, Error, Files, at, certificates, fingerprint, invalid, yaml};
+
+const MAIN: &str = "cacheplane.yaml";
+const ETCD: &str = include_str!("../../kubernetes/etcd.yaml");
+const MONITORING: &str = include_str!("../../kubernetes/monitoring.yaml");
+const ETCD_MEMBERS: [&str; 3] = ["etcd-0.etcd", "etcd-1.etcd", "etcd-2.etcd"];
+
+/// `kubectl apply` keeps a copy of each object in an annotation, which holds 256 KiB.
+const LARGEST_CONFIG_MAP: u64 = 128 << 10;
+/// Kubernetes is made for up to 5,000 services in a namespace.
+const MOST_PROCESSES: usize = 4990;
+
+pub(crate) fn write(deployment: &Deployment) -> Result<Image, Error> {
+    let Deployment { processes, inputs, folder, options, .. } = deployment;
+    if processes.all.len() > MOST_PROCESSES {
+        return Err(invalid(format!(
+            "this scenario needs {} services, and a namespace holds {MOST_PROCESSES}: use `sim`",
+            processes.all.len()
+        )));
+    }
+    let (mut files, inputs_in_image) = (Files::default(), inputs.bytes() > LARGEST_CONFIG_MAP);
+    let image = Image::new(deployment, inputs_in_image, &mut files)?;
+    let has_etcd = processes.all.iter().any(|process| process.role == "resolver");
+    files.text("etcd.yaml", if has_etcd { ETCD } else { "# This deployment needs no etcd.\n" });
+    files.text("monitoring.yaml", monitoring());
+    // No key is made in a folder that will be refused.
+    [MAIN, "secrets.yaml"].into_iter().for_each(|name| files.text(name, MARK));
+    files.check(folder, MAIN)?;
+
+    let secrets = secrets(deployment, has_etcd)?;
+    let variables = processes.variables.iter().map(|(name, value)| (&**name, yaml::quoted(value)));
+    let mut settings = object("ConfigMap", "cacheplane-variables") + &entries("data", variables);
+    if !inputs_in_image {
+        settings += &scenario(inputs)?;
+    }
+    let workloads = Workloads {
+        image: &image.name,
+        settings: &fingerprint((&settings, &secrets)),
+        inputs_in_image,
+        forever: options.forever,
+    };
+    let workloads: String = processes.all.iter().map(|it| workloads.of(it)).collect();
+    files.text(MAIN, format!("{MARK} kubernetes`.\n{settings}{workloads}"));
+    files.secret("secrets.yaml", secrets);
+    files.write(folder, MAIN)?;
+    Ok(image)
+}
+
+/// The start of a document.
+fn object(kind: &str, name: &str) -> String {
+    let version = match kind {
+        "Deployment" => "apps/v1",
+        "Job" => "batch/v1",
+        "PodDisruptionBudget" => "policy/v1",
+        _ => "v1",
+    };
+    format!(
+        "---\napiVersion: {version}\nkind: {kind}\nmetadata:\n  name: {name}\n  \
+         labels: {{app.kubernetes.io/part-of: cacheplane}}\n"
+    )
+}
+
+/// A map of values that are YAML already, or nothing if there are none.
+fn entries(key: &str, values: impl Iterator<Item = (impl AsRef<str>, String)>) -> String {
+    let lines = values.map(|(name, value)| format!("  {}: {value}\n", yaml::quoted(name.as_ref())));
+    let lines: String = lines.collect();
+    if lines.is_empty() { lines } else { format!("{key}:\n{lines}") }
+}
+
+fn scenario(inputs: &Inputs) -> Result<String, Error> {
+    let encoded = inputs.files.iter().map(|input| {
+        let bytes = std::fs::read(&input.original).map_err(at(&input.original))?;
+        Ok((input.name.to_string_lossy(), yaml::quoted(&BASE64_STANDARD.encode(bytes))))
+    });
+    Ok(object("ConfigMap", "cacheplane-scenario")
+        + &entries("data", [(SCENARIO, yaml::file(&inputs.scenario))].into_iter())
+        + &entries("binaryData", encoded.collect::<Result<Vec<_>, Error>>()?.into_iter()))
+}
+
+fn secrets(
+    Deployment { processes, folder, .. }: &Deployment,
+    has_etcd: bool,
+) -> Result<String, Error> {
+    let pki = folder.join("pki");
+    // This one is the user's, for `status`, `publish` and the like.
+    certificates::of_role(&pki, Role::Operator)?;
+    let roles = processes.all.iter().map(|it| (it.identity.to_string(), it.identity));
+    let mut secrets = String::new();
+    for (name, role) in roles.collect::<BTreeMap<_, _>>() {
+        secrets += &secret(&format!("cacheplane-{name}"), &certificates::of_role(&pki, role)?);
+    }
+    if has_etcd {
+        let [member, client] = certificates::of_etcd(&pki, &ETCD_MEMBERS.map(String::from))?;
+        secrets += &(secret("etcd-member", &member) + &secret("etcd-client", &client));
+    }
+    Ok(secrets)
+}
+
+fn secret(name: &str, tls: &Tls) -> String {
+    let files = tls.files().map(|(name, pem)| (name, yaml::quoted(&BASE64_STANDARD.encode(pem))));
+    object("Secret", name) + "type: kubernetes.io/tls\n" + &entries("data", files)
+}
+
+fn monitoring() -> String {
+    // A ConfigMap's keys cannot have a slash, so its volume gives each file its path back.
+    let key = |path: &str| path.replace('/', "-");
+    let config_map = |name, assets: &[Asset]| {
+        let files = assets.iter().map(|(path, text)| (key(path), yaml::file(text)));
+        object("ConfigMap", name) + &entries("data", files)
+    };
+    let item =
+        |(path, _): &Asset| format!("\n              - {{key: {}, path: {path}}}", key(path));
+    let workloads = MONITORING
+        .replace("PROMETHEUS_IMAGE", PROMETHEUS_IMAGE)
+        .replace("GRAFANA_IMAGE", GRAFANA_IMAGE)
+        .replace(" GRAFANA_FILES", &GRAFANA.iter().map(item).collect::<String>());
+    workloads
+        + &config_map("prometheus", PROMETHEUS_ON_KUBERNETES)
+        + &config_map("grafana", GRAFANA)
+}

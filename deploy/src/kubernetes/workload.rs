@@ -1,0 +1,137 @@
+//! The objects of one process.
+
+use super::{ETCD_MEMBERS, object};
+use crate::processes::{GRPC_PORT, METRICS_PORT, Process, Stage};
+use crate::yaml::quoted;
+
+const REPLICAS: usize = 2;
+/// What a process asks for beyond its store, in MiB.
+const BASE_MEMORY: u64 = 64;
+
+/// What all processes have in common.
+pub(super) struct Workloads<'a> {
+    pub image: &'a str,
+    /// Changes with the scenario and the certificates, so that `kubectl apply` restarts the pods.
+    pub settings: &'a str,
+    pub inputs_in_image: bool,
+    pub forever: bool,
+}
+
+impl Workloads<'_> {
+    pub(super) fn of(&self, process: &Process) -> String {
+        let host = &process.host;
+        let selector =
+            format!("{{app.kubernetes.io/name: cacheplane, app.kubernetes.io/instance: {host}}}");
+        let pod = self.pod(process);
+        if process.stage == Stage::Load && !self.forever {
+            // A second try would find the caches warm.
+            return format!(
+                "{}spec:\n  backoffLimit: 0\n{pod}      restartPolicy: Never\n",
+                object("Job", host)
+            );
+        }
+        let mut objects = format!(
+            "{}spec:\n  selector:\n    matchLabels: {selector}\n",
+            object("Deployment", host)
+        );
+        objects += &match process.replicable {
+            // Its peers take only one process of a name at a time.
+            false => format!("  replicas: 1\n  strategy: {{type: Recreate}}\n{pod}"),
+            true => format!(
+                "  replicas: {REPLICAS}
+{pod}      topologySpreadConstraints:
+        - maxSkew: 1
+          topologyKey: kubernetes.io/hostname
+          whenUnsatisfiable: ScheduleAnyway
+          labelSelector:
+            matchLabels: {selector}
+{}spec:
+  maxUnavailable: 1
+  selector:
+    matchLabels: {selector}
+",
+                object("PodDisruptionBudget", host)
+            ),
+        };
+        if process.stage != Stage::Load {
+            objects += &object("Service", host);
+            objects += &format!(
+                "spec:\n  selector: {selector}\n  ports:\n    - {{name: grpc, port: {GRPC_PORT}}}\n"
+            );
+        }
+        objects
+    }
+
+    /// Probes ask `/healthz`, since Kubernetes's gRPC probe cannot show a certificate.
+    fn pod(&self, process: &Process) -> String {
+        let Process { host, role, identity, .. } = process;
+        let etcd = ETCD_MEMBERS.map(|member| format!("https://{member}:2379"));
+        let etcd = format!("--etcd={}", etcd.join(","));
+        let mut flags = vec!["--tls=/tls"];
+        let secret = |name: &str| format!("secret: {{secretName: {name}, defaultMode: 288}}");
+        let mut volumes = vec![("tls", secret(&format!("cacheplane-{identity}")))];
+        if !self.inputs_in_image {
+            volumes.push(("scenario", "configMap: {name: cacheplane-scenario}".into()));
+        }
+        match *role {
+            "resolver" => {
+                flags.extend([&etcd, "--etcd-tls=/etcd"]);
+                volumes.push(("etcd", secret("etcd-client")));
+            }
+            "load" => {
+                flags.extend([if self.forever { "--forever" } else { "--json" }, "--wait=10m"])
+            }
+            _ => {}
+        }
+        let mount = |(name, _): &(_, _)| {
+            format!("\n            - {{name: {name}, mountPath: /{name}, readOnly: true}}")
+        };
+        let mounts: String = volumes.iter().map(mount).collect();
+        let volumes: String = volumes
+            .iter()
+            .map(|(name, it)| format!("\n        - {{name: {name}, {it}}}"))
+            .collect();
+        let (image, settings, command) =
+            (quoted(self.image), self.settings, process.command(&flags));
+        let memory = BASE_MEMORY + (process.store_bytes >> 20);
+        format!(
+            r#"  template:
+    metadata:
+      labels:
+        app.kubernetes.io/name: cacheplane
+        app.kubernetes.io/component: {role}
+        app.kubernetes.io/instance: {host}
+      annotations: {{cacheplane/settings: "{settings}"}}
+    spec:
+      automountServiceAccountToken: false
+      enableServiceLinks: false
+      securityContext:
+        runAsNonRoot: true
+        runAsUser: 65532
+        fsGroup: 65532
+        seccompProfile: {{type: RuntimeDefault}}
+      containers:
+        - name: {role}
+          image: {image}
+          imagePullPolicy: IfNotPresent
+          args: [{command}]
+          envFrom:
+            - configMapRef: {{name: cacheplane-variables}}
+          ports:
+            - {{name: grpc, containerPort: {GRPC_PORT}}}
+            - {{name: metrics, containerPort: {METRICS_PORT}}}
+          startupProbe: {{httpGet: {{path: /healthz, port: metrics}}, periodSeconds: 2, failureThreshold: 300}}
+          readinessProbe: {{httpGet: {{path: /healthz, port: metrics}}, timeoutSeconds: 5}}
+          livenessProbe: {{httpGet: {{path: /healthz, port: metrics}}, timeoutSeconds: 5, failureThreshold: 6}}
+          resources:
+            requests: {{cpu: 50m, memory: {memory}Mi}}
+          securityContext:
+            allowPrivilegeEscalation: false
+            readOnlyRootFilesystem: true
+            capabilities: {{drop: [ALL]}}
+          volumeMounts:{mounts}
+      volumes:{volumes}
+"#
+        )
+    }
+}

@@ -1,0 +1,139 @@
+//! Writes a scenario as containers, for Compose or Kubernetes, with Prometheus and Grafana.
+//!
+//! Every container reads the scenario itself and takes its settings from there. A deployment
+//! therefore says only which processes there are, and where each finds the others.
+
+mod assets;
+mod certificates;
+mod compose;
+mod files;
+mod image;
+mod inputs;
+mod kubernetes;
+mod processes;
+mod yaml;
+
+use std::io;
+use std::path::{Path, PathBuf};
+
+use cacheplane_scenario::{Scenario, World};
+
+use self::files::Files;
+use self::inputs::Inputs;
+use self::processes::Processes;
+
+/// What runs the containers.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Platform {
+    /// Docker Compose, on one machine.
+    Compose,
+    /// A Kubernetes cluster.
+    Kubernetes,
+}
+
+/// Where the image's program comes from.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub enum Program {
+    /// A copy of this one, with its strategies. It must be a Linux program.
+    #[default]
+    This,
+    /// It is compiled in Docker, from the source in this folder.
+    Source(PathBuf),
+    /// This image has it already.
+    Image(String),
+}
+
+/// How to deploy a scenario.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Options {
+    /// Where the image's program comes from.
+    pub program: Program,
+    /// The name for an image that is built.
+    pub tag: Option<String>,
+    /// The load never ends.
+    pub forever: bool,
+    /// The scenario's file, if it says all. It is then copied with its comments.
+    pub text: Option<String>,
+}
+
+/// A deployment that has been written.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Written {
+    /// How many processes of cacheplane it has, not counting replicas.
+    pub processes: usize,
+    /// The image that they run.
+    pub image: String,
+    /// What to give `docker` in the deployment's folder, if that image has to be built.
+    pub build: Option<Vec<String>>,
+    /// What will not be as the scenario says, or may not work.
+    pub warnings: Vec<String>,
+}
+
+/// Why a deployment was not written.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// The scenario or the options cannot be deployed. Nothing was written.
+    #[error("{0}")]
+    Invalid(String),
+    /// A file could not be read or written.
+    #[error("{}: {}", .0.display(), .1)]
+    File(PathBuf, io::Error),
+    /// Certificates could not be made, or those that are there cannot be used.
+    #[error(transparent)]
+    Certificates(#[from] cacheplane_runtime::security::Error),
+}
+
+/// What both platforms are written from.
+struct Deployment<'a> {
+    world: &'a World,
+    options: &'a Options,
+    folder: &'a Path,
+    processes: Processes,
+    inputs: Inputs,
+}
+
+/// Writes into `folder` a deployment of `world`, which was made from `scenario`.
+///
+/// It replaces a deployment that is there, and refuses to overwrite any other file.
+pub fn write(
+    platform: Platform,
+    scenario: &Scenario,
+    world: &World,
+    options: &Options,
+    folder: &Path,
+) -> Result<Written, Error> {
+    cacheplane_testbed::check(world).map_err(invalid)?;
+    if options.forever && matches!(world, World::Vehicles(_)) {
+        return Err(invalid("--forever needs a fixed network, and not vehicles"));
+    }
+    let mut warnings = Vec::new();
+    let processes = Processes::of(world, &mut warnings);
+    let inputs = Inputs::of(scenario, world, options.text.as_deref(), &mut warnings)?;
+    let deployment = Deployment { world, options, folder, processes, inputs };
+    let image = match platform {
+        Platform::Compose => compose::write(&deployment, &mut warnings)?,
+        Platform::Kubernetes => kubernetes::write(&deployment)?,
+    };
+    let (processes, build) = (deployment.processes.all.len(), image.build_arguments());
+    Ok(Written { processes, image: image.name, build, warnings })
+}
+
+fn invalid(cause: impl ToString) -> Error {
+    Error::Invalid(cause.to_string())
+}
+
+/// For `map_err`.
+fn at(path: &Path) -> impl FnOnce(io::Error) -> Error {
+    move |error| Error::File(path.into(), error)
+}
+
+/// Eight hexadecimal digits that change when `value` does.
+fn fingerprint(value: impl std::hash::Hash) -> String {
+    use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
+    format!("{:08x}", BuildHasherDefault::<DefaultHasher>::new().hash_one(value) as u32)
+}

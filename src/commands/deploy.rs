@@ -1,0 +1,117 @@
+//! `cacheplane deploy`.
+
+use std::path::PathBuf;
+
+use anyhow::Result;
+use cacheplane_deploy::{Options, Platform, Program, Written};
+use cacheplane_scenario::World;
+
+use super::report_args::quoted;
+use super::scenario_args::{ScenarioArgs, warn};
+use crate::failure::bad_input;
+use crate::{Registry, builtin, output};
+
+/// Write a scenario as containers, with Prometheus and Grafana
+///
+/// DIR gets all that they need, with copies of the scenario's files. The image is built from a
+/// copy of this program, unless you give --image or --source. Nothing is started.
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  cacheplane deploy compose mine.toml --out mine --forever
+  cacheplane deploy kubernetes ca-tree --out cluster --tag team/cacheplane:1")]
+pub(crate) struct Args {
+    /// What runs the containers
+    platform: Target,
+
+    #[command(flatten)]
+    scenario: ScenarioArgs,
+
+    /// The folder to write; a deployment that is there is replaced
+    #[arg(long, value_name = "DIR")]
+    out: PathBuf,
+
+    /// Run this image, which has the program already
+    #[arg(long, value_name = "NAME")]
+    image: Option<String>,
+
+    /// Compile the program in Docker, from this clone of its source
+    #[arg(long, value_name = "DIR", conflicts_with = "image")]
+    source: Option<PathBuf>,
+
+    /// The name for the image that is built, such as one in your registry
+    #[arg(long, value_name = "NAME")]
+    tag: Option<String>,
+
+    /// Send requests until stopped, in place of ending with results
+    #[arg(long)]
+    forever: bool,
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum Target {
+    /// Docker Compose, on one machine
+    Compose,
+    /// A cluster, with mutual TLS and a replicated resolver
+    Kubernetes,
+}
+
+pub(crate) fn run(args: Args, registry: &Registry) -> Result<()> {
+    let scenario = args.scenario.read(registry, &[])?;
+    let world = World::new(scenario.clone(), registry).map_err(bad_input)?;
+    warn(world.warnings());
+    let mut options = Options::default();
+    let (image, source) = (args.image.clone(), args.source.clone());
+    options.program = image.map(Program::Image).or(source.map(Program::Source)).unwrap_or_default();
+    (options.tag, options.forever) = (args.tag.clone(), args.forever);
+    options.text = text(&args.scenario);
+    let platform = match args.platform {
+        Target::Compose => Platform::Compose,
+        Target::Kubernetes => Platform::Kubernetes,
+    };
+    let written = cacheplane_deploy::write(platform, &scenario, &world, &options, &args.out);
+    let written = written.map_err(bad_input)?;
+    warn(&written.warnings);
+    output::line(advice(&args, &written))
+}
+
+/// The scenario's file, unless something overrides it. A pipe cannot be read a second time.
+fn text(args: &ScenarioArgs) -> Option<String> {
+    match args.name() {
+        _ if !args.set.is_empty() => None,
+        path if path.is_file() => std::fs::read_to_string(path).ok(),
+        name => builtin::text(name.to_str()?).map(String::from),
+    }
+}
+
+fn advice(args: &Args, Written { processes, image, build, .. }: &Written) -> String {
+    let folder = quoted(&args.out.to_string_lossy());
+    let mut steps = vec![format!("cd {folder}")];
+    let logs = match args.platform {
+        Target::Compose => {
+            steps
+                .push("docker compose up --detach    # Grafana is at http://127.0.0.1:3000".into());
+            "docker compose logs --follow load"
+        }
+        Target::Kubernetes => {
+            if let Some(words) = build {
+                let words: Vec<_> = words.iter().map(|word| quoted(word)).collect();
+                steps.push(format!("docker {}", words.join(" ")));
+                steps.push(match args.tag {
+                    Some(_) => format!("docker push {image}"),
+                    None => {
+                        format!("kind load docker-image {image}    # for a registry, give --tag")
+                    }
+                });
+            }
+            steps.push("kubectl create namespace cacheplane".into());
+            steps.push("kubectl apply --namespace cacheplane --filename .".into());
+            steps.push("kubectl port-forward --namespace cacheplane service/grafana 3000 &".into());
+            "kubectl logs --namespace cacheplane --follow job/load"
+        }
+    };
+    steps.extend((!args.forever).then(|| format!("{logs}    # it ends with the results")));
+    format!(
+        "Wrote {processes} services, Prometheus and Grafana. To start them:\n  {}",
+        steps.join("\n  ")
+    )
+}
