@@ -23,8 +23,11 @@ pub const DESCRIPTORS: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/descrip
 /// Every call of every service.
 pub const METHODS: &[Method] = include!(concat!(env!("OUT_DIR"), "/methods.rs"));
 
-/// The largest message with a ranking. Every other has gRPC's usual limit of 4 MiB.
+/// The largest message with a ranking. gRPC's usual limit is 4 MiB.
 pub const MAX_RANKING_MESSAGE: usize = 16 << 20;
+
+/// The largest message with a plan.
+pub const MAX_PLAN_MESSAGE: usize = 16 << 20;
 
 /// One call of a service.
 #[derive(Clone, Copy, Debug)]

@@ -9,6 +9,7 @@ mod get;
 mod health;
 mod import;
 mod inspect;
+mod plan;
 mod publish;
 mod purge;
 mod remote;
@@ -42,6 +43,7 @@ pub(crate) enum Command {
     Export(export::Args),
     Import(import::Args),
     Top(top::Args),
+    Plan(plan::Args),
     Get(get::Args),
     Status(status::Args),
     Purge(purge::Args),
@@ -67,6 +69,7 @@ impl Command {
             Self::Export(args) => block_on(export::run(args)),
             Self::Import(args) => block_on(import::run(args)),
             Self::Top(args) => block_on(top::run(args)),
+            Self::Plan(args) => block_on(plan::run(args)),
             Self::Get(args) => block_on(get::run(args)),
             Self::Status(args) => block_on(status::run(args)),
             Self::Purge(args) => block_on(purge::run(args)),

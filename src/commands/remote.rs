@@ -20,6 +20,7 @@ use crate::failure::bad_input;
 pub(super) const DEFAULT_RESOLVER: &str = "127.0.0.1:7401";
 pub(super) const DEFAULT_POPULARITY: &str = "127.0.0.1:7402";
 pub(super) const DEFAULT_CSS: &str = "127.0.0.1:7403";
+pub(super) const DEFAULT_PLANNER: &str = "127.0.0.1:7404";
 
 const CONNECT_PATIENCE: Duration = Duration::from_secs(5);
 const CALL_PATIENCE: Duration = Duration::from_secs(30);

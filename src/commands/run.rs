@@ -146,7 +146,7 @@ fn draft_of(path: &Path) -> Option<PathBuf> {
     plain.then(|| path.with_added_extension(format!("{}.tmp", std::process::id())))
 }
 
-fn check_writable(path: &Path) -> Result<()> {
+pub(super) fn check_writable(path: &Path) -> Result<()> {
     let refuse = |cause| bad_input(anyhow!("cannot write {}: {cause}", path.display()));
     if path.is_dir() || path.file_name().is_none() {
         return Err(refuse("it is a folder".to_owned()));

@@ -1,8 +1,9 @@
 use std::io::Write;
+use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
-use anyhow::Result;
-use cacheplane_scenario::{Happening, World};
+use anyhow::{Context, Result, anyhow};
+use cacheplane_scenario::{Happening, World, plan_file};
 use cacheplane_sim::{Explanation, Options, Simulated};
 
 use super::report_args::ReportArgs;
@@ -31,6 +32,10 @@ pub(crate) struct Args {
     #[arg(long, value_name = "SID")]
     explain: Option<Sid>,
 
+    /// Under `planned`, write what the last plan has each router hold to this file
+    #[arg(long, value_name = "FILE")]
+    export_plan: Option<PathBuf>,
+
     #[command(flatten)]
     report: ReportArgs,
 
@@ -45,6 +50,11 @@ pub(crate) fn run(args: Args, registry: &Registry) -> Result<()> {
     let mut options = Options::default();
     (options.serial, options.explain) = (args.serial, args.explain.clone());
     let mut simulation = world.start(options);
+    if let Some(path) = &args.export_plan {
+        let refusal = || bad_input(anyhow!("--export-plan needs --set strategy.name=planned"));
+        simulation.placement().ok_or_else(refusal)?;
+        super::run::check_writable(path)?;
+    }
 
     let (start, mut explained) = (Instant::now(), false);
     let progress = RunProgress::new(world.expected_requests());
@@ -65,6 +75,10 @@ pub(crate) fn run(args: Args, registry: &Registry) -> Result<()> {
     }
     let results = simulation.results();
     let printed = if args.json { output::json(&results) } else { output::line(&results) };
+    if let Some((path, placement)) = args.export_plan.as_ref().zip(simulation.placement()) {
+        let written = std::fs::write(path, plan_file::write(&placement));
+        written.with_context(|| format!("cannot write {}", path.display()))?;
+    }
     args.report.write(&args.scenario, &world, &results).and(printed)
 }
 

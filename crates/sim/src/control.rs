@@ -10,6 +10,7 @@ use cacheplane_core::network::{OriginId, RouterId};
 use cacheplane_scenario::settings::Service;
 use cacheplane_scenario::{Experiment, Health};
 
+use crate::planning::Planning;
 use crate::queue::Event;
 use crate::simulation::Simulation;
 
@@ -20,6 +21,7 @@ pub(crate) struct Control {
     pub messages: u64,
     pub bytes: u64,
     pub delay: Duration,
+    pub planning: Option<Planning>,
     namespace: Namespace,
     /// Regions are ranked apart, so one node with room for all of them stands for every node.
     popularity: Option<Popularity>,
@@ -38,6 +40,7 @@ impl Control {
             messages: 0,
             bytes: 0,
             delay: experiment.scenario().control.delay,
+            planning: Planning::new(experiment),
             namespace: origins.flat_map(|origin| experiment.records(origin)).collect(),
             popularity: needs.popularity.map(popularity_node),
             css: needs.css.unwrap_or_default(),
@@ -66,10 +69,12 @@ impl Simulation<'_> {
         let health = match &query {
             Query::Resolve(_) => control.resolver_health,
             Query::Summarize { .. } => control.css_health,
+            Query::Stand(_) => control.planning.as_ref().map_or(Health::Crashed, |it| it.health),
             _ => control.popularity_health,
         };
+        let bytes = size::of_query(&query);
         if health != Health::Crashed {
-            control.count(size::of_query(&query));
+            control.count(bytes);
         }
         match (query, health) {
             (Query::Resolve(sid), Health::Up) => {
@@ -92,11 +97,15 @@ impl Simulation<'_> {
             }
             // A paused node reads its reports when it goes on, before its next ranking.
             (Query::Report(report), Health::Up | Health::Paused) => {
-                if let Some(node) = &mut control.popularity {
-                    // Only a report that overtook its registration is refused, and live it is lost too.
-                    let _ = node.report(&self.network.router(router).name, &report);
+                // Only a report that overtook its registration is refused, and live it is lost too.
+                if let Some(node) = &mut control.popularity
+                    && node.report(&self.network.router(router).name, &report) == Ok(true)
+                    && control.planning.as_mut().is_some_and(|it| it.count(router, &report.counts))
+                {
+                    control.count(bytes);
                 }
             }
+            (Query::Stand(standing), _) => self.at_planner(router, standing),
             _ => {}
         }
     }
@@ -123,6 +132,7 @@ impl Simulation<'_> {
             // Its records are on disk, so a crash loses none.
             Service::Resolver => self.control.resolver_health = health,
             Service::Css => self.control.css_health = health,
+            Service::Planner => self.set_planner(health),
             Service::Popularity => {
                 let before = std::mem::replace(&mut self.control.popularity_health, health);
                 if before == Health::Crashed {
@@ -137,6 +147,7 @@ impl Simulation<'_> {
     /// A router has crashed, and its connections have closed.
     pub(crate) fn disconnect(&mut self, router: RouterId) {
         self.control.registrations[router.index()] = None;
+        self.control.planning.iter_mut().for_each(|planning| planning.disconnect(router));
         if let Some(node) = &mut self.control.popularity {
             node.leave(&self.network.router(router).name);
         }
@@ -153,7 +164,7 @@ impl Simulation<'_> {
         }
     }
 
-    fn tell(&mut self, router: RouterId, notice: Notice) {
+    pub(crate) fn tell(&mut self, router: RouterId, notice: Notice) {
         self.control.count(size::of_notice(&notice));
         self.queue.push(self.now + self.control.delay, Event::Notice(router, notice.into()));
     }
@@ -161,6 +172,8 @@ impl Simulation<'_> {
 
 /// Estimates of what each message takes as protobuf: its names, and a few bytes for each number.
 mod size {
+    use cacheplane_core::control::popularity::Count;
+
     use super::{Notice, Query};
 
     pub(super) fn of_query(query: &Query) -> u64 {
@@ -168,9 +181,11 @@ mod size {
             Query::Resolve(sid) => 2 + sid.as_str().len(),
             Query::Register(it) => 20 + it.router.len() + it.region.len(),
             Query::Report(it) => {
-                6 + it.counts.iter().map(|c| 9 + c.sid.as_str().len()).sum::<usize>()
+                let location = |count: &Count| count.location.as_ref().map_or(0, |it| 2 + it.len());
+                6 + it.counts.iter().map(|c| 9 + c.sid.as_str().len() + location(c)).sum::<usize>()
             }
             Query::Summarize { path, .. } => 10 + 7 * path.hops.len(),
+            Query::Stand(it) => 12 + it.router.len(),
             _ => 0,
         };
         bytes as u64
@@ -189,6 +204,18 @@ mod size {
                 14 + it.entries.iter().map(|e| 16 + e.sid.as_str().len()).sum::<usize>()
             }
             Notice::Summary { summary, .. } => 30 + 6 * summary.commitments.len(),
+            Notice::Plan(it) => {
+                let detours = it.detours.iter().map(|to| {
+                    5 + to.router.len()
+                        + to.sids.iter().map(|sid| 2 + sid.as_str().len()).sum::<usize>()
+                });
+                6 + it
+                    .copies
+                    .iter()
+                    .map(|c| 12 + c.sid.as_str().len())
+                    .chain(detours)
+                    .sum::<usize>()
+            }
             _ => 16,
         };
         bytes as u64

@@ -7,12 +7,14 @@ mod consumers;
 mod control;
 mod faults;
 mod links;
+mod planning;
 mod queue;
 mod simulation;
 #[cfg(test)]
 mod tests;
 mod vehicles;
 
+use cacheplane_core::control::planner::Placement;
 use cacheplane_core::{Sid, Time};
 use cacheplane_report::Results;
 use cacheplane_scenario::{Error, Experiment, World};
@@ -62,6 +64,11 @@ pub trait Running {
 
     /// The results so far.
     fn results(&self) -> Results;
+
+    /// What the planner has each router hold, if there is a planner.
+    fn placement(&self) -> Option<Placement> {
+        None
+    }
 }
 
 impl Simulated for World {
@@ -98,6 +105,10 @@ impl Running for Simulation<'_> {
 
     fn results(&self) -> Results {
         self.results()
+    }
+
+    fn placement(&self) -> Option<Placement> {
+        self.control.planning.as_ref().map(|planning| planning.planner.placement())
     }
 }
 

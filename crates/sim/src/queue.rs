@@ -16,6 +16,7 @@ pub(crate) enum Event {
     Query(RouterId, Box<Query>),
     Notice(RouterId, Box<Notice>),
     PeriodEnds,
+    PlanningPeriodEnds,
     /// A consumer's request, by its position in their table, is due to be sent again.
     Retry(usize),
     ConsumerTimer,

@@ -59,6 +59,7 @@ impl<'a> Simulation<'a> {
         simulation.routers = network.routers().map(|id| simulation.start_router(id)).collect();
         network.routers().for_each(|id| simulation.carry_out(id));
         simulation.start_period();
+        simulation.start_planning_period();
         for (position, &(time, _)) in experiment.faults().iter().enumerate() {
             simulation.queue.push(time, Event::Fault(position));
         }
@@ -168,6 +169,7 @@ impl<'a> Simulation<'a> {
             Event::AtConsumer(packet) => self.at_consumer(packet),
             Event::Query(id, query) => self.at_control(id, *query),
             Event::PeriodEnds => self.period_ends(),
+            Event::PlanningPeriodEnds => self.planning_period_ends(),
             Event::Retry(position) => self.attempt(position),
             Event::ConsumerTimer => self.consumer_timer(),
             Event::Fault(position) => self.apply(self.experiment.faults()[position].1),

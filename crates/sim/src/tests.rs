@@ -43,7 +43,7 @@ fn random_scenario(random: &mut Random, strategy: &str, policy: Policy) -> Strin
          [cache]\nsize = {size}\npolicy = '{policy}'\nsizes = {{ r3 = 0 }}\n\
          [workload]\nobjects = 40\nrate = 20\nsize_spread = {spread}\n\
          [router]\ntimeout = '2s'\n[control]\ndelay = '{control}ms'\n\
-         [strategy]\nname = '{strategy}'\nca.period = '500ms'\napdr.time_unit = '700ms'\n"
+         [strategy]\nname = '{strategy}'\nca.period = '500ms'\nplanned.period = '250ms'\napdr.time_unit = '700ms'\n"
     )
 }
 
@@ -56,7 +56,10 @@ fn random_faults(random: &mut Random) -> String {
             format!("router = {router}"),
             format!("router = {router}"),
             format!("origin = 'o{}'", random.random_range(0..2)),
-            format!("service = '{}'", ["resolver", "popularity", "css"].choose(random).unwrap()),
+            format!(
+                "service = '{}'",
+                ["resolver", "popularity", "css", "planner"].choose(random).unwrap()
+            ),
         ];
         let (process, link) =
             (processes.choose(random).unwrap(), format!("link = [{router}, '*']"));

@@ -45,6 +45,7 @@ struct Control {
     resolver: Vec<Address>,
     popularity: Vec<Address>,
     css: Vec<Address>,
+    planner: Vec<Address>,
 }
 
 impl<'a> Testbed<'a> {
@@ -157,6 +158,11 @@ impl<'a> Testbed<'a> {
             ];
             control.css.push(self.start_service("css", "css", flags).await?);
         }
+        if needs.planner.is_some() && control.planner.is_empty() {
+            let mut flags = self.network_flags()?;
+            flags.extend(addresses("popularity", &control.popularity));
+            control.planner.push(self.start_service("planner", "planner", flags).await?);
+        }
         Ok(())
     }
 
@@ -169,19 +175,24 @@ impl<'a> Testbed<'a> {
         Ok(self.supervisor.start(role, vec![name.to_owned()], flags).await?[0].grpc.into())
     }
 
-    /// In the network's order, since each router calls the neighbours that come before it.
-    async fn start_routers(&mut self, control: &Control) -> Result<(), Error> {
-        let network = self.experiment.network();
+    fn network_flags(&self) -> Result<Vec<OsString>, Error> {
         let json = serde_json::to_string(&blueprint(self.experiment)).map_err(Into::into);
         let file =
             self.folder.write("network.json", &json.map_err(cannot("describe the network"))?)?;
-        let mut common = vec![flag("network", file), flag("speed", self.pace.speed.to_string())];
+        Ok(vec![flag("network", file), flag("speed", self.pace.speed.to_string())])
+    }
+
+    /// In the network's order, since each router calls the neighbours that come before it.
+    async fn start_routers(&mut self, control: &Control) -> Result<(), Error> {
+        let network = self.experiment.network();
+        let mut common = self.network_flags()?;
         common.extend(self.pace.serial.then(|| "--no-link-delay".into()));
         // Outside nodes are listed nearest first; ours are all alike, and share the regions out.
         let ours = self.experiment.scenario().control.popularity.is_empty();
         common.extend(ours.then(|| "--spread-regions".into()));
         common.extend(addresses("resolver", &control.resolver));
         common.extend(addresses("popularity", &control.popularity));
+        common.extend(addresses("planner", &control.planner));
         common.extend(addresses("css", &control.css));
         for group in groups(network.routers().len(), network.routers().len()) {
             let members = || group.clone().map(|index| RouterId(index as u32));
@@ -230,6 +241,9 @@ async fn outside_services(experiment: &Experiment) -> Result<Control, Error> {
     }
     if needs.css.is_some() {
         control.css = outside(Role::Css, &named.css).await?;
+    }
+    if needs.planner.is_some() {
+        control.planner = outside(Role::Planner, &named.planner).await?;
     }
     Ok(control)
 }

@@ -2,6 +2,7 @@
 
 pub mod check;
 mod css;
+mod planner;
 mod popularity;
 mod resolver;
 #[cfg(test)]

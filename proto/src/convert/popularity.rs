@@ -55,9 +55,7 @@ impl TryFrom<v1::Registration> for Registration {
 
 impl From<Report> for v1::SessionRequest {
     fn from(Report { sequence, counts }: Report) -> Self {
-        let count =
-            |Count { sid, count, size }| v1::Count { sid: sid.as_str().into(), count, size };
-        let report = v1::Report { sequence, counts: counts.into_iter().map(count).collect() };
+        let report = v1::Report { sequence, counts: counts.iter().map(Into::into).collect() };
         Self { message: Some(v1::session_request::Message::Report(report)) }
     }
 }
@@ -67,12 +65,41 @@ impl TryFrom<v1::Report> for Report {
 
     fn try_from(v1::Report { sequence, counts }: v1::Report) -> Result<Self, Invalid> {
         check::within("the sequence", sequence, 1..=u64::MAX)?;
-        check::within("the number of counts", counts.len(), 0..=MAX_REPORT)?;
-        let counts = each("counts", counts, |v1::Count { sid, count, size }| {
-            Ok(Count { sid: Sid::new(&sid)?, count, size: size.map(check::size).transpose()? })
-        })?;
-        Ok(Self { sequence, counts })
+        Ok(Self { sequence, counts: checked(counts)? })
     }
+}
+
+/// A router's name, and the counts that it reported.
+impl TryFrom<v1::WatchDemandResponse> for (String, Vec<Count>) {
+    type Error = Invalid;
+
+    fn try_from(report: v1::WatchDemandResponse) -> Result<Self, Invalid> {
+        Ok((check::name("router name", report.router)?, checked(report.counts)?))
+    }
+}
+
+impl From<&Count> for v1::Count {
+    fn from(&Count { ref sid, count, size, ref location }: &Count) -> Self {
+        Self {
+            sid: sid.as_str().into(),
+            count,
+            size,
+            location: location.as_deref().map(Into::into),
+        }
+    }
+}
+
+fn checked(counts: Vec<v1::Count>) -> Result<Vec<Count>, Invalid> {
+    check::within("the number of counts", counts.len(), 0..=MAX_REPORT)?;
+    each("counts", counts, |v1::Count { sid, count, size, location }| {
+        let location = location.map(|name| check::name("location", name.into())).transpose()?;
+        Ok(Count {
+            sid: Sid::new(&sid)?,
+            count,
+            size: size.map(check::size).transpose()?,
+            location,
+        })
+    })
 }
 
 impl From<Terms> for v1::Terms {

@@ -13,6 +13,8 @@ use cacheplane_runtime::Server;
 use cacheplane_runtime::security::{Caller, Role};
 use futures_util::stream::BoxStream;
 use tokio::time::{Instant, MissedTickBehavior, interval_at};
+use tokio_stream::StreamExt;
+use tokio_stream::wrappers::BroadcastStream;
 use tonic::{Request, Response, Status, Streaming};
 
 use crate::node::Node;
@@ -40,6 +42,7 @@ struct Service(Arc<Node>);
 #[tonic::async_trait]
 impl PopularityService for Service {
     type SessionStream = BoxStream<'static, Result<v1::SessionResponse, Status>>;
+    type WatchDemandStream = BoxStream<'static, Result<v1::WatchDemandResponse, Status>>;
 
     async fn session(
         &self,
@@ -47,6 +50,15 @@ impl PopularityService for Service {
     ) -> Result<Response<Self::SessionStream>, Status> {
         Caller::of(&requests)?.require(&[Role::Router], "report popularity")?;
         Ok(Response::new(session::responses(self.0.clone(), requests.into_inner())))
+    }
+
+    async fn watch_demand(
+        &self,
+        request: Request<v1::WatchDemandRequest>,
+    ) -> Result<Response<Self::WatchDemandStream>, Status> {
+        Caller::of(&request)?.require(&[Role::Planner], "watch demand")?;
+        let reports = BroadcastStream::new(self.0.demand.subscribe());
+        Ok(Response::new(Box::pin(reports.filter_map(Result::ok).map(Ok))))
     }
 
     async fn top(

@@ -7,14 +7,18 @@ use std::time::Instant;
 use cacheplane_core::control::popularity::{
     Popularity, Ranking, Refused, Registration, Report, Terms,
 };
+use cacheplane_proto::v1::WatchDemandResponse;
 use cacheplane_runtime::Metrics;
 use metrics::{Counter, Histogram};
-use tokio::sync::watch;
+use tokio::sync::{broadcast, watch};
 use tonic::Status;
 
 /// Holds only the latest ranking, so a slow router costs no memory. It closes when another session
 /// takes the router's name.
 pub(crate) type Rankings = watch::Receiver<Option<Ranking>>;
+
+/// The reports that a watcher may fall behind by.
+const MAX_UNWATCHED: usize = 1024;
 
 struct State {
     popularity: Popularity,
@@ -23,6 +27,7 @@ struct State {
 
 pub(crate) struct Node {
     state: Mutex<State>,
+    pub demand: broadcast::Sender<WatchDemandResponse>,
     reports: Counter,
     repeats: Counter,
     requests: Counter,
@@ -35,6 +40,7 @@ impl Node {
         let counter = |name, help| metrics.counter(name, help, &[]);
         let node = Arc::new(Self {
             state: Mutex::new(State { popularity, sessions: HashMap::new() }),
+            demand: broadcast::Sender::new(MAX_UNWATCHED),
             reports: counter("cacheplane_popularity_reports_total", "Reports counted."),
             repeats: counter(
                 "cacheplane_popularity_repeated_reports_total",
@@ -98,6 +104,10 @@ impl Node {
         if self.state.lock().unwrap().popularity.report(router, report).map_err(status)? {
             self.reports.increment(1);
             self.requests.increment(report.counts.iter().map(|it| u64::from(it.count)).sum());
+            if self.demand.receiver_count() > 0 {
+                let counts = report.counts.iter().map(Into::into).collect();
+                let _ = self.demand.send(WatchDemandResponse { router: router.into(), counts });
+            }
         } else {
             self.repeats.increment(1);
         }

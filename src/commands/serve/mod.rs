@@ -1,9 +1,11 @@
 //! `cacheplane serve`: one file a role.
 
 mod css;
+mod described;
 mod load;
 mod member;
 mod origin;
+mod planner;
 mod popularity;
 mod resolver;
 mod router;
@@ -38,6 +40,7 @@ enum Service {
     Resolver(resolver::Args),
     Popularity(popularity::Args),
     Css(css::Args),
+    Planner(planner::Args),
     Router(router::Args),
     Origin(origin::Args),
     Load(load::Args),
@@ -49,6 +52,7 @@ pub(crate) fn run(args: Args, registry: &Registry) -> Result<()> {
         Service::Resolver(args) => super::block_on(resolver::run(args)),
         Service::Popularity(args) => super::block_on(popularity::run(args, registry)),
         Service::Css(args) => super::block_on(css::run(args, registry)),
+        Service::Planner(args) => super::block_on(planner::run(args, registry)),
         Service::Router(args) => super::block_on(router::run(args, registry)),
         Service::Origin(args) => super::block_on(origin::run(args, registry)),
         Service::Vehicle(args) => super::block_on(vehicle::run(args, registry)),

@@ -1,18 +1,17 @@
-use std::path::PathBuf;
-
 use anyhow::{Context, Result};
 use cacheplane_core::router::Config;
-use cacheplane_router::{Blueprint, Setup, labelled_metrics};
+use cacheplane_router::{Setup, labelled_metrics};
 use cacheplane_runtime::client::Services;
 use cacheplane_runtime::security::Role;
 use cacheplane_runtime::{Address, Server};
 use cacheplane_scenario::settings::Control;
 use tokio::task::JoinSet;
 
+use super::described::Described;
 use super::member::{self, Member, Names, Resolvers, first_given};
 use super::{Listening, announce};
 use crate::Registry;
-use crate::commands::remote::{DEFAULT_CSS, DEFAULT_POPULARITY};
+use crate::commands::remote::{DEFAULT_CSS, DEFAULT_PLANNER, DEFAULT_POPULARITY};
 use crate::commands::run::speed;
 use crate::failure::bad_input;
 
@@ -32,9 +31,8 @@ pub(super) struct Args {
     #[command(flatten)]
     member: Member,
 
-    /// The network and its routers' settings as JSON, in place of a scenario and its inputs
-    #[arg(long, env = "CACHEPLANE_NETWORK", value_name = "FILE", conflicts_with = "set")]
-    network: Option<PathBuf>,
+    #[command(flatten)]
+    described: Described,
 
     #[command(flatten)]
     resolvers: Resolvers,
@@ -52,6 +50,10 @@ pub(super) struct Args {
     #[arg(long, env = "CACHEPLANE_CSS", value_name = "ADDR", value_delimiter = ',')]
     css: Vec<Address>,
 
+    /// The planner, and any that stand by [default: the scenario's, or else 127.0.0.1:7404]
+    #[arg(long, env = "CACHEPLANE_PLANNER", value_name = "ADDR", value_delimiter = ',')]
+    planner: Vec<Address>,
+
     /// Run the scenario's clock this many times faster; divide popularity nodes' period by the same
     #[arg(long, env = "CACHEPLANE_SPEED", value_name = "N", default_value_t = 1.0)]
     #[arg(value_parser = speed)]
@@ -68,7 +70,7 @@ pub(super) struct Args {
 
 pub(super) async fn run(args: Args, registry: &Registry) -> Result<()> {
     let (stop, (listen, dialer)) = (args.listening.stop()?, args.listening.settings(Role::Router)?);
-    let (blueprint, control) = args.read(registry)?;
+    let (blueprint, control) = args.described.read(&args.member.scenario(), registry)?;
     let template = blueprint.config(registry).map_err(bad_input)?;
     let network = &template.network;
     let mut directory = args.member.directory(network)?;
@@ -104,23 +106,15 @@ pub(super) async fn run(args: Args, registry: &Registry) -> Result<()> {
 }
 
 impl Args {
-    fn read(&self, registry: &Registry) -> Result<(Blueprint, Control)> {
-        let Some(path) = &self.network else {
-            let experiment = self.member.scenario().load(registry)?;
-            let control = experiment.scenario().control.clone();
-            return Ok((cacheplane_testbed::blueprint(&experiment), control));
-        };
-        let read = || anyhow::Ok(Blueprint::from_json(&std::fs::read_to_string(path)?)?);
-        let blueprint = read().with_context(|| path.display().to_string()).map_err(bad_input)?;
-        Ok((blueprint, Control::default()))
-    }
-
     /// Only those that the strategy talks to.
     fn services(&self, config: &Config, control: &Control, regions: &[&str]) -> Result<Services> {
         let mut services = Services::default();
         services.resolver = self.resolvers.or(&control.resolver)?;
         if config.strategy.needs().css.is_some() {
             services.css = first_given(&self.css, &control.css, DEFAULT_CSS)?;
+        }
+        if config.strategy.needs().planner.is_some() {
+            services.planner = first_given(&self.planner, &control.planner, DEFAULT_PLANNER)?;
         }
         if let Some(region) = &config.region {
             let mut nodes = first_given(&self.popularity, &control.popularity, DEFAULT_POPULARITY)?;

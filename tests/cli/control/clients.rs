@@ -145,7 +145,7 @@ async fn get_ranked(client: &mut ControlClient, sequence: &mut u64, period: Dura
     .await;
     loop {
         *sequence += 1;
-        let counts = vec![Count { sid: "/a".parse().unwrap(), count: 1, size: None }];
+        let counts = vec![Count::new("/a".parse().unwrap(), 1)];
         assert_eq!(client.send(Query::Report(Report { sequence: *sequence, counts })), None);
         if let Notice::Ranking(ranking) = soon(client.notice()).await
             && !ranking.entries.is_empty()

@@ -33,7 +33,8 @@ fn registration(router: &str, region: &str, list_length: u64) -> v1::Registratio
 }
 
 fn report(sequence: u64, counts: &[(&str, u32)]) -> Request {
-    let count = |&(sid, count): &(&str, _)| v1::Count { sid: sid.into(), count, size: None };
+    let count =
+        |&(sid, count): &(&str, _)| v1::Count { sid: sid.into(), count, ..Default::default() };
     Request::Report(v1::Report { sequence, counts: counts.iter().map(count).collect() })
 }
 
@@ -126,7 +127,9 @@ async fn regions_are_apart_and_each_router_gets_its_length() {
     let mut east = Router::join(&node, registration("east", "east", 9)).await;
     let counts =
         [("/1", 9, Some(100)), ("/2", 8, None), ("/3", 7, Some(500)), ("/4", 6, Some(300))];
-    let counts = counts.map(|(sid, count, size)| v1::Count { sid: sid.into(), count, size }).into();
+    let counts = counts
+        .map(|(sid, count, size)| v1::Count { sid: sid.into(), count, size, location: None })
+        .into();
     short.send(Request::Report(v1::Report { sequence: 1, counts })).await;
     east.send(report(1, &[("/e\x1b[2J", 1)])).await;
 
@@ -167,7 +170,7 @@ async fn each_misuse_ends_the_stream_with_its_code() {
     let node = Service::start(&["popularity", "--max-regions", "1"]);
     let mut silent = Router::open(&node).await;
     let good = || Request::Registration(registration("r", "x", u64::MAX));
-    let huge = v1::Count { sid: "/a".into(), count: 1, size: Some(u64::MAX) };
+    let huge = v1::Count { sid: "/a".into(), count: 1, size: Some(u64::MAX), location: None };
     let invalid = Code::InvalidArgument;
     for (requests, code, cause) in [
         (vec![report(1, &[])], Code::FailedPrecondition, "register"),
@@ -239,7 +242,8 @@ async fn ten_million_distinct_sids_leave_memory_flat() {
     for sequence in 1..=5000 {
         let sids = (0..2000).map(|n| (format!("/a/name/too/long/to/be/inline/{sequence}/{n}"), 1));
         let counts = sids.chain([("/heavy".into(), 2)]);
-        let counts = counts.map(|(sid, count)| v1::Count { sid, count, size: None }).collect();
+        let counts =
+            counts.map(|(sid, count)| v1::Count { sid, count, ..Default::default() }).collect();
         router.send(Request::Report(v1::Report { sequence, counts })).await;
         if sequence % 500 == 0 {
             let counted = || node.metric("cacheplane_popularity_reports_total") == sequence as f64;

@@ -1,6 +1,7 @@
 //! The logic of each control service, and what routers say to them.
 
 pub mod css;
+pub mod planner;
 pub mod popularity;
 pub mod resolver;
 
@@ -23,6 +24,8 @@ pub enum Query {
         /// What to summarize.
         path: css::Path,
     },
+    /// To the planner. The driver repeats the latest whenever it connects to one.
+    Stand(planner::Standing),
 }
 
 /// What a router hears from the control plane.
@@ -48,4 +51,6 @@ pub enum Notice {
         /// The commitments.
         summary: css::Summary,
     },
+    /// The planner pushed this router's part of a plan.
+    Plan(planner::Plan),
 }

@@ -9,8 +9,8 @@ use super::forwarding::Forwarding;
 use super::{Action, Config, Counter, Counters};
 use crate::control::Query;
 use crate::network::{Network, OriginId, Port, Route, RouterId};
-use crate::packet::{Failure, Fields, Key, Packet};
-use crate::store::Store;
+use crate::packet::{Data, Failure, Fields, Key, Packet};
+use crate::store::{Store, Stored};
 use crate::strategy::Admission;
 use crate::{Random, Sid, Time, seeded};
 
@@ -127,6 +127,32 @@ impl Context {
         let evicted = self.store.evict(key);
         self.add(Counter::Evictions, u64::from(evicted));
         evicted
+    }
+
+    /// Evicts until `data` would fit, if it can and is not there yet, and shows each copy that goes.
+    pub fn make_room(&mut self, data: &Data, mut evicted: impl FnMut(&Stored)) {
+        let (size, before) = (data.payload.size(), self.store.evictions());
+        if self.store.unit().weight(size) <= self.store.free()
+            && self.store.get(&data.key).is_none()
+        {
+            self.store.make_room(size, |copy| {
+                evicted(copy);
+                false
+            });
+        }
+        self.add(Counter::Evictions, self.store.evictions() - before);
+    }
+
+    /// Lets nothing evict a copy that is already stored for `span`, if there is free space for it.
+    pub fn commit(&mut self, key: &Key, span: Duration) {
+        if let Some(payload) = self.store.get(key).map(|copy| copy.payload.clone()) {
+            self.store.insert(key.clone(), &payload, Some(self.now + span));
+        }
+    }
+
+    /// Ends a copy's commitment, if it has one, and leaves it to the eviction policy.
+    pub fn uncommit(&mut self, key: &Key) {
+        self.store.uncommit(key);
     }
 
     /// Drops a copy that is no longer wanted. This is not an eviction.

@@ -53,6 +53,8 @@ counters! {
     ForecastsUsed "forecasts_used" "Decisions on storing that were made by a forecast.",
     DiscoveryHits "discovery_hits" "Requests sent towards a router's copy that found one here.",
     DiscoveryMisses "discovery_misses" "Requests sent to this router for a copy that it did not have.",
+    PlansApplied "plans_applied" "Plans that the router took.",
+    PlansRejected "plans_rejected" "Plans that the router did not take.",
     Unsolicited "unsolicited" "Data and refusals dropped because no request was waiting for them.",
     Corrupt "corrupt" "Data and copies dropped because they did not match the published digest or the time asked for.",
     ResolverFallbacks "resolver_fallbacks" "Requests failed because no resolver could be asked.",

@@ -174,13 +174,13 @@ impl Store {
 
     /// Evicts until an object of `size` bytes would fit. A copy that is `spared` goes back to the
     /// policy as if new; it must not be spared for ever.
-    pub(crate) fn make_room(&mut self, size: u64, mut spared: impl FnMut(&Key) -> bool) {
+    pub(crate) fn make_room(&mut self, size: u64, mut spared: impl FnMut(&Stored) -> bool) {
         while self.unit.weight(size) > self.capacity - self.used
             && let Some(slot) = self.order.evict()
         {
-            let key = &self.slots[slot as usize].key;
-            if spared(key) {
-                let (hash, weight) = (key.table_hash(), self.weight(slot));
+            let copy = &self.slots[slot as usize];
+            if spared(copy) {
+                let (hash, weight) = (copy.key.table_hash(), self.weight(slot));
                 self.order.insert(Candidate { slot, hash, weight, hits: 0 });
             } else {
                 self.vacate(slot);
@@ -225,11 +225,23 @@ impl Store {
         while self.committed > 0
             && let Some(&(_, slot)) = self.commitments.first().filter(|first| first.0 <= now)
         {
-            self.detach(slot);
-            let Stored { key, hits, .. } = &self.slots[slot as usize];
-            let (hash, weight) = (key.table_hash(), self.weight(slot));
-            self.order.insert(Candidate { slot, hash, weight, hits: *hits });
+            self.hand_to_policy(slot);
         }
+    }
+
+    /// Ends a copy's commitment early.
+    pub(crate) fn uncommit(&mut self, key: &Key) {
+        let is_committed = |&slot: &u32| self.slots[slot as usize].committed_until.is_some();
+        if let Some(slot) = self.find_exactly(key).filter(is_committed) {
+            self.hand_to_policy(slot);
+        }
+    }
+
+    fn hand_to_policy(&mut self, slot: u32) {
+        self.detach(slot);
+        let Stored { key, hits, .. } = &self.slots[slot as usize];
+        let (hash, weight) = (key.table_hash(), self.weight(slot));
+        self.order.insert(Candidate { slot, hash, weight, hits: *hits });
     }
 
     /// The bytes held times the seconds for which they were, since the last call.

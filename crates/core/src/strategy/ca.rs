@@ -14,7 +14,6 @@ use crate::control::popularity::{Ranking, Terms};
 use crate::network::Port;
 use crate::packet::{Data, Field, Request};
 use crate::router::{Context, Counter};
-use crate::store::Unit;
 use crate::{Map, Sid, Time};
 
 /// In a request, until a router is chosen: the space that the objects ranked up to this one take.
@@ -75,7 +74,7 @@ impl Ca {
     fn rank(&mut self, cx: &mut Context, request: &mut Request) {
         let Some(reporter) = &mut self.reporter else { return };
         if self.sample == 1.0 || cx.random().random_bool(self.sample) {
-            reporter.count(cx, &request.key.sid, request.size);
+            reporter.count(cx, &request.key.sid, request.size, None);
         }
         if cx.now() >= self.ranks_expire {
             cx.count(Counter::PopularityFallbacks);
@@ -133,9 +132,8 @@ impl Strategy for Ca {
     }
 
     fn data_out(&mut self, cx: &mut Context, data: &mut Data, _: Port) {
-        if let Some(reporter) = self.reporter.as_mut().filter(|_| cx.store().unit() == Unit::Bytes)
-        {
-            reporter.measure(&data.key.sid, data.payload.size());
+        if let Some(reporter) = &mut self.reporter {
+            reporter.measure(cx, data);
         }
     }
 

@@ -12,6 +12,7 @@ mod e2apc;
 mod fptc;
 mod hash;
 mod hooks;
+mod planned;
 mod probcache;
 mod registry;
 mod reporter;
@@ -41,6 +42,7 @@ impl Registry {
             .with::<e2apc::E2apcSettings>()
             .with::<fptc::FptcSettings>()
             .with::<crate::vehicle::Cvr>()
+            .with::<planned::PlannedSettings>()
     }
 }
 

@@ -1,6 +1,7 @@
 //! Strategies by name, and their settings.
 
 use std::fmt;
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use serde::Serialize;
@@ -8,7 +9,7 @@ use serde::de::DeserializeOwned;
 use serde_json::Value;
 
 use super::Strategy;
-use crate::control::{css, popularity};
+use crate::control::{css, planner, popularity};
 use crate::vehicle::Caching;
 
 /// A strategy's table in a scenario file, `[strategy.NAME]`, from which each router's instance
@@ -49,6 +50,10 @@ pub struct Needs {
     pub sensors: Option<String>,
     /// The CSS service.
     pub css: Option<css::Parameters>,
+    /// The planner.
+    pub planner: Option<planner::Goal>,
+    /// A file with a placement for the planner to keep to.
+    pub plan: Option<PathBuf>,
     /// It is made for data that has versions, so a workload without any gets a warning.
     pub versions: bool,
 }

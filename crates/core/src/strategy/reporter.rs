@@ -1,10 +1,14 @@
 //! An access router's side of the conversation with its popularity node.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use crate::control::Query;
 use crate::control::popularity::{Count, MAX_REPORT, Registration, Report};
+use crate::network::OriginId;
+use crate::packet::Data;
 use crate::router::Context;
+use crate::store::Unit;
 use crate::{Map, Sid};
 
 /// Reports in a period. A ranking misses at most the last of them.
@@ -17,6 +21,7 @@ pub(super) struct Reporter {
     counts: Vec<Count>,
     positions: Map<Sid, usize>,
     sequence: u64,
+    locations: Map<OriginId, Arc<str>>,
 }
 
 impl Reporter {
@@ -40,7 +45,13 @@ impl Reporter {
     }
 
     #[inline]
-    pub(super) fn count(&mut self, cx: &mut Context, sid: &Sid, size: Option<u64>) {
+    pub(super) fn count(
+        &mut self,
+        cx: &mut Context,
+        sid: &Sid,
+        size: Option<u64>,
+        origin: Option<OriginId>,
+    ) {
         if self.counts.is_empty() {
             cx.wake_at(cx.now() + self.interval);
         }
@@ -50,16 +61,23 @@ impl Reporter {
             return;
         }
         self.positions.insert(sid.clone(), self.counts.len());
-        self.counts.push(Count { sid: sid.clone(), count: 1, size });
+        let location = origin.and_then(|origin| {
+            let name = &*cx.network().description().origins.get(origin.index())?.name;
+            Some(self.locations.entry(origin).or_insert_with(|| name.into()).clone())
+        });
+        self.counts.push(Count { sid: sid.clone(), count: 1, size, location });
         if self.counts.len() == MAX_REPORT {
             self.report(cx);
         }
     }
 
     /// Fills in a size that the resolver did not know, from data that passed.
-    pub(super) fn measure(&mut self, sid: &Sid, size: u64) {
-        if let Some(&position) = self.positions.get(sid) {
-            self.counts[position].size = Some(size);
+    #[inline]
+    pub(super) fn measure(&mut self, cx: &Context, data: &Data) {
+        if cx.store().unit() == Unit::Bytes
+            && let Some(&position) = self.positions.get(&data.key.sid)
+        {
+            self.counts[position].size = Some(data.payload.size());
         }
     }
 

@@ -7,6 +7,7 @@ use std::fmt;
 use std::sync::Arc;
 use std::time::Duration;
 
+use cacheplane_core::control::planner::{Placement, Planner};
 use cacheplane_core::control::resolver::Record;
 use cacheplane_core::network::{Network, OriginId, RouterId};
 use cacheplane_core::store::Policy;
@@ -14,7 +15,9 @@ use cacheplane_core::strategy::{Configured, Registry};
 use cacheplane_core::{Sid, Time};
 
 use crate::workload::{Generated, Replayed, Sensed};
-use crate::{Arrivals, Change, Error, Position, Scenario, placement, schedule, topology};
+use crate::{
+    Arrivals, Change, Error, Position, Scenario, placement, plan_file, schedule, topology,
+};
 
 /// The most objects, times regions, for which a bound is computed.
 const MAX_BOUNDED: u64 = 10_000_000;
@@ -24,6 +27,7 @@ pub struct Experiment {
     scenario: Scenario,
     network: Arc<Network>,
     strategy: Configured,
+    plan: Option<Placement>,
     positions: Vec<Option<Position>>,
     regions: Vec<Option<String>>,
     demand: Demand,
@@ -57,6 +61,7 @@ impl Experiment {
             }
             None => vec![None; network.routers().len()],
         };
+        let plan = needs.plan.as_ref().map(|path| plan_file::read(path, &network)).transpose()?;
         let network = Arc::new(network);
         let demand = match (scenario.workload.trace.clone(), scenario.workload.sensors) {
             (Some(path), _) => {
@@ -78,7 +83,7 @@ impl Experiment {
         let faults = schedule::changes(&scenario, &network)?;
         let positions = layout.graph.positions();
         let mut experiment =
-            Self { scenario, network, strategy, positions, regions, demand, faults };
+            Self { scenario, network, strategy, plan, positions, regions, demand, faults };
         let trivial = trivial::warnings(&experiment);
         experiment.scenario.warnings.extend(trivial);
         Ok(experiment)
@@ -97,6 +102,15 @@ impl Experiment {
     /// The strategy to run.
     pub fn strategy(&self) -> &Configured {
         &self.strategy
+    }
+
+    /// A new planner, if the strategy needs one.
+    pub fn planner(&self) -> Option<Planner> {
+        let mut planner = Planner::new(self.network.clone(), self.strategy.needs().planner?);
+        if let Some(placement) = &self.plan {
+            planner.fix(placement).expect("the file was checked against this network");
+        }
+        Some(planner)
     }
 
     /// The seed of everything that is drawn.

@@ -74,6 +74,8 @@ pub enum Service {
     Popularity,
     /// The CSS service.
     Css,
+    /// The planner.
+    Planner,
 }
 
 pub(super) fn settle(faults: &mut [Fault], source: &Source) -> Result<(), Error> {

@@ -225,6 +225,9 @@ pub struct Control {
     /// Outside CSS services, likewise.
     #[serde(deserialize_with = "one_or_many")]
     pub css: Vec<String>,
+    /// Outside planners, likewise.
+    #[serde(deserialize_with = "one_or_many")]
+    pub planner: Vec<String>,
 }
 
 /// `[results]`

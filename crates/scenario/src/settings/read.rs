@@ -119,8 +119,11 @@ fn not_toml(source: &Source, error: &toml::de::Error) -> Error {
 }
 
 fn anchor_paths(scenario: &mut Table, folder: &Path) {
-    for [table, key] in PATHS {
-        if let Some(Value::String(path)) = scenario.get_mut(table).and_then(|t| t.get_mut(key)) {
+    let plan = ["strategy", "planned", "plan"];
+    for key in PATHS.iter().map(|key| &key[..]).chain([&plan[..]]) {
+        let table = scenario.get_mut(key[0]);
+        let value = key[1..].iter().fold(table, |value, part| value?.get_mut(part));
+        if let Some(Value::String(path)) = value {
             // A shell leaves the tilde of `--set key=~/file` alone.
             let at_home = path.strip_prefix("~/").zip(std::env::home_dir());
             let joined = at_home.map_or_else(|| folder.join(&path), |(rest, home)| home.join(rest));

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use cacheplane_core::Sid;
 use cacheplane_core::control::css::{MAX_PATH, Path};
+use cacheplane_core::control::planner::Standing;
 use cacheplane_core::control::popularity::{Registration, Report};
 use cacheplane_core::control::{Notice, Query};
 use tokio::sync::{mpsc, watch};
@@ -12,6 +13,7 @@ use tokio::task::JoinSet;
 
 use super::css::CssSession;
 use super::meter::{Meter, Traffic};
+use super::planner::PlannerSession;
 use super::popularity::PopularitySession;
 use super::resolver::ResolverSession;
 use super::{Dialer, failover};
@@ -42,6 +44,8 @@ pub struct Services {
     pub popularity: Vec<Address>,
     /// Replicas of the CSS service.
     pub css: Vec<Address>,
+    /// The planner, and any that stand by.
+    pub planner: Vec<Address>,
 }
 
 /// Carries a router's [`Query`]s to the control services, and their [`Notice`]s back.
@@ -54,6 +58,7 @@ pub struct ControlClient {
     registration: watch::Sender<Option<Registration>>,
     reports: mpsc::Sender<Report>,
     paths: mpsc::Sender<(Option<u64>, Path)>,
+    standing: watch::Sender<Option<Standing>>,
     notices: mpsc::Receiver<Notice>,
     /// Each service that has addresses.
     meters: Vec<(Role, Arc<Meter>)>,
@@ -81,6 +86,15 @@ impl ControlClient {
             let session = CssSession::new(queue, to_router.clone(), meter, metrics);
             sessions.spawn(failover::run(session, dialer.clone(), services.css));
         }
+        let standing = watch::Sender::new(None);
+        if let Some(meter) = meter(Role::Planner, &services.planner) {
+            let session = PlannerSession {
+                standing: standing.subscribe(),
+                notices: to_router.clone(),
+                meter,
+            };
+            sessions.spawn(failover::run(session, dialer.clone(), services.planner));
+        }
         let (registration, mut latest) = watch::channel(None);
         let (reports, queue) = mpsc::channel(MAX_REPORTS);
         if let Some(meter) = meter(Role::Popularity, &services.popularity) {
@@ -92,7 +106,16 @@ impl ControlClient {
                 }
             });
         }
-        Self { lookups, registration, reports, paths, notices, meters, _sessions: sessions }
+        Self {
+            lookups,
+            registration,
+            reports,
+            paths,
+            standing,
+            notices,
+            meters,
+            _sessions: sessions,
+        }
     }
 
     /// Takes a query, without waiting. A lookup that cannot even be queued is answered here.
@@ -105,6 +128,10 @@ impl ControlClient {
             }
             Query::Register(registration) => {
                 self.registration.send_replace(Some(registration));
+                return None;
+            }
+            Query::Stand(standing) => {
+                self.standing.send_replace(Some(standing));
                 return None;
             }
             Query::Report(report) => {

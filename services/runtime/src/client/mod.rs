@@ -2,15 +2,18 @@
 
 mod control;
 mod css;
+mod demand;
 mod dialer;
 mod failover;
 mod meter;
 mod pipeline;
+mod planner;
 mod popularity;
 mod publisher;
 mod resolver;
 
 pub use self::control::{ControlClient, Services};
+pub use self::demand::watch_demand;
 pub use self::dialer::{Dialer, describe};
 pub use self::failover::Backoff;
 pub use self::meter::Traffic;

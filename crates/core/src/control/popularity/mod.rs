@@ -76,6 +76,15 @@ pub struct Count {
     pub count: u32,
     /// Its size in bytes, if the router knows it.
     pub size: Option<u64>,
+    /// The origin that the requests were addressed to. Only a planner needs it.
+    pub location: Option<Arc<str>>,
+}
+
+impl Count {
+    /// Requests for an object of which nothing else is known.
+    pub fn new(sid: Sid, count: u32) -> Self {
+        Self { sid, count, size: None, location: None }
+    }
 }
 
 /// A region's most popular SIDs.

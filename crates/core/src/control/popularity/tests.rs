@@ -15,7 +15,7 @@ fn join(node: &mut Popularity, router: &str, region: &str, list_length: u64, uni
 }
 
 fn count(name: impl ToString, count: u32) -> Count {
-    Count { sid: name.to_string().parse().unwrap(), count, size: None }
+    Count::new(name.to_string().parse().unwrap(), count)
 }
 
 /// The formula as it is written: every value is updated in every period.
@@ -28,7 +28,7 @@ struct Plain {
 impl Plain {
     fn period(&mut self, gamma: f64, counts: &[Count]) {
         let mut sums = Map::<Sid, f64>::default();
-        for Count { sid, count, size } in counts {
+        for Count { sid, count, size, .. } in counts {
             *sums.entry(sid.clone()).or_default() += f64::from(*count);
             self.sizes.insert(sid.clone(), size.unwrap());
         }

@@ -1,0 +1,117 @@
+//! The planner of cacheplane.
+//!
+//! A plan can take seconds to make, so the core's planner has a thread of its own, and everything
+//! else reaches it through one queue.
+
+mod session;
+mod worker;
+
+use std::io;
+use std::sync::Arc;
+use std::time::Duration;
+
+use cacheplane_core::control::planner::Planner;
+use cacheplane_proto::v1;
+use cacheplane_proto::v1::planner_service_server::{PlannerService, PlannerServiceServer};
+use cacheplane_runtime::client::{Dialer, watch_demand};
+use cacheplane_runtime::security::{Caller, Role};
+use cacheplane_runtime::{Address, Server};
+use futures_util::stream::{self, BoxStream};
+use tokio::sync::{mpsc, oneshot};
+use tokio::task::JoinSet;
+use tokio::time::{Instant, MissedTickBehavior, interval_at};
+use tonic::{Request, Response, Status, Streaming};
+
+use crate::session::Sessions;
+use crate::worker::{Event, Worker};
+
+/// The events that may wait for the planner. Further reports are dropped.
+const MAX_EVENTS: usize = 4096;
+
+/// Adds the service to `server`. It watches every one of the `popularity` nodes, and its periods
+/// last `period` in real time.
+pub fn mount(
+    server: Server,
+    planner: Planner,
+    period: Duration,
+    popularity: &[Address],
+    dialer: &Dialer,
+) -> io::Result<Server> {
+    let (events, queue) = mpsc::channel(MAX_EVENTS);
+    let metrics = server.metrics();
+    let watching = metrics.gauge(
+        "cacheplane_planner_popularity_nodes",
+        "Popularity nodes whose demand the planner is watching.",
+        &[],
+    );
+    let dropped = metrics.counter(
+        "cacheplane_planner_dropped_reports_total",
+        "Reports dropped because the planner was behind.",
+        &[],
+    );
+    let mut tasks = JoinSet::new();
+    tasks.spawn(end_periods(events.clone(), period));
+    for address in popularity {
+        let (events, dropped) = (events.clone(), dropped.clone());
+        let take = move |router, counts| {
+            if events.try_send(Event::Counts(router, counts)).is_err() {
+                dropped.increment(1);
+            }
+        };
+        tasks.spawn(watch_demand(dialer.clone(), address.clone(), watching.clone(), take));
+    }
+    let sessions = Arc::new(Sessions::new(planner.network().clone(), events.clone(), metrics));
+    let worker = Worker::new(planner, metrics);
+    std::thread::Builder::new().name("planner".into()).spawn(move || worker.run(queue))?;
+    Ok(server.with(PlannerServiceServer::new(Service { sessions, events, _tasks: tasks })))
+}
+
+/// The ends go through the same queue as the counts, so a planner that is behind still gives each
+/// count to its own period.
+async fn end_periods(events: mpsc::Sender<Event>, period: Duration) {
+    let mut ends = interval_at(Instant::now() + period, period);
+    ends.set_missed_tick_behavior(MissedTickBehavior::Skip);
+    loop {
+        ends.tick().await;
+        if events.send(Event::PeriodEnds(Instant::now() + period)).await.is_err() {
+            return;
+        }
+    }
+}
+
+struct Service {
+    sessions: Arc<Sessions>,
+    events: mpsc::Sender<Event>,
+    _tasks: JoinSet<()>,
+}
+
+#[tonic::async_trait]
+impl PlannerService for Service {
+    type FollowStream = BoxStream<'static, Result<v1::FollowResponse, Status>>;
+    type GetPlacementStream = BoxStream<'static, Result<v1::GetPlacementResponse, Status>>;
+
+    async fn follow(
+        &self,
+        requests: Request<Streaming<v1::FollowRequest>>,
+    ) -> Result<Response<Self::FollowStream>, Status> {
+        Caller::of(&requests)?.require(&[Role::Router], "follow plans")?;
+        Ok(Response::new(self.sessions.clone().responses(requests.into_inner())))
+    }
+
+    async fn get_placement(
+        &self,
+        _: Request<v1::GetPlacementRequest>,
+    ) -> Result<Response<Self::GetPlacementStream>, Status> {
+        let (reply, placement) = oneshot::channel();
+        self.events.send(Event::Placement(reply)).await.map_err(|_| stopped())?;
+        let routers = placement.await.map_err(|_| stopped())?.into_iter().map(|(router, sids)| {
+            let sids = sids.iter().map(|sid| sid.as_str().into()).collect();
+            Ok(v1::GetPlacementResponse { router, sids })
+        });
+        Ok(Response::new(Box::pin(stream::iter(routers))))
+    }
+}
+
+fn stopped() -> Status {
+    Status::unavailable("the planner has stopped")
+}

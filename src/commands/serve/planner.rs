@@ -1,0 +1,71 @@
+use std::path::PathBuf;
+
+use anyhow::Result;
+use cacheplane_core::control::planner::Planner;
+use cacheplane_runtime::Address;
+use cacheplane_runtime::security::Role;
+use cacheplane_scenario::plan_file;
+
+use super::Listening;
+use super::described::Described;
+use super::member::first_given;
+use crate::Registry;
+use crate::commands::remote::{DEFAULT_PLANNER, DEFAULT_POPULARITY};
+use crate::commands::run::speed;
+use crate::commands::scenario_args::ScenarioArgs;
+use crate::failure::bad_input;
+
+/// The planner, which tells a network's routers what to hold under `planned`
+///
+/// Its period, reach and cost are the scenario's.
+#[derive(clap::Args)]
+#[command(mut_arg("listen", |listen| listen.default_value(DEFAULT_PLANNER)))]
+#[command(after_help = "Example:
+  cacheplane serve planner --scenario mine.toml --popularity 127.0.0.1:7402,127.0.0.1:7412")]
+pub(super) struct Args {
+    /// A scenario file, or the name of a built-in one [default: quickstart]
+    #[arg(long, env = "CACHEPLANE_SCENARIO")]
+    scenario: Option<PathBuf>,
+
+    /// Override a key of the scenario (repeatable; in the variable, one a line)
+    #[arg(long, env = "CACHEPLANE_SET", value_name = "KEY=VALUE", value_delimiter = '\n')]
+    set: Vec<String>,
+
+    #[command(flatten)]
+    described: Described,
+
+    /// Every popularity node that routers report to [default: the scenario's, or else 127.0.0.1:7402]
+    #[arg(long, env = "CACHEPLANE_POPULARITY", value_name = "ADDR", value_delimiter = ',')]
+    popularity: Vec<Address>,
+
+    /// Have routers hold the placement in this file, and nothing else [default: the scenario's]
+    #[arg(long, env = "CACHEPLANE_PLAN", value_name = "FILE")]
+    plan: Option<PathBuf>,
+
+    /// Run the scenario's clock this many times faster
+    #[arg(long, env = "CACHEPLANE_SPEED", value_name = "N", default_value_t = 1.0)]
+    #[arg(value_parser = speed)]
+    speed: f64,
+
+    #[command(flatten)]
+    listening: Listening,
+}
+
+pub(super) async fn run(args: Args, registry: &Registry) -> Result<()> {
+    let set = args.set.iter().filter(|line| !line.trim().is_empty()).cloned().collect();
+    let scenario = ScenarioArgs { scenario: args.scenario.clone(), set };
+    let (blueprint, control) = args.described.read(&scenario, registry)?;
+    let config = blueprint.config(registry).map_err(bad_input)?;
+    let needs = config.strategy.needs();
+    let goal = needs.planner.unwrap_or_default();
+    let mut planner = Planner::new(config.network.clone(), goal);
+    if let Some(path) = args.plan.as_ref().or(needs.plan.as_ref()) {
+        planner.fix(&plan_file::read(path, &config.network).map_err(bad_input)?)?;
+    }
+    let nodes = first_given(&args.popularity, &control.popularity, DEFAULT_POPULARITY)?;
+    let (_, dialer) = args.listening.settings(Role::Planner)?;
+    let period = goal.period.div_f64(args.speed).max(std::time::Duration::from_millis(1));
+    let mount =
+        async |server| Ok(cacheplane_planner::mount(server, planner, period, &nodes, &dialer)?);
+    args.listening.serve(Role::Planner, mount).await
+}
