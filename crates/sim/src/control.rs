@@ -15,7 +15,7 @@ use crate::queue::Event;
 use crate::simulation::Simulation;
 
 /// How long a router's client waits for a resolver that is silent.
-const RESOLVER_PATIENCE: Duration = Duration::from_secs(1);
+const RESOLVER_PATIENCE: Duration = Duration::from_secs(2);
 
 pub(crate) struct Control {
     pub messages: u64,
@@ -65,6 +65,12 @@ fn popularity_node(terms: Terms) -> Popularity {
 
 impl Simulation<'_> {
     pub(crate) fn at_control(&mut self, router: RouterId, query: Query) {
+        if matches!(query, Query::Resolve(_))
+            && self.control.resolver_health == Health::Paused
+            && let Some(end) = self.next_change(Service::Resolver, RESOLVER_PATIENCE)
+        {
+            return self.queue.push(end, Event::Query(router, query.into()));
+        }
         let control = &mut self.control;
         let health = match &query {
             Query::Resolve(_) => control.resolver_health,

@@ -1,8 +1,11 @@
 //! The scenario's fault schedule, in virtual time.
 
+use std::time::Duration;
+
 use cacheplane_core::network::{Network, Peer, Port, RouterId};
 use cacheplane_core::router::Counters;
 use cacheplane_core::{Map, Time};
+use cacheplane_scenario::settings::Service;
 use cacheplane_scenario::{Change, Condition, Health, Process};
 
 use crate::queue::Event;
@@ -78,6 +81,16 @@ impl Simulation<'_> {
                 }
             }
         }
+    }
+
+    /// When the health of `service` next changes, if it does `within` that time.
+    pub(crate) fn next_change(&self, service: Service, within: Duration) -> Option<Time> {
+        let schedule = self.experiment.faults();
+        let to_come = &schedule[schedule.partition_point(|&(time, _)| time <= self.now)..];
+        let mut soon = to_come.iter().take_while(|&&(time, _)| time <= self.now + within);
+        let concerns =
+            |change| matches!(change, Change::Process(Process::Service(it), _) if it == service);
+        soon.find(|&&(_, change)| concerns(change)).map(|&(time, _)| time)
     }
 
     fn set_health(&mut self, process: Process, health: Health) {

@@ -5,16 +5,17 @@ use std::ops::Range;
 use std::path::Path;
 use std::time::Duration;
 
-use cacheplane_core::network::{Network, RouterId};
+use cacheplane_core::network::{Network, OriginId, RouterId};
 use cacheplane_report::Results;
 use cacheplane_runtime::client::Dialer;
 use cacheplane_runtime::link::Directory;
 use cacheplane_runtime::security::Role;
 use cacheplane_runtime::{Address, CancellationToken, Endpoint, Listen, Server};
-use cacheplane_scenario::Experiment;
+use cacheplane_scenario::{Experiment, Process};
 use humantime::format_duration;
 use tokio::task::JoinSet;
 
+use crate::faults::{self, Faults};
 use crate::folder::Folder;
 use crate::{Error, Load, Options, Pace, Progress, Supervisor, blueprint, cannot, weight};
 
@@ -53,6 +54,7 @@ impl<'a> Testbed<'a> {
     /// every link is up.
     pub async fn start(experiment: &'a Experiment, options: &Options) -> Result<Self, Error> {
         weight::check(experiment, options.pace)?;
+        faults::check(experiment, options.pace)?;
         let mut control = outside_services(experiment).await?;
         let program = options.program()?;
         let any_port: Address = std::net::SocketAddr::from(([127, 0, 0, 1], 0)).into();
@@ -78,21 +80,31 @@ impl<'a> Testbed<'a> {
         Ok(testbed)
     }
 
-    /// Sends the experiment's requests. A process that dies meanwhile makes a warning in the results.
+    /// Sends the experiment's requests and carries out its faults. A process that dies by itself
+    /// meanwhile makes a warning in the results.
     pub async fn run(&mut self, progress: impl FnMut(&Progress)) -> Result<Results, Error> {
-        let mut running = std::pin::pin!(self.load().await?.run(progress));
+        let mut load = self.load().await?;
+        let mut faults = Faults::new(self.experiment, self.pace, self.routers.clone());
+        faults.start(&mut self.supervisor).await;
         let mut deaths = Vec::new();
+        tokio::select! {
+            sent = load.send_all(progress) => sent?,
+            error = self.supervise(&mut faults, &mut deaths) => return Err(error),
+        }
+        let mut results = load.conclude(Some(&faults)).await;
+        results.warnings.extend(faults.warnings().chain(deaths));
+        Ok(results)
+    }
+
+    /// Ends only if the run cannot go on.
+    async fn supervise(&mut self, faults: &mut Faults<'_>, deaths: &mut Vec<String>) -> Error {
         loop {
             tokio::select! {
-                results = &mut running => {
-                    let mut results = results?;
-                    results.warnings.extend(deaths);
-                    return Ok(results);
-                }
+                () = faults.due() => faults.apply(&mut self.supervisor).await,
                 exit = self.supervisor.next_exit() => {
                     // One at a time, the requests that are left would take for ever to fail.
                     if self.pace.serial && matches!(exit.role, "router" | "origin") {
-                        return Err(Error::Network(exit.message));
+                        return Error::Network(exit.message);
                     }
                     tracing::warn!("{}; the run goes on without it", exit.message);
                     deaths.push(format!("{} during the run", exit.message));
@@ -194,7 +206,7 @@ impl<'a> Testbed<'a> {
         common.extend(addresses("popularity", &control.popularity));
         common.extend(addresses("planner", &control.planner));
         common.extend(addresses("css", &control.css));
-        for group in groups(network.routers().len(), network.routers().len()) {
+        for group in self.groups(network.routers().len(), |id| Process::Router(RouterId(id))) {
             let members = || group.clone().map(|index| RouterId(index as u32));
             let neighbours = members().flat_map(|id| network.neighbours(id)).map(|(_, id)| id);
             let peers = self.peers(network, neighbours.filter(|id| id.index() < group.start));
@@ -213,13 +225,34 @@ impl<'a> Testbed<'a> {
         let file = self.folder.write("scenario.toml", &self.experiment.scenario().to_toml()?)?;
         let mut common = vec![flag("scenario", file)];
         common.extend(addresses("resolver", &control.resolver));
+        // As in `sim`, what is published outlasts every fault. Our resolver ends with the run anyway.
+        let ours = self.experiment.scenario().control.resolver.is_empty();
+        common
+            .extend((ours && !self.experiment.faults().is_empty()).then(|| flag("lease", "365d")));
         let origins = &network.description().origins;
-        for group in groups(origins.len(), network.routers().len()) {
+        for group in self.groups(origins.len(), |id| Process::Origin(OriginId(id))) {
             let peers = self.peers(network, origins[group.clone()].iter().map(|it| it.router));
             let names = origins[group].iter().map(|origin| origin.name.clone()).collect();
             self.supervisor.start("origin", names, [&common[..], &peers].concat()).await?;
         }
         Ok(())
+    }
+
+    /// As [`groups`], but whatever a fault stops has a process to itself.
+    fn groups(&self, count: usize, process: fn(u32) -> Process) -> Vec<Range<usize>> {
+        let targets = faults::targets(self.experiment);
+        let is_target = |index: usize| targets.contains(&process(index as u32));
+        let mut apart: Vec<Range<usize>> = Vec::new();
+        for group in groups(count, self.experiment.network().routers().len()) {
+            for index in group.clone() {
+                let joins = index > group.start && !is_target(index) && !is_target(index - 1);
+                match apart.last_mut().filter(|_| joins) {
+                    Some(last) => last.end += 1,
+                    None => apart.push(index..index + 1),
+                }
+            }
+        }
+        apart
     }
 
     fn peers(&self, network: &Network, routers: impl Iterator<Item = RouterId>) -> Vec<OsString> {

@@ -4,6 +4,7 @@
 //! by themselves, for routers that something else has started.
 
 mod convoy;
+mod faults;
 mod folder;
 mod launch;
 mod live;

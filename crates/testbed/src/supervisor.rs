@@ -2,12 +2,15 @@
 //! ends, which the system sees to even if this process is killed.
 
 use std::ffi::OsString;
+use std::io;
+use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
 use std::time::Duration;
 
 use cacheplane_runtime::Endpoint;
 use tokio::io::{AsyncBufReadExt, BufReader};
+use tokio::net::TcpSocket;
 use tracing::level_filters::LevelFilter;
 
 use crate::{Error, cannot};
@@ -29,6 +32,8 @@ struct Process {
     /// One for each name, from when it first came up.
     endpoints: Vec<Endpoint>,
     child: Option<Child>,
+    /// Its ports while it is dead, so that nothing else is given them.
+    reserved: Vec<TcpSocket>,
 }
 
 /// A process that ended without being told to.
@@ -50,7 +55,10 @@ impl Supervisor {
     /// Kills the process of a server, as a crash would.
     pub fn kill(&mut self, role: &str, name: &str) -> Result<(), Error> {
         let index = self.find(role, name)?;
-        self.processes[index].kill();
+        let process = &mut self.processes[index];
+        process.kill();
+        let ports = process.endpoints.iter().flat_map(|it| it.metrics.into_iter().chain([it.grpc]));
+        process.reserved = ports.filter_map(|port| reserve(port).ok()).collect();
         Ok(())
     }
 
@@ -71,6 +79,12 @@ impl Supervisor {
         sent.map_err(cannot(format!("signal the {role} {name}")))
     }
 
+    /// Fails: only Unix can freeze a process.
+    #[cfg(not(unix))]
+    pub fn set_paused(&mut self, role: &str, name: &str, _paused: bool) -> Result<(), Error> {
+        Err(cannot(format!("pause the {role} {name}"))(io::ErrorKind::Unsupported.into()))
+    }
+
     /// Runs `serve ROLE` for `names` in one process, and waits until it has said where they listen.
     pub(crate) async fn start(
         &mut self,
@@ -79,7 +93,8 @@ impl Supervisor {
         flags: Vec<OsString>,
     ) -> Result<&[Endpoint], Error> {
         let index = self.processes.len();
-        self.processes.push(Process { role, names, flags, endpoints: Vec::new(), child: None });
+        let (endpoints, child, reserved) = Default::default();
+        self.processes.push(Process { role, names, flags, endpoints, child, reserved });
         self.launch(index).await?;
         Ok(&self.processes[index].endpoints)
     }
@@ -103,6 +118,7 @@ impl Supervisor {
     async fn launch(&mut self, index: usize) -> Result<(), Error> {
         let process = &mut self.processes[index];
         let (title, mut command) = (process.title(), process.command(&self.program));
+        process.reserved.clear();
         let failed = || cannot(format!("start {title}"));
         let stdout = process.child.insert(command.spawn().map_err(failed())?).stdout.take();
         let stdout = tokio::process::ChildStdout::from_std(stdout.expect("it is piped"));
@@ -189,6 +205,13 @@ impl Process {
         self.child = None;
         Some(Exit { role: self.role, message: format!("{} ended ({status})", self.title()) })
     }
+}
+
+/// Takes a port without listening on it, so that connections are refused as after a crash.
+fn reserve(address: SocketAddr) -> io::Result<TcpSocket> {
+    let socket = TcpSocket::new_v4()?;
+    socket.set_reuseaddr(cfg!(unix))?;
+    socket.bind(address).map(|()| socket)
 }
 
 /// Keeps the terminal's Ctrl-C from a child, so that only this process hears it. A paused child is

@@ -14,6 +14,7 @@ use cacheplane_runtime::link::Outbox;
 use tonic::Status;
 
 use crate::clock::Clock;
+use crate::impairment::Impairment;
 
 /// The most consumers without a name that may be linked at once.
 const MOST_VISITORS: usize = 1024;
@@ -61,6 +62,7 @@ pub(crate) struct Link {
     pub shed: u64,
     is_consumer: bool,
     state: State,
+    impairment: Impairment,
 }
 
 enum State {
@@ -133,11 +135,22 @@ impl Links {
         if let Some(link) = self.link(port) {
             let serial = session.serial;
             link.state = State::Up(Open { serial, outbox, owed: 0, finishing: false });
-            if !link.is_consumer {
+            if !link.is_consumer && link.is_up() {
                 self.inputs.push(Input::Link(port, true));
             }
         }
         Ok(session)
+    }
+
+    /// Gives these ports their impairments, and mends all others.
+    pub(crate) fn impair(&mut self, impairments: &Map<Port, Impairment>) {
+        for (port, link) in (0..).map(Port).zip(&mut self.described) {
+            let was_down = link.impairment.down;
+            link.impairment = impairments.get(&port).copied().unwrap_or_default();
+            if link.impairment.down != was_down {
+                self.inputs.push(Input::Link(port, link.is_up()));
+            }
+        }
     }
 
     /// The peer will send no more. A consumer still gets its answers.
@@ -222,8 +235,10 @@ impl Links {
     fn cross(&mut self, now: Time, session: Session, direction: Direction, packet: Packet) {
         let horizon = now + self.clock.scaled(TRANSIT);
         let Some(link) = self.link(session.port) else { return };
+        let added =
+            if direction == Direction::Out { link.impairment.delay } else { Duration::ZERO };
         let line = link.line(direction);
-        let due = line.transmitter.send(now, packet.wire_size());
+        let due = line.transmitter.send(now, packet.wire_size()) + added;
         if due <= horizon && line.crossing == 0 {
             self.arrive(due, session, direction, packet);
         } else if line.crossing >= 2 * MOST_CROSSING {
@@ -237,9 +252,11 @@ impl Links {
 
     fn arrive(&mut self, due: Time, session: Session, direction: Direction, packet: Packet) {
         let due = self.clock.instant(due);
-        let Some(open) = self.link(session.port).and_then(|link| link.open(session)) else {
+        let Some(link) = self.link(session.port) else { return };
+        if direction == Direction::Out && link.impairment.drops(&packet) {
             return;
-        };
+        }
+        let Some(open) = link.open(session) else { return };
         if direction == Direction::In {
             return self.inputs.push(Input::Packet(session.port, packet));
         }
@@ -288,12 +305,12 @@ impl Link {
             crossing: 0,
             traffic: Traffic::default(),
         };
-        let state = State::Awaited;
-        Self { out: line(out), incoming: line(incoming), shed: 0, is_consumer, state }
+        let (state, impairment) = (State::Awaited, Impairment::default());
+        Self { out: line(out), incoming: line(incoming), shed: 0, is_consumer, state, impairment }
     }
 
     pub(crate) fn is_up(&self) -> bool {
-        matches!(self.state, State::Up(_))
+        matches!(self.state, State::Up(_)) && !self.impairment.down
     }
 
     fn open(&mut self, session: Session) -> Option<&mut Open> {

@@ -13,7 +13,7 @@ use tonic::codegen::BoxStream;
 use tonic::{Request, Response, Status, Streaming};
 
 use crate::agent::Identity;
-use crate::{Handle, peers};
+use crate::{Handle, impairment, peers};
 
 const READERS: &[Role] = &[Role::Consumer, Role::Gateway];
 
@@ -116,5 +116,12 @@ impl RouterService for Service {
             None => return Err(Status::invalid_argument("a purge needs a SID or a prefix")),
         };
         Ok(Response::new(v1::PurgeResponse { purged: purged as u64 }))
+    }
+
+    async fn impair(&self, request: Request<v1::ImpairRequest>) -> Answer<v1::ImpairResponse> {
+        Caller::of(&request)?.require(&[], "impair links")?;
+        let impairments = impairment::by_port(&self.0.identity, request.into_inner())?;
+        self.0.call(move |agent| agent.links.impair(&impairments)).await?;
+        Ok(Response::new(v1::ImpairResponse {}))
     }
 }

@@ -78,6 +78,17 @@ pub enum Service {
     Planner,
 }
 
+impl Service {
+    /// Its role, as in `serve`.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Resolver => "resolver",
+            Self::Popularity => "popularity",
+            Self::Css => "css",
+        }
+    }
+}
+
 pub(super) fn settle(faults: &mut [Fault], source: &Source) -> Result<(), Error> {
     source.require(faults.len() <= MOST, &["faults"], &format!("at most {MOST}"))?;
     (0..).zip(faults).try_for_each(|(position, fault)| fault.settle(position, source))

@@ -21,6 +21,8 @@ use tokio::task::JoinSet;
 
 use self::consumers::Consumers;
 use self::survey::Survey;
+pub(crate) use self::survey::{AT_ONCE, promptly};
+use crate::faults::Faults;
 use crate::{Error, Pace};
 
 const INBOX: usize = 256;
@@ -116,16 +118,26 @@ impl<'a> Load<'a> {
         }
     }
 
-    /// Sends every request, waits for each to end, and asks the routers what they counted.
+    /// Sends every request, waits for each to end, and asks the routers what they counted. The
+    /// scenario's faults are left out, with a warning: only a [`crate::Testbed`] carries them out.
     pub async fn run(mut self, progress: impl FnMut(&Progress)) -> Result<Results, Error> {
-        let experiment = self.experiment;
-        self.send(Time::ZERO, experiment.arrivals(), progress).await?;
-        let scenario = serde_json::to_value(experiment.scenario()).unwrap_or_default();
-        let mut run =
-            Run::new(Mode::Live, experiment.strategy().name(), experiment.seed(), scenario);
-        run.objects = experiment.objects();
-        run.warnings = experiment.warnings().to_vec();
-        let late_at_routers = self.survey.conclude(&mut run).await;
+        self.send_all(progress).await?;
+        let mut results = self.conclude(None).await;
+        if !self.experiment.faults().is_empty() {
+            results
+                .warnings
+                .push("the faults were left out: only `run` and `sim` make them".into());
+        }
+        Ok(results)
+    }
+
+    pub(crate) async fn send_all(&mut self, progress: impl FnMut(&Progress)) -> Result<(), Error> {
+        self.send(Time::ZERO, self.experiment.arrivals(), progress).await
+    }
+
+    pub(crate) async fn conclude(&self, faults: Option<&Faults<'_>>) -> Results {
+        let mut run = Run::of(Mode::Live, self.experiment);
+        let late_at_routers = self.survey.conclude(&mut run, faults).await;
         let late_here = self.consumers.late as f64 / (2 * self.consumers.started).max(1) as f64;
         let late = late_here.max(late_at_routers);
         if late > TOLERABLY_LATE && !self.pace.serial {
@@ -135,7 +147,7 @@ impl<'a> Load<'a> {
                 late * 100.0
             ));
         }
-        Ok(Results::new(run, &self.consumers.tally))
+        Results::new(run, &self.consumers.tally)
     }
 
     /// Sends the requests over and over, for those who watch the metrics.

@@ -15,8 +15,9 @@ use futures_util::{StreamExt, stream};
 use tonic::Status;
 
 use crate::Error;
+use crate::faults::Faults;
 
-const AT_ONCE: usize = 128;
+pub(crate) const AT_ONCE: usize = 128;
 const PATIENCE: Duration = Duration::from_secs(10);
 const NAMES_SHOWN: usize = 5;
 
@@ -63,37 +64,50 @@ impl<'a> Survey<'a> {
     }
 
     /// Adds what the routers have counted since, and returns the share of packets that were late.
-    pub(super) async fn conclude(&self, run: &mut Run) -> f64 {
-        let asked = (0..self.addresses.len()).map(|router| self.ask(router, true));
-        let mut answers = stream::iter(asked).buffered(AT_ONCE).enumerate();
+    pub(super) async fn conclude(&self, run: &mut Run, faults: Option<&Faults<'_>>) -> f64 {
+        let asked = self.experiment.network().routers().map(async |id| {
+            let is_stopped = faults.is_some_and(|faults| faults.has_stopped(id));
+            (id, if is_stopped { None } else { Some(self.ask(id.index(), true).await) })
+        });
+        let mut answers = stream::iter(asked).buffered(AT_ONCE);
         let (mut cached, mut packets, mut late) = (Set::default(), 0.0, 0.0);
         let (mut silent, mut restarted) = (Vec::new(), Vec::new());
         let nothing = StatusResponse::default();
-        while let Some((router, answer)) = answers.next().await {
-            let name = self.name(router);
-            let Ok((now, copies)) = answer else {
-                silent.push(name);
-                run.routers.push((name.to_owned(), Counters::default()));
-                continue;
-            };
-            let before = self.before[router].as_ref();
-            restarted.extend(before.filter(|it| it.incarnation != now.incarnation).map(|_| name));
-            // What a fresh router did to get ready is part of the cost.
-            let before = before.filter(|it| it.incarnation == now.incarnation && it.packets > 0);
-            let before = before.unwrap_or(&nothing);
-            let since = |read: fn(&StatusResponse) -> u64| read(&now).saturating_sub(read(before));
-            run.control_messages =
-                run.control_messages.saturating_add(since(|it| it.control_messages));
-            run.control_bytes = run.control_bytes.saturating_add(since(|it| it.control_bytes));
-            packets += since(|it| it.packets) as f64;
-            late += since(|it| it.late_packets) as f64;
-            let (mut counters, earlier) =
-                (counters_from(&now.counters), counters_from(&before.counters));
-            Counter::ALL
-                .iter()
-                .for_each(|&it| counters[it] = counters[it].saturating_sub(earlier[it]));
+        while let Some((id, answer)) = answers.next().await {
+            let (name, before) = (self.name(id.index()), self.before[id.index()].as_ref());
+            let mut lives = faults.map(|faults| faults.last_words(id)).unwrap_or_default();
+            match answer {
+                Some(Ok((now, copies))) => {
+                    lives.insert(now.incarnation, now);
+                    cached.extend(copies);
+                    let first_is_lost =
+                        before.is_some_and(|it| !lives.contains_key(&it.incarnation));
+                    restarted.extend(first_is_lost.then_some(name));
+                }
+                None if !lives.is_empty() => {}
+                _ => silent.push(name),
+            }
+            let mut counters = Counters::default();
+            for now in lives.values() {
+                // What a fresh router did to get ready is part of the cost.
+                let before =
+                    before.filter(|it| it.incarnation == now.incarnation && it.packets > 0);
+                let before = before.unwrap_or(&nothing);
+                let since =
+                    |read: fn(&StatusResponse) -> u64| read(now).saturating_sub(read(before));
+                run.control_messages =
+                    run.control_messages.saturating_add(since(|it| it.control_messages));
+                run.control_bytes = run.control_bytes.saturating_add(since(|it| it.control_bytes));
+                packets += since(|it| it.packets) as f64;
+                late += since(|it| it.late_packets) as f64;
+                let (mut added, earlier) =
+                    (counters_from(&now.counters), counters_from(&before.counters));
+                Counter::ALL
+                    .iter()
+                    .for_each(|&it| added[it] = added[it].saturating_sub(earlier[it]));
+                counters += &added;
+            }
             run.routers.push((name.to_owned(), counters));
-            cached.extend(copies);
         }
         run.objects_cached = cached.len() as u64;
         run.warnings.extend(listed(&silent).map(|names| {
@@ -158,7 +172,7 @@ fn lack(status: &StatusResponse) -> Option<String> {
     down.or_else(|| (!status.ready).then(|| "has not reached its control services".into()))
 }
 
-async fn promptly<T>(
+pub(crate) async fn promptly<T>(
     call: impl Future<Output = Result<tonic::Response<T>, Status>>,
 ) -> Result<T, Status> {
     let answer = tokio::time::timeout(PATIENCE, call).await;
