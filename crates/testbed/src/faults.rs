@@ -52,6 +52,7 @@ pub(crate) fn check(experiment: &Experiment, pace: Pace) -> Result<(), Error> {
             Process::Service(Service::Resolver) => &control.resolver,
             Process::Service(Service::Popularity) => &control.popularity,
             Process::Service(Service::Css) => &control.css,
+            Process::Service(Service::Planner) => &control.planner,
             Process::Router(_) | Process::Origin(_) => {
                 stopped += 1;
                 continue;

@@ -85,6 +85,7 @@ impl Service {
             Self::Resolver => "resolver",
             Self::Popularity => "popularity",
             Self::Css => "css",
+            Self::Planner => "planner",
         }
     }
 }
