@@ -3,6 +3,7 @@
 mod bound;
 mod certs;
 mod compare;
+mod conform;
 mod deploy;
 mod export;
 mod get;
@@ -48,6 +49,7 @@ pub(crate) enum Command {
     Status(status::Args),
     Purge(purge::Args),
     Health(health::Args),
+    Conform(conform::Args),
     Certs(certs::Args),
     Sim(sim::Args),
 }
@@ -74,6 +76,7 @@ impl Command {
             Self::Status(args) => block_on(status::run(args)),
             Self::Purge(args) => block_on(purge::run(args)),
             Self::Health(args) => block_on(health::run(args)),
+            Self::Conform(args) => block_on(conform::run(args)),
             Self::Certs(args) => certs::run(args),
         }
     }

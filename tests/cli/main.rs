@@ -2,6 +2,7 @@
 
 mod bound;
 mod compare;
+mod conform;
 mod control;
 mod e2apc_fptc;
 mod real_inputs;

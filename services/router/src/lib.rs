@@ -9,6 +9,7 @@ mod clock;
 mod handle;
 mod impairment;
 mod inspect;
+mod limits;
 mod links;
 mod metrics;
 mod peers;
@@ -19,8 +20,6 @@ use std::time::Duration;
 
 use cacheplane_core::network::Port;
 use cacheplane_core::router::Config;
-use cacheplane_proto::packet::MAX_LINK_MESSAGE;
-use cacheplane_proto::v1::router_service_server::RouterServiceServer;
 use cacheplane_proto::v1::{Hello, PeerKind};
 use cacheplane_runtime::client::{ControlClient, Dialer, Services};
 use cacheplane_runtime::link::{Directory, NoAddress, Redialer};
@@ -95,8 +94,7 @@ impl Setup {
         for (port, address) in neighbours {
             helpers.spawn(keep_linked(handle.clone(), port, dialer.clone(), address));
         }
-        let service = RouterServiceServer::new(service::Service(handle.clone()));
-        let server = server.with(service.max_decoding_message_size(MAX_LINK_MESSAGE));
+        let server = server.with(limits::Limited::new(service::Service(handle.clone())));
         let agent = JoinSet::from_iter([agent.run(events, clock::Alarm::new()?)]);
         Ok(Started { server, handle, agent, _helpers: helpers })
     }
