@@ -6,5 +6,6 @@ mod ca;
 mod e2apc;
 mod net;
 mod pipeline;
+mod planned;
 mod routes;
 mod versions;

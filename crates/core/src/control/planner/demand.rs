@@ -236,7 +236,7 @@ fn spread(rate: f32, counts: &[f32], shares: &[f32]) -> Vec<f32> {
             (chi_squared + deviation * deviation / (sum * share), freedom + 1.0);
     }
     let chance = freedom + TASTE * (2.0 * freedom).sqrt();
-    let own = if chi_squared > chance { 1.0 - chance / chi_squared } else { 0.0 };
+    let own = if freedom > 0.0 && chi_squared > chance { 1.0 - chance / chi_squared } else { 0.0 };
     let blend = |(count, share): (&f32, &f32)| rate * (own * count / sum + (1.0 - own) * share);
     counts.iter().zip(shares).map(blend).collect()
 }

@@ -15,7 +15,8 @@ const MAX_CELLS: usize = 1 << 22;
 const FIRST_CANDIDATES: usize = 2048;
 /// Cells times routers that may be looked at in a period, on average.
 const WORK_PER_PERIOD: usize = 1 << 29;
-/// It plans again when this share of the demand has moved, or else after so many periods.
+/// It plans again when this share of the demand has moved, or else after a wait that doubles up to
+/// so many periods: only an object that is already a candidate shows where it is requested.
 const MOVED: f32 = 0.04;
 const LONGEST_WAIT: usize = 64;
 /// The share of the cost that a new plan must save, after paying for its new copies.
@@ -57,6 +58,8 @@ pub struct Planner {
     /// Periods with requests since it last planned, and the fewest that its work allows.
     waited: usize,
     rest: usize,
+    /// The most periods that it waits if nothing changes.
+    patience: usize,
 }
 
 impl Planner {
@@ -77,6 +80,7 @@ impl Planner {
             candidates: FIRST_CANDIDATES,
             waited: 0,
             rest: 1,
+            patience: 1,
         }
     }
 
@@ -165,7 +169,7 @@ impl Planner {
     /// Looks for a better plan if enough has changed, and says whether it looked.
     pub fn plan(&mut self) -> bool {
         let changed = self.offers_changed || self.demand.moved > MOVED;
-        if self.waited < self.rest || !(changed || self.waited >= LONGEST_WAIT) {
+        if self.waited < self.rest || !(changed || self.waited >= self.patience) {
             return false;
         }
         self.pick_candidates();
@@ -176,7 +180,7 @@ impl Planner {
             problem.candidates.len() * self.distances.access.len() * self.distances.order.len();
         self.candidates = 2 * layout.holders.iter().filter(|it| !it.is_empty()).count() + 256;
         (self.waited, self.rest) = (0, work.div_ceil(WORK_PER_PERIOD).max(1));
-        self.offers_changed = false;
+        (self.offers_changed, self.patience) = (false, LONGEST_WAIT.min(2 * self.patience));
         if let Some(plans) = plans {
             self.put_in_force(plans);
         }
