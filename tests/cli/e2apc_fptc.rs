@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-use crate::support::run;
+use crate::support::{figure, results, run};
 
 const SMALL_E2APC: &[&str] = &[
     "topology.domains=[1,2]",
@@ -17,15 +17,6 @@ const SMALL_E2APC: &[&str] = &[
 const SMALL_FPTC: &[&str] =
     &["topology.routers=5", "consumers.count=3", "origins.count=2", "duration=15s"];
 
-fn results(command: &[&str], settings: &[&str]) -> Value {
-    let sets = settings.iter().flat_map(|setting| ["--set", setting]);
-    run(&command.iter().copied().chain(["--json"]).chain(sets).collect::<Vec<_>>()).json()
-}
-
-fn number(results: &Value, field: &str) -> f64 {
-    results[field].as_f64().unwrap_or_else(|| panic!("no {field} in {results}"))
-}
-
 /// Runs it live and simulated, one request at a time, and returns the live results.
 fn assert_agrees_exactly(scenario: &str, settings: &[&str]) -> Value {
     let [live, sim] = ["run", "sim"].map(|mode| results(&[mode, scenario, "--serial"], settings));
@@ -33,14 +24,14 @@ fn assert_agrees_exactly(scenario: &str, settings: &[&str]) -> Value {
     for field in counts.into_iter().chain(["transport_energy_j", "uncached_energy_j"]) {
         assert_eq!(live[field], sim[field], "{field}");
     }
-    assert!(number(&live, "cache_hits") > 20.0 && number(&live, "evictions") > 20.0);
-    assert!(number(&live, "storage_energy_j") > 0.0);
+    assert!(figure(&live, "cache_hits") > 20.0 && figure(&live, "evictions") > 20.0);
+    assert!(figure(&live, "storage_energy_j") > 0.0);
     live
 }
 
 #[test]
 fn fptc_decides_the_same_live_and_simulated() {
-    assert!(number(&assert_agrees_exactly("fptc", SMALL_FPTC), "forecasts_used") > 0.0);
+    assert!(figure(&assert_agrees_exactly("fptc", SMALL_FPTC), "forecasts_used") > 0.0);
 }
 
 #[test]
@@ -63,7 +54,7 @@ fn e2apc_agrees_with_its_simulation_on_the_clock() {
     assert_eq!(live["requests"], sim["requests"]);
     // Once one draw differs the two are independent samples, and a slow machine stores for longer.
     for (field, tolerance) in [("hit_ratio", 0.2), ("mean_hops", 0.15), ("storage_energy_j", 0.5)] {
-        let [live, sim] = [&live, &sim].map(|results| number(results, field));
+        let [live, sim] = [&live, &sim].map(|results| figure(results, field));
         assert!((live / sim - 1.0).abs() < tolerance, "{field}: {live} live, {sim} simulated");
     }
 }

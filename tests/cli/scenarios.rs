@@ -78,9 +78,7 @@ fn ten_million_lines_replay_in_less_memory_than_they_fill() {
     }
     writer.flush().unwrap();
     // The file has 210 MB, and the process may allocate 64 MiB.
-    let mut limited = std::process::Command::new("sh");
-    limited.args(["-c", "ulimit -d 65536 && exec \"$@\"", "sh"]).arg(crate::support::binary());
-    limited.args(["sim", "--json", "--set=topology.levels=1", "--set=strategy.name=lce"]);
-    limited.arg(format!("--set=workload.trace={}", trace.path().display()));
-    assert_eq!(Outcome::of(&mut limited).json()["delivered"], 10_000_000);
+    let trace = format!("workload.trace={}", trace.path().display());
+    let settings = ["topology.levels=1", "strategy.name=lce", &trace];
+    assert_eq!(crate::support::results_within(64, &["sim"], &settings)["delivered"], 10_000_000);
 }

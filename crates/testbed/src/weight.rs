@@ -98,7 +98,9 @@ pub(crate) fn check_sizes(experiment: &Experiment) -> Result<(), Error> {
 
 fn busy(experiment: &Experiment, speed: f64, cores: usize, factor: f64) -> Option<String> {
     let workload = &experiment.scenario().workload;
-    let rate = experiment.expected_requests() as f64 / experiment.duration().as_secs_f64() * speed;
+    // A short burst only queues.
+    let seconds = (experiment.duration().as_secs_f64() / speed).max(1.0);
+    let rate = experiment.expected_requests() as f64 / seconds;
     let per_hop = 2.0 * PACKET_COST * factor + workload.object_size as f64 * BYTE_COST;
     let needed = rate * mean_hops(experiment) * per_hop;
     let share = cores as f64 / needed;

@@ -2,6 +2,8 @@
 
 #![allow(dead_code, reason = "not every helper is needed on every platform")]
 
+mod held;
+mod results;
 mod service;
 
 use std::io::{BufRead, BufReader};
@@ -9,6 +11,8 @@ use std::path::PathBuf;
 use std::process::{self, Command, ExitStatus, Stdio};
 use std::time::{Duration, Instant};
 
+pub use held::Held;
+pub use results::*;
 pub use rustix::process::Signal;
 pub use service::{Service, http_get, metric};
 
