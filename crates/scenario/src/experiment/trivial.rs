@@ -4,10 +4,11 @@ use cacheplane_core::store::Unit;
 
 use super::{Demand, Experiment};
 use crate::error::counted;
+use crate::settings::Service;
 use crate::settings::units::{spell_bytes, spell_duration};
 
 pub(super) fn warnings(experiment: &Experiment) -> Vec<String> {
-    [repeats, capacity, flash_crowd, ranking, versions]
+    [repeats, capacity, flash_crowd, ranking, versions, late_fault, idle_fault]
         .iter()
         .filter_map(|check| check(experiment))
         .collect()
@@ -61,6 +62,25 @@ fn flash_crowd(experiment: &Experiment) -> Option<String> {
     let start = experiment.scenario.workload.flash_crowd.as_ref()?.start;
     let is_late = start >= experiment.duration();
     is_late.then(|| format!("the flash crowd starts at {}, after the run", spell_duration(start)))
+}
+
+fn late_fault(experiment: &Experiment) -> Option<String> {
+    let mut starts = experiment.scenario.faults.iter().map(|fault| fault.at);
+    let start = starts.find(|&start| start > experiment.duration())?;
+    Some(format!("a fault starts at {}, after the run", spell_duration(start)))
+}
+
+fn idle_fault(experiment: &Experiment) -> Option<String> {
+    let (name, needs) = (experiment.strategy.name(), experiment.strategy.needs());
+    let is_unused = |service: &Service| match service {
+        Service::Resolver => false,
+        Service::Popularity => needs.popularity.is_none(),
+        Service::Css => needs.css.is_none(),
+        Service::Planner => needs.planner.is_none(),
+    };
+    let mut stopped = experiment.scenario.faults.iter().filter_map(|fault| fault.service);
+    let service = stopped.find(is_unused)?.name();
+    Some(format!("`{name}` does not use the {service} service, so a fault there changes nothing"))
 }
 
 fn versions(experiment: &Experiment) -> Option<String> {

@@ -2,7 +2,8 @@
 
 use std::time::Duration;
 
-use serde::{Deserialize, Serialize};
+use serde::de::Error as _;
+use serde::{Deserialize, Deserializer, Serialize};
 
 use super::Source;
 use super::units::{duration, optional_duration};
@@ -35,7 +36,7 @@ pub struct Fault {
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub origin: Option<String>,
     /// The routers at a link's ends, as names or patterns.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[serde(default, deserialize_with = "ends", skip_serializing_if = "Option::is_none")]
     pub link: Option<[String; 2]>,
     /// For `lose`: the share of packets lost.
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -90,6 +91,12 @@ impl Service {
     }
 }
 
+/// As the derived reading, but its error says what a link looks like.
+fn ends<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<[String; 2]>, D::Error> {
+    let ends = Vec::deserialize(deserializer).ok().and_then(|names| names.try_into().ok());
+    ends.map(Some).ok_or_else(|| D::Error::custom(r#"expected two routers, as in ["r0", "r1"]"#))
+}
+
 pub(super) fn settle(faults: &mut [Fault], source: &Source) -> Result<(), Error> {
     source.require(faults.len() <= MOST, &["faults"], &format!("at most {MOST}"))?;
     (0..).zip(faults).try_for_each(|(position, fault)| fault.settle(position, source))
@@ -112,8 +119,10 @@ impl Fault {
             require(self.kind != Down || self.link.is_some(), "kind", "needs a `link`")?;
             self.link.get_or_insert_with(|| ["*", "*"].map(String::from));
         }
-        require(self.share.is_some() == (self.kind == Lose), "share", "goes with kind `lose`")?;
-        require(self.delay.is_some() == (self.kind == Delay), "delay", "goes with kind `delay`")?;
+        require(self.share.is_some() || self.kind != Lose, "kind", "`lose` needs a `share`")?;
+        require(self.delay.is_some() || self.kind != Delay, "kind", "`delay` needs a `delay`")?;
+        require(self.share.is_none() || self.kind == Lose, "share", "goes with kind `lose`")?;
+        require(self.delay.is_none() || self.kind == Delay, "delay", "goes with kind `delay`")?;
         let is_share = |share| (0.0..=1.0).contains(&share);
         require(self.share.is_none_or(is_share), "share", "must be from 0 to 1")?;
         require(self.delay <= Some(Duration::from_secs(3600)), "delay", "must be at most 1h")?;

@@ -96,10 +96,12 @@ fn read(
 fn deserialize(table: Table, source: &Source) -> Result<Scenario, Error> {
     serde_path_to_error::deserialize(table).map_err(|error| {
         let parts = error.path().iter().map_while(|segment| match segment {
-            Segment::Map { key } => Some(key.as_str()),
+            Segment::Map { key } => Some(key.clone()),
+            Segment::Seq { index } => Some(index.to_string()),
             _ => None,
         });
-        let key: Vec<_> = parts.collect();
+        let parts: Vec<_> = parts.collect();
+        let key: Vec<_> = parts.iter().map(String::as_str).collect();
         let message = error.inner().message();
         source.error(&key, misplaced(&key, message).unwrap_or_else(|| reworded(message)))
     })

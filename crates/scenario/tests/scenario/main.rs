@@ -1,6 +1,7 @@
 //! Scenarios, maps and traces as users write them.
 
 mod contacts;
+mod faults;
 mod fuzz;
 mod maps;
 mod networks;
