@@ -263,7 +263,7 @@ impl Links {
         let answers = matches!(packet, Packet::Data(_) | Packet::Refusal(_));
         open.owed = open.owed.saturating_sub(answers.into());
         open.outbox.push(due, packet);
-        if open.finishing && open.owed == 0 {
+        if open.outbox.is_closed() || (open.finishing && open.owed == 0) {
             self.lose(session.port);
         }
     }

@@ -63,6 +63,11 @@ impl Outbox {
         lock(&self.queue).bytes >= CONGESTED_BYTES
     }
 
+    /// Whether it has been closed, as a push can cause.
+    pub fn is_closed(&self) -> bool {
+        self.ended.is_cancelled()
+    }
+
     /// Drops what waits, and ends both halves of the link with `error`.
     pub fn close(&self, error: Status) {
         let mut queue = lock(&self.queue);
