@@ -19,7 +19,7 @@ const SHORT_RUN: Duration = Duration::from_millis(500);
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   cacheplane sim ca-tree --set strategy.name=lcd
-  cacheplane sim quickstart --explain /o0/1f3")]
+  cacheplane sim quickstart --explain /o0/0o")]
 pub(crate) struct Args {
     #[command(flatten)]
     scenario: ScenarioArgs,

@@ -3,6 +3,7 @@
 use std::fmt;
 
 use crate::tally::ratio;
+use crate::text::counted;
 use crate::units::{bytes, count, joules, percent, seconds};
 use crate::{Mode, Results};
 
@@ -11,9 +12,9 @@ const BUSIEST_SHOWN: usize = 3;
 impl fmt::Display for Results {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let mode = if self.mode == Mode::Live { "live" } else { "simulated" };
-        let routers = count(self.routers.len() as u64);
-        let nodes = if self.carrying.is_some() { "vehicles" } else { "routers" };
-        writeln!(f, "{} on {routers} {nodes}, {mode}, seed {}\n", self.strategy, self.seed)?;
+        let node = if self.carrying.is_some() { "vehicle" } else { "router" };
+        let nodes = counted(self.routers.len(), node);
+        writeln!(f, "{} on {nodes}, {mode}, seed {}\n", self.strategy, self.seed)?;
         for (label, value, remark) in self.rows() {
             writeln!(f, "{}", format!("  {label:<17}{value:>12}   {remark}").trim_end())?;
         }
