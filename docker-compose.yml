@@ -7,6 +7,7 @@
 x-cacheplane: &cacheplane
   image: "cacheplane:local"
   pull_policy: never
+  depends_on: [resolver] # which builds the image
   restart: unless-stopped
   read_only: true
   cap_drop: [ALL]
@@ -18,6 +19,7 @@ x-cacheplane: &cacheplane
     CACHEPLANE_RESOLVER: "resolver:7000"
     CACHEPLANE_POPULARITY: "popularity-0:7000,popularity-1:7000"
     CACHEPLANE_CSS: "css:7000"
+    CACHEPLANE_PLANNER: "planner:7000"
     CACHEPLANE_SPREAD_REGIONS: "true"
     CACHEPLANE_PEERS: "router-{index}:7000"
     CACHEPLANE_INSECURE: "true" # gRPC stays on this file's own network
@@ -38,6 +40,7 @@ x-member: &member
     popularity-0: *healthy
     popularity-1: *healthy
     css: *healthy
+    planner: *healthy
 
 services:
   resolver:
@@ -45,9 +48,11 @@ services:
     command: [serve, resolver, --data-dir=/data]
     volumes: [*scenario, "resolver:/data"]
     build: {context: ".", dockerfile: deploy/Dockerfile}
+    depends_on: []
   popularity-0: {<<: *cacheplane, command: [serve, popularity]}
   popularity-1: {<<: *cacheplane, command: [serve, popularity]}
   css: {<<: *cacheplane, command: [serve, css]}
+  planner: {<<: *cacheplane, command: [serve, planner]}
   router-0: {<<: *member, command: [serve, router, --name=r0]}
   router-1: {<<: *member, command: [serve, router, --name=r1]}
   router-2: {<<: *member, command: [serve, router, --name=r2]}

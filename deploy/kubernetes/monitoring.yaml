@@ -45,6 +45,7 @@ spec:
       labels: {app.kubernetes.io/name: cacheplane-prometheus}
     spec:
       serviceAccountName: prometheus
+      enableServiceLinks: false
       securityContext:
         runAsNonRoot: true
         runAsUser: 65534
@@ -96,6 +97,7 @@ spec:
       labels: {app.kubernetes.io/name: cacheplane-grafana}
     spec:
       automountServiceAccountToken: false
+      enableServiceLinks: false
       securityContext:
         runAsNonRoot: true
         runAsUser: 472

@@ -48,12 +48,17 @@ fn shared(Deployment { world, options, processes, .. }: &Deployment, image: &Ima
     let (strategy, forever) = (&world.scenario().strategy.name, options.forever);
     let other = if matches!(world, World::Vehicles(_)) { "none" } else { "apdr" };
     let (name, folder) = (quoted(&image.name), inputs::FOLDER);
-    let pull = if image.build.is_some() { "\n  pull_policy: never" } else { "" };
+    // Compose 1.29 ignores the policy, and would pull for any service that it came to earlier.
+    let first = &processes.all[0].host;
+    let pull = image.build.as_ref().map_or(String::new(), |_| {
+        format!("\n  pull_policy: never\n  depends_on: [{first}] # which builds the image")
+    });
     let variables = processes.variables.iter();
     let variables: String =
         variables.map(|(it, value)| format!("\n    {it}: {}", quoted(value))).collect();
     let interval = processes.all.len().div_ceil(CHECKS_PER_SECOND);
     let control = healthy(processes.at(Stage::Control).map(|it| &*it.host), "  ");
+    let control = control.map_or(String::new(), |it| format!("\n  {it}"));
     format!(
         r#"{MARK} compose`.
 #
@@ -80,8 +85,7 @@ x-cacheplane: &cacheplane
 x-healthy: &healthy {{condition: service_healthy}}
 
 x-member: &member
-  <<: *cacheplane
-  depends_on:{control}
+  <<: *cacheplane{control}
 "#
     )
 }
@@ -139,14 +143,15 @@ fn service<'a>(
             (&["--data-dir=/data"], vec![r#"volumes: [*scenario, "resolver:/data"]"#.into()])
         }
         "load" => {
-            let depends = format!("depends_on:{}", healthy(others, "    "));
-            (&["--json", "--wait=10m"], vec!["restart: on-failure".into(), depends])
+            let keys = ["restart: on-failure".into()].into_iter().chain(healthy(others, "    "));
+            (&["--json", "--wait=10m"], keys.collect())
         }
         _ => (&[], Vec::new()),
     };
-    keys.extend(build.map(|Build { context, dockerfile }| {
-        format!("build: {{context: {}, dockerfile: {dockerfile}}}", word(context))
-    }));
+    if let Some(Build { context, dockerfile }) = build {
+        keys.push(format!("build: {{context: {}, dockerfile: {dockerfile}}}", word(context)));
+        keys.push("depends_on: []".into());
+    }
     let (host, command) = (&process.host, process.command(flags));
     if keys.is_empty() {
         return format!("  {host}: {{<<: *{base}, command: [{command}]}}\n");
@@ -154,10 +159,10 @@ fn service<'a>(
     format!("  {host}:\n    <<: *{base}\n    command: [{command}]\n    {}\n", keys.join("\n    "))
 }
 
-/// The value of a `depends_on` that is itself indented by `indent`.
-fn healthy<'a>(services: impl Iterator<Item = &'a str>, indent: &str) -> String {
+/// A `depends_on` that is itself indented by `indent`, if there are any `services`.
+fn healthy<'a>(services: impl Iterator<Item = &'a str>, indent: &str) -> Option<String> {
     let lines: String = services.map(|name| format!("\n{indent}  {name}: *healthy")).collect();
-    if lines.is_empty() { " {}".into() } else { lines }
+    (!lines.is_empty()).then(|| format!("depends_on:{lines}"))
 }
 
 /// For Prometheus's `file_sd_configs`, with the labels that `run` gives.

@@ -101,6 +101,7 @@ impl Processes {
             (&outside.resolver, replicable("resolver", Role::Resolver)),
             (&outside.popularity, (0..popularity_nodes(regions)).map(node).collect()),
             (&outside.css, replicable("css", Role::Css)),
+            (&outside.planner, vec![control("planner", Role::Planner)]),
         ] {
             self.add_service(outside, ours, warnings);
         }

@@ -88,8 +88,9 @@ fn advice(args: &Args, Written { processes, image, build, .. }: &Written) -> Str
     let mut steps = vec![format!("cd {folder}")];
     let logs = match args.platform {
         Target::Compose => {
-            steps
-                .push("docker compose up --detach    # Grafana is at http://127.0.0.1:3000".into());
+            // Compose does not see that a mounted scenario has changed.
+            let up = "docker compose up --detach --force-recreate --remove-orphans";
+            steps.push(format!("{up}    # Grafana is at http://127.0.0.1:3000"));
             "docker compose logs --follow load"
         }
         Target::Kubernetes => {

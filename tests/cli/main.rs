@@ -4,6 +4,7 @@ mod bound;
 mod compare;
 mod conform;
 mod control;
+mod deploy;
 mod e2apc_fptc;
 mod live;
 mod oracle;

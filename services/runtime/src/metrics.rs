@@ -25,7 +25,7 @@ impl Metrics {
     pub fn new(labels: &[(&'static str, &str)]) -> Self {
         let builder = PrometheusBuilder::new().set_buckets(BUCKETS).expect("there are buckets");
         let builder =
-            labels.iter().fold(builder, |it, &(key, value)| it.add_global_label(key, value));
+            labels.iter().fold(builder, |it, &(key, value)| it.add_global_label(key, kept(value)));
         Self { recorder: Arc::new(builder.build_recorder()), refreshers: Arc::default() }
     }
 
@@ -67,6 +67,11 @@ impl Metrics {
 type Labels<'a> = &'a [(&'static str, &'a str)];
 
 fn key(name: &'static str, labels: Labels) -> Key {
-    let labels = labels.iter().map(|&(key, value)| Label::new(key, value.to_owned()));
+    let labels = labels.iter().map(|&(key, value)| Label::new(key, kept(value)));
     Key::from_parts(name, labels.collect::<Vec<_>>())
+}
+
+/// The exporter takes a backslash before a quote or another backslash for an escape, and drops it.
+fn kept(value: &str) -> String {
+    value.replace('\\', r"\\")
 }

@@ -1,0 +1,171 @@
+//! Compose deployments, in real containers.
+
+use std::collections::BTreeSet;
+use std::process::Command;
+
+use serde_json::Value;
+
+use super::containers::{Project, docker, new_compose, old_compose};
+use super::grafana::{self, Query};
+use super::*;
+use crate::support::run;
+
+/// The load depends on everything but Grafana.
+const UP: &[&str] = &["up", "--detach", "load"];
+
+/// One test, because starting the containers takes most of its time.
+#[test]
+#[ignore = "needs Docker, Compose 1.29, busybox and Prometheus"]
+fn the_committed_testbed_comes_up_fills_its_dashboards_and_survives_restarts() {
+    let mut project = Project::new("root", old_compose(), &["builder", "runtime", "prometheus"]);
+    project.adopt(root().join("docker-compose.yml"));
+    let usual = project.variables.clone();
+    project.variables.extend([
+        ("CACHEPLANE_FOREVER", "false"),
+        ("CACHEPLANE_HOLD", "true"),
+        ("CACHEPLANE_SET", "duration=20s"),
+    ]);
+    project.compose(UP).ok();
+    all_is_up(&project);
+    project.exec("resolver", &["cacheplane", "publish", "/kept/under/ca", "o0"]).ok();
+    the_dashboard_agrees_with_the_results(&project);
+
+    project.variables = [usual, vec![("STRATEGY", "apdr")]].concat();
+    project.compose(UP).ok();
+    every_panel_draws(&project);
+    service_resumes(&project);
+}
+
+fn all_is_up(project: &Project) {
+    let services = &document(root().join("docker-compose.yml"))["services"];
+    let started: Vec<_> = entries(services).map(|it| it.0).filter(|it| *it != "grafana").collect();
+    for service in &started {
+        eventually(|| {
+            let state = &project.inspect(service)["State"];
+            unless(state["Health"]["Status"] == "healthy", format!("{service} is {state}"))
+        });
+    }
+    assert_eq!(project.inspect("router-0")["Config"]["User"], "65532:65532");
+    // Prometheus does not scrape itself.
+    project.prometheus().wait_for_targets(started.len() - 1);
+}
+
+fn the_dashboard_agrees_with_the_results(project: &Project) {
+    let (results, prometheus) = (project.results("load"), project.prometheus());
+    let result = |name: &str| results[name].as_f64().unwrap();
+    assert!(results["strategy"] == "ca" && result("hit_ratio") > 0.0, "{results}");
+    let ended = || prometheus.value("sum(cacheplane_load_requests_total)");
+    eventually(|| unless(ended()? == result("requests"), "the last requests are not scraped"));
+    let shown = prometheus.value(&grafana::query_of("Hit ratio of the run").under("ca")).unwrap();
+    assert!((shown - result("hit_ratio")).abs() < 1e-9, "{shown} against {results}");
+}
+
+fn every_panel_draws(project: &Project) {
+    let (prometheus, mut blank, mut written) = (project.prometheus(), grafana::queries(), 0);
+    eventually(|| {
+        // The time that a write takes is drawn only while there are writes.
+        written += 1;
+        project.exec("resolver", &["cacheplane", "publish", &format!("/kept/{written}"), "o0"]);
+        let draws = |query: &Query| ["ca", "apdr"].iter().any(|it| prometheus.draws(query, it));
+        blank.retain(|query| !draws(query));
+        unless(blank.is_empty(), format!("these draw nothing: {blank:#?}"))
+    });
+    let ratio = grafana::query_of("Hit ratio now").under("apdr");
+    eventually(|| unless(prometheus.value(&ratio)? > 0.0, "no hits under apdr"));
+    for dashboard in grafana::dashboards() {
+        for variable in items(&dashboard["templating"]["list"]) {
+            let (selector, label) = grafana::source_of(variable);
+            let values = Vec::from_iter(prometheus.values_of(label, &selector.under("ca")));
+            match label {
+                "strategy" => assert_eq!(values, ["apdr", "ca"]),
+                _ => assert_eq!(values, ["r0", "r1", "r2", "r3", "r4", "r5", "r6"]),
+            }
+        }
+    }
+}
+
+/// Every miss passes `router-0`, and `router-3` has consumers, whose SIDs it must resolve anew.
+fn service_resumes(project: &Project) {
+    let export = || project.exec("resolver", &["cacheplane", "export"]);
+    project.exec("resolver", &["cacheplane", "publish", "/kept/last", "o0"]).ok();
+    let (published, resolver) = (export().ok(), project.container("resolver"));
+    assert!(published.contains("/kept/under/ca") && published.contains("lease"), "{published}");
+
+    docker(&["rm", "--force", &resolver]).ok();
+    project.compose(&["restart", "router-0", "router-3"]).ok();
+    project.compose(&["up", "--detach", "--no-deps", "resolver"]).ok();
+    assert_ne!(project.container("resolver"), resolver);
+    let names = |export: &str| -> BTreeSet<String> {
+        let lines = export.lines().map(|line| serde_json::from_str::<Value>(line).unwrap());
+        lines.filter_map(|line| Some(line["name"].as_str()?.to_owned())).collect()
+    };
+    eventually(|| {
+        let now = names(&export().stdout);
+        unless(now == names(&published), format!("of {published}, there is only {now:?}"))
+    });
+
+    let ended = |is_delivered: bool| -> Result<f64, String> {
+        let scrape = project.get("load", "/metrics")?;
+        let series = scrape.lines().filter(|it| it.starts_with("cacheplane_load_requests_total"));
+        let series = series.filter(|line| line.contains("delivered") == is_delivered);
+        Ok(series.map(|line| line.rsplit(' ').next().unwrap().parse::<f64>().unwrap()).sum())
+    };
+    eventually(|| {
+        let (delivered, failed) = (ended(true)?, ended(false)?);
+        eventually(|| unless(ended(true)? > delivered + 400.0, "nothing is delivered"));
+        unless(ended(false)? == failed, "requests go on failing")
+    });
+    let forwarded = |router| -> Result<bool, String> {
+        let series = format!(r#"cacheplane_router_delivered_bytes_total{{instance="{router}"}}"#);
+        Ok(project.prometheus().value(&format!("irate({series}[15s])"))? > 0.0)
+    };
+    eventually(|| unless(forwarded("router-3")?, "the restarted router delivers nothing"));
+}
+
+#[test]
+#[ignore = "needs Docker, Compose 2 or later, busybox and Prometheus"]
+fn a_users_scenario_ends_with_the_results_that_run_gives() {
+    let mut project = Project::new("own", new_compose(), &["runtime", "prometheus"]);
+    let (scenario, out) = (awkward_scenario(project.folder()), project.folder().join("out"));
+    deploy("compose", &scenario, &out, &[]).ok();
+    project.build(&out);
+    project.adopt(out.join("docker-compose.yml"));
+    project.compose(UP).ok();
+    let results = project.results("load");
+    assert_eq!(docker(&["wait", &project.container("load")]).ok(), "0\n");
+
+    let expected = run(&["run", scenario.to_str().unwrap(), "--json", "--speed", "5"]).json();
+    let keys = |map: &Value| entries(map).map(|it| it.0.clone()).collect::<BTreeSet<_>>();
+    assert_eq!(keys(&results), keys(&expected));
+    for field in ["mode", "strategy", "seed", "requests"] {
+        assert_eq!(results[field], expected[field], "{field}");
+    }
+    assert!(results["failed"] == 0 && results["cache_hits"] != 0, "{results}");
+    let names = BTreeSet::from(AWKWARD.map(String::from));
+    assert_eq!(keys(&results["routers"]), names);
+    let prometheus = project.prometheus();
+    eventually(|| {
+        let planned = prometheus.value("sum(cacheplane_router_plans_applied_total)")?;
+        let labels = prometheus.values_of("router", "cacheplane_router_hits_total");
+        unless(planned > 0.0 && labels == names, format!("{planned} plans at {labels:?}"))
+    });
+}
+
+#[test]
+#[ignore = "needs Compose 1.29, and 2 or later"]
+fn both_generations_of_compose_take_every_kind_of_deployment() {
+    let folder = tempfile::TempDir::new().unwrap();
+    let mut deployments = vec![root().to_owned()];
+    for scenario in [awkward_scenario(folder.path()), "cvr".into(), "fptc".into()] {
+        let out = folder.path().join(deployments.len().to_string());
+        deploy("compose", scenario, &out, &["--source", root().to_str().unwrap()]).ok();
+        deployments.push(out);
+    }
+    for compose in [old_compose(), new_compose()] {
+        for deployment in &deployments {
+            let mut config = Command::new(&compose);
+            let checked = Outcome::of(config.args(["config", "--quiet"]).current_dir(deployment));
+            assert_eq!((checked.code, &*checked.stderr), (Some(0), ""), "{compose:?}");
+        }
+    }
+}

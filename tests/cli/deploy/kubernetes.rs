@@ -1,0 +1,208 @@
+//! Kubernetes deployments. No cluster is run: their pods are started as Docker containers.
+
+use std::fs;
+use std::os::unix::fs::PermissionsExt;
+use std::path::Path;
+use std::process::Command;
+
+use base64::prelude::{BASE64_STANDARD, Engine};
+use serde_json::{Value, json};
+use tempfile::TempDir;
+
+use super::containers::{Project, docker, old_compose};
+use super::*;
+
+const FILES: [&str; 4] = ["cacheplane.yaml", "etcd.yaml", "secrets.yaml", "monitoring.yaml"];
+
+fn objects(folder: &Path) -> Vec<Value> {
+    FILES.iter().flat_map(|file| documents(folder.join(file))).collect()
+}
+
+#[track_caller]
+pub(super) fn find<'a>(objects: &'a [Value], kind: &str, name: &str) -> &'a Value {
+    let found = objects.iter().find(|it| it["kind"] == kind && it["metadata"]["name"] == name);
+    found.unwrap_or_else(|| panic!("there is no {kind} {name}"))
+}
+
+fn workloads(objects: &[Value]) -> impl Iterator<Item = &Value> {
+    objects.iter().filter(|object| object["spec"]["template"].is_object())
+}
+
+fn selects(selector: &Value, workload: &Value) -> bool {
+    let labels = &workload["spec"]["template"]["metadata"]["labels"];
+    entries(selector).all(|(key, value)| labels[key] == *value)
+}
+
+/// The files of a Secret's or a ConfigMap's volume.
+fn files_of(objects: &[Value], volume: &Value) -> Option<Vec<(String, Vec<u8>)>> {
+    let (plain, encoded) = if let Some(name) = volume["secret"]["secretName"].as_str() {
+        (&Value::Null, &find(objects, "Secret", name)["data"])
+    } else {
+        let map = find(objects, "ConfigMap", volume["configMap"]["name"].as_str()?);
+        (&map["data"], &map["binaryData"])
+    };
+    let plain = entries(plain).map(|(name, it)| (name.clone(), text(it).into()));
+    let decode = |value| BASE64_STANDARD.decode(text(value)).unwrap();
+    Some(plain.chain(entries(encoded).map(|(name, it)| (name.clone(), decode(it)))).collect())
+}
+
+#[test]
+fn every_pod_has_probes_requests_and_what_it_mounts_and_every_service_a_pod() {
+    let out = TempDir::new().unwrap();
+    deploy("kubernetes", "quickstart", out.path(), &["--image", "x"]).ok();
+    let objects = objects(out.path());
+    for workload in workloads(&objects) {
+        let pod = &workload["spec"]["template"]["spec"];
+        let container = &pod["containers"][0];
+        for key in ["readinessProbe", "livenessProbe", "resources"] {
+            assert!(container[key].is_object(), "no {key} in {container}");
+        }
+        assert_eq!(pod["securityContext"]["runAsNonRoot"], true);
+        assert!(selects(&workload["spec"]["selector"]["matchLabels"], workload));
+        for volume in items(&pod["volumes"]) {
+            assert!(files_of(&objects, volume).is_none_or(|files| !files.is_empty()));
+        }
+    }
+    for service in objects.iter().filter(|object| object["kind"] == "Service") {
+        let selected = workloads(&objects).filter(|it| selects(&service["spec"]["selector"], it));
+        assert_eq!(selected.count(), 1, "{service}");
+    }
+    for replicated in ["resolver", "css"] {
+        assert_eq!(find(&objects, "Deployment", replicated)["spec"]["replicas"], 2);
+    }
+}
+
+#[test]
+fn keys_are_private_and_kept_and_a_new_scenario_restarts_the_pods() {
+    let out = TempDir::new().unwrap();
+    let write = |size: &str| {
+        deploy("kubernetes", "quickstart", out.path(), &["--image", "x", "--set", size]).ok();
+        let pod = find(&objects(out.path()), "Deployment", "router-0")["spec"]["template"].clone();
+        (read(out.path().join("secrets.yaml")), pod)
+    };
+    let [first, again, other] = ["cache.size=1", "cache.size=1", "cache.size=2"].map(write);
+    assert!(first == again && first.0 == other.0 && first.1 != other.1);
+    for private in ["secrets.yaml", "pki/ca.key", "pki/router/tls.key"] {
+        assert_eq!(out.path().join(private).metadata().unwrap().permissions().mode() & 0o77, 0);
+    }
+}
+
+#[test]
+fn inputs_too_large_for_a_config_map_go_into_the_image() {
+    let folder = TempDir::new().unwrap();
+    let (trace, out) = (folder.path().join("large.csv"), folder.path().join("out"));
+    fs::write(&trace, "sid\n".to_owned() + &"/some/long/name/of/an/object\n".repeat(5000)).unwrap();
+    let trace = format!("workload.trace={}", trace.display());
+    let advice =
+        deploy("kubernetes", "quickstart", &out, &["--image", "base:1", "--set", &trace]).ok();
+    assert!(advice.contains("docker build"), "{advice}");
+    assert_eq!(read(out.join("Dockerfile")), "FROM base:1\nCOPY deploy/scenario /scenario\n");
+    assert!(out.join("deploy/scenario/large.csv").is_file());
+    assert!(!read(out.join("cacheplane.yaml")).contains("cacheplane-scenario"));
+}
+
+#[test]
+#[ignore = "needs kubernetes-validate"]
+fn the_manifests_are_valid() {
+    let folder = TempDir::new().unwrap();
+    let few_vehicles = ["--set", "vehicles.city.cars=2", "--set", "vehicles.city.buses=1"];
+    for (scenario, flags) in [
+        (awkward_scenario(folder.path()), &[][..]),
+        ("quickstart".into(), &["--forever", "--set", "topology.levels=2"]),
+        ("cvr".into(), &few_vehicles),
+    ] {
+        let out = TempDir::new().unwrap();
+        deploy("kubernetes", scenario, out.path(), &[flags, &["--image", "x"]].concat()).ok();
+        let mut validate = Command::new("kubernetes-validate");
+        let report = Outcome::of(validate.arg("--strict").args(FILES).current_dir(&out));
+        // A kind that it does not know is only a warning, so each object must be named as valid.
+        let valid =
+            report.stdout.lines().filter(|line| line.contains("passed for resource")).count();
+        assert_eq!((report.code, valid), (Some(0), objects(out.path()).len()), "{report:?}");
+    }
+}
+
+/// A workload's pods as Compose services, with the files, variables and DNS names of a cluster.
+fn pods(project: &Project, objects: &[Value], workload: &Value) -> Vec<(String, Value)> {
+    let (name, spec) = (text(&workload["metadata"]["name"]), &workload["spec"]);
+    let pod = &spec["template"]["spec"];
+    let container = &pod["containers"][0];
+    let (mut volumes, mut scratch) = (Vec::new(), Vec::new());
+    for mount in items(&container["volumeMounts"]) {
+        let path = text(&mount["mountPath"]);
+        let volume = items(&pod["volumes"]).find(|volume| volume["name"] == mount["name"]);
+        let Some(files) = volume.and_then(|volume| files_of(objects, volume)) else {
+            scratch.push(format!("{path}:mode=1777"));
+            continue;
+        };
+        let folder = project.folder().join(format!("{name}-{}", text(&mount["name"])));
+        fs::create_dir(&folder).unwrap();
+        fs::set_permissions(&folder, PermissionsExt::from_mode(0o755)).unwrap();
+        for (file, bytes) in files {
+            fs::write(folder.join(&file), bytes).unwrap();
+            fs::set_permissions(folder.join(file), PermissionsExt::from_mode(0o444)).unwrap();
+        }
+        volumes.push(format!("{}:{path}:ro", folder.display()));
+    }
+    let variables = container["envFrom"][0]["configMapRef"]["name"].as_str();
+    let variables =
+        variables.map_or(json!({}), |it| find(objects, "ConfigMap", it)["data"].clone());
+    let services = objects.iter().filter(|it| it["kind"] == "Service");
+    let services = services.filter(|service| selects(&service["spec"]["selector"], workload));
+    let services: Vec<_> = services.map(|it| text(&it["metadata"]["name"]).to_owned()).collect();
+    let replica = |number| {
+        let (pod_name, is_etcd) = (format!("{name}-{number}"), workload["kind"] == "StatefulSet");
+        let mut aliases = services.clone();
+        aliases.extend(is_etcd.then(|| format!("{pod_name}.{}", text(&spec["serviceName"]))));
+        let expand = |word: &Value| match is_etcd {
+            true => text(word).replace("$(POD)", &pod_name),
+            false => text(word).to_owned(),
+        };
+        let words = items(&container["command"]).chain(items(&container["args"])).map(expand);
+        let service = json!({
+            "image": project.image(if is_etcd { "etcd" } else { "cacheplane" }),
+            "command": words.collect::<Vec<_>>(),
+            "environment": variables,
+            "user": pod["securityContext"]["runAsUser"].to_string(),
+            "read_only": container["securityContext"]["readOnlyRootFilesystem"],
+            "restart": if pod["restartPolicy"] == "Never" { "no" } else { "always" },
+            "volumes": volumes,
+            "tmpfs": scratch,
+            "networks": {"default": {"aliases": aliases}},
+        });
+        (format!("pod-{pod_name}"), service)
+    };
+    (0..spec["replicas"].as_u64().unwrap_or(1)).map(replica).collect()
+}
+
+#[test]
+#[ignore = "needs Docker, Compose, busybox and etcd"]
+fn the_pods_work_together_under_mutual_tls() {
+    let mut project = Project::new("pods", old_compose(), &["runtime", "etcd"]);
+    let (scenario, out) = (awkward_scenario(project.folder()), project.folder().join("out"));
+    deploy("kubernetes", scenario, &out, &[]).ok();
+    project.build(&out);
+    let objects: Vec<_> = FILES[..3].iter().flat_map(|file| documents(out.join(file))).collect();
+    project.add(workloads(&objects).flat_map(|it| pods(&project, &objects, it)).collect());
+    project.compose(&["up", "--detach"]).ok();
+
+    let results = project.results("pod-load-0");
+    assert!(results["failed"] == 0 && results["cache_hits"] != 0, "{results}");
+    for pod in ["pod-resolver-1", "pod-css-1", "pod-planner-0", "pod-router-0-0"] {
+        eventually(|| project.get(pod, "/healthz"));
+    }
+    let beside = format!("--network=container:{}", project.container("pod-resolver-0"));
+    let (pki, image) =
+        (format!("--volume={}/pki:/pki:ro", out.display()), project.image("cacheplane"));
+    let client = |args: &[&str]| {
+        docker(&[&["run", "--rm", "--user=0", &beside, &pki, &image], args].concat())
+    };
+    let publish = |tls: &[&str]| {
+        client(&[&["publish", "/a", "o0", "--resolver=127.0.0.1:7000"], tls].concat())
+    };
+    publish(&["--tls=/pki/operator"]).ok();
+    publish(&["--tls=/pki/router"]).fails(1, "may not");
+    publish(&[]).fails(1, "127.0.0.1:7000");
+    let other_replica = ["resolve", "/a", "--resolver=pod-resolver-1:7000", "--tls=/pki/operator"];
+    eventually(|| unless(client(&other_replica).stdout == "o0\n", "the replicas do not agree"));
+}

@@ -1,0 +1,125 @@
+//! A real Prometheus: its settings, its alerts, and what it answers.
+
+use std::collections::BTreeSet;
+use std::fs;
+use std::net::{SocketAddr, TcpListener};
+use std::process::Command;
+use std::time::SystemTime;
+
+use serde_json::Value;
+use tempfile::TempDir;
+
+use super::grafana::{self, Query};
+use super::metrics::Held;
+use super::*;
+use crate::support::{Child, http_get};
+
+pub(super) struct Prometheus(pub SocketAddr);
+
+impl Prometheus {
+    /// Starts `program` in `folder`, with copies of the committed `settings` and alerts.
+    fn start(program: PathBuf, settings: &str, folder: &Path) -> (Self, Child) {
+        for file in [settings, "alerts.yml"] {
+            fs::copy(root().join("deploy/prometheus").join(file), folder.join(file)).unwrap();
+        }
+        let address = TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap();
+        let mut server = Command::new(program);
+        server.arg(format!("--config.file={settings}")).arg("--storage.tsdb.path=data");
+        server.arg(format!("--web.listen-address={address}")).current_dir(folder);
+        // Without this it finds no cluster, even if the test runs in one.
+        server.env_remove("KUBERNETES_SERVICE_HOST");
+        let server = Child::spawn(server.stderr(fs::File::create(folder.join("log")).unwrap()));
+        eventually(|| {
+            let log = read(folder.join("log"));
+            assert!(!log.contains("Error loading config"), "{log}");
+            unless(log.contains("Server is ready"), log)
+        });
+        (Self(address), server)
+    }
+
+    fn ask(&self, path: &str, key: &str, value: &str) -> Value {
+        let value: String = value.bytes().map(|byte| format!("%{byte:02x}")).collect();
+        let answer = http_get(self.0, &format!("/api/v1/{path}{key}={value}"));
+        serde_json::from_str::<Value>(&answer).unwrap()["data"].take()
+    }
+
+    /// The present value of an expression that has one series.
+    pub(super) fn value(&self, expression: &str) -> Result<f64, String> {
+        match self.ask("query?", "query", expression)["result"].as_array().map(Vec::as_slice) {
+            Some([series]) => Ok(text(&series["value"][1]).parse().unwrap()),
+            other => Err(format!("{expression} is {other:?}")),
+        }
+    }
+
+    pub(super) fn wait_for_targets(&self, count: usize) {
+        eventually(|| unless(self.value("sum(up)")? == count as f64, "a target is down"));
+        assert_eq!(self.value("count(up)"), Ok(count as f64));
+    }
+
+    /// The values of `label` among the series that match `selector`.
+    pub(super) fn values_of(&self, label: &str, selector: &str) -> BTreeSet<String> {
+        let values = self.ask(&format!("label/{label}/values?"), "match[]", selector);
+        items(&values).map(|value| text(value).to_owned()).collect()
+    }
+
+    /// Whether a panel that shows the last 15 minutes would draw anything for `query`.
+    pub(super) fn draws(&self, query: &Query, strategy: &str) -> bool {
+        let now = SystemTime::UNIX_EPOCH.elapsed().unwrap().as_secs();
+        let path = format!("query_range?start={}&end={now}&step=5&", now - 900);
+        let answer = self.ask(&path, "query", &query.under(strategy));
+        let mut points = items(&answer["result"]).flat_map(|series| items(&series["values"]));
+        points.any(|point| text(&point[1]).parse().is_ok_and(f64::is_finite))
+    }
+}
+
+fn promtool(args: &[&str]) {
+    let mut promtool = Command::new("promtool");
+    let outcome = Outcome::of(promtool.current_dir(root().join("deploy/prometheus")).args(args));
+    assert_eq!(outcome.code, Some(0), "{}{}", outcome.stdout, outcome.stderr);
+}
+
+const ALERT_TESTS: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/cli/deploy/alerts.yml");
+
+#[test]
+#[ignore = "needs promtool"]
+fn promtool_accepts_the_settings_and_passes_the_alerts_tests() {
+    promtool(&["check", "config", "prometheus.yml"]);
+    promtool(&["test", "rules", ALERT_TESTS]);
+}
+
+/// Debian builds Prometheus without its discovery for Kubernetes.
+#[test]
+#[ignore = "needs conda-forge's Prometheus"]
+fn prometheus_starts_with_the_settings_for_kubernetes() {
+    let folder = TempDir::new().unwrap();
+    Prometheus::start(from_conda("prometheus"), "kubernetes.yml", folder.path());
+}
+
+#[test]
+fn every_alert_is_documented_and_tested_both_firing_and_quiet() {
+    let (tests, manual) = (document(ALERT_TESTS), read(root().join("docs/deploying.md")));
+    let checks = || items(&tests["tests"]).flat_map(|test| items(&test["alert_rule_test"]));
+    let alerts = document(root().join("deploy/prometheus/alerts.yml"));
+    for rule in items(&alerts["groups"]).flat_map(|group| items(&group["rules"])) {
+        let own = checks().filter(|check| check["alertname"] == rule["alert"]);
+        let fires: BTreeSet<_> = own.map(|check| check["exp_alerts"].is_array()).collect();
+        assert_eq!(fires.len(), 2, "{}", rule["alert"]);
+        assert!(manual.contains(text(&rule["alert"])), "{}", rule["alert"]);
+    }
+}
+
+#[test]
+#[ignore = "needs Prometheus"]
+fn a_users_own_prometheus_follows_a_run_and_shows_its_planner() {
+    let folder = TempDir::new().unwrap();
+    let overrides =
+        ["strategy.name=planned", "strategy.planned.period=1s", "duration=1h", "workload.rate=20"];
+    let run = Held::start("quickstart", &overrides, &folder.path().join("targets.json"));
+    let (prometheus, _server) =
+        Prometheus::start("prometheus".into(), "prometheus.yml", folder.path());
+    prometheus.wait_for_targets(items(&run.targets).count());
+    for panel in ["Hit ratio", "Plans", "Time spent planning", "Connected to the planner"] {
+        let query = grafana::query_of(panel).under("planned");
+        eventually(|| unless(prometheus.value(&query)? > 0.0, format!("{panel} stays at 0")));
+    }
+}

@@ -1,0 +1,46 @@
+#!/usr/bin/env bash
+# Makes images that stand in for those of a registry, from this machine's Debian packages.
+# Usage: stand-ins.sh NAME PROGRAM KIND...    Each KIND becomes the image NAME:KIND.
+set -euo pipefail
+name=$1 program=$2
+shift 2
+root=$(mktemp -d)
+trap 'rm -rf "$root"' EXIT
+umask 022
+
+libraries_of() { ldd "$1" | grep -o '/[^ ]*' | xargs -r cp --parents --dereference -t "$root"; }
+add() { install -D "$(command -v "$1")" "$root/$2" && libraries_of "$(command -v "$1")"; }
+
+for kind; do
+    find "$root" -mindepth 1 -delete
+    chmod 755 "$root"
+    add busybox bin/busybox
+    add install bin/install
+    for tool in mv rm sh wget; do ln -s busybox "$root/bin/$tool"; done
+    settings=(--change 'ENV PATH=/usr/local/bin:/bin' --change "LABEL cacheplane.test=$name")
+    case $kind in
+    runtime) libraries_of "$program" ;;
+    builder)
+        # Its cargo compiles nothing. It checks that the build context has each file named on
+        # this script's standard input, and hands PROGRAM over.
+        install -D "$program" "$root/built/cacheplane"
+        install -m 644 /dev/stdin "$root/built/sources"
+        install /dev/stdin "$root/bin/cargo" <<'CARGO'
+#!/bin/sh -e
+[ "$*" = "build --locked --release" ]
+while read -r file; do
+    [ -e "$file" ] || { echo "the build context lacks $file" >&2 && exit 1; }
+done </built/sources
+install -D /built/cacheplane target/release/cacheplane
+CARGO
+        ;;
+    prometheus)
+        add prometheus bin/prometheus
+        install -d -m 777 "$root/prometheus"
+        settings+=(--change 'USER 65534' --change 'ENTRYPOINT ["/bin/prometheus"]' --change
+            'CMD ["--config.file=/etc/prometheus/prometheus.yml", "--storage.tsdb.path=/prometheus"]')
+        ;;
+    etcd) add etcd usr/local/bin/etcd ;;
+    esac
+    tar -C "$root" -c . | docker import "${settings[@]}" - "$name:$kind"
+done
