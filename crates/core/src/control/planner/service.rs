@@ -230,18 +230,20 @@ impl Planner {
             });
             let size = self.demand.size(object);
             let weight = self.network().unit().weight(size);
-            Candidate { sid: object.sid.clone(), size, weight, home, rates, steady: object.steady }
+            let (sid, steady) = (object.sid.clone(), object.steady);
+            Candidate { sid, size, weight, home, rates, steady, filled: Vec::new() }
         };
-        let candidates: Vec<_> = self.demand.candidates().map(candidate).collect();
+        let mut candidates: Vec<_> = self.demand.candidates().map(candidate).collect();
         let places: Map<Sid, usize> = candidates.iter().map(|it| it.sid.clone()).zip(0..).collect();
         let held = |follower: &Follower| -> Vec<usize> {
             follower.plan.copies.iter().filter_map(|copy| places.get(&copy.sid).copied()).collect()
         };
         let in_force: Vec<_> = self.followers.iter().map(held).collect();
-        let routers = (0..).map(RouterId).zip(&in_force);
-        let filled = routers.flat_map(|(at, held)| held.iter().map(move |&it| (at, it))).collect();
+        for (router, held) in (0..).map(RouterId).zip(&in_force) {
+            held.iter().for_each(|&object| candidates[object].filled.push(router));
+        }
         let (distances, reach, offers) = (&self.distances, self.goal.reach, &self.offers[..]);
-        (Problem { distances, reach, candidates, homes, offers, filled }, in_force)
+        (Problem { distances, reach, candidates, homes, offers }, in_force)
     }
 
     /// The best layout, and whether it is worth changing to.

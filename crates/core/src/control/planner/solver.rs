@@ -2,8 +2,8 @@
 
 use super::distances::{Distances, Home};
 use super::{MAX_PLAN_ENTRIES, Reach};
+use crate::Sid;
 use crate::network::RouterId;
-use crate::{Set, Sid};
 
 /// An object that may get copies.
 pub(super) struct Candidate {
@@ -17,6 +17,8 @@ pub(super) struct Candidate {
     pub rates: Vec<f32>,
     /// The periods over which a new copy can be expected to repay its fetching.
     pub steady: f32,
+    /// The routers, in order, that hold it under the plan in force and so need not fetch it.
+    pub filled: Vec<RouterId>,
 }
 
 pub(super) struct Problem<'a> {
@@ -26,8 +28,6 @@ pub(super) struct Problem<'a> {
     pub homes: Vec<Home>,
     /// By router, the space that may be filled.
     pub offers: &'a [u64],
-    /// The copies of the plan in force, which need not be fetched.
-    pub filled: Set<(RouterId, usize)>,
 }
 
 /// A copy at some router.
@@ -177,8 +177,8 @@ impl Problem<'_> {
     /// What it costs a period to fetch a copy to `router`, unless it is there.
     #[inline]
     fn fetching(&self, router: RouterId, object: usize) -> f32 {
-        let Candidate { home, steady, .. } = self.candidates[object];
-        let is_there = self.filled.contains(&(router, object));
+        let Candidate { home, steady, ref filled, .. } = self.candidates[object];
+        let is_there = filled.binary_search(&router).is_ok();
         if is_there { 0.0 } else { self.homes[home].fill[router.index()] / steady }
     }
 }
