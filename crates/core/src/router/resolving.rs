@@ -8,6 +8,10 @@ use crate::control::resolver::Resolution;
 use crate::packet::{Failure, Request};
 use crate::{Map, Sid, Time};
 
+/// The most SIDs that wait for the resolver. A driver's client must have room for as many, or a
+/// busy router would blame a resolver that is up.
+const MOST_ASKED: usize = 16_384;
+
 /// The answers at hand, and the requests that wait for one.
 pub(super) struct Resolving {
     pub answers: Answers,
@@ -51,10 +55,10 @@ impl Resolving {
 
 impl Router {
     pub(super) fn resolve(&mut self, waiter: Waiter) {
-        if self.is_full() {
+        let (asked, sid) = (&self.resolving.asked, waiter.request.key.sid.clone());
+        if self.is_full() || (asked.len() >= MOST_ASKED && !asked.contains_key(&sid)) {
             return self.turn_away(waiter, Failure::Overload);
         }
-        let sid = waiter.request.key.sid.clone();
         let (_, waiters) = self.resolving.asked.entry(sid).or_insert_with_key(|sid| {
             self.cx.explain(|| "asks the resolver".into());
             self.cx.ask(Query::Resolve(sid.clone()));

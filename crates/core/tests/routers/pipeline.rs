@@ -73,6 +73,16 @@ fn a_full_router_sheds_misses_but_still_serves_hits() {
 }
 
 #[test]
+fn lookups_beyond_their_bound_are_overload_and_not_the_resolvers_fault() {
+    let mut net = Net::new(line(&[0]), "none");
+    (0..16_385).chain([0]).for_each(|n| net.send(0, &format!("/{n}")));
+    net.settle();
+    let failures: Vec<_> = net.endings.iter().filter_map(|it| it.as_ref().err()).collect();
+    assert_eq!((failures, net.endings.len()), (vec![&Failure::Overload], 16_386));
+    assert_eq!(lookups(&net), 16_384);
+}
+
+#[test]
 fn data_that_nobody_asked_for_is_dropped() {
     let mut net = Net::new(describe(&[1; 3], &[[0, 1], [1, 2]], &[1]), "lce");
     net.get(0, "/known").unwrap();
