@@ -245,7 +245,7 @@ fn the_invariants_hold_under_random_faults() {
 }
 
 #[test]
-#[ignore = "takes about a minute"]
+#[ignore = "takes half a minute"]
 fn the_invariants_hold_under_a_thousand_more_fault_schedules() {
     check_fault_schedules(50..1050);
 }

@@ -3,7 +3,7 @@
 mod faulty;
 mod python;
 mod rig;
-mod tamper;
+pub mod tamper;
 
 use quick_xml::events::Event;
 use serde_json::Value;

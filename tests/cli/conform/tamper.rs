@@ -104,7 +104,7 @@ impl Fault {
 }
 
 /// Leaves messages as bytes.
-struct Raw;
+pub struct Raw;
 
 impl Codec for Raw {
     type Encode = Bytes;

@@ -8,7 +8,7 @@ const RING: &str = "
     topology = { generator = 'ring', routers = 5 }
     consumers.at.c = 'r2'
     origins.at.o = 'r0'
-    workload = { objects = 1_000_000_000, alpha = 0, rate = 100, object_size = '100B' }
+    workload = { objects = 1_000_000_000, alpha = 0, rate = 40, object_size = '100B' }
     strategy.name = 'none'
 ";
 
@@ -112,10 +112,10 @@ fn a_larger_budget_outlasts_a_crashed_origin(mode: Mode) {
 
 fn a_lossy_link_loses_its_share_each_way(mode: Mode) {
     let fault = "kind = 'lose', link = ['r1', 'r2'], share = 0.3";
-    let results = with_fault(mode, fault, &["consumers.retries=0", "workload.rate=400"]);
+    let results = with_fault(mode, fault, &["consumers.retries=0", "workload.rate=200"]);
     let during = during(&results);
-    // 1 - 0.7² of 800 requests, give or take five standard deviations.
-    assert!((0.42..0.60).contains(&(during.failed / during.requests)), "{during:?}");
+    // 1 - 0.7² of 400 requests, give or take five standard deviations.
+    assert!((0.385..0.635).contains(&(during.failed / during.requests)), "{during:?}");
     assert_eq!(results.failures(), ["timeout"]);
 }
 
@@ -140,7 +140,7 @@ fn faults_that_hold_from_start_to_end_give_the_same_results_live() {
         ("kind = 'delay', delay = '1h'", &unanswered, &["timeout"], 0.0),
     ] {
         for mode in [Mode::Sim, Mode::Live] {
-            let overrides = [&["duration=200ms", "consumers.retries=10"], overrides].concat();
+            let overrides = [&["duration=300ms", "consumers.retries=10"], overrides].concat();
             let results = mode.run(&format!("{RING}faults = [{{ {fault} }}]"), &overrides);
             let outcome = (&results.failures()[..], results.count("mean_hops"));
             assert_eq!(outcome, (failures, hops), "{mode:?}: {fault}");

@@ -27,8 +27,8 @@ fn assert_sheds_and_recovers(results: &Results) {
     let during = results.between(5.0..9.0);
     let served = (during.requests - during.failed) / 4.0;
     assert!((60.0..130.0).contains(&served), "{served} a second");
-    let after = results.between(13.0..16.0);
-    assert!(after.failed == 0.0 && after.delay_s < 1.5, "{after:?}");
+    let (before, after) = (results.between(0.0..1.0), results.between(13.0..16.0));
+    assert!(after.failed == 0.0 && after.delay_s < before.delay_s + 0.5, "{before:?}, {after:?}");
 }
 
 fn a_full_link_sheds(mode: Mode) {

@@ -63,6 +63,13 @@ impl Results {
         failures.filter(|&(_, count)| count != 0).map(|(name, _)| name.as_str()).collect()
     }
 
+    /// The seconds by which a live run says that a fault was late, as a restart is on a busy machine.
+    pub fn lateness(&self) -> f64 {
+        let warnings = self.0["warnings"].to_string();
+        let rest = warnings.split_once("took effect up to ").map_or("0", |(_, rest)| rest);
+        rest.split(' ').next().unwrap().parse().unwrap()
+    }
+
     #[track_caller]
     pub fn between(&self, seconds: Range<f64>) -> Span {
         let number = |interval: &Value, field: &str| interval[field].as_f64().unwrap();
