@@ -1,18 +1,18 @@
 //! `cacheplane purge`.
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use cacheplane_core::Sid;
-use cacheplane_proto::v1::PurgeRequest;
 use cacheplane_proto::v1::purge_request::Target;
+use cacheplane_proto::v1::{PurgeRequest, PurgeResponse};
 
 use super::remote::{Router, call};
 use crate::output;
 
-/// Drop the copies of a SID from one router's store
+/// Drop the copies of a SID from one router's store, or from all
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   cacheplane purge /videos/intro.mp4 --router 127.0.0.1:7503
-  cacheplane purge --prefix /")]
+  cacheplane purge --prefix /videos --network")]
 pub(crate) struct Args {
     /// The name of the object
     sid: Sid,
@@ -20,6 +20,10 @@ pub(crate) struct Args {
     /// SID stands for itself and for every name under it
     #[arg(long)]
     prefix: bool,
+
+    /// Purge every router of that router's network; fail if one does not confirm it
+    #[arg(long)]
+    network: bool,
 
     /// Print the number of copies as JSON
     #[arg(long)]
@@ -29,7 +33,7 @@ pub(crate) struct Args {
     router: Router,
 }
 
-pub(crate) async fn run(Args { sid, prefix, json, router }: Args) -> Result<()> {
+pub(crate) async fn run(Args { sid, prefix, network, json, router }: Args) -> Result<()> {
     // People write a prefix as they would a folder.
     let target = match sid.as_str().trim_end_matches('/') {
         _ if !prefix => Target::Sid(sid.to_string()),
@@ -37,9 +41,16 @@ pub(crate) async fn run(Args { sid, prefix, json, router }: Args) -> Result<()> 
         name => Target::Prefix(name.into()),
     };
     let mut router = router.connect().await?;
-    match call(router.purge(PurgeRequest { target: Some(target) })).await?.purged {
-        purged if json => output::json(&serde_json::json!({ "purged": purged })),
+    let request = PurgeRequest { target: Some(target), network };
+    let PurgeResponse { purged, unreached } = call(router.purge(request)).await?;
+    match purged {
+        _ if json && network => {
+            output::json(&serde_json::json!({ "purged": purged, "unreached": unreached }))
+        }
+        _ if json => output::json(&serde_json::json!({ "purged": purged })),
         1 => output::line("Purged 1 copy."),
-        purged => output::line(format!("Purged {purged} copies.")),
-    }
+        _ => output::line(format!("Purged {purged} copies.")),
+    }?;
+    ensure!(unreached == 0, "{unreached} of the routers did not confirm it, and may keep copies");
+    Ok(())
 }

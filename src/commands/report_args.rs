@@ -19,6 +19,10 @@ pub(crate) struct ReportArgs {
 }
 
 impl ReportArgs {
+    pub(crate) fn is_wanted(&self) -> bool {
+        self.report.is_some()
+    }
+
     /// Refuses a folder that cannot be made, before a run is spent on it.
     pub(crate) fn prepare(&self) -> Result<()> {
         self.report.as_deref().map_or(Ok(()), make_folder)

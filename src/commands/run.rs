@@ -18,11 +18,15 @@ use crate::progress::RunProgress;
 use crate::{Registry, output};
 
 /// Run a scenario live, as processes that talk gRPC on this machine
+///
+/// With [content] it sends no requests: it starts HTTP gateways, prints their addresses, and stays
+/// up until Ctrl-C.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   cacheplane run
   cacheplane run ca-tree --set duration=200s --set strategy.name=apdr --speed 10
-  cacheplane run mine.toml --hold --endpoints endpoints.json")]
+  cacheplane run mine.toml --hold --endpoints endpoints.json
+  cacheplane run --set content.directory=site --set strategy.name=lce")]
 pub(crate) struct Args {
     #[command(flatten)]
     scenario: ScenarioArgs,
@@ -60,9 +64,12 @@ pub(crate) struct Args {
 pub(crate) async fn run(args: Args, registry: &Registry) -> Result<()> {
     let world = args.scenario.load_world(registry)?;
     args.endpoints.iter().chain(&args.scrape_file).try_for_each(|path| check_writable(path))?;
-    args.report.prepare()?;
     let mut options = Options::default();
     (options.pace.speed, options.pace.serial) = (args.speed, args.serial);
+    if world.scenario().content.is_some() {
+        return serve_content(&args, &world, &options).await;
+    }
+    args.report.prepare()?;
     warn(&too_heavy(&world, options.pace));
 
     let stop = stop_signal(false).context("cannot listen for signals")?;
@@ -104,15 +111,49 @@ async fn start_and_run<'a>(
 ) -> Result<(Live<'a>, Results)> {
     let progress = RunProgress::new(world.expected_requests());
     progress.say("starting the network");
+    let mut testbed = start(args, world, options).await?;
+    let results = testbed.run(|now| progress.show(now.requests, now.hit_ratio)).await;
+    Ok((testbed, results.map_err(failed)?))
+}
+
+/// Sends no requests, and keeps the gateways up until it is stopped.
+async fn serve_content(args: &Args, world: &World, options: &Options) -> Result<()> {
+    if args.report.is_wanted() {
+        return Err(bad_input(anyhow!("with [content] a run has no results for --report")));
+    }
+    if !world.scenario().faults.is_empty() {
+        warn(&["with [content] there is no load to time faults by, so they are left out".into()]);
+    }
+    let stop = stop_signal(false).context("cannot listen for signals")?;
+    let started = stop.run_until_cancelled(start(args, world, options)).await;
+    let mut testbed = started.context("the run was interrupted")??;
+    let listing = testbed.supervisor().listing();
+    let gateways: Vec<_> = listing.iter().filter(|it| it.role == "gateway").collect();
+    if args.json {
+        output::json(&gateways)?;
+    } else {
+        for (name, http) in gateways.iter().filter_map(|it| Some((&it.name, it.http?))) {
+            output::line(format!("http://{http}/  the gateway at {}", name.escape_debug()))?;
+        }
+    }
+    let mut advice = "The network stays up until Ctrl-C.\n".to_owned();
+    if let Some(router) = listing.iter().find(|it| it.role == "router") {
+        advice += &format!("  cacheplane purge --router {} --network --prefix /\n", router.grpc);
+    }
+    let _ = std::io::stderr().write_all(advice.as_bytes());
+    stop.run_until_cancelled(testbed.supervisor().watch()).await;
+    Ok(())
+}
+
+async fn start<'a>(args: &Args, world: &'a World, options: &Options) -> Result<Live<'a>> {
     let mut testbed = Live::start(world, options).await.map_err(failed)?;
     if let Some(path) = scrape_file(args, &testbed) {
         write_json(&path, &testbed.scrape_targets())?;
     }
     if let Some(path) = &args.endpoints {
-        write_json(path, &testbed.supervisor().endpoints().collect::<Vec<_>>())?;
+        write_json(path, &testbed.supervisor().listing())?;
     }
-    let results = testbed.run(|now| progress.show(now.requests, now.hit_ratio)).await;
-    Ok((testbed, results.map_err(failed)?))
+    Ok(testbed)
 }
 
 fn scrape_file(args: &Args, testbed: &Live) -> Option<PathBuf> {

@@ -6,6 +6,7 @@ mod conform;
 mod control;
 mod deploy;
 mod e2apc_fptc;
+mod gateway;
 mod live;
 mod oracle;
 mod planned;

@@ -11,13 +11,16 @@ use cacheplane_runtime::client::Dialer;
 use cacheplane_runtime::link::Directory;
 use cacheplane_runtime::security::Role;
 use cacheplane_runtime::{Address, CancellationToken, Endpoint, Listen, Server};
+use cacheplane_scenario::settings::Gateways;
 use cacheplane_scenario::{Experiment, Process};
 use humantime::format_duration;
 use tokio::task::JoinSet;
 
 use crate::faults::{self, Faults};
 use crate::folder::Folder;
-use crate::{Error, Load, Options, Pace, Progress, Supervisor, blueprint, cannot, weight};
+use crate::{
+    Error, Load, Options, Pace, Progress, Supervisor, blueprint, cannot, gateways, weight,
+};
 
 /// Up to this many routers, or origins, each has its own process.
 pub(crate) const MOST_APART: usize = 64;
@@ -55,6 +58,7 @@ impl<'a> Testbed<'a> {
     pub async fn start(experiment: &'a Experiment, options: &Options) -> Result<Self, Error> {
         weight::check(experiment, options.pace)?;
         faults::check(experiment, options.pace)?;
+        gateways::check(experiment)?;
         let mut control = outside_services(experiment).await?;
         let program = options.program()?;
         let any_port: Address = std::net::SocketAddr::from(([127, 0, 0, 1], 0)).into();
@@ -76,6 +80,7 @@ impl<'a> Testbed<'a> {
         testbed.start_control(&mut control).await?;
         testbed.start_routers(&control).await?;
         testbed.start_origins(&control).await?;
+        testbed.start_gateways().await?;
         testbed.load = Some(testbed.ready_load().await?);
         Ok(testbed)
     }
@@ -188,10 +193,14 @@ impl<'a> Testbed<'a> {
     }
 
     fn network_flags(&self) -> Result<Vec<OsString>, Error> {
+        Ok(vec![self.network_flag()?, flag("speed", self.pace.speed.to_string())])
+    }
+
+    fn network_flag(&self) -> Result<OsString, Error> {
         let json = serde_json::to_string(&blueprint(self.experiment)).map_err(Into::into);
         let file =
             self.folder.write("network.json", &json.map_err(cannot("describe the network"))?)?;
-        Ok(vec![flag("network", file), flag("speed", self.pace.speed.to_string())])
+        Ok(flag("network", file))
     }
 
     /// In the network's order, since each router calls the neighbours that come before it.
@@ -206,13 +215,16 @@ impl<'a> Testbed<'a> {
         common.extend(addresses("popularity", &control.popularity));
         common.extend(addresses("planner", &control.planner));
         common.extend(addresses("css", &control.css));
+        let inside = gateways::at(self.experiment, Gateways::Inside);
         for group in self.groups(network.routers().len(), |id| Process::Router(RouterId(id))) {
             let members = || group.clone().map(|index| RouterId(index as u32));
             let neighbours = members().flat_map(|id| network.neighbours(id)).map(|(_, id)| id);
-            let peers = self.peers(network, neighbours.filter(|id| id.index() < group.start));
+            let mut own = self.peers(network, neighbours.filter(|id| id.index() < group.start));
+            let http = |id| Some(format!("{},{}", inside.get(&id)?, network.router(id).name));
+            own.extend(members().filter_map(http).map(|at| flag("http-at", at)));
             let names = members().map(|id| network.router(id).name.clone()).collect();
             for router in
-                self.supervisor.start("router", names, [&common[..], &peers].concat()).await?
+                self.supervisor.start("router", names, [&common[..], &own].concat()).await?
             {
                 self.routers.insert(router.name.clone(), router.grpc.into());
             }
@@ -223,7 +235,7 @@ impl<'a> Testbed<'a> {
     async fn start_origins(&mut self, control: &Control) -> Result<(), Error> {
         let network = self.experiment.network();
         let file = self.folder.write("scenario.toml", &self.experiment.scenario().to_toml()?)?;
-        let mut common = vec![flag("scenario", file)];
+        let mut common = vec![flag("scenario", file), "--routers-are-new".into()];
         common.extend(addresses("resolver", &control.resolver));
         // As in `sim`, what is published outlasts every fault. Our resolver ends with the run anyway.
         let ours = self.experiment.scenario().control.resolver.is_empty();
@@ -234,6 +246,16 @@ impl<'a> Testbed<'a> {
             let peers = self.peers(network, origins[group.clone()].iter().map(|it| it.router));
             let names = origins[group].iter().map(|origin| origin.name.clone()).collect();
             self.supervisor.start("origin", names, [&common[..], &peers].concat()).await?;
+        }
+        Ok(())
+    }
+
+    async fn start_gateways(&mut self) -> Result<(), Error> {
+        let network = self.experiment.network();
+        for (id, http) in gateways::at(self.experiment, Gateways::Apart) {
+            let mut flags = vec![self.network_flag()?, flag("http", http.to_string())];
+            flags.extend(self.peers(network, [id].into_iter()));
+            self.supervisor.start("gateway", vec![network.router(id).name.clone()], flags).await?;
         }
         Ok(())
     }

@@ -6,6 +6,7 @@
 mod convoy;
 mod faults;
 mod folder;
+mod gateways;
 mod launch;
 mod live;
 mod load;

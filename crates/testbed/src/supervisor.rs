@@ -52,6 +52,25 @@ impl Supervisor {
         self.processes.iter().flat_map(|process| &process.endpoints)
     }
 
+    /// As [`Supervisor::endpoints`], but a gateway inside a router has an entry of its own.
+    pub fn listing(&self) -> Vec<Endpoint> {
+        let (mut all, mut gateways): (Vec<_>, _) =
+            (self.endpoints().cloned().collect(), Vec::new());
+        for router in all.iter_mut().filter(|it| it.role == "router" && it.http.is_some()) {
+            let mut gateway = router.clone();
+            (gateway.role, router.http) = ("gateway".into(), None);
+            gateways.push(gateway);
+        }
+        [all, gateways].concat()
+    }
+
+    /// Warns of each process that ends by itself, for ever.
+    pub async fn watch(&mut self) -> std::convert::Infallible {
+        loop {
+            tracing::warn!("{}; the network goes on without it", self.next_exit().await.message);
+        }
+    }
+
     /// Kills the process of a server, as a crash would.
     pub fn kill(&mut self, role: &str, name: &str) -> Result<(), Error> {
         let index = self.find(role, name)?;
@@ -182,7 +201,7 @@ impl Process {
 
     /// Whether its names are the network's. Control services are named only here.
     fn is_named(&self) -> bool {
-        matches!(self.role, "router" | "origin" | "vehicle")
+        matches!(self.role, "router" | "origin" | "gateway" | "vehicle")
     }
 
     fn title(&self) -> String {

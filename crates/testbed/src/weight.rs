@@ -41,7 +41,10 @@ pub(crate) fn check(experiment: &Experiment, pace: Pace) -> Result<(), Error> {
              lower the speed, or lengthen strategy.{name}.period"
         )));
     }
-    check_sizes(experiment)?;
+    // Gateways do not ask for the workload's objects.
+    if experiment.scenario().content.is_none() {
+        check_sizes(experiment)?;
+    }
     check_files(experiment)
 }
 

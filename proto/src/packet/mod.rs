@@ -10,10 +10,11 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 use cacheplane_core::Sid;
-use cacheplane_core::control::resolver::Digest;
+use cacheplane_core::control::resolver::{Digest, Scope};
 use cacheplane_core::network::{OriginId, Port, RouterId};
 use cacheplane_core::packet::{
-    Data, Failure, Fields, Key, LinkState, Packet, Payload, Progress, Request, Version,
+    Data, Failure, Fields, Key, LinkState, Packet, Payload, Progress, Purge, Purged, Request,
+    Version,
 };
 use cacheplane_core::router::{Counter, Counters};
 
@@ -27,6 +28,9 @@ pub const MAX_BATCH: usize = 1024;
 
 /// The largest object that a link carries.
 pub const MAX_PAYLOAD: usize = 64 << 20;
+
+/// The largest envelope of a request.
+pub const MAX_ENVELOPE: usize = 512 << 10;
 
 /// The largest message on a link: the largest object, and room for the packets around it.
 pub const MAX_LINK_MESSAGE: usize = MAX_PAYLOAD + (1 << 20);
@@ -124,6 +128,15 @@ impl From<Packet> for v1::Packet {
                 sequence: state.sequence,
                 down: state.down.iter().map(|port| port.0).collect(),
             }),
+            Packet::Purge(purge) => Kind::Purge(v1::PurgePacket {
+                id: purge.id,
+                name: purge.name.to_string(),
+                prefix: purge.scope == Scope::Prefix,
+            }),
+            Packet::Purged(answer) => {
+                let Purged { id, copies, routers } = *answer;
+                Kind::Purged(v1::PurgedPacket { id, copies, routers })
+            }
         };
         Self { kind: Some(kind) }
     }
@@ -143,6 +156,16 @@ impl TryFrom<v1::Packet> for Packet {
                 }
                 let (router, down) = (RouterId(router), down.into_iter().map(Port).collect());
                 Self::LinkState(Box::new(LinkState { router, sequence, down }))
+            }
+            Kind::Purge(v1::PurgePacket { id, name, prefix }) => {
+                let (name, scope) = match prefix {
+                    true => (crate::check::prefix(&name)?, Scope::Prefix),
+                    false => (Sid::new(&name)?, Scope::Exact),
+                };
+                Self::Purge(Box::new(Purge { id, name, scope }))
+            }
+            Kind::Purged(v1::PurgedPacket { id, copies, routers }) => {
+                Self::Purged(Box::new(Purged { id, copies, routers }))
             }
         })
     }
@@ -177,6 +200,7 @@ impl From<&Request> for v1::RequestPacket {
             leg: request.progress.leg,
             distance: request.progress.distance,
             fields: wire_fields(&request.fields),
+            envelope: request.envelope.as_deref().cloned().unwrap_or_default(),
         }
     }
 }
@@ -198,6 +222,9 @@ impl TryFrom<v1::RequestPacket> for Request {
         request.hops = within("a request's hops", wire.hops, 0..=Self::MAX_HOPS)?;
         request.progress = Progress { leg: wire.leg, distance: wire.distance };
         request.fields = fields(wire.fields)?;
+        if within("an envelope's size", wire.envelope.len(), 0..=MAX_ENVELOPE)? > 0 {
+            request.envelope = Some(Arc::new(Bytes::copy_from_slice(&wire.envelope)));
+        }
         Ok(request)
     }
 }
@@ -211,6 +238,7 @@ impl From<&Data> for v1::DataPacket {
             cache: data.cache.map(|router| router.0),
             hops: data.hops,
             aggregated: data.aggregated,
+            transient: data.transient,
             evictions: data.evictions,
             fields: wire_fields(&data.fields),
             version: data.payload.version().map(Into::into),
@@ -234,6 +262,7 @@ impl TryFrom<v1::DataPacket> for Data {
         data.cache = wire.cache.map(RouterId);
         data.hops = wire.hops;
         data.aggregated = wire.aggregated;
+        data.transient = wire.transient;
         data.evictions = wire.evictions;
         data.fields = fields(wire.fields)?;
         Ok(data)

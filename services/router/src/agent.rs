@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use cacheplane_core::control::Notice;
 use cacheplane_core::network::{Network, RouterId};
-use cacheplane_core::packet::{Data, Failure, Key, Packet, Request};
+use cacheplane_core::packet::{Data, Failure, Packet, Purge, Purged, Request};
 use cacheplane_core::router::{Action, Config, Router};
 use cacheplane_core::{Map, Time};
 use cacheplane_runtime::Metrics;
@@ -52,6 +52,7 @@ pub(crate) struct Agent {
     pub late_packets: u64,
     fetches: Map<u64, oneshot::Sender<Outcome>>,
     last_fetch: u64,
+    purges: Map<u64, oneshot::Sender<Purged>>,
     series: Series,
 }
 
@@ -91,6 +92,7 @@ impl Agent {
             late_packets: 0,
             fetches: Map::default(),
             last_fetch: 0,
+            purges: Map::default(),
         };
         agent.settle();
         agent.publish_metrics();
@@ -138,11 +140,17 @@ impl Agent {
     }
 
     /// Starts a request that has no link. The router's limit on pending requests bounds these too.
-    pub(crate) fn fetch(&mut self, key: Key, reply: oneshot::Sender<Outcome>) {
+    pub(crate) fn fetch(&mut self, mut request: Box<Request>, reply: oneshot::Sender<Outcome>) {
         self.last_fetch += 1;
         self.fetches.insert(self.last_fetch, reply);
-        let request = Packet::Request(Box::new(Request::new(key, self.last_fetch)));
-        self.links.inputs.push(Input::Packet(Links::LOCAL, request));
+        request.token = self.last_fetch;
+        self.links.inputs.push(Input::Packet(Links::LOCAL, Packet::Request(request)));
+    }
+
+    /// Starts a purge of the network. The router's limit on those under way bounds these too.
+    pub(crate) fn flood(&mut self, purge: Purge, reply: oneshot::Sender<Purged>) {
+        self.purges.insert(purge.id, reply);
+        self.links.inputs.push(Input::Packet(Links::LOCAL, Packet::Purge(purge.into())));
     }
 
     pub(crate) fn publish_metrics(&mut self) {
@@ -201,7 +209,11 @@ impl Agent {
                     let (token, outcome) = match packet {
                         Packet::Data(data) => (data.token, Ok(data)),
                         Packet::Refusal(refusal) => (refusal.token, Err(refusal.failure)),
-                        Packet::Request(_) | Packet::LinkState(_) => continue,
+                        Packet::Purged(answer) => {
+                            self.purges.remove(&answer.id).map(|reply| reply.send(*answer));
+                            continue;
+                        }
+                        _ => continue,
                     };
                     // The caller may have given up.
                     self.fetches.remove(&token).map(|reply| reply.send(outcome));

@@ -2,8 +2,11 @@
 
 use std::sync::Arc;
 
+use bytes::Bytes;
+use cacheplane_core::Sid;
+use cacheplane_core::control::resolver::Scope;
 use cacheplane_core::network::Port;
-use cacheplane_core::packet::{Data, Failure, Key};
+use cacheplane_core::packet::{Data, Failure, Key, Purge, Purged, Request};
 use cacheplane_proto::v1::PeerKind;
 use cacheplane_runtime::client::describe;
 use cacheplane_runtime::link::{Carrier, Incoming, Outbox};
@@ -34,10 +37,24 @@ impl From<Stopped> for Status {
 
 impl Handle {
     /// Asks for one object, as a consumer of this router.
-    pub async fn fetch(&self, key: Key) -> Result<Result<Box<Data>, Failure>, Stopped> {
+    pub async fn fetch(
+        &self,
+        key: Key,
+        envelope: Option<Bytes>,
+    ) -> Result<Result<Box<Data>, Failure>, Stopped> {
         let (reply, outcome) = oneshot::channel();
-        self.tell(|agent| agent.fetch(key, reply)).await?;
+        let mut request = Box::new(Request::new(key, 0));
+        request.envelope = envelope.map(Arc::new);
+        self.tell(|agent| agent.fetch(request, reply)).await?;
         outcome.await.map_err(|_| Stopped)
+    }
+
+    /// Drops the copies of a SID or a prefix from every router in reach.
+    pub async fn purge_network(&self, name: Sid, scope: Scope) -> Result<Purged, Stopped> {
+        let (reply, answer) = oneshot::channel();
+        let purge = Purge { id: cacheplane_runtime::random(), name, scope };
+        self.tell(|agent| agent.flood(purge, reply)).await?;
+        answer.await.map_err(|_| Stopped)
     }
 
     /// Drops every copy that is `doomed`, and says how many went.

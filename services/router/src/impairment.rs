@@ -21,10 +21,11 @@ pub(crate) struct Impairment {
 }
 
 impl Impairment {
-    /// Link states are never lost by chance, since nothing sends them again.
+    /// Link states and purges are never lost by chance, since nothing sends them again.
     pub(crate) fn drops(&self, packet: &Packet) -> bool {
         let draw = || (cacheplane_runtime::random() >> 11) as f64 / (1_u64 << 53) as f64;
-        let may_be_lost = self.loss > 0.0 && !matches!(packet, Packet::LinkState(_));
+        let may_be_lost = self.loss > 0.0
+            && matches!(packet, Packet::Request(_) | Packet::Data(_) | Packet::Refusal(_));
         self.down || (may_be_lost && draw() < self.loss)
     }
 }

@@ -197,7 +197,9 @@ impl Links {
         let is_request = matches!(packet, Packet::Request(_));
         let open = match &link.state {
             State::Up(open) => open,
-            State::Awaited if is_request => return self.lose(port),
+            State::Awaited if is_request || matches!(packet, Packet::Purge(_)) => {
+                return self.lose(port);
+            }
             State::Awaited | State::Down => return,
         };
         let session = Session { port, serial: open.serial };
@@ -341,12 +343,12 @@ impl Traffic {
     }
 }
 
-/// What a packet becomes when its link is full. Refusals and link states always go.
+/// What a packet becomes when its link is full. Other kinds always go.
 fn overload(packet: &Packet) -> Option<Packet> {
     let (key, token) = match packet {
         Packet::Request(request) => (&request.key, request.token),
         Packet::Data(data) => (&data.key, data.token),
-        Packet::Refusal(_) | Packet::LinkState(_) => return None,
+        _ => return None,
     };
     Some(Packet::refusal(key.clone(), token, Failure::Overload))
 }

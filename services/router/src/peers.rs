@@ -63,13 +63,15 @@ pub(crate) fn vet(network: &Network, from: PeerKind, packet: &mut Packet) -> Res
     let is_router = |id: RouterId| id.index() < network.routers().len();
     match (from, packet) {
         (PeerKind::Consumer, Packet::Request(request)) => {
-            let warmup = request.warmup;
+            let (warmup, envelope) = (request.warmup, request.envelope.take());
             **request = Request::new(request.key.clone(), request.token);
-            request.warmup = warmup;
+            (request.warmup, request.envelope) = (warmup, envelope);
             Ok(())
         }
         (PeerKind::Origin, Packet::Data(data)) => {
+            let transient = data.transient;
             **data = Data::new(data.key.clone(), data.token, data.payload.clone());
+            data.transient = transient;
             Ok(())
         }
         (PeerKind::Origin, Packet::Request(_)) => require(false, "an origin sends no requests"),
@@ -89,6 +91,7 @@ pub(crate) fn vet(network: &Network, from: PeerKind, packet: &mut Packet) -> Res
             require(state.down.iter().all(|port| port.index() < ports), "no such port")
         }
         (_, Packet::LinkState(_)) => require(false, "only routers send link states"),
+        (PeerKind::Consumer, Packet::Purge(_)) => require(false, "a consumer sends no purges"),
         // The router itself drops, and counts, answers that nobody asked for.
         _ => Ok(()),
     }

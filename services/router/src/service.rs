@@ -1,7 +1,8 @@
 //! `RouterService`.
 
 use cacheplane_core::Sid;
-use cacheplane_core::packet::Key;
+use cacheplane_core::control::resolver::Scope;
+use cacheplane_core::packet::{Key, Purge};
 use cacheplane_proto::v1::purge_request::Target;
 use cacheplane_proto::v1::router_service_server::RouterService;
 use cacheplane_proto::v1::{self, PeerKind};
@@ -65,7 +66,7 @@ impl RouterService for Service {
     async fn fetch(&self, request: Request<v1::FetchRequest>) -> Answer<v1::FetchResponse> {
         Caller::of(&request)?.require(READERS, "fetch")?;
         let network = &self.0.identity.network;
-        Ok(Response::new(match self.0.fetch(request.into_inner().try_into()?).await? {
+        Ok(Response::new(match self.0.fetch(request.into_inner().try_into()?, None).await? {
             Ok(data) => v1::FetchResponse {
                 failure: v1::Failure::Unspecified.into(),
                 payload: data.payload.bytes().clone(),
@@ -104,18 +105,21 @@ impl RouterService for Service {
 
     async fn purge(&self, request: Request<v1::PurgeRequest>) -> Answer<v1::PurgeResponse> {
         Caller::of(&request)?.may_purge()?;
-        let purged = match request.into_inner().target {
-            Some(Target::Sid(name)) => {
-                let sid = Sid::new(&name).map_err(Invalid::from)?;
-                self.0.purge(move |key| key.sid == sid).await?
-            }
-            Some(Target::Prefix(name)) => {
-                let prefix = check::prefix(&name)?;
-                self.0.purge(move |key| key.sid.is_under(prefix.as_str())).await?
-            }
+        let v1::PurgeRequest { target, network } = request.into_inner();
+        let (name, scope) = match target {
+            Some(Target::Sid(name)) => (Sid::new(&name).map_err(Invalid::from)?, Scope::Exact),
+            Some(Target::Prefix(name)) => (check::prefix(&name)?, Scope::Prefix),
             None => return Err(Status::invalid_argument("a purge needs a SID or a prefix")),
         };
-        Ok(Response::new(v1::PurgeResponse { purged: purged as u64 }))
+        let (purged, unreached) = if network {
+            let routers = self.0.identity.network.routers().len() as u32;
+            let answer = self.0.purge_network(name, scope).await?;
+            (answer.copies, routers.saturating_sub(answer.routers))
+        } else {
+            let purge = Purge { id: 0, name, scope };
+            (self.0.purge(move |key| purge.covers(&key.sid)).await? as u64, 0)
+        };
+        Ok(Response::new(v1::PurgeResponse { purged, unreached }))
     }
 
     async fn impair(&self, request: Request<v1::ImpairRequest>) -> Answer<v1::ImpairResponse> {

@@ -21,7 +21,7 @@ pub use tokio_util::sync::CancellationToken;
 pub use self::address::{Address, InvalidAddress};
 pub use self::clock::Clock;
 pub use self::metrics::Metrics;
-pub use self::server::{BindError, Endpoint, Listen, Server};
+pub use self::server::{BindError, Endpoint, Listen, Server, next_connection};
 pub use self::stop::stop_signal;
 
 /// A number that differs in every call and every process, and that a peer cannot guess.

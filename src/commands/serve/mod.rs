@@ -2,6 +2,7 @@
 
 mod css;
 mod described;
+mod gateway;
 mod load;
 mod member;
 mod origin;
@@ -11,6 +12,8 @@ mod resolver;
 mod router;
 mod tuning;
 mod vehicle;
+
+use std::net::SocketAddr;
 
 use anyhow::{Context, Result};
 use cacheplane_runtime::client::Dialer;
@@ -43,6 +46,7 @@ enum Service {
     Planner(planner::Args),
     Router(router::Args),
     Origin(origin::Args),
+    Gateway(gateway::Args),
     Load(load::Args),
     Vehicle(vehicle::Args),
 }
@@ -55,6 +59,7 @@ pub(crate) fn run(args: Args, registry: &Registry) -> Result<()> {
         Service::Planner(args) => super::block_on(planner::run(args, registry)),
         Service::Router(args) => super::block_on(router::run(args, registry)),
         Service::Origin(args) => super::block_on(origin::run(args, registry)),
+        Service::Gateway(args) => super::block_on(gateway::run(args, registry)),
         Service::Vehicle(args) => super::block_on(vehicle::run(args, registry)),
         Service::Load(args) => super::block_on(load::run(args, registry)),
     }
@@ -123,7 +128,14 @@ impl Listening {
 
 /// Prints where `server` listens. A service goes on even if nobody reads that.
 fn announce(server: &Server, role: Role, name: &str) {
-    if let Ok(line) = serde_json::to_string(&server.endpoint(&role.to_string(), name)) {
+    announce_with(server, role, name, None);
+}
+
+/// As [`announce`], with the address of a gateway.
+fn announce_with(server: &Server, role: Role, name: &str, http: Option<SocketAddr>) {
+    let mut endpoint = server.endpoint(&role.to_string(), name);
+    endpoint.http = http;
+    if let Ok(line) = serde_json::to_string(&endpoint) {
         let _ = output::line(line);
     }
 }

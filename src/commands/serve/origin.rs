@@ -1,12 +1,12 @@
 use std::sync::Arc;
 
-use anyhow::{Result, anyhow};
-use cacheplane_origin::Origin;
+use anyhow::{Context, Result, anyhow};
+use cacheplane_origin::{Content, Origin, Times};
 use cacheplane_proto::check;
 use cacheplane_runtime::client::describe;
 use cacheplane_runtime::security::Role;
 use cacheplane_runtime::{Metrics, Server};
-use cacheplane_scenario::Experiment;
+use cacheplane_scenario::{Experiment, settings};
 use tokio::task::JoinSet;
 
 use super::member::{self, Member, Names, Resolvers};
@@ -31,6 +31,10 @@ pub(super) struct Args {
     #[arg(long, env = "CACHEPLANE_LEASE", value_name = "TIME", default_value = "15s")]
     lease: humantime::Duration,
 
+    /// Do not purge a folder's files at the start
+    #[arg(long, hide = true)]
+    routers_are_new: bool,
+
     #[command(flatten)]
     listening: Listening,
 }
@@ -51,6 +55,7 @@ pub(super) async fn run(args: Args, registry: &Registry) -> Result<()> {
         let (router, _) = network.origin_at(id);
         let address = directory.address(network, router).map_err(bad_input)?;
         let mut origin = Origin::new(name.clone(), network.router(router).name.clone(), address);
+        origin.routers_are_new = args.routers_are_new;
         origin.freshness = experiment.freshness();
         origin.resolvers = args.resolvers.or(&experiment.scenario().control.resolver)?;
         experiment.records(id).for_each(|record| origin.publications.extend(record.publications()));
@@ -58,6 +63,8 @@ pub(super) async fn run(args: Args, registry: &Registry) -> Result<()> {
 
         let server = Server::bind(&listen, Metrics::new(&[("origin", &name)])).await;
         let server = server.map_err(bad_input)?;
+        let wanted = experiment.scenario().content.as_ref();
+        origin.content = wanted.map(|it| content(it, server.metrics())).transpose()?;
         announce(&server, Role::Origin, &name);
         let (experiment, metrics, stop) =
             (experiment.clone(), server.metrics().clone(), stop.clone());
@@ -71,4 +78,15 @@ pub(super) async fn run(args: Args, registry: &Registry) -> Result<()> {
         });
     }
     member::all(origins).await
+}
+
+fn content(wanted: &settings::Content, metrics: &Metrics) -> Result<Content> {
+    let times = Times { timeout: wanted.timeout, max_age: wanted.max_age.unwrap_or_default() };
+    match (&wanted.directory, wanted.upstream.as_deref().unwrap_or_default()) {
+        (Some(path), _) => Content::directory(path, times, metrics)
+            .with_context(|| format!("content.directory: cannot read {}", path.display())),
+        (None, url) => Content::upstream(url, times, metrics)
+            .with_context(|| format!("content.upstream: cannot use {url}")),
+    }
+    .map_err(bad_input)
 }

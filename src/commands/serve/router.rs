@@ -1,5 +1,6 @@
 use anyhow::{Context, Result};
 use cacheplane_core::router::Config;
+use cacheplane_gateway::Gateway;
 use cacheplane_router::{Setup, labelled_metrics};
 use cacheplane_runtime::client::Services;
 use cacheplane_runtime::security::Role;
@@ -8,8 +9,9 @@ use cacheplane_scenario::settings::Control;
 use tokio::task::JoinSet;
 
 use super::described::Described;
+use super::gateway::Inside;
 use super::member::{self, Member, Names, Resolvers, first_given};
-use super::{Listening, announce};
+use super::{Listening, announce_with};
 use crate::Registry;
 use crate::commands::remote::{DEFAULT_CSS, DEFAULT_PLANNER, DEFAULT_POPULARITY};
 use crate::commands::run::speed;
@@ -64,6 +66,14 @@ pub(super) struct Args {
     #[arg(value_parser = clap::builder::BoolishValueParser::new())]
     no_link_delay: bool,
 
+    /// Also be an HTTP gateway, at this address
+    #[arg(long, env = "CACHEPLANE_HTTP", value_name = "ADDR")]
+    http: Option<Address>,
+
+    /// The same for any router of this process
+    #[arg(long, hide = true, value_name = "ADDR,NAME", value_parser = gateway_at)]
+    http_at: Vec<(Address, String)>,
+
     #[command(flatten)]
     listening: Listening,
 }
@@ -89,20 +99,37 @@ pub(super) async fn run(args: Args, registry: &Registry) -> Result<()> {
         }
         let server = Server::bind(&listen, labelled_metrics(&config)).await.map_err(bad_input)?;
         directory.insert(name.clone(), server.endpoint("router", &name).grpc.into());
-        bound.push((name, config, server));
+        let own = args.http_at.iter().find(|it| it.1 == name).map(|it| &it.0);
+        let clients = match own.or(args.http.as_ref().filter(|_| bound.is_empty())) {
+            Some(address) => Some(listen.bind(address).await.map_err(bad_input)?),
+            None => None,
+        };
+        bound.push((name, config, server, clients));
     }
     let (mut routers, regions) = (JoinSet::new(), blueprint.region_names());
-    for (name, config, server) in bound {
+    for (name, config, server, clients) in bound {
+        let (id, metrics) = (config.id, server.metrics().clone());
         let services = args.services(&config, &control, &regions)?;
         let mut setup = Setup::new(config, &directory).map_err(bad_input)?;
         (setup.queue, setup.wired) = (blueprint.queue, !args.no_link_delay);
         (setup.services, setup.dialer) = (services, dialer.clone());
-        announce(&server, Role::Router, &name);
+        announce_with(&server, Role::Router, &name, clients.as_ref().map(|it| it.1));
         let router = setup.start(server).with_context(|| format!("cannot start {name}"))?;
+        if let Some((clients, _)) = clients {
+            let access =
+                Inside { router: router.handle().clone(), routers: network.routers().len() };
+            let gateway = Gateway::new(access, network.clone(), id, template.timeout, &metrics);
+            tokio::spawn(gateway.serve(clients));
+        }
         let serving = router.serve(stop.clone());
         routers.spawn(async move { serving.await.with_context(|| format!("{name} has failed")) });
     }
     member::all(routers).await
+}
+
+fn gateway_at(text: &str) -> Result<(Address, String)> {
+    let (address, name) = text.split_once(',').context("it needs two parts")?;
+    Ok((address.parse()?, name.to_owned()))
 }
 
 impl Args {

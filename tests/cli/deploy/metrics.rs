@@ -53,7 +53,9 @@ impl Drop for Held {
 fn scrapes() -> Vec<(String, String)> {
     let folder = TempDir::new().unwrap();
     let small = |strategy| vec!["topology.levels=2", "workload.rate=1", strategy];
+    let content = format!("content.directory={}", folder.path().display());
     let networks = [
+        ("quickstart", vec!["topology.levels=1", &content, "content.gateways=apart"]),
         ("quickstart", small("strategy.name=planned")),
         ("quickstart", small("strategy.name=apdr")),
         ("cvr", vec!["vehicles.city.cars=2", "vehicles.city.buses=0"]),

@@ -111,7 +111,7 @@ impl<'a> Link<'a> {
     async fn next(&mut self, what: &str) -> Verdict<Kind> {
         loop {
             match self.packet(what).await? {
-                Kind::LinkState(_) => {}
+                Kind::LinkState(_) | Kind::Purge(_) | Kind::Purged(_) => {}
                 kind => return Ok(kind),
             }
         }

@@ -40,7 +40,10 @@ impl<'a> Stage<'a> {
         let (router, resolver) =
             (probe.connect().await?, probe.connect_to(resolver, Role::Resolver).await?);
         resolver.publish(&[more(location), vec![probe.prefix("", location)]].concat()).await?;
-        router.afterwards(PurgeRequest { target: Some(Doomed::Prefix(probe.sid(""))) });
+        router.afterwards(PurgeRequest {
+            target: Some(Doomed::Prefix(probe.sid(""))),
+            network: false,
+        });
         let origin = Link::open(&probe.connect().await?, hello(PeerKind::Origin, location)).await?;
         let consumer = Link::visitor(&router).await?;
         let mut stage = Self { router, resolver, consumer, origin, location };

@@ -63,7 +63,8 @@ async fn purge(probe: &Probe<'_>) -> Verdict {
     let mut stage = holding(probe, &["/a", "/a/b", "/ab", "/c", "/c/d"]).await?;
     let (sid, prefix) = (Target::Sid(probe.sid("/c")), Target::Prefix(probe.sid("/a")));
     for (target, purged) in [(sid.clone(), 1), (sid, 0), (prefix, 2)] {
-        let answer = stage.router.call(PurgeRequest { target: Some(target) }).await?;
+        let answer =
+            stage.router.call(PurgeRequest { target: Some(target), network: false }).await?;
         same("purged", answer.purged, purged)?;
     }
     same("the copies", stored(&stage, 0).await?, ["/ab", "/c/d"])?;

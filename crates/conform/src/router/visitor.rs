@@ -76,7 +76,7 @@ async fn answered_once(probe: &Probe<'_>) -> Verdict {
 async fn consumer_data(probe: &Probe<'_>) -> Verdict {
     let client = probe.connect().await?;
     let (mut link, request) = (Link::visitor(&client).await?, probe.request("/a", 1));
-    client.afterwards(PurgeRequest { target: Some(Target::Sid(probe.sid("/a"))) });
+    client.afterwards(PurgeRequest { target: Some(Target::Sid(probe.sid("/a"))), network: false });
     link.stream.send(batch([Kind::Data(data(&request, "forged")), Kind::Request(request)]));
     let answer = link.next("an answer").await?;
     let is_forged = matches!(&answer, Kind::Data(data) if data.payload == "forged");
@@ -175,12 +175,12 @@ async fn invalid_calls(probe: &Probe<'_>) -> Verdict {
         if let Some(key) = key {
             let list = ListCopiesRequest { after: Some(key.clone()), page_size: 1 };
             client.refuses(list, Code::InvalidArgument).await?;
-            let purge = PurgeRequest { target: Some(Target::Sid(key.sid)) };
+            let purge = PurgeRequest { target: Some(Target::Sid(key.sid)), network: false };
             client.refuses(purge, Code::InvalidArgument).await?;
         }
     }
     for target in [Some(Target::Prefix(probe.long_sid("/", 1025))), None] {
-        client.refuses(PurgeRequest { target }, Code::InvalidArgument).await?;
+        client.refuses(PurgeRequest { target, network: false }, Code::InvalidArgument).await?;
     }
     Ok(())
 }
@@ -213,7 +213,7 @@ async fn message_limit(probe: &Probe<'_>) -> Verdict {
 
 async fn permissions(probe: &Probe<'_>) -> Verdict {
     let denied = probe.connect_denied().await?;
-    let purge = PurgeRequest { target: Some(Target::Sid(probe.sid("/a"))) };
+    let purge = PurgeRequest { target: Some(Target::Sid(probe.sid("/a"))), network: false };
     denied.refuses(purge, Code::PermissionDenied).await?;
     let links = vec![Impairment { neighbour: probe.name("router"), ..Default::default() }];
     denied.refuses(ImpairRequest { links }, Code::PermissionDenied).await?;

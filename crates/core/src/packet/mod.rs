@@ -1,6 +1,7 @@
 //! What crosses a link.
 
 mod fields;
+mod purge;
 mod version;
 
 use std::fmt;
@@ -8,6 +9,7 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 pub use fields::{Field, Fields, Word};
+pub use purge::{Purge, Purged};
 use serde::{Deserialize, Serialize};
 use sha2::{Digest as _, Sha256};
 pub use version::Version;
@@ -27,6 +29,10 @@ pub enum Packet {
     Refusal(Box<Refusal>),
     /// Is flooded to every router.
     LinkState(Box<LinkState>),
+    /// Is flooded to every router and origin.
+    Purge(Box<Purge>),
+    /// Comes back from a router that was sent a purge.
+    Purged(Box<Purged>),
 }
 
 /// What stores and pending requests are keyed by.
@@ -71,6 +77,9 @@ pub struct Request {
     pub hops: u32,
     /// It was sent during the warm-up, so results leave it out.
     pub warmup: bool,
+    /// For the origin alone, such as an HTTP request. With one, a request is for the present, and
+    /// the version that answers it replaces the earlier ones in every store that it passes.
+    pub envelope: Option<Arc<Bytes>>,
     /// The strategy's own fields.
     pub fields: Fields,
 }
@@ -101,6 +110,8 @@ pub struct Data {
     pub hops: u32,
     /// The request joined a pending one somewhere.
     pub aggregated: bool,
+    /// Its origin lets no router store it.
+    pub transient: bool,
     /// Copies evicted to store it so far. A fork starts again from 0, so each counts once.
     pub evictions: u32,
     /// The strategy's own fields.
@@ -157,10 +168,15 @@ impl Packet {
     pub fn wire_size(&self) -> u64 {
         let named = |key: &Key| key.sid.as_str().len() as u64;
         let body = match self {
-            Self::Request(request) => named(&request.key) + request.fields.wire_size(),
+            Self::Request(request) => {
+                let envelope = request.envelope.as_ref().map_or(0, |it| it.len() as u64);
+                named(&request.key) + request.fields.wire_size() + envelope
+            }
             Self::Data(data) => named(&data.key) + data.fields.wire_size() + data.payload.size,
             Self::Refusal(refusal) => named(&refusal.key),
             Self::LinkState(state) => 4 * state.down.len() as u64,
+            Self::Purge(purge) => purge.name.as_str().len() as u64,
+            Self::Purged(_) => 0,
         };
         body.saturating_add(Self::HEADER_BYTES)
     }
@@ -257,6 +273,7 @@ impl Request {
             progress: Progress::START,
             hops: 1,
             warmup: false,
+            envelope: None,
             fields: Fields::default(),
         }
     }
@@ -288,8 +305,17 @@ impl Data {
     /// An origin's answer, as it reaches the origin's router.
     #[inline]
     pub fn new(key: Key, token: u64, payload: Payload) -> Self {
-        let fields = Fields::default();
-        Self { key, token, payload, cache: None, hops: 1, aggregated: false, evictions: 0, fields }
+        Self {
+            key,
+            token,
+            payload,
+            cache: None,
+            hops: 1,
+            aggregated: false,
+            transient: false,
+            evictions: 0,
+            fields: Fields::default(),
+        }
     }
 }
 

@@ -58,7 +58,7 @@ impl Router {
     #[inline]
     fn deliver(&mut self, mut data: Box<Data>) {
         let Some(entry) = self.pending.remove(&data.key, data.token) else { return };
-        let Entry { mut key, lead, joined, upstream, since, reserved, .. } = entry;
+        let Entry { mut key, lead, joined, upstream, since, reserved, purged, .. } = entry;
         self.cx.store.release(reserved);
         let passage =
             Passage { from: upstream, to: lead.port, position: lead.hops, since, joined: &joined };
@@ -66,7 +66,12 @@ impl Router {
         let asked = key.version;
         key.version = data.payload.version().map_or(asked, |version| version.timestamp);
         data.key.version = key.version;
-        self.admit(key, &mut data, &passage);
+        if !(data.transient || purged) {
+            if lead.wants_present && data.payload.version().is_some() {
+                self.cx.store.remove_earlier(&key);
+            }
+            self.admit(key, &mut data, &passage);
+        }
         data.key.version = asked;
         data.hops = data.hops.saturating_add(1);
         if lead.hops == 1 {

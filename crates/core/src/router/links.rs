@@ -20,6 +20,7 @@ impl Router {
                 entry.upstream == port && !matches!(entry.stage, Stage::Answered)
             });
             lost.into_iter().for_each(|entry| self.fail(entry, Failure::NoRoute));
+            self.give_up_waves(Some(port), None);
         } else if self.cx.network().neighbour(here, port).is_some() {
             // The neighbour may have restarted, or been cut off while things changed.
             let known: Vec<LinkState> = self.cx.forwarding.states().cloned().collect();

@@ -7,6 +7,7 @@ mod data;
 mod forwarding;
 mod links;
 mod pending;
+mod purging;
 mod requests;
 mod resolving;
 mod timeouts;
@@ -21,6 +22,7 @@ pub use counters::{Counter, Counters};
 use data::Held;
 use pending::Pending;
 pub(crate) use pending::Waiter;
+use purging::Purging;
 use resolving::Resolving;
 
 use crate::control::{Notice, Query};
@@ -103,6 +105,7 @@ pub struct Router {
     gathers: bool,
     pending: Pending,
     resolving: Resolving,
+    purging: Purging,
     held: Map<u64, Held>,
     gathering: Vec<(Key, u64)>,
     last_token: u64,
@@ -127,6 +130,7 @@ impl Router {
             strategy,
             pending: Pending::default(),
             resolving: Resolving::default(),
+            purging: Purging::new(),
             held: Map::default(),
             gathering: Vec::new(),
             // Answers to the requests of an earlier life must not match this one's.
@@ -147,6 +151,8 @@ impl Router {
             Packet::Data(data) => self.data_in(port, data),
             Packet::Refusal(refusal) => self.refusal_in(port, &refusal),
             Packet::LinkState(state) => self.link_state_in(port, &state),
+            Packet::Purge(purge) => self.purge_in(port, &purge),
+            Packet::Purged(answer) => self.purged_in(port, *answer),
         }
         self.resume_released();
     }
@@ -196,13 +202,6 @@ impl Router {
     #[inline]
     pub fn actions(&mut self) -> impl Iterator<Item = Action> {
         std::iter::from_fn(|| self.cx.actions.pop_front())
-    }
-
-    /// Drops every copy that is `doomed`, committed or not, and returns how many went.
-    pub fn purge(&mut self, doomed: impl Fn(&Key) -> bool) -> usize {
-        let keys = self.cx.store.copies().map(|copy| &copy.key).filter(|key| doomed(key));
-        let keys: Vec<Key> = keys.cloned().collect();
-        keys.iter().filter(|key| self.cx.store.remove(key)).count()
     }
 
     /// The content store.

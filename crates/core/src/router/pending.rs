@@ -21,6 +21,8 @@ pub(super) struct Entry {
     pub stage: Stage,
     pub reserved: u64,
     pub digest: Option<Arc<Digest>>,
+    /// A purge has overtaken it, so nobody joins it and its data is not stored.
+    pub purged: bool,
 }
 
 /// The request that went upstream, as it was when it arrived.
@@ -31,6 +33,7 @@ pub(super) struct Lead {
     pub hops: u32,
     pub location: Option<OriginId>,
     pub warmup: bool,
+    pub wants_present: bool,
 }
 
 /// A request that is kept whole while it waits.
@@ -59,7 +62,7 @@ impl Lead {
     #[inline]
     pub(super) fn of(port: Port, request: &Request) -> Self {
         let Request { token, hops, location, warmup, .. } = *request;
-        Self { port, token, hops, location, warmup }
+        Self { port, token, hops, location, warmup, wants_present: request.envelope.is_some() }
     }
 }
 
@@ -113,6 +116,7 @@ impl Pending {
             entry.key == *key
                 && entry.progress.is_further_than(*progress)
                 && Some(entry.since) > oldest
+                && !entry.purged
         };
         let Some(entry) = self.entries.find_mut(key.table_hash(), joinable) else {
             return Some(waiter);
@@ -139,6 +143,10 @@ impl Pending {
         let removed: Vec<Entry> = self.entries.extract_if(|entry| doomed(entry)).collect();
         self.joined -= removed.iter().map(|entry| entry.joined.len()).sum::<usize>();
         removed
+    }
+
+    pub(super) fn mark_purged(&mut self, doomed: impl Fn(&Key) -> bool) {
+        self.entries.iter_mut().for_each(|entry| entry.purged |= doomed(&entry.key));
     }
 
     pub(super) fn oldest(&self) -> Option<Time> {

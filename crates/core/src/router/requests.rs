@@ -112,6 +112,7 @@ impl Router {
             stage: Stage::AtRouter,
             reserved: 0,
             digest: request.digest.clone(),
+            purged: false,
         };
         if self.gathers {
             self.gathering.push((entry.key.clone(), entry.token));

@@ -35,8 +35,10 @@ impl Router {
         for waiter in self.resolving.remove_asked_by(overdue) {
             self.turn_away(waiter, Failure::Timeout);
         }
+        self.give_up_waves(None, Some(overdue));
         let held = self.held.values().map(|held| held.since);
-        let oldest = held.chain(self.pending.oldest()).chain(self.resolving.oldest()).min();
+        let others = [self.pending.oldest(), self.resolving.oldest(), self.purging.oldest()];
+        let oldest = held.chain(others.into_iter().flatten()).min();
         let soonest = self.cx.now + self.timeout / SWEEPS_PER_TIMEOUT;
         self.sweep_at = oldest.map_or(Time::NEVER, |since| soonest.max(since + self.timeout));
     }

@@ -197,6 +197,18 @@ impl Store {
         true
     }
 
+    /// Drops the versions of an object that were made before the one of `key`.
+    pub(crate) fn remove_earlier(&mut self, key: &Key) {
+        let first = Key { version: 0, ..key.clone() }.version_order();
+        let earlier = self.versions.range((first, 0)..(key.version_order(), 0));
+        for slot in earlier.map(|&(_, slot)| slot).collect::<Vec<_>>() {
+            if self.slots[slot as usize].key.sid == key.sid {
+                self.detach(slot);
+                self.vacate(slot);
+            }
+        }
+    }
+
     /// Drops a copy that is not committed, and counts an eviction.
     pub(crate) fn evict(&mut self, key: &Key) -> bool {
         let evicted =

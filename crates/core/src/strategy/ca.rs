@@ -74,7 +74,7 @@ impl Ca {
     fn rank(&mut self, cx: &mut Context, request: &mut Request) {
         let Some(reporter) = &mut self.reporter else { return };
         if self.sample == 1.0 || cx.random().random_bool(self.sample) {
-            reporter.count(cx, &request.key.sid, request.size, None);
+            reporter.count(cx, &request.key, request.size, None);
         }
         if cx.now() >= self.ranks_expire {
             cx.count(Counter::PopularityFallbacks);

@@ -6,7 +6,7 @@ use std::time::Duration;
 use crate::control::Query;
 use crate::control::popularity::{Count, MAX_REPORT, Registration, Report};
 use crate::network::OriginId;
-use crate::packet::Data;
+use crate::packet::{Data, Key};
 use crate::router::Context;
 use crate::store::Unit;
 use crate::{Map, Sid};
@@ -48,10 +48,14 @@ impl Reporter {
     pub(super) fn count(
         &mut self,
         cx: &mut Context,
-        sid: &Sid,
+        Key { sid, chunk, .. }: &Key,
         size: Option<u64>,
         origin: Option<OriginId>,
     ) {
+        // An object is no more popular for having many chunks.
+        if *chunk != 0 {
+            return;
+        }
         if self.counts.is_empty() {
             cx.wake_at(cx.now() + self.interval);
         }

@@ -7,5 +7,6 @@ mod e2apc;
 mod net;
 mod pipeline;
 mod planned;
+mod purging;
 mod routes;
 mod versions;

@@ -8,7 +8,7 @@ use cacheplane_core::control::css::{Parameters, Path};
 use cacheplane_core::control::resolver::{Namespace, Record, Scope};
 use cacheplane_core::control::{Notice, Query};
 use cacheplane_core::network::*;
-use cacheplane_core::packet::{Data, Failure, Key, Packet, Payload, Request, Version};
+use cacheplane_core::packet::{Data, Failure, Key, Packet, Payload, Purged, Request, Version};
 use cacheplane_core::router::{Action, Config, Counter, Router};
 use cacheplane_core::strategy::Registry;
 use cacheplane_core::{Sid, Time};
@@ -55,6 +55,7 @@ pub struct Net {
     pub explanations: Vec<Box<str>>,
     pub queries: Vec<(RouterId, Query)>,
     pub endings: Vec<Result<Data, Failure>>,
+    pub purged: Vec<Purged>,
     in_flight: Vec<(RouterId, Port, Packet)>,
 }
 
@@ -89,6 +90,7 @@ impl Net {
             explanations: Vec::new(),
             queries: Vec::new(),
             endings: Vec::new(),
+            purged: Vec::new(),
             in_flight: Vec::new(),
         }
     }
@@ -192,6 +194,8 @@ impl Net {
                 }
                 (Peer::Consumer(_), Packet::Data(data)) => self.endings.push(Ok(*data)),
                 (Peer::Consumer(_), Packet::Refusal(it)) => self.endings.push(Err(it.failure)),
+                (Peer::Origin(_), Packet::Purge(_)) => {}
+                (Peer::Consumer(_), Packet::Purged(it)) => self.purged.push(*it),
                 other => panic!("a host was sent {other:?}"),
             },
             Action::Ask(query) => {

@@ -3,6 +3,7 @@
 //! An `Option` is a key that does not apply to every scenario, or whose default depends on the
 //! inputs. [`Experiment::scenario`](crate::Experiment::scenario) has all that apply filled in.
 
+mod content;
 mod faults;
 mod overrides;
 mod read;
@@ -25,6 +26,7 @@ use serde_json::Value;
 
 use crate::Error;
 use crate::error::{listed, unknown};
+pub use content::{Content, Gateways};
 pub use faults::{Fault, FaultKind, Service};
 pub use sensors::Sensors;
 pub(crate) use source::Source;
@@ -67,6 +69,9 @@ pub struct Scenario {
     pub cache: Cache,
     /// What is asked for, and when.
     pub workload: Workload,
+    /// Real content, which gateways serve over HTTP.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub content: Option<Content>,
     /// Who stores what.
     pub strategy: Strategy,
     /// Each router's limits.
@@ -97,6 +102,7 @@ impl Default for Scenario {
             origins: Origins::default(),
             cache: Cache::default(),
             workload: Workload::default(),
+            content: None,
             strategy: Strategy::default(),
             router: Router::default(),
             control: Control::default(),
@@ -297,6 +303,9 @@ impl Scenario {
         settle_hosts(&source, "origins", *count, on, at, "root")?;
         if at.is_empty() {
             count.get_or_insert(1);
+        }
+        if let Some(content) = &mut self.content {
+            content.settle(&mut self.router, &source)?;
         }
         let Router { timeout, max_pending, .. } = self.router;
         source.require(!timeout.is_zero(), &["router", "timeout"], "longer than 0s")?;

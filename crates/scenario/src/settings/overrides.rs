@@ -48,6 +48,8 @@ impl Override {
             ("topology", "generator") => &[&["file", "format"], topology::SHAPE_KEYS],
             ("consumers" | "origins", "at") => &[&["count", "on"]],
             ("consumers" | "origins", "count" | "on") => &[&["at"]],
+            ("content", "directory") => &[&["upstream"]],
+            ("content", "upstream") => &[&["directory"]],
             ("vehicles", "contacts") => &[&["city", "start"]],
             ("workload", "trace") => &[workload::GENERATED_KEYS],
             ("workload", "sensors") if current.is_none() => &[workload::GENERATED_KEYS],

@@ -13,8 +13,12 @@ use crate::error::{Error, Fault, unknown};
 use crate::input::Input;
 
 /// The keys that name a file.
-pub(super) const PATHS: [[&str; 2]; 3] =
-    [["vehicles", "contacts"], ["topology", "file"], ["workload", "trace"]];
+pub(super) const PATHS: [[&str; 2]; 4] = [
+    ["content", "directory"],
+    ["vehicles", "contacts"],
+    ["topology", "file"],
+    ["workload", "trace"],
+];
 
 const MAX_BYTES: usize = 16 << 20;
 

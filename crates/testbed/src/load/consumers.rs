@@ -108,7 +108,7 @@ impl Consumers {
                     let Some(open) = self.claim(refusal.token, &refusal.key) else { continue };
                     self.fail(now, open, refusal.failure);
                 }
-                Packet::Request(_) | Packet::LinkState(_) => {}
+                _ => {}
             }
         }
     }

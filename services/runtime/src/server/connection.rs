@@ -33,7 +33,7 @@ pub(super) fn accept(
     stream::unfold(listener, move |listener| {
         let (open, places, cut) = (open.clone(), places.clone(), cut.child_token());
         async move {
-            let (socket, _place) = next(&listener, &places).await;
+            let (socket, _place) = next_connection(&listener, &places).await;
             open.increment(1);
             let (cut, silence) = (Box::pin(cut.cancelled_owned()), Box::pin(sleep(SILENCE)));
             Some((Ok(Connection { socket, cut, silence, heard: false, open, _place }), listener))
@@ -42,7 +42,7 @@ pub(super) fn accept(
 }
 
 /// The next connection that there is a place for.
-pub(super) async fn next(
+pub async fn next_connection(
     listener: &TcpListener,
     places: &Arc<Semaphore>,
 ) -> (TcpStream, OwnedSemaphorePermit) {

@@ -19,6 +19,7 @@ use tonic::service::Routes;
 use tonic_health::ServingStatus;
 use tower::Service;
 
+pub use self::connection::next_connection;
 use crate::security::Tls;
 use crate::{Address, Metrics};
 
@@ -49,6 +50,11 @@ impl Listen {
     pub fn new(grpc: Address) -> Self {
         Self { grpc, metrics: None, tls: None, insecure: false }
     }
+
+    /// Takes a further port, under the same rule about other machines.
+    pub async fn bind(&self, address: &Address) -> Result<(TcpListener, SocketAddr), BindError> {
+        bind(address, self.tls.is_some() || self.insecure).await
+    }
 }
 
 /// A server that is up. `serve` prints it as one line of JSON.
@@ -65,6 +71,9 @@ pub struct Endpoint {
     pub grpc: SocketAddr,
     /// Where it serves `/metrics`.
     pub metrics: Option<SocketAddr>,
+    /// Where a gateway serves content.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub http: Option<SocketAddr>,
 }
 
 /// Why a server cannot listen.
@@ -98,10 +107,9 @@ pub struct Server {
 impl Server {
     /// Takes the ports. Connections wait there until [`Server::serve`].
     pub async fn bind(listen: &Listen, metrics: Metrics) -> Result<Self, BindError> {
-        let anywhere = listen.tls.is_some() || listen.insecure;
-        let grpc = bind(&listen.grpc, anywhere).await?;
+        let grpc = listen.bind(&listen.grpc).await?;
         let scrapes = match &listen.metrics {
-            Some(address) => Some(bind(address, anywhere).await?),
+            Some(address) => Some(listen.bind(address).await?),
             None => None,
         };
         let (tls, routes) = (listen.tls.clone(), Routes::default());
@@ -121,6 +129,7 @@ impl Server {
             pid: std::process::id(),
             grpc: self.grpc.1,
             metrics: self.scrapes.as_ref().map(|&(_, address)| address),
+            http: None,
         }
     }
 

@@ -38,7 +38,7 @@ async fn accept(listener: Option<TcpListener>, metrics: &Metrics) -> Infallible 
     let Some(listener) = listener else { return pending().await };
     let places = Arc::new(Semaphore::new(MAX_SCRAPES));
     loop {
-        let (socket, place) = connection::next(&listener, &places).await;
+        let (socket, place) = connection::next_connection(&listener, &places).await;
         let metrics = metrics.clone();
         let service = service_fn(move |request| {
             ready(Ok::<_, Infallible>(answer(request.uri().path(), &metrics)))

@@ -132,7 +132,7 @@ impl Strategy for Planned {
             self.review(cx);
         }
         if let Some(reporter) = self.reporter.as_mut().filter(|_| request.at_access()) {
-            reporter.count(cx, &request.key.sid, request.size, request.location);
+            reporter.count(cx, &request.key, request.size, request.location);
         }
     }
 

@@ -1,0 +1,18 @@
+//! What gateways and origins agree on: the rules of a shared HTTP cache (RFC 9111), and the keys
+//! and fields of `content.proto`. Nothing here does I/O or reads a clock.
+
+pub mod fields;
+pub mod keys;
+
+mod directives;
+mod selection;
+mod sharing;
+#[cfg(test)]
+mod tests;
+
+pub use directives::Directives;
+pub use selection::{Selection, same_entity, select};
+pub use sharing::{Terms, has_credentials, strong_validator, suits, variant};
+
+/// The size of a chunk, and of the largest body that travels with its head.
+pub const CHUNK: usize = 256 << 10;

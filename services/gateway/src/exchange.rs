@@ -1,0 +1,113 @@
+//! One client's own exchange with the upstream, under keys that nobody else asks for.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use bytes::Bytes;
+use cacheplane_core::Sid;
+use cacheplane_proto::v1::http_answer::Kind as Answer;
+use cacheplane_proto::v1::http_ask::Kind as Ask;
+use cacheplane_proto::v1::http_head::Body as Carried;
+use cacheplane_proto::v1::http_step::Kind as Step;
+use cacheplane_proto::v1::{HttpHead, HttpPiece, HttpSignal, HttpStep};
+use cacheplane_web::{CHUNK, keys};
+use http::StatusCode;
+use http_body_util::BodyExt;
+use hyper::body::Incoming;
+use tokio::sync::OwnedSemaphorePermit;
+
+use crate::asking::{Trouble, envelope};
+use crate::listening::IDLE;
+use crate::responding::Asked;
+use crate::{Access, Gateway};
+
+/// How long bytes of a request's body wait for others to travel with.
+const LINGER: Duration = Duration::from_millis(5);
+
+/// Dropping it lets the origin drop its connection to the upstream.
+pub(crate) struct Exchange<A: Access> {
+    gateway: Arc<Gateway<A>>,
+    sid: Sid,
+    id: u64,
+    steps: u64,
+    is_open: bool,
+    _place: OwnedSemaphorePermit,
+}
+
+impl<A: Access> Exchange<A> {
+    /// Sends the request and its body, and waits for the response to start.
+    pub(crate) async fn open(
+        gateway: Arc<Gateway<A>>,
+        asked: &Asked,
+        body: Option<Incoming>,
+    ) -> Result<(HttpHead, Self), Trouble> {
+        let (sid, id, _place) = (asked.sid.clone(), asked.exchange, gateway.place()?);
+        let mut exchange = Self { gateway, sid, id, steps: 0, is_open: true, _place };
+        // With a body, the upstream has nothing to act on yet.
+        let may_repeat = asked.method.is_safe() || body.is_some();
+        let request = Step::Open(asked.to_wire(body.is_some()));
+        let mut answer = exchange.step(request, may_repeat).await?;
+        if let Some(mut body) = body {
+            let (mut unsent, mut last) = (Bytes::new(), false);
+            while matches!(answer, Answer::Later(_)) && !last {
+                let piece = next_piece(&mut body, &mut unsent).await?;
+                last = piece.last;
+                answer = exchange.step(Step::Upload(piece), true).await?;
+            }
+        }
+        let Answer::Head(head) = answer else { return Err(answer.into()) };
+        exchange.is_open = exchange.steps > 1 || matches!(head.body, Some(Carried::Start(_)));
+        Ok((head, exchange))
+    }
+
+    /// More of the response's body.
+    pub(crate) async fn download(&mut self) -> Result<HttpPiece, Trouble> {
+        match self.step(Step::Download(HttpSignal {}), true).await? {
+            Answer::Piece(piece) => Ok(piece),
+            other => Err(other.into()),
+        }
+    }
+
+    fn step(
+        &mut self,
+        step: Step,
+        may_repeat: bool,
+    ) -> impl Future<Output = Result<Answer, Trouble>> + use<A> {
+        let key = keys::private(&self.sid, self.id, self.steps);
+        let envelope = envelope(Ask::Step(HttpStep { number: self.steps, kind: Some(step) }));
+        self.steps += 1;
+        let gateway = self.gateway.clone();
+        async move { Ok(gateway.ask(key, envelope, may_repeat).await?.answer) }
+    }
+}
+
+impl<A: Access> Drop for Exchange<A> {
+    fn drop(&mut self) {
+        if self.is_open
+            && let Ok(runtime) = tokio::runtime::Handle::try_current()
+        {
+            runtime.spawn(self.step(Step::Close(HttpSignal {}), false));
+        }
+    }
+}
+
+/// Up to a chunk of a request's body. What was read beyond that stays in `unsent`.
+async fn next_piece(body: &mut Incoming, unsent: &mut Bytes) -> Result<HttpPiece, Trouble> {
+    const BROKEN: Trouble = Trouble::new(StatusCode::BAD_REQUEST, "the request's body broke off");
+    let (mut data, mut last) = (Vec::new(), false);
+    while data.len() < CHUNK && !last {
+        if unsent.is_empty() {
+            let patience = if data.is_empty() { IDLE } else { LINGER };
+            match tokio::time::timeout(patience, body.frame()).await {
+                Ok(Some(frame)) => {
+                    *unsent = frame.map_err(|_| BROKEN)?.into_data().unwrap_or_default()
+                }
+                Ok(None) => last = true,
+                Err(_) if data.is_empty() => return Err(BROKEN),
+                Err(_) => break,
+            }
+        }
+        data.extend_from_slice(&unsent.split_to(unsent.len().min(CHUNK - data.len())));
+    }
+    Ok(HttpPiece { data: data.into(), last })
+}

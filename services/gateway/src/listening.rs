@@ -1,0 +1,139 @@
+//! Clients' connections: bounded in number, and closed when nothing moves.
+
+use std::convert::Infallible;
+use std::io::{self, IoSlice};
+use std::pin::Pin;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::task::{Context, Poll};
+use std::time::Duration;
+
+use cacheplane_runtime::next_connection;
+use futures_util::FutureExt;
+use hyper::service::service_fn;
+use hyper_util::rt::{TokioExecutor, TokioIo};
+use hyper_util::server::conn::auto::Builder;
+use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
+use tokio::net::{TcpListener, TcpStream};
+use tokio::sync::Semaphore;
+
+use crate::{Access, Gateway};
+
+const MOST_CONNECTIONS: usize = 4096;
+const MOST_STREAMS_EACH: u32 = 128;
+/// It also bounds a request's head.
+const BUFFER: usize = 64 << 10;
+/// How long a client may keep the gateway waiting.
+pub(crate) const IDLE: Duration = Duration::from_secs(60);
+/// After a request's first bytes, only this many more count as movement.
+const TRICKLE: usize = 1024;
+
+impl<A: Access> Gateway<A> {
+    /// Serves HTTP/1.1, and HTTP/2 to clients that start with it.
+    pub async fn serve(self, listener: TcpListener) -> Infallible {
+        let (gateway, places) = (Arc::new(self), Arc::new(Semaphore::new(MOST_CONNECTIONS)));
+        loop {
+            let (socket, place) = next_connection(&listener, &places).await;
+            let gateway = gateway.clone();
+            tokio::spawn(async move {
+                gateway.series.connections.increment(1);
+                gateway.converse(socket).await;
+                gateway.series.connections.decrement(1);
+                drop(place);
+            });
+        }
+    }
+
+    async fn converse(self: &Arc<Self>, socket: TcpStream) {
+        let mut builder = Builder::new(TokioExecutor::new());
+        builder.http1().max_buf_size(BUFFER).header_read_timeout(None);
+        builder.http2().max_concurrent_streams(MOST_STREAMS_EACH).max_send_buf_size(BUFFER);
+        builder.http2().max_header_list_size(BUFFER as u32);
+        let moved = Arc::new(AtomicBool::new(false));
+        let watched = TokioIo::new(Watched { socket, moved: moved.clone(), read: 0 });
+        let gateway = self.clone();
+        let service =
+            service_fn(move |request| gateway.clone().respond(request).map(Ok::<_, Infallible>));
+        // One timer for the connection costs less than one for each request.
+        let idle = async {
+            loop {
+                tokio::time::sleep(IDLE.max(self.timeout * 3)).await;
+                if !moved.swap(false, Ordering::Relaxed) {
+                    return;
+                }
+            }
+        };
+        tokio::select! {
+            biased;
+            _ = builder.serve_connection(watched, service) => {}
+            () = idle => {}
+        }
+    }
+}
+
+struct Watched {
+    socket: TcpStream,
+    moved: Arc<AtomicBool>,
+    /// Since the last write, or the last full trickle.
+    read: usize,
+}
+
+impl Watched {
+    fn wrote(&mut self, outcome: Poll<io::Result<usize>>) -> Poll<io::Result<usize>> {
+        if outcome.is_ready() {
+            self.read = 0;
+            self.moved.store(true, Ordering::Relaxed);
+        }
+        outcome
+    }
+}
+
+impl AsyncRead for Watched {
+    fn poll_read(
+        mut self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+        buffer: &mut ReadBuf<'_>,
+    ) -> Poll<io::Result<()>> {
+        let before = buffer.filled().len();
+        let outcome = Pin::new(&mut self.socket).poll_read(cx, buffer);
+        let read = buffer.filled().len() - before;
+        self.read += read;
+        if read > 0 && (self.read == read || self.read >= TRICKLE) {
+            self.moved.store(true, Ordering::Relaxed);
+            self.read = (self.read % TRICKLE).max(1);
+        }
+        outcome
+    }
+}
+
+impl AsyncWrite for Watched {
+    fn poll_write(
+        mut self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+        bytes: &[u8],
+    ) -> Poll<io::Result<usize>> {
+        let outcome = Pin::new(&mut self.socket).poll_write(cx, bytes);
+        self.wrote(outcome)
+    }
+
+    fn poll_write_vectored(
+        mut self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+        slices: &[IoSlice<'_>],
+    ) -> Poll<io::Result<usize>> {
+        let outcome = Pin::new(&mut self.socket).poll_write_vectored(cx, slices);
+        self.wrote(outcome)
+    }
+
+    fn is_write_vectored(&self) -> bool {
+        self.socket.is_write_vectored()
+    }
+
+    fn poll_flush(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
+        Pin::new(&mut self.socket).poll_flush(cx)
+    }
+
+    fn poll_shutdown(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
+        Pin::new(&mut self.socket).poll_shutdown(cx)
+    }
+}

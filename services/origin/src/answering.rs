@@ -1,0 +1,108 @@
+//! An origin's end of its link.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use cacheplane_core::Sid;
+use cacheplane_core::packet::{Data, Failure, Packet, Payload, Purge, Request, Version};
+use cacheplane_proto::packet::MAX_PAYLOAD;
+use cacheplane_runtime::link::{Link, Outbox};
+use tokio::task::JoinSet;
+
+use crate::{Content, Series, generated};
+
+/// The most requests of gateways that may be under way.
+const MOST_TASKS: usize = 4096;
+const REVIEW_INTERVAL: Duration = Duration::from_millis(250);
+
+pub(crate) struct Answering<F> {
+    pub size_of: F,
+    pub freshness: Option<Duration>,
+    pub content: Option<Arc<Content>>,
+    pub series: Series,
+}
+
+impl<F: Fn(&Sid) -> Option<u64>> Answering<F> {
+    /// Until the link ends.
+    pub(crate) async fn answer(&self, (outbox, mut incoming): Link, routers_are_new: bool) {
+        let read = async {
+            let mut tasks = JoinSet::new();
+            loop {
+                tokio::select! {
+                    Some(Ok(data)) = tasks.join_next() => self.send(&outbox, Instant::now(), data),
+                    arrived = incoming.next() => {
+                        let Ok(Some(arrived)) = arrived else { return };
+                        for packet in arrived.packets {
+                            // If the request came late, so does its answer, and the router counts that.
+                            self.receive(&outbox, arrived.expected, packet, &mut tasks);
+                        }
+                    }
+                }
+            }
+        };
+        tokio::select! {
+            biased;
+            () = self.review(&outbox, routers_are_new) => {}
+            () = read => {}
+            () = outbox.ended() => {}
+        }
+    }
+
+    fn receive(&self, outbox: &Outbox, due: Instant, packet: Packet, tasks: &mut JoinSet<Data>) {
+        let Request { key, token, envelope, .. } = match (packet, &self.content) {
+            (Packet::Request(request), _) => *request,
+            (Packet::Purge(purge), Some(content)) => return content.forget(&purge),
+            _ => return,
+        };
+        if outbox.is_congested() || tasks.len() >= MOST_TASKS {
+            self.series.overload.increment(1);
+            return outbox.push(due, Packet::refusal(key, token, Failure::Overload));
+        }
+        if let Some((envelope, content)) = envelope.zip(self.content.clone()) {
+            tasks.spawn(async move { content.answer(key, token, (*envelope).clone()).await });
+            return;
+        }
+        let version = self.freshness.map(|freshness| Version::at(key.version, freshness));
+        let whole = (key.version == 0 || version.is_some()) && key.chunk == 0;
+        let (count, failure) = match (self.size_of)(&key.sid).filter(|_| whole) {
+            None => (&self.series.unknown, Failure::UnknownSid),
+            Some(size) if size > MAX_PAYLOAD as u64 => (&self.series.overload, Failure::Overload),
+            Some(size) => {
+                let payload = Payload::from(generated(&key.sid, size as usize));
+                return self.send(
+                    outbox,
+                    due,
+                    Data::new(key, token, payload.with_version(version)),
+                );
+            }
+        };
+        count.increment(1);
+        outbox.push(due, Packet::refusal(key, token, failure));
+    }
+
+    fn send(&self, outbox: &Outbox, due: Instant, data: Data) {
+        if outbox.is_congested() {
+            self.series.overload.increment(1);
+            return outbox.push(due, Packet::refusal(data.key, data.token, Failure::Overload));
+        }
+        self.series.served.increment(1);
+        self.series.bytes.increment(data.payload.size());
+        outbox.push(due, Packet::Data(Box::new(data)));
+    }
+
+    /// Never ends.
+    async fn review(&self, outbox: &Outbox, routers_are_new: bool) {
+        let Some(content) = &self.content else { return std::future::pending().await };
+        let flood = |purge: Purge| {
+            content.forget(&purge);
+            outbox.push(Instant::now(), Packet::Purge(Box::new(purge)));
+        };
+        content.start_afresh().filter(|_| !routers_are_new).into_iter().for_each(flood);
+        loop {
+            let started = Instant::now();
+            content.review().await.into_iter().for_each(flood);
+            // Looking at many files must leave time to serve them.
+            tokio::time::sleep(REVIEW_INTERVAL + started.elapsed() * 4).await;
+        }
+    }
+}

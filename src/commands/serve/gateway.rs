@@ -1,0 +1,80 @@
+use anyhow::Result;
+use bytes::Bytes;
+use cacheplane_core::Sid;
+use cacheplane_core::control::resolver::Scope;
+use cacheplane_core::packet::{Data, Failure, Key};
+use cacheplane_gateway::{Access, Gateway, Remote};
+use cacheplane_router::{Handle, fingerprint, labelled_metrics};
+use cacheplane_runtime::security::Role;
+use cacheplane_runtime::{Address, Server};
+
+use super::described::Described;
+use super::member::{self, Member};
+use super::{Listening, announce_with};
+use crate::Registry;
+use crate::failure::bad_input;
+
+/// An HTTP gateway at one router of a network, in a process of its own
+///
+/// It may start before its router. `serve router --http` runs one in the router's process instead.
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  cacheplane serve gateway --scenario site.toml --name r3")]
+pub(super) struct Args {
+    /// The name of its router
+    #[arg(long, env = "CACHEPLANE_NAME")]
+    name: String,
+
+    /// Where to serve content, in plain HTTP; port 0 takes a free one
+    #[arg(long, env = "CACHEPLANE_HTTP", value_name = "ADDR", default_value = "127.0.0.1:8080")]
+    http: Address,
+
+    #[command(flatten)]
+    member: Member,
+
+    #[command(flatten)]
+    described: Described,
+
+    #[command(flatten)]
+    listening: Listening,
+}
+
+pub(super) async fn run(args: Args, registry: &Registry) -> Result<()> {
+    let (stop, (listen, dialer)) =
+        (args.listening.stop()?, args.listening.settings(Role::Gateway)?);
+    let (blueprint, _) = args.described.read(&args.member.scenario(), registry)?;
+    let mut config = blueprint.config(registry).map_err(bad_input)?;
+    let (network, name) = (config.network.clone(), args.name);
+    let known = blueprint.network.routers.iter().map(|router| &*router.name);
+    config.id =
+        network.router_named(&name).ok_or_else(|| member::unknown("router", &name, known))?;
+    let router =
+        args.member.directory(&network)?.address(&network, config.id).map_err(bad_input)?;
+
+    let server = Server::bind(&listen, labelled_metrics(&config)).await.map_err(bad_input)?;
+    let (clients, http) = listen.bind(&args.http).await.map_err(bad_input)?;
+    announce_with(&server, Role::Gateway, &name, Some(http));
+    let access = Remote::start(dialer, router, name, fingerprint(&network), config.timeout);
+    let gateway = Gateway::new(access, network, config.id, config.timeout, server.metrics());
+    tokio::select! {
+        never = gateway.serve(clients) => match never {},
+        served = server.serve(stop) => Ok(served?),
+    }
+}
+
+/// A router in this process.
+pub(super) struct Inside {
+    pub router: Handle,
+    /// How many its network has.
+    pub routers: usize,
+}
+
+impl Access for Inside {
+    async fn fetch(&self, key: Key, envelope: Bytes) -> Result<Box<Data>, Failure> {
+        self.router.fetch(key, Some(envelope)).await.unwrap_or(Err(Failure::NoRoute))
+    }
+
+    async fn purge(&self, sid: Sid) -> bool {
+        let answer = self.router.purge_network(sid, Scope::Exact).await;
+        answer.is_ok_and(|answer| answer.routers as usize >= self.routers)
+    }
+}

@@ -1,0 +1,77 @@
+//! `content.directory`.
+
+use std::fs;
+use std::path::Path;
+
+use bytes::Bytes;
+
+use super::rig::{CHUNK, Site, noise, send};
+use crate::support::wait_until;
+
+fn serve(folder: &Path, settings: &[&str]) -> Site {
+    Site::start(&[&[&*format!("content.directory={}", folder.display())], settings].concat())
+}
+
+#[test]
+fn a_folder_is_served_with_its_types_and_nothing_beyond_it() {
+    let outside = tempfile::tempdir().unwrap();
+    let root = outside.path().join("site");
+    fs::create_dir_all(root.join("docs")).unwrap();
+    for file in ["secret", "site/docs/index.html", "site/a b.css"] {
+        fs::write(outside.path().join(file), file).unwrap();
+    }
+    std::os::unix::fs::symlink("../secret", root.join("link")).unwrap();
+    let site = serve(&root, &[]);
+
+    let (first, second) = (site.get(0, "/docs/", ""), site.get(1, "/docs/", ""));
+    assert_eq!([first.text(), first.field("content-type")], ["site/docs/index.html", "text/html"]);
+    assert_eq!(first.field("cache-status"), "r1; fwd=uri-miss; fwd-status=200");
+    assert!(second.field("cache-status").starts_with("r0; hit; ttl="), "{second:?}");
+    assert_eq!(site.get(0, "/a%20b.css?v=2", "").field("content-type"), "text/css");
+    assert_eq!(site.get(0, "/docs?a", "").field("location"), "/docs/?a");
+    assert_eq!(send("PUT", &site.url(0, "/docs/"), "", Bytes::from("new"), false).status, 405);
+    for path in ["/../secret", "/%2e%2e/secret", "/docs/..%2f..%2fsecret", "/link", "/"] {
+        assert_eq!(site.get(0, path, "").status, 404, "{path}");
+    }
+}
+
+#[test]
+fn files_that_change_come_or_go_are_noticed() {
+    let folder = tempfile::tempdir().unwrap();
+    let (site, file) = (serve(folder.path(), &[]), folder.path().join("file"));
+    assert_eq!(site.get(0, "/file", "").status, 404);
+    let mut versions = Vec::new();
+    for (seed, length) in [(1, 9), (2, 9), (3, 3 * CHUNK), (4, 3 * CHUNK)] {
+        versions.push(noise(seed, length));
+        fs::write(&file, noise(seed, length)).unwrap();
+        for at in 0..2 {
+            wait_until("the change", || {
+                let body = site.get(at, "/file", "").body.map(Vec::from);
+                assert!(body.as_ref().is_none_or(|it| versions.contains(it)), "it is a mixture");
+                body.as_ref() == versions.last()
+            });
+        }
+    }
+    fs::remove_file(&file).unwrap();
+    wait_until("it to go", || site.get(0, "/file", "").status == 404);
+}
+
+#[test]
+fn every_strategy_carries_content() {
+    let folder = tempfile::tempdir().unwrap();
+    let files = [("small", noise(1, 9)), ("large", noise(2, 2 * CHUNK + 9))];
+    files.iter().for_each(|(name, body)| fs::write(folder.path().join(name), body).unwrap());
+    for strategy in cacheplane::Registry::builtin().names() {
+        let site = serve(folder.path(), &[&format!("strategy.name={strategy}")]);
+        for at in [0, 1, 0] {
+            for (name, body) in &files {
+                site.get(at, &format!("/{name}"), "").assert_is(200, body);
+            }
+        }
+        assert_eq!(site.get(0, "/none", "").status, 404);
+        if ["ca", "apdr", "hash", "lcd", "planned"].contains(&strategy) {
+            let is_hit = || site.get(0, "/small", "").field("cache-status").contains("hit");
+            wait_until(&format!("{strategy} to store it"), is_hit);
+        }
+    }
+}

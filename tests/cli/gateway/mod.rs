@@ -1,0 +1,11 @@
+//! Real content, through the gateways of a `run`.
+
+mod folder;
+mod large;
+mod nginx;
+mod replay;
+mod rig;
+mod rules;
+mod scripted;
+mod upstream;
+mod with_curl;
