@@ -7,6 +7,7 @@ mod control;
 mod deploy;
 mod e2apc_fptc;
 mod faults;
+mod gateway;
 mod live;
 mod oracle;
 mod planned;
