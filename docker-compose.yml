@@ -2,6 +2,7 @@
 #
 #   docker compose up                  Grafana is at http://127.0.0.1:3000
 #   STRATEGY=apdr docker compose up    the same network under another strategy
+#   curl -i 127.0.0.1:8480             fetches through the first gateway
 #   docker compose down --volumes      removes it, and its data
 
 x-cacheplane: &cacheplane
@@ -56,11 +57,26 @@ services:
   router-0: {<<: *member, command: [serve, router, --name=r0]}
   router-1: {<<: *member, command: [serve, router, --name=r1]}
   router-2: {<<: *member, command: [serve, router, --name=r2]}
-  router-3: {<<: *member, command: [serve, router, --name=r3]}
-  router-4: {<<: *member, command: [serve, router, --name=r4]}
-  router-5: {<<: *member, command: [serve, router, --name=r5]}
-  router-6: {<<: *member, command: [serve, router, --name=r6]}
-  origin-0: {<<: *member, command: [serve, origin, --name=o0]}
+  router-3:
+    <<: *member
+    command: [serve, router, --name=r3, "--http=0.0.0.0:8080"]
+    ports: ["127.0.0.1:${GATEWAY_0_PORT:-8480}:8080"]
+  router-4:
+    <<: *member
+    command: [serve, router, --name=r4, "--http=0.0.0.0:8080"]
+    ports: ["127.0.0.1:${GATEWAY_1_PORT:-8481}:8080"]
+  router-5:
+    <<: *member
+    command: [serve, router, --name=r5, "--http=0.0.0.0:8080"]
+    ports: ["127.0.0.1:${GATEWAY_2_PORT:-8482}:8080"]
+  router-6:
+    <<: *member
+    command: [serve, router, --name=r6, "--http=0.0.0.0:8080"]
+    ports: ["127.0.0.1:${GATEWAY_3_PORT:-8483}:8080"]
+  origin-0:
+    <<: *member
+    command: [serve, origin, --name=o0]
+    volumes: [*scenario, /tmp] # for large bodies
   load:
     <<: *cacheplane
     command: [serve, load, --json, --wait=10m]

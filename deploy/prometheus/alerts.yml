@@ -78,3 +78,12 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $value | humanizePercentage }} of packets are handled late, so delays are overstated."
+
+      - alert: CacheplaneGatewayFailing
+        expr: |
+          sum by (router) (rate(cacheplane_gateway_requests_total{outcome="error"}[2m]))
+            / sum by (router) (rate(cacheplane_gateway_requests_total[2m])) > 0.01
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "The gateway at {{ $labels.router }} fails {{ $value | humanizePercentage }} of its requests."

@@ -25,4 +25,5 @@ pub(crate) const GRAFANA: &[Asset] = assets!("grafana":
     "dashboards/network.json",
     "dashboards/routers.json",
     "dashboards/control.json",
+    "dashboards/gateways.json",
 );

@@ -6,7 +6,7 @@ use serde_json::json;
 use crate::assets::{GRAFANA, GRAFANA_IMAGE, PROMETHEUS, PROMETHEUS_IMAGE};
 use crate::files::MARK;
 use crate::image::{Build, Image};
-use crate::processes::{GRPC_PORT, METRICS_PORT, Process, Stage};
+use crate::processes::{GRPC_PORT, Gateway, HTTP_PORT, METRICS_PORT, Process, Stage};
 use crate::yaml::{quoted, word};
 use crate::{Deployment, Error, Files, inputs, invalid};
 
@@ -47,6 +47,11 @@ pub(crate) fn write(deployment: &Deployment, warnings: &mut Vec<String>) -> Resu
 fn shared(Deployment { world, options, processes, .. }: &Deployment, image: &Image) -> String {
     let (strategy, forever) = (&world.scenario().strategy.name, options.forever);
     let other = if matches!(world, World::Vehicles(_)) { "none" } else { "apdr" };
+    let port =
+        processes.all.iter().find_map(|it| it.gateway).map(|it| it.port).filter(|&it| it > 0);
+    let curl = port.map_or(String::new(), |port| {
+        format!("\n#   {:35}fetches through the first gateway", format!("curl -i 127.0.0.1:{port}"))
+    });
     let (name, folder) = (quoted(&image.name), inputs::FOLDER);
     // Compose 1.29 ignores the policy, and would pull for any service that it came to earlier.
     let first = &processes.all[0].host;
@@ -63,7 +68,7 @@ fn shared(Deployment { world, options, processes, .. }: &Deployment, image: &Ima
         r#"{MARK} compose`.
 #
 #   docker compose up                  Grafana is at http://127.0.0.1:3000
-#   STRATEGY={other} docker compose up    the same network under another strategy
+#   STRATEGY={other} docker compose up    the same network under another strategy{curl}
 #   docker compose down --volumes      removes it, and its data
 
 x-cacheplane: &cacheplane
@@ -148,6 +153,10 @@ fn service<'a>(
         }
         _ => (&[], Vec::new()),
     };
+    keys.extend(process.gateway.map(|Gateway { number, port }| {
+        format!(r#"ports: ["127.0.0.1:${{GATEWAY_{number}_PORT:-{port}}}:{HTTP_PORT}"]"#)
+    }));
+    keys.extend(process.spools.then(|| "volumes: [*scenario, /tmp] # for large bodies".into()));
     if let Some(Build { context, dockerfile }) = build {
         keys.push(format!("build: {{context: {}, dockerfile: {dockerfile}}}", word(context)));
         keys.push("depends_on: []".into());

@@ -15,27 +15,36 @@ enum Content {
     Copy(PathBuf),
 }
 
-/// By path within the deployment's folder: the content, and its Unix permissions.
+/// Paths are within the deployment's folder.
 ///
 /// The containers are not root, so what they mount is readable by all, whatever the umask.
 #[derive(Default)]
-pub(crate) struct Files(BTreeMap<PathBuf, (Content, u32)>);
+pub(crate) struct Files {
+    /// The content, and its Unix permissions.
+    all: BTreeMap<PathBuf, (Content, u32)>,
+    fresh_folders: Vec<PathBuf>,
+}
 
 impl Files {
     pub(crate) fn text(&mut self, path: impl Into<PathBuf>, text: impl Into<String>) {
-        self.0.insert(path.into(), (Content::Text(text.into()), 0o644));
+        self.all.insert(path.into(), (Content::Text(text.into()), 0o644));
     }
 
     pub(crate) fn secret(&mut self, path: &str, text: String) {
-        self.0.insert(path.into(), (Content::Text(text), 0o600));
+        self.all.insert(path.into(), (Content::Text(text), 0o600));
     }
 
     pub(crate) fn copy(&mut self, path: PathBuf, original: PathBuf) {
-        self.0.insert(path, (Content::Copy(original), 0o644));
+        self.all.insert(path, (Content::Copy(original), 0o644));
     }
 
     pub(crate) fn program(&mut self, path: &str, original: PathBuf) {
-        self.0.insert(path.into(), (Content::Copy(original), 0o755));
+        self.all.insert(path.into(), (Content::Copy(original), 0o755));
+    }
+
+    /// A folder that keeps nothing of an earlier deployment's.
+    pub(crate) fn fresh_folder(&mut self, path: PathBuf) {
+        self.fresh_folders.push(path);
     }
 
     pub(crate) fn assets(&mut self, folder: &str, assets: &[Asset]) {
@@ -47,11 +56,11 @@ impl Files {
         if fs::read(folder.join(main)).is_ok_and(|text| text.starts_with(MARK.as_bytes())) {
             return Ok(());
         }
-        let mut paths = self.0.iter().map(|(path, (content, _))| (folder.join(path), content));
-        match paths.find(|(path, content)| path.symlink_metadata().is_ok() && !content.is_at(path))
-        {
+        let changed = self.all.iter().filter(|(path, it)| !it.0.is_at(&folder.join(path)));
+        let paths = changed.map(|(path, _)| path).chain(&self.fresh_folders);
+        match paths.map(|path| folder.join(path)).find(|path| path.symlink_metadata().is_ok()) {
             None => Ok(()),
-            Some((path, _)) => Err(invalid(format!(
+            Some(path) => Err(invalid(format!(
                 "{} is in the way: move it, or choose another folder",
                 path.display()
             ))),
@@ -62,20 +71,27 @@ impl Files {
     pub(crate) fn write(&self, folder: &Path, main: &str) -> Result<(), Error> {
         self.check(folder, main)?;
         fs::create_dir_all(folder).map_err(at(folder))?;
-        let (first, rest): (Vec<_>, Vec<_>) = self.0.iter().partition(|it| it.0 == Path::new(main));
-        for (within, (content, mode)) in first.into_iter().chain(rest) {
-            let parents = within.ancestors().skip(1).filter(|it| *it != Path::new(""));
-            for parent in parents.map(|parent| folder.join(parent)) {
-                let made = fs::create_dir_all(&parent).and_then(|()| permit(&parent, 0o755));
-                made.map_err(at(&parent))?;
-            }
+        let write = |(within, (content, mode)): (&PathBuf, &(Content, u32))| {
+            make_folders(folder, within.ancestors().skip(1))?;
             let path = folder.join(within);
-            if !content.is_at(&path) {
-                content.write(&path, *mode)?;
+            if content.is_at(&path) { Ok(()) } else { content.write(&path, *mode) }
+        };
+        self.all.get_key_value(Path::new(main)).into_iter().try_for_each(write)?;
+        for within in &self.fresh_folders {
+            let path = folder.join(within);
+            if path.symlink_metadata().is_ok() {
+                fs::remove_dir_all(&path).map_err(at(&path))?;
             }
+            make_folders(folder, within.ancestors())?;
         }
-        Ok(())
+        self.all.iter().try_for_each(write)
     }
+}
+
+fn make_folders<'a>(folder: &Path, within: impl Iterator<Item = &'a Path>) -> Result<(), Error> {
+    within.filter(|it| *it != Path::new("")).map(|it| folder.join(it)).try_for_each(|path| {
+        fs::create_dir_all(&path).and_then(|()| permit(&path, 0o755)).map_err(at(&path))
+    })
 }
 
 impl Content {

@@ -39,7 +39,7 @@ impl Image {
             Program::Image(name) => return Ok(Self { name: checked(name)?, build: None }),
             Program::Source(_) if with_inputs => {
                 return Err(invalid(
-                    "the scenario's files are too large for a ConfigMap, so they need an image on \
+                    "the scenario's files do not fit a ConfigMap, so they need an image on \
                      top of the program's: build that one first, and give it as --image",
                 ));
             }
@@ -70,8 +70,7 @@ impl Image {
             inputs.add_to(files);
         }
         // Docker and Kubernetes go on using an image that they have, so other content needs another name.
-        let content =
-            (&dockerfile, stamp, with_inputs.then_some((&inputs.scenario, &inputs.files)));
+        let content = (&dockerfile, stamp, with_inputs.then_some(inputs));
         let usual = format!("cacheplane:{}-{}", env!("CARGO_PKG_VERSION"), fingerprint(content));
         files.text("Dockerfile", dockerfile);
         files.text(".dockerignore", ignored);

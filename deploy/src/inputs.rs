@@ -8,6 +8,7 @@ use std::time::SystemTime;
 use cacheplane_scenario::{Scenario, World};
 use toml::{Table, Value};
 
+use crate::content::{self, AUTHORITIES, Site};
 use crate::{Error, Files, at, invalid};
 
 /// Where that folder is in a deployment.
@@ -16,10 +17,14 @@ pub(crate) const SCENARIO: &str = "scenario.toml";
 
 const LONGEST_NAME: usize = 100;
 
+#[derive(Hash)]
 pub(crate) struct Inputs {
     /// The text of [`SCENARIO`].
     pub scenario: String,
     pub files: Vec<Input>,
+    pub site: Option<Site>,
+    /// The text of [`AUTHORITIES`], for an upstream that speaks HTTPS.
+    authorities: Option<String>,
 }
 
 #[derive(Hash)]
@@ -36,6 +41,7 @@ impl Inputs {
         scenario: &Scenario,
         world: &World,
         text: Option<&str>,
+        deployment: &Path,
         warnings: &mut Vec<String>,
     ) -> Result<Self, Error> {
         let mut scenario = scenario.clone();
@@ -46,32 +52,56 @@ impl Inputs {
             "a deployment leaves out the scenario's faults: stop its containers yourself".into()
         }));
         let mut table: Table = scenario.to_toml().map_err(invalid)?.parse().map_err(invalid)?;
-        let (mut files, mut taken) = (Vec::new(), BTreeSet::from([SCENARIO.to_owned()]));
+        let content = scenario.content.as_ref();
+        let directory = content.and_then(|it| it.directory.as_deref());
+        let mut taken = BTreeSet::from([SCENARIO, AUTHORITIES].map(String::from));
+        let (mut files, mut site, mut names) = (Vec::new(), None, Vec::new());
         for path in paths(&mut table) {
+            let is_site = directory == Some(path.as_ref());
             let original = Path::new(path).canonicalize().map_err(at(path.as_ref()))?;
             *path = free_name(&original, &mut taken);
-            files.push(Input::new(path.as_str().into(), original)?);
+            names.push(path.clone());
+            if is_site {
+                site = Some(Site::of(&original, path.clone(), deployment)?);
+            } else {
+                files.push(Input::new(path.as_str().into(), original)?);
+            }
         }
-        let scenario = match text.filter(|_| taken.len() == 1 && !has_faults) {
-            Some(text) => text.to_owned(),
-            None => toml::to_string(&table).map_err(invalid)?,
+        let names_the_copies = |text: &&str| {
+            text.parse().is_ok_and(|mut it: Table| paths(&mut it).into_iter().eq(&mut names))
         };
-        Ok(Self { scenario, files })
+        let text = text.filter(|_| !has_faults).filter(names_the_copies).map(String::from);
+        let scenario = text.map_or_else(|| toml::to_string(&table), Ok).map_err(invalid)?;
+        let upstream = content.and_then(|it| it.upstream.as_deref());
+        let authorities = upstream.is_some_and(content::is_https).then(content::authorities);
+        Ok(Self { scenario, files, site, authorities: authorities.transpose()? })
+    }
+
+    /// The files that are made here, by name.
+    pub(crate) fn texts(&self) -> impl Iterator<Item = (&str, &str)> {
+        let authorities = self.authorities.as_deref().map(|pem| (AUTHORITIES, pem));
+        [(SCENARIO, &*self.scenario)].into_iter().chain(authorities)
     }
 
     pub(crate) fn add_to(&self, files: &mut Files) {
         let folder = Path::new(FOLDER);
-        files.text(folder.join(SCENARIO), &self.scenario);
-        self.files.iter().for_each(|it| files.copy(folder.join(&it.name), it.original.clone()));
+        self.texts().for_each(|(name, text)| files.text(folder.join(name), text));
+        let site = self.site.as_ref().filter(|site| !site.in_place);
+        site.iter().for_each(|site| files.fresh_folder(folder.join(&site.name)));
+        for input in self.files.iter().chain(site.into_iter().flat_map(|site| &site.files)) {
+            files.copy(folder.join(&input.name), input.original.clone());
+        }
     }
 
+    /// Without the site.
     pub(crate) fn bytes(&self) -> u64 {
-        self.scenario.len() as u64 + self.files.iter().map(|it| it.bytes).sum::<u64>()
+        let texts = self.texts().map(|(_, text)| text.len() as u64);
+        texts.chain(self.files.iter().map(|it| it.bytes)).sum()
     }
 }
 
 impl Input {
-    fn new(name: PathBuf, original: PathBuf) -> Result<Self, Error> {
+    pub(crate) fn new(name: PathBuf, original: PathBuf) -> Result<Self, Error> {
         let metadata = fs::metadata(&original).map_err(at(&original))?;
         if !metadata.is_file() {
             return Err(invalid(format!(

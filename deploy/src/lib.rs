@@ -6,6 +6,7 @@
 mod assets;
 mod certificates;
 mod compose;
+mod content;
 mod files;
 mod image;
 mod inputs;
@@ -53,7 +54,7 @@ pub struct Options {
     pub program: Program,
     /// The name for an image that is built.
     pub tag: Option<String>,
-    /// The load never ends.
+    /// The load never ends. With `[content]`, there is a load only if this is set.
     pub forever: bool,
     /// The scenario's file, if it says all. It is then copied with its comments.
     pub text: Option<String>,
@@ -65,6 +66,10 @@ pub struct Options {
 pub struct Written {
     /// How many processes of cacheplane it has, not counting replicas.
     pub processes: usize,
+    /// Whether one of them is a load that ends with results.
+    pub ends: bool,
+    /// Each service that has an HTTP gateway, and the port that Compose publishes, or 0 for any.
+    pub gateways: Vec<(String, u16)>,
     /// The image that they run.
     pub image: String,
     /// What to give `docker` in the deployment's folder, if that image has to be built.
@@ -112,15 +117,22 @@ pub fn write(
         return Err(invalid("--forever needs a fixed network, and not vehicles"));
     }
     let mut warnings = Vec::new();
-    let processes = Processes::of(world, &mut warnings);
-    let inputs = Inputs::of(scenario, world, options.text.as_deref(), &mut warnings)?;
+    let processes = Processes::of(world, options.forever, &mut warnings);
+    let inputs = Inputs::of(scenario, world, options.text.as_deref(), folder, &mut warnings)?;
     let deployment = Deployment { world, options, folder, processes, inputs };
     let image = match platform {
         Platform::Compose => compose::write(&deployment, &mut warnings)?,
         Platform::Kubernetes => kubernetes::write(&deployment)?,
     };
-    let (processes, build) = (deployment.processes.all.len(), image.build_arguments());
-    Ok(Written { processes, image: image.name, build, warnings })
+    let all = &deployment.processes.all;
+    Ok(Written {
+        processes: all.len(),
+        ends: !options.forever && all.iter().any(|it| it.role == "load"),
+        gateways: all.iter().filter_map(|it| Some((it.host.clone(), it.gateway?.port))).collect(),
+        build: image.build_arguments(),
+        image: image.name,
+        warnings,
+    })
 }
 
 fn invalid(cause: impl ToString) -> Error {

@@ -1,16 +1,21 @@
 //! Which processes a scenario has, and where they find each other. A new role is added here.
 
+use std::collections::BTreeSet;
+
 use cacheplane_core::network::{Network, Node};
 use cacheplane_core::store::Unit;
 use cacheplane_runtime::security::Role;
+use cacheplane_scenario::settings::{Content, Gateways};
 use cacheplane_scenario::{Experiment, Fleet, World};
 use cacheplane_testbed::popularity_nodes;
 
+use crate::content::{AUTHORITIES, is_https};
 use crate::inputs::SCENARIO;
 
 /// Each process has a host to itself, so all use the same ports.
 pub(crate) const GRPC_PORT: u16 = 7000;
 pub(crate) const METRICS_PORT: u16 = 9400;
+pub(crate) const HTTP_PORT: u16 = 8080;
 
 /// The order in which processes are started.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -34,6 +39,16 @@ pub(crate) struct Process {
     pub replicable: bool,
     /// About how much its store holds when it is full.
     pub store_bytes: u64,
+    pub gateway: Option<Gateway>,
+    /// It needs a `/tmp` to write to.
+    pub spools: bool,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Gateway {
+    pub number: usize,
+    /// On the user's machine; 0 takes a free one.
+    pub port: u16,
 }
 
 #[derive(Default)]
@@ -47,7 +62,17 @@ pub(crate) struct Processes {
 impl Process {
     fn new(stage: Stage, role: &'static str, identity: Role) -> Self {
         let host = role.to_owned();
-        Self { host, role, identity, stage, name: None, replicable: false, store_bytes: 0 }
+        Self {
+            host,
+            role,
+            identity,
+            stage,
+            name: None,
+            replicable: false,
+            store_bytes: 0,
+            gateway: None,
+            spools: false,
+        }
     }
 
     fn numbered(self, number: usize) -> Self {
@@ -62,19 +87,29 @@ impl Process {
     /// Its arguments, with the platform's `flags`, as the items of a YAML list.
     pub(crate) fn command(&self, flags: &[&str]) -> String {
         let name = self.name.as_ref().map(|name| format!("--name={name}"));
-        let flags = name.as_deref().into_iter().chain(flags.iter().copied()).map(crate::yaml::word);
+        let http = self.gateway.map(|_| format!("--http=0.0.0.0:{HTTP_PORT}"));
+        let own = name.iter().chain(&http).map(String::as_str);
+        let flags = own.chain(flags.iter().copied()).map(crate::yaml::word);
         ["serve".into(), self.role.into()].into_iter().chain(flags).collect::<Vec<_>>().join(", ")
     }
 }
 
 impl Processes {
-    pub(crate) fn of(world: &World, warnings: &mut Vec<String>) -> Self {
+    pub(crate) fn of(world: &World, forever: bool, warnings: &mut Vec<String>) -> Self {
         let mut processes = Self::default();
         processes.set("scenario", format!("/scenario/{SCENARIO}"));
         processes.set("listen", format!("0.0.0.0:{GRPC_PORT}"));
         processes.set("metrics", format!("0.0.0.0:{METRICS_PORT}"));
         match world {
-            World::Network(experiment) => processes.add_network(experiment, warnings),
+            World::Network(experiment) => {
+                processes.add_network(experiment, warnings);
+                let content = experiment.scenario().content.as_ref();
+                if let Some(content) = content {
+                    processes.add_content(content, experiment.network(), warnings);
+                }
+                let load = Process::new(Stage::Load, "load", Role::Consumer);
+                processes.all.extend((content.is_none() || forever).then_some(load));
+            }
             World::Vehicles(fleet) => processes.add_vehicles(fleet),
         }
         processes
@@ -117,7 +152,32 @@ impl Processes {
         let origins = description.origins.iter().enumerate();
         self.all
             .extend(origins.map(|(at, it)| Process::member("origin", Role::Origin, at, &it.name)));
-        self.all.push(Process::new(Stage::Load, "load", Role::Consumer));
+    }
+
+    /// As under `run`, each router that has a consumer gets a gateway.
+    fn add_content(&mut self, content: &Content, network: &Network, warnings: &mut Vec<String>) {
+        let consumers = network.description().consumers.iter();
+        let routers: BTreeSet<_> = consumers.map(|consumer| consumer.router).collect();
+        let first_router = self.at(Stage::Control).count();
+        for (number, router) in routers.into_iter().enumerate() {
+            let port = u16::try_from(usize::from(content.port) + number).ok();
+            let port = port.filter(|_| content.port > 0).unwrap_or(0);
+            let (gateway, name) = (Some(Gateway { number, port }), &network.router(router).name);
+            match content.gateways {
+                Gateways::Inside => self.all[first_router + router.index()].gateway = gateway,
+                Gateways::Apart => self.all.push(Process {
+                    gateway,
+                    ..Process::member("gateway", Role::Gateway, number, name)
+                }),
+            }
+        }
+        self.all.iter_mut().for_each(|process| process.spools = process.role == "origin");
+        let Some(upstream) = &content.upstream else { return };
+        if is_https(upstream) {
+            self.variables.push(("SSL_CERT_FILE".into(), format!("/scenario/{AUTHORITIES}")));
+        }
+        let address = upstream.split_once("://").map(|(_, address)| address);
+        warnings.extend(address.and_then(|it| if_local("content.upstream", it)));
     }
 
     /// Routers take the `outside` addresses from the scenario themselves.
@@ -128,12 +188,7 @@ impl Processes {
             self.set(role, addresses.collect::<Vec<_>>().join(","));
             self.all.extend(ours);
         }
-        let is_local = |it: &&String| {
-            ["127.", "localhost:", "[::1]"].iter().any(|start| it.starts_with(start))
-        };
-        warnings.extend(outside.iter().find(is_local).map(|address| {
-            format!("control.{role}: in a container, {address} is the container itself")
-        }));
+        warnings.extend(outside.iter().find_map(|it| if_local(&format!("control.{role}"), it)));
     }
 
     fn add_vehicles(&mut self, fleet: &Fleet) {
@@ -143,6 +198,13 @@ impl Processes {
             .extend(names.map(|(at, name)| Process::member("vehicle", Role::Vehicle, at, name)));
         self.all.push(Process::new(Stage::Load, "load", Role::Operator));
     }
+}
+
+/// A warning, if the `address` that `key` gives is on loopback.
+fn if_local(key: &str, address: &str) -> Option<String> {
+    let host = address.split([':', '/']).next()?;
+    let is_local = host == "localhost" || host.starts_with("127.") || address.starts_with("[::1]");
+    is_local.then(|| format!("{key}: in a container, {address} is the container itself"))
 }
 
 fn store_bytes(experiment: &Experiment, network: &Network, router: &Node) -> u64 {

@@ -42,7 +42,8 @@ pub(crate) struct Args {
     #[arg(long, value_name = "NAME")]
     tag: Option<String>,
 
-    /// Send requests until stopped, in place of ending with results
+    /// Send requests until stopped, in place of ending with results; with [content], send them
+    /// beside the gateways' own
     #[arg(long)]
     forever: bool,
 }
@@ -83,7 +84,8 @@ fn text(args: &ScenarioArgs) -> Option<String> {
     }
 }
 
-fn advice(args: &Args, Written { processes, image, build, .. }: &Written) -> String {
+fn advice(args: &Args, written: &Written) -> String {
+    let Written { processes, image, build, ends, gateways, .. } = written;
     let folder = quoted(&args.out.to_string_lossy());
     let mut steps = vec![format!("cd {folder}")];
     let logs = match args.platform {
@@ -91,6 +93,10 @@ fn advice(args: &Args, Written { processes, image, build, .. }: &Written) -> Str
             // Compose does not see that a mounted scenario has changed.
             let up = "docker compose up --detach --force-recreate --remove-orphans";
             steps.push(format!("{up}    # Grafana is at http://127.0.0.1:3000"));
+            steps.extend(gateways.first().map(|(service, port)| match port {
+                0 => format!(r#"curl -i "$(docker compose port {service} 8080)""#),
+                _ => format!("curl -i 127.0.0.1:{port}"),
+            }));
             "docker compose logs --follow load"
         }
         Target::Kubernetes => {
@@ -107,10 +113,13 @@ fn advice(args: &Args, Written { processes, image, build, .. }: &Written) -> Str
             steps.push("kubectl create namespace cacheplane".into());
             steps.push("kubectl apply --namespace cacheplane --filename .".into());
             steps.push("kubectl port-forward --namespace cacheplane service/grafana 3000 &".into());
+            steps.extend(gateways.first().map(|(service, _)| {
+                format!("kubectl port-forward --namespace cacheplane service/{service} 8080    # a gateway")
+            }));
             "kubectl logs --namespace cacheplane --follow job/load"
         }
     };
-    steps.extend((!args.forever).then(|| format!("{logs}    # it ends with the results")));
+    steps.extend(ends.then(|| format!("{logs}    # it ends with the results")));
     format!(
         "Wrote {processes} services, Prometheus and Grafana. To start them:\n  {}",
         steps.join("\n  ")

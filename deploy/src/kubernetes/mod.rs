@@ -11,7 +11,7 @@ use self::workload::Workloads;
 use crate::assets::{Asset, GRAFANA, GRAFANA_IMAGE, PROMETHEUS_IMAGE, PROMETHEUS_ON_KUBERNETES};
 use crate::files::MARK;
 use crate::image::Image;
-use crate::inputs::{Inputs, SCENARIO};
+use crate::inputs::Inputs;
 use crate::{Deployment, Error, Files, at, certificates, fingerprint, invalid, yaml};
 
 const MAIN: &str = "cacheplane.yaml";
@@ -32,7 +32,9 @@ pub(crate) fn write(deployment: &Deployment) -> Result<Image, Error> {
             processes.all.len()
         )));
     }
-    let (mut files, inputs_in_image) = (Files::default(), inputs.bytes() > LARGEST_CONFIG_MAP);
+    // A ConfigMap has no folders.
+    let inputs_in_image = inputs.site.is_some() || inputs.bytes() > LARGEST_CONFIG_MAP;
+    let mut files = Files::default();
     let image = Image::new(deployment, inputs_in_image, &mut files)?;
     let has_etcd = processes.all.iter().any(|process| process.role == "resolver");
     files.text("etcd.yaml", if has_etcd { ETCD } else { "# This deployment needs no etcd.\n" });
@@ -87,7 +89,7 @@ fn scenario(inputs: &Inputs) -> Result<String, Error> {
         Ok((input.name.to_string_lossy(), yaml::quoted(&BASE64_STANDARD.encode(bytes))))
     });
     Ok(object("ConfigMap", "cacheplane-scenario")
-        + &entries("data", [(SCENARIO, yaml::file(&inputs.scenario))].into_iter())
+        + &entries("data", inputs.texts().map(|(name, text)| (name, yaml::file(text))))
         + &entries("binaryData", encoded.collect::<Result<Vec<_>, Error>>()?.into_iter()))
 }
 

@@ -1,7 +1,7 @@
 //! The objects of one process.
 
 use super::{ETCD_MEMBERS, object};
-use crate::processes::{GRPC_PORT, METRICS_PORT, Process, Stage};
+use crate::processes::{GRPC_PORT, HTTP_PORT, METRICS_PORT, Process, Stage};
 use crate::yaml::quoted;
 
 const REPLICAS: usize = 2;
@@ -58,6 +58,9 @@ impl Workloads<'_> {
             objects += &format!(
                 "spec:\n  selector: {selector}\n  ports:\n    - {{name: grpc, port: {GRPC_PORT}}}\n"
             );
+            objects.extend(
+                process.gateway.map(|_| format!("    - {{name: http, port: {HTTP_PORT}}}\n")),
+            );
         }
         objects
     }
@@ -83,8 +86,10 @@ impl Workloads<'_> {
             }
             _ => {}
         }
+        volumes.extend(process.spools.then(|| ("tmp", "emptyDir: {}".into())));
         let mount = |(name, _): &(_, _)| {
-            format!("\n            - {{name: {name}, mountPath: /{name}, readOnly: true}}")
+            let read_only = *name != "tmp";
+            format!("\n            - {{name: {name}, mountPath: /{name}, readOnly: {read_only}}}")
         };
         let mounts: String = volumes.iter().map(mount).collect();
         let volumes: String = volumes

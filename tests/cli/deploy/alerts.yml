@@ -128,3 +128,17 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning}
             exp_annotations: {summary: "5% of packets are handled late, so delays are overstated."}
+
+  - interval: 30s
+    input_series:
+      - {series: 'cacheplane_gateway_requests_total{router="r3", outcome="hit"}', values: 0+80x20}
+      - {series: 'cacheplane_gateway_requests_total{router="r3", outcome="error"}', values: 0+20x20}
+      - {series: 'cacheplane_gateway_requests_total{router="r4", outcome="miss"}', values: 0+995x20}
+      - {series: 'cacheplane_gateway_requests_total{router="r4", outcome="error"}', values: 0+5x20}
+    alert_rule_test:
+      - {alertname: CacheplaneGatewayFailing, eval_time: 2m}
+      - alertname: CacheplaneGatewayFailing
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {severity: critical, router: r3}
+            exp_annotations: {summary: The gateway at r3 fails 20% of its requests.}

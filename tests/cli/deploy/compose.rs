@@ -58,12 +58,28 @@ fn the_dashboard_agrees_with_the_results(project: &Project) {
     eventually(|| unless(ended()? == result("requests"), "the last requests are not scraped"));
     let shown = prometheus.value(&grafana::query_of("Hit ratio of the run").under("ca")).unwrap();
     assert!((shown - result("hit_ratio")).abs() < 1e-9, "{shown} against {results}");
+
+    // Without their rates, the formulas for power give energy.
+    let power: Vec<_> = grafana::queries().into_iter().filter(|it| it.panel == "Power").collect();
+    for (query, field) in power[1..].iter().zip(["transport_energy_j", "uncached_energy_j"]) {
+        let energy = query.under("ca").replace("rate(", "(").replace("[20s]", "");
+        eventually(|| {
+            let shown = prometheus.value(&energy)?;
+            unless((shown / result(field) - 1.0).abs() < 1e-9, format!("{field} is not {shown}"))
+        });
+    }
 }
 
 fn every_panel_draws(project: &Project) {
     let (prometheus, mut blank, mut written) = (project.prometheus(), grafana::queries(), 0);
+    let (gateway, page) =
+        (project.address("router-3", "8080"), read(root().join("deploy/scenario/site/index.html")));
     eventually(|| {
-        // The time that a write takes is drawn only while there are writes.
+        unless(content::curl(gateway, "/", &[]).stdout == page, "the page is not served")
+    });
+    eventually(|| {
+        // Some times are drawn only while there are writes, or HTTP requests.
+        content::curl(gateway, "/", &[]);
         written += 1;
         project.exec("resolver", &["cacheplane", "publish", &format!("/kept/{written}"), "o0"]);
         let draws = |query: &Query| ["ca", "apdr"].iter().any(|it| prometheus.draws(query, it));
@@ -78,6 +94,9 @@ fn every_panel_draws(project: &Project) {
             let values = Vec::from_iter(prometheus.values_of(label, &selector.under("ca")));
             match label {
                 "strategy" => assert_eq!(values, ["apdr", "ca"]),
+                _ if dashboard["uid"] == "cacheplane-gateways" => {
+                    assert_eq!(values, ["r3", "r4", "r5", "r6"])
+                }
                 _ => assert_eq!(values, ["r0", "r1", "r2", "r3", "r4", "r5", "r6"]),
             }
         }

@@ -11,6 +11,9 @@ use super::prometheus::Prometheus;
 use super::*;
 use crate::support::binary;
 
+const FREE_PORTS: [&str; 5] =
+    ["PROMETHEUS_PORT", "GATEWAY_0_PORT", "GATEWAY_1_PORT", "GATEWAY_2_PORT", "GATEWAY_3_PORT"];
+
 pub(super) fn docker(args: &[&str]) -> Outcome {
     Outcome::of(Command::new("docker").args(args))
 }
@@ -38,7 +41,8 @@ impl Project {
     /// Makes the stand-in images of these `kinds`.
     pub(super) fn new(name: &str, compose: PathBuf, kinds: &[&str]) -> Self {
         let name = format!("cacheplane-test-{name}-{}", std::process::id());
-        let (variables, folder) = (vec![("PROMETHEUS_PORT", "0")], TempDir::new().unwrap());
+        let (variables, folder) =
+            (FREE_PORTS.map(|name| (name, "0")).into(), TempDir::new().unwrap());
         let project = Self { name, compose, files: Vec::new(), variables, folder };
         let list = project.folder().join("sources");
         fs::write(&list, sources().join("\n") + "\n").unwrap();
@@ -78,7 +82,7 @@ impl Project {
     }
 
     pub(super) fn add(&mut self, services: Value) {
-        let file = self.folder().join("services.json");
+        let file = self.folder().join(format!("services-{}.json", self.files.len()));
         fs::write(&file, json!({ "services": services }).to_string()).unwrap();
         self.files.push(file);
     }

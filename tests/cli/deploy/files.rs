@@ -3,24 +3,13 @@
 use std::collections::BTreeSet;
 use std::fs;
 use std::os::unix::fs::PermissionsExt;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use serde_json::Value;
 use tempfile::TempDir;
 
 use super::*;
 use crate::support::run;
-
-const IMAGE: &[&str] = &["--image", "team/cacheplane:1"];
-
-fn files_in(folder: &Path) -> Vec<PathBuf> {
-    let paths = fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path());
-    paths.flat_map(|path| if path.is_dir() { files_in(&path) } else { vec![path] }).collect()
-}
-
-fn services(folder: &Path) -> Value {
-    document(folder.join("docker-compose.yml"))["services"].take()
-}
 
 #[test]
 fn the_committed_testbed_is_what_deploy_writes() {

@@ -108,7 +108,7 @@ fn the_manifests_are_valid() {
     let few_vehicles = ["--set", "vehicles.city.cars=2", "--set", "vehicles.city.buses=1"];
     for (scenario, flags) in [
         (awkward_scenario(folder.path()), &[][..]),
-        ("quickstart".into(), &["--forever", "--set", "topology.levels=2"]),
+        (root().join("deploy/scenario/scenario.toml"), &["--forever"]),
         ("cvr".into(), &few_vehicles),
     ] {
         let out = TempDir::new().unwrap();

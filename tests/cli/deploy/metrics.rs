@@ -9,7 +9,7 @@ use serde_json::Value;
 use tempfile::TempDir;
 
 use super::*;
-use crate::support::{Child, Signal, http_get, wait_until};
+use crate::support::{Child, Signal, http_get, run, wait_until};
 
 /// By name, each metric's type and labels.
 type Families = BTreeMap<String, (String, BTreeSet<String>)>;
@@ -52,18 +52,24 @@ impl Drop for Held {
 /// From small networks that between them have every role.
 fn scrapes() -> Vec<(String, String)> {
     let folder = TempDir::new().unwrap();
+    let site = format!("content.directory={}", root().join("deploy/scenario/site").display());
     let small = |strategy| vec!["topology.levels=2", "workload.rate=1", strategy];
-    let content = format!("content.directory={}", folder.path().display());
     let networks = [
-        ("quickstart", vec!["topology.levels=1", &content, "content.gateways=apart"]),
         ("quickstart", small("strategy.name=planned")),
         ("quickstart", small("strategy.name=apdr")),
+        ("quickstart", [small("content.gateways=apart"), vec![&site]].concat()),
         ("cvr", vec!["vehicles.city.cars=2", "vehicles.city.buses=0"]),
     ];
     let scrape = |(number, (scenario, overrides)): (usize, &(&str, Vec<&str>))| {
         Held::start(scenario, overrides, &folder.path().join(number.to_string())).scrapes()
     };
-    networks.iter().enumerate().flat_map(scrape).collect()
+    let scrapes: Vec<_> = networks.iter().enumerate().flat_map(scrape).collect();
+    let help = run(&["serve", "--help"]).ok();
+    let listed = help.lines().skip_while(|&line| line != "Roles:").take_while(|it| !it.is_empty());
+    let roles = listed.filter_map(|line| line.strip_prefix("  ")?.split(' ').next());
+    let roles: BTreeSet<_> = roles.filter(|&role| !role.is_empty() && role != "help").collect();
+    assert_eq!(roles, scrapes.iter().map(|(role, _)| &**role).collect(), "a role is not scraped");
+    scrapes
 }
 
 pub(super) fn documented() -> Families {

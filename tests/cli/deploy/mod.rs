@@ -2,6 +2,7 @@
 
 mod compose;
 mod containers;
+mod content;
 mod files;
 mod grafana;
 mod kubernetes;
@@ -20,6 +21,8 @@ use crate::support::{Outcome, command};
 /// Names that mean something to YAML, Compose, Kubernetes, a shell or Prometheus.
 const AWKWARD: [&str; 4] =
     ["no", "-a: b, [c] #d *e &f", "$(POD) ${HOME} $$ $", r#"é "q" 'r' \" \\ \n {s}"#];
+
+const IMAGE: &[&str] = &["--image", "team/cacheplane:1"];
 
 fn root() -> &'static Path {
     Path::new(env!("CARGO_MANIFEST_DIR"))
@@ -52,6 +55,15 @@ fn documents(path: impl AsRef<Path>) -> Vec<Value> {
 #[track_caller]
 fn document(path: impl AsRef<Path>) -> Value {
     documents(path).remove(0)
+}
+
+fn files_in(folder: &Path) -> Vec<PathBuf> {
+    let paths = fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path());
+    paths.flat_map(|path| if path.is_dir() { files_in(&path) } else { vec![path] }).collect()
+}
+
+fn services(folder: &Path) -> Value {
+    document(folder.join("docker-compose.yml"))["services"].take()
 }
 
 /// The items of a list that may be absent.

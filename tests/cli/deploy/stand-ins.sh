@@ -16,6 +16,7 @@ for kind; do
     chmod 755 "$root"
     add busybox bin/busybox
     add install bin/install
+    install -d -m 1777 "$root/tmp"
     for tool in mv rm sh wget; do ln -s busybox "$root/bin/$tool"; done
     settings=(--change 'ENV PATH=/usr/local/bin:/bin' --change "LABEL cacheplane.test=$name")
     case $kind in
@@ -40,6 +41,7 @@ CARGO
         settings+=(--change 'USER 65534' --change 'ENTRYPOINT ["/bin/prometheus"]' --change
             'CMD ["--config.file=/etc/prometheus/prometheus.yml", "--storage.tsdb.path=/prometheus"]')
         ;;
+    openssl) add openssl bin/openssl ;;
     etcd) add etcd usr/local/bin/etcd ;;
     esac
     tar -C "$root" -c . | docker import "${settings[@]}" - "$name:$kind"

@@ -4,8 +4,8 @@ use std::ops::{AddAssign, Index, IndexMut};
 
 crate::router::counters! {
     Requests "requests" "Requests that the vehicle made.",
-    Delivered "delivered" "Those that got their data.",
-    Failed "failed" "Those that did not.",
+    Delivered "delivered" "The vehicle's requests that got their data.",
+    Failed "failed" "The vehicle's requests that got no data.",
     Hits "hits" "Requests answered from the store.",
     Misses "misses" "Requests made or received that could not be answered here.",
     OriginRequests "origin_requests" "Requests answered with an object that the vehicle made.",
@@ -14,13 +14,13 @@ crate::router::counters! {
     Contacts "contacts" "Links opened.",
     RequestsRelayed "requests_relayed" "Requests handed whole to another vehicle.",
     DataRelayed "data_relayed" "Data and backups handed whole to another vehicle.",
-    DataBytes "data_bytes" "Their payload bytes.",
+    DataBytes "data_bytes" "Payload bytes handed whole to another vehicle.",
     CutShort "cut_short" "Transfers lost because the contact ended first.",
     Dropped "dropped" "Carried messages given up because the buffer was full.",
     Expired "expired" "Carried messages that reached the end of their life.",
     Backups "backups" "Backups received as the head of a community.",
     ControlMessages "control_messages" "Greetings, offers and choices sent.",
-    ControlBytes "control_bytes" "Their size.",
+    ControlBytes "control_bytes" "Bytes of the greetings, offers and choices sent.",
 }
 
 /// A value for each [`Counter`].
