@@ -147,7 +147,6 @@ fn a_users_scenario_ends_with_the_results_that_run_gives() {
     let mut project = Project::new("own", new_compose(), &["runtime", "prometheus"]);
     let (scenario, out) = (awkward_scenario(project.folder()), project.folder().join("out"));
     deploy("compose", &scenario, &out, &[]).ok();
-    project.build(&out);
     project.adopt(out.join("docker-compose.yml"));
     project.compose(UP).ok();
     let results = project.results("load");

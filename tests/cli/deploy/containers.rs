@@ -93,6 +93,8 @@ impl Project {
             compose.env_remove(name);
         }
         compose.envs(self.variables.iter().copied()).env("COMPOSE_HTTP_TIMEOUT", "600");
+        // BuildKit would need a plugin.
+        compose.env("DOCKER_BUILDKIT", "0");
         compose.args(["--project-name", &self.name]);
         self.files.iter().for_each(|file| _ = compose.arg("--file").arg(file));
         Outcome::of(compose.args(args))

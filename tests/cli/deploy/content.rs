@@ -127,7 +127,6 @@ fn gateways_front_an_https_upstream() {
     let mut write = command(&["deploy", "compose", "--out", out.to_str().unwrap()]);
     write.args(overrides.iter().flat_map(|it| ["--set", it])).env_remove("SSL_CERT_DIR");
     Outcome::of(write.env("SSL_CERT_FILE", upstream.join("ca.crt"))).ok();
-    project.build(&out);
     project.adopt(out.join("docker-compose.yml"));
     project.add(json!({"upstream": {
         "image": project.image("openssl"),
