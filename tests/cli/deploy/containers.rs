@@ -97,7 +97,10 @@ impl Project {
         compose.env("DOCKER_BUILDKIT", "0");
         compose.args(["--project-name", &self.name]);
         self.files.iter().for_each(|file| _ = compose.arg("--file").arg(file));
-        Outcome::of(compose.args(args))
+        let outcome = Outcome::of(compose.args(args));
+        // A test that fails shows this, with what a build said.
+        println!("{}", outcome.stdout);
+        outcome
     }
 
     /// The id of a service's container.
@@ -146,11 +149,13 @@ impl Drop for Project {
     fn drop(&mut self) {
         if !self.files.is_empty() {
             if std::thread::panicking() {
-                eprintln!("{}", self.compose(&["logs", "--no-color", "--tail", "10"]).stdout);
+                self.compose(&["logs", "--no-color", "--tail", "10"]);
             }
             self.compose(&["down", "--volumes", "--timeout", "0"]);
         }
         let ours = format!("--filter=label=cacheplane.test={}", self.name);
+        // A build that fails leaves its container.
+        docker(&["container", "prune", "--force", &ours]);
         docker(&["image", "prune", "--all", "--force", &ours]);
     }
 }

@@ -12,7 +12,7 @@ use tempfile::TempDir;
 use super::grafana::{self, Query};
 use super::metrics::Held;
 use super::*;
-use crate::support::{Child, http_get};
+use crate::support::{Child, Signal, http_get, wait_for};
 
 pub(super) struct Prometheus(pub SocketAddr);
 
@@ -122,4 +122,26 @@ fn a_users_own_prometheus_follows_a_run_and_shows_its_planner() {
         let query = grafana::query_of(panel).under("planned");
         eventually(|| unless(prometheus.value(&query)? > 0.0, format!("{panel} stays at 0")));
     }
+}
+
+#[test]
+fn run_with_hold_says_where_its_scrape_file_is_and_removes_it() {
+    let folder = TempDir::new().unwrap();
+    let advice = folder.path().join("advice");
+    let mut run = command(&["run", "--hold", "--set", "duration=1s", "--set", "topology.levels=1"]);
+    let mut run = Child::spawn(run.stderr(fs::File::create(&advice).unwrap()));
+    let file = wait_for("the advice", || {
+        let advice = read(&advice);
+        Some(PathBuf::from(advice.split_once("file_sd_configs: ")?.1.split_once('\n')?.0))
+    });
+    let (targets, mut roles) = (document(&file), BTreeSet::new());
+    for target in items(&targets) {
+        let scrape = http_get(text(&target["targets"][0]).parse().unwrap(), "/metrics");
+        let role = text(&target["labels"]["role"]);
+        assert!(scrape.contains(&format!("# TYPE cacheplane_{role}_")), "{role}: {scrape}");
+        roles.insert(role);
+    }
+    assert_eq!(roles, ["load", "origin", "popularity", "resolver", "router"].into());
+    run.signal(Signal::TERM);
+    assert!(run.wait().success() && !file.exists());
 }
