@@ -76,7 +76,7 @@ services:
   origin-0:
     <<: *member
     command: [serve, origin, --name=o0]
-    volumes: [*scenario, /tmp] # for large bodies
+    volumes: [*scenario, "origin-0:/tmp"] # for large bodies
   load:
     <<: *cacheplane
     command: [serve, load, --json, --wait=10m]
@@ -114,5 +114,6 @@ services:
 
 volumes:
   resolver:
+  origin-0:
   prometheus:
   grafana:

@@ -103,8 +103,8 @@ fn services(Deployment { processes, .. }: &Deployment, image: &Image) -> String 
         service(process, build, members.chain(["prometheus"]))
     };
     let ours: String = processes.all.iter().enumerate().map(service).collect();
-    let resolver = processes.all.iter().any(|it| it.role == "resolver");
-    let resolver = if resolver { "  resolver:\n" } else { "" };
+    let writing = processes.all.iter().filter(|it| it.role == "resolver" || it.spools);
+    let volumes: String = writing.map(|it| format!("  {}:\n", it.host)).collect();
     format!(
         r#"
 services:
@@ -130,7 +130,7 @@ services:
       start_period: 10m
 
 volumes:
-{resolver}  prometheus:
+{volumes}  prometheus:
   grafana:
 "#
     )
@@ -156,7 +156,11 @@ fn service<'a>(
     keys.extend(process.gateway.map(|Gateway { number, port }| {
         format!(r#"ports: ["127.0.0.1:${{GATEWAY_{number}_PORT:-{port}}}:{HTTP_PORT}"]"#)
     }));
-    keys.extend(process.spools.then(|| "volumes: [*scenario, /tmp] # for large bodies".into()));
+    keys.extend(
+        process.spools.then(|| {
+            format!(r#"volumes: [*scenario, "{}:/tmp"] # for large bodies"#, process.host)
+        }),
+    );
     if let Some(Build { context, dockerfile }) = build {
         keys.push(format!("build: {{context: {}, dockerfile: {dockerfile}}}", word(context)));
         keys.push("depends_on: []".into());
