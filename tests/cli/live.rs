@@ -109,7 +109,7 @@ fn the_example_of_a_users_strategy_decides_the_same_live_and_simulated() {
 #[ignore = "follows the clock for 12 s"]
 fn the_quickstart_fails_no_request_and_shows_what_caching_saved() {
     let table = run(&["run"]).ok();
-    assert!(table.contains("0 failed") && table.contains("without caches"), "{table}");
+    assert!(table.contains("none failed") && table.contains("without caching"), "{table}");
 }
 
 #[test]
