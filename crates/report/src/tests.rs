@@ -3,7 +3,7 @@
 use serde_json::{Value, json};
 
 use crate::page::Page;
-use crate::{Case, Comparison, Measure, Mode, Results, Run, Tally, Trial};
+use crate::{Carrying, Case, Comparison, Measure, Mode, Results, Run, Tally, Trial};
 
 fn run(strategy: &str, seed: u64, mean_hops: f64) -> Results {
     let tally = Tally::new(Default::default(), Default::default());
@@ -153,8 +153,18 @@ fn each_measure_reads_the_field_that_it_is_named_for() {
     (results.evictions, results.control.bytes) = (7, 8);
     (results.energy_j, results.energy_saving, results.mean_router_hit_ratio) = (9.0, 0.3, 0.4);
     results.scenario = json!({ "workload": { "sensors": {} } });
+    let carrying =
+        Carrying { contacts: 0, relayed: 0, cut_short: 0, dropped: 0, expired: 0, backups: 0 };
+    let among_vehicles = Results {
+        carrying: Some(carrying),
+        delivery_ratio: 0.5,
+        overhead: Some(6.0),
+        ..results.clone()
+    };
     for measure in crate::measure::MEASURES {
+        let is_for_vehicles = matches!(measure.key, "delivery_ratio" | "overhead");
+        let results = if is_for_vehicles { &among_vehicles } else { &results };
         let field = json!(results).pointer(&format!("/{}", measure.key.replace('.', "/"))).cloned();
-        assert_eq!((measure.read)(&results), field.and_then(|f| f.as_f64()), "{}", measure.key);
+        assert_eq!((measure.read)(results).map(Value::from), field, "{}", measure.key);
     }
 }
