@@ -3,17 +3,16 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
-use anyhow::{Result, anyhow, bail};
+use anyhow::{Result, bail};
 use cacheplane_conform::{Target, checks};
 use cacheplane_proto::check;
-use cacheplane_runtime::client::{Dialer, describe};
+use cacheplane_runtime::client::Dialer;
 use cacheplane_runtime::security::{Role, Tls};
 use cacheplane_runtime::{Address, stop_signal};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use serde_json::json;
-use tonic::Code;
 
-use super::remote::Credentials;
+use super::remote::{Credentials, explain};
 use crate::failure::bad_input;
 use crate::output;
 
@@ -93,10 +92,7 @@ pub(crate) async fn run(args: Args) -> Result<()> {
     (target.origin, target.router) = (args.origin, args.router);
 
     let stop = stop_signal(false)?;
-    let report = target.check(&stop).await.map_err(|status| match status.code() {
-        Code::InvalidArgument => bad_input(anyhow!(describe(&status))),
-        _ => anyhow!(describe(&status)),
-    })?;
+    let report = target.check(&stop).await.map_err(|status| explain(&status))?;
     let printed = if args.json { output::json(&report) } else { output::line(&report) };
     if let Some(path) = &args.junit {
         cacheplane_report::write_whole(path, |file| file.write_all(report.junit().as_bytes()))?;

@@ -3,6 +3,7 @@
 mod bound;
 mod certs;
 mod compare;
+mod completions;
 mod conform;
 mod deploy;
 mod export;
@@ -10,6 +11,7 @@ mod get;
 mod health;
 mod import;
 mod inspect;
+mod load;
 mod plan;
 mod publish;
 mod purge;
@@ -32,6 +34,7 @@ use crate::Registry;
 #[derive(clap::Subcommand)]
 pub(crate) enum Command {
     Run(run::Args),
+    Sim(sim::Args),
     Compare(compare::Args),
     Bound(bound::Args),
     Scenarios(scenarios::Args),
@@ -50,8 +53,9 @@ pub(crate) enum Command {
     Purge(purge::Args),
     Health(health::Args),
     Conform(conform::Args),
+    Load(load::Args),
     Certs(certs::Args),
-    Sim(sim::Args),
+    Completions(completions::Args),
 }
 
 impl Command {
@@ -77,7 +81,9 @@ impl Command {
             Self::Purge(args) => block_on(purge::run(args)),
             Self::Health(args) => block_on(health::run(args)),
             Self::Conform(args) => block_on(conform::run(args)),
+            Self::Load(args) => block_on(load::run(args, registry)),
             Self::Certs(args) => certs::run(args),
+            Self::Completions(args) => completions::run(args),
         }
     }
 }

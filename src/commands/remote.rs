@@ -115,11 +115,16 @@ impl Named {
 pub(super) async fn call<T>(call: impl Future<Output = Result<Response<T>, Status>>) -> Result<T> {
     match tokio::time::timeout(CALL_PATIENCE, call).await {
         Ok(Ok(response)) => Ok(response.into_inner()),
-        Ok(Err(status)) => Err(match status.code() {
-            Code::InvalidArgument => bad_input(anyhow!(describe(&status))),
-            Code::Unimplemented => anyhow!("the server at that address is another kind of service"),
-            _ => anyhow!(describe(&status)),
-        }),
+        Ok(Err(status)) => Err(explain(&status)),
         Err(_) => Err(anyhow!("the server did not answer within {CALL_PATIENCE:?}")),
+    }
+}
+
+/// A failed call, in plain words.
+pub(super) fn explain(status: &Status) -> anyhow::Error {
+    match status.code() {
+        Code::InvalidArgument => bad_input(anyhow!(describe(status))),
+        Code::Unimplemented => anyhow!("the server at that address is another kind of service"),
+        _ => anyhow!(describe(status)),
     }
 }

@@ -9,6 +9,7 @@ mod e2apc_fptc;
 mod faults;
 mod gateway;
 mod live;
+mod load;
 mod oracle;
 mod planned;
 mod real_inputs;
