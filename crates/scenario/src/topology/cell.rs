@@ -18,12 +18,16 @@ pub(super) fn unit_in(label: &str, names: &[&str]) -> Option<String> {
     let heading = heading(label);
     let rest =
         names.iter().find_map(|name| heading.trim_start_matches("link_").strip_prefix(name))?;
+    // `delays` is a plural, and only `delayS` counts seconds.
+    let rest = if rest == "s" && !label.ends_with("yS") { "" } else { rest };
     let unit = rest.trim_start_matches("_in_").trim_start_matches('_').replace("_s", "/s");
     // The heading has lost the case that tells bytes from bits.
     let in_bytes = label.contains("B/s") || label.contains("Bps");
     let unit = if in_bytes { unit.replace('b', "B") } else { unit };
     let one = format!("1{unit}");
-    let is_unit = parse_duration(&one).is_some() || parse_bandwidth(&one).is_some();
+    // No link is timed in minutes: `delay_min` is a minimum.
+    let is_time = parse_duration(&one).is_some_and(|time| time <= Duration::from_secs(1));
+    let is_unit = is_time || parse_bandwidth(&one).is_some();
     (unit.is_empty() || is_unit).then_some(unit)
 }
 

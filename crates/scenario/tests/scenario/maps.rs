@@ -57,6 +57,13 @@ fn names_are_not_mistaken_for_headers_or_delimiters() {
 }
 
 #[test]
+fn the_end_of_a_heading_is_not_mistaken_for_a_unit() {
+    assert_eq!(links("from,to,delays\na,b,2\n"), ["a-b 2000"]);
+    assert_eq!(links("from,to,delay_s\na,b,2\n"), ["a-b 2000000"]);
+    assert_eq!(links("from,to,delay_min,delay\na,b,1,2\n"), ["a-b 2000"]);
+}
+
+#[test]
 fn a_declared_code_page_is_followed() {
     let map = "<?xml version='1.0' encoding='ISO-8859-2'?><graphml><graph><node id='Łódź'/>\
                <node id='b'/><edge source='Łódź' target='b'/></graph></graphml>";
