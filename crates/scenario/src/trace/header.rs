@@ -278,7 +278,8 @@ impl<'a> Candidate<'a> {
             None => shape.time = date,
         }
         let unit = |column: Option<usize>| Some(self.headings[column?].rsplit_once('_')?.1);
-        shape.time_unit = unit(shape.time).and_then(time_unit);
+        // `timestamp_utc` names a zone, and may count milliseconds as well as seconds.
+        shape.time_unit = unit(shape.time).filter(|&unit| unit != "utc").and_then(time_unit);
         shape.size_unit = unit(shape.size).and_then(size_unit);
         shape.header = Some((self.number, self.line.to_owned()));
         let used =

@@ -87,6 +87,13 @@ fn columns_are_mapped_by_name_or_number() {
 }
 
 #[test]
+fn a_zone_in_a_heading_says_nothing_of_the_unit() {
+    for rows in ["1700000000,a\n1700000002,a\n", "1700000000000,a\n1700000002000,a\n"] {
+        assert_eq!(requests(format!("timestamp_utc,sid\n{rows}"), &[])[1], "2 a 1000");
+    }
+}
+
+#[test]
 fn an_ambiguity_is_named_with_its_remedy() {
     for (trace, cause, remedy, second) in [
         (
