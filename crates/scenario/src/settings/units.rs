@@ -123,7 +123,7 @@ pub(crate) fn parse_duration(text: &str) -> Option<Duration> {
     let duration = match quantity(text) {
         Some((0.0, "")) => Duration::ZERO,
         // humantime would read this as months.
-        _ if text.ends_with('M') => return None,
+        _ if text.split(|c: char| !c.is_alphabetic()).any(|unit| unit == "M") => return None,
         quantity => humantime::parse_duration(text).ok().or_else(|| {
             let (value, unit) = quantity?;
             Some(Duration::from_nanos((value * nanos(unit)?).round() as u64))
@@ -242,7 +242,7 @@ mod tests {
         assert_eq!(micros("1e-3 s"), Some(1000));
         assert_eq!(micros("1m 30s"), Some(90_000_000));
         assert_eq!(micros("0"), Some(0));
-        assert_eq!(["5", "-1s", "1M", "1e30s", "nans", ""].map(micros), [None; 6]);
+        assert_eq!(["5", "-1s", "1M", "2M 30s", "1e30s", "nans", ""].map(micros), [None; 7]);
     }
 
     #[test]
