@@ -42,9 +42,14 @@ impl Override {
     pub(super) fn displace(&self, file: &mut Table, built_in: bool) {
         let [table, key, ..] = &self.key[..] else { return };
         let current = file.get(table).and_then(|table| table.get(key));
+        // A file that names neither a generator nor a map describes a tree.
+        let stays_tree = self.value.as_str() == Some("tree")
+            && current.is_none()
+            && file.get(table).and_then(|table| table.get("file")).is_none();
         let displaced: &[&[&str]] = match (table.as_str(), key.as_str()) {
             _ if current == Some(&self.value) => &[],
             ("topology", "file") => &[&["generator", "format"], topology::SHAPE_KEYS],
+            ("topology", "generator") if stays_tree => &[],
             ("topology", "generator") => &[&["file", "format"], topology::SHAPE_KEYS],
             ("consumers" | "origins", "at") => &[&["count", "on"]],
             ("consumers" | "origins", "count" | "on") => &[&["at"]],

@@ -122,6 +122,12 @@ fn an_override_displaces_the_keys_that_it_contradicts() {
 }
 
 #[test]
+fn naming_the_default_generator_keeps_its_keys() {
+    let experiment = try_load("topology.levels = 3", &["topology.generator=tree"]).unwrap();
+    assert_eq!(experiment.network().routers().len(), 7);
+}
+
+#[test]
 fn paths_are_relative_to_their_file() {
     let folder = tempfile::tempdir().unwrap();
     std::fs::write(folder.path().join("map.txt"), "a b").unwrap();
