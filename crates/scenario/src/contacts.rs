@@ -2,7 +2,7 @@
 
 use cacheplane_core::{Map, Set};
 
-use crate::error::{Error, Fault, quoted};
+use crate::error::{Error, Fault, counted, quoted};
 use crate::input::number::Numbers;
 use crate::input::table::is_blank;
 use crate::input::{Input, Lines, MAX_LINE_BYTES, Skipped};
@@ -26,6 +26,8 @@ pub(crate) struct Contacts {
     nodes: Map<String, u32>,
     open: Set<[u32; 2]>,
     latest: f64,
+    /// Lines whose time was before an earlier line's.
+    held: u64,
     skipped: Skipped,
 }
 
@@ -53,6 +55,7 @@ impl Contacts {
             nodes: Map::default(),
             open: Set::default(),
             latest: 0.0,
+            held: 0,
             skipped: Skipped::default(),
         })
     }
@@ -76,6 +79,7 @@ impl Contacts {
                     format!("a trace may have at most {limits}; {} is past that", quoted(line));
                 return Err(Error::new(&self.name, Fault::at(number, cause)));
             }
+            self.held += u64::from(time < self.latest);
             self.latest = self.latest.max(time);
             let pair = [a.min(b), a.max(b)];
             if a != b && if up { self.open.insert(pair) } else { self.open.remove(&pair) } {
@@ -101,7 +105,11 @@ impl Contacts {
     }
 
     pub(crate) fn warnings(&self) -> Vec<String> {
-        let skipped = self.skipped.summary("line").map(|note| format!("{}: {note}", self.name));
-        skipped.into_iter().chain(self.lines.warning()).collect()
+        let held = (self.held > 0).then(|| {
+            let lines = counted(self.held, "line");
+            format!("time steps backwards at {lines}, each held at the latest time so far")
+        });
+        let notes = self.skipped.summary("line").into_iter().chain(held);
+        notes.map(|note| format!("{}: {note}", self.name)).chain(self.lines.warning()).collect()
     }
 }
