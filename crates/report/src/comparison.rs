@@ -73,7 +73,7 @@ impl Case {
 
 impl Comparison {
     /// The version of `results.json` that is written. Added fields do not change it.
-    pub const FORMAT: u32 = 1;
+    pub(crate) const FORMAT: u32 = 1;
 
     /// Without any runs yet, and ranked by mean hops.
     pub fn new(name: &str) -> Self {

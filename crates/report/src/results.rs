@@ -189,8 +189,7 @@ pub struct Control {
 impl Run {
     /// A run of `experiment`, of which nothing more is known yet.
     pub fn of(mode: Mode, experiment: &Experiment) -> Self {
-        // Only a path that is not UTF-8 fails to serialize.
-        let scenario = serde_json::to_value(experiment.scenario()).unwrap_or_default();
+        let scenario = experiment.scenario().to_json();
         Self {
             energy: experiment.scenario().energy,
             objects: experiment.objects(),
@@ -200,7 +199,7 @@ impl Run {
     }
 
     /// A run of which nothing more is known yet.
-    pub fn new(mode: Mode, strategy: &str, seed: u64, scenario: serde_json::Value) -> Self {
+    pub(crate) fn new(mode: Mode, strategy: &str, seed: u64, scenario: serde_json::Value) -> Self {
         Self {
             mode,
             strategy: strategy.to_owned(),
