@@ -16,8 +16,5 @@ fn a_contact_is_a_change_from_down_to_up() {
 #[test]
 fn a_trace_out_of_order_is_warned_of() {
     let by_pair = file("0 CONN a b up\n9 CONN a b down\n1 CONN a c up\n2 CONN a c down\n");
-    crate::assert_warned(
-        &inspect(by_pair.path(), None, &[]).unwrap().warnings,
-        "backwards at 2 lines",
-    );
+    assert_warned(&inspect(by_pair.path(), None, &[]).unwrap().warnings, "backwards at 2 lines");
 }
