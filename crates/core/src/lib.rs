@@ -12,6 +12,7 @@ pub mod store;
 pub mod strategy;
 pub mod vehicle;
 
+mod counters;
 mod energy;
 mod random;
 mod recent;

@@ -1,39 +1,6 @@
 //! What a router counts. Results and metrics are both read from here.
 
-use std::ops::{AddAssign, Index, IndexMut};
-
-macro_rules! counters {
-    ($($variant:ident $name:literal $help:literal,)*) => {
-        /// One thing that is counted.
-        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-        #[non_exhaustive]
-        pub enum Counter {
-            $(#[doc = $help] $variant,)*
-        }
-
-        impl Counter {
-            /// Every counter.
-            pub const ALL: &[Self] = &[$(Self::$variant,)*];
-
-            /// Its name in the protocol and in metrics.
-            pub fn name(self) -> &'static str {
-                match self {
-                    $(Self::$variant => $name,)*
-                }
-            }
-
-            /// What it counts, in a sentence.
-            pub fn help(self) -> &'static str {
-                match self {
-                    $(Self::$variant => $help,)*
-                }
-            }
-        }
-    };
-}
-pub(crate) use counters;
-
-counters! {
+crate::counters::counters! {
     ConsumerRequests "consumer_requests" "Requests received straight from consumers.",
     Addressed "addressed" "Consumers' requests for which a location was in reach.",
     UncachedHops "uncached_hops" "Hops that consumers' requests would have taken without any cache.",
@@ -62,10 +29,6 @@ counters! {
     CssFallbacks "css_fallbacks" "Summaries computed here because the CSS service was down or late.",
 }
 
-/// A value for each [`Counter`].
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub struct Counters([u64; Counter::ALL.len()]);
-
 impl Counters {
     /// Request packets on the links of this router that lead away from consumers, theirs included.
     pub fn request_packets(&self) -> u64 {
@@ -76,27 +39,5 @@ impl Counters {
     pub fn fallbacks(&self) -> u64 {
         use Counter::{CssFallbacks, PopularityFallbacks, ResolverFallbacks};
         self[ResolverFallbacks] + self[PopularityFallbacks] + self[CssFallbacks]
-    }
-}
-
-impl Index<Counter> for Counters {
-    type Output = u64;
-
-    #[inline]
-    fn index(&self, counter: Counter) -> &u64 {
-        &self.0[counter as usize]
-    }
-}
-
-impl IndexMut<Counter> for Counters {
-    #[inline]
-    fn index_mut(&mut self, counter: Counter) -> &mut u64 {
-        &mut self.0[counter as usize]
-    }
-}
-
-impl AddAssign<&Self> for Counters {
-    fn add_assign(&mut self, other: &Self) {
-        self.0.iter_mut().zip(other.0).for_each(|(sum, value)| *sum = sum.saturating_add(value));
     }
 }

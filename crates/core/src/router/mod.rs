@@ -17,7 +17,6 @@ use std::sync::Arc;
 use std::time::Duration;
 
 pub use context::Context;
-pub(crate) use counters::counters;
 pub use counters::{Counter, Counters};
 use data::Held;
 use pending::Pending;
