@@ -18,7 +18,7 @@ use cacheplane_core::control::planner::Placement;
 use cacheplane_core::{Sid, Time};
 use cacheplane_report::Results;
 use cacheplane_scenario::{Error, Experiment, World};
-pub use simulation::Simulation;
+use simulation::Simulation;
 
 /// How to simulate.
 #[derive(Clone, Debug, Default)]
@@ -83,32 +83,6 @@ impl Simulated for World {
 impl Simulated for Experiment {
     fn start(&self, options: Options) -> Box<dyn Running + '_> {
         Box::new(Simulation::new(self, options))
-    }
-}
-
-impl Running for Simulation<'_> {
-    fn advance(&mut self, events: u64) -> Result<bool, Error> {
-        self.advance(events)
-    }
-
-    fn requests_ended(&self) -> u64 {
-        self.requests_ended()
-    }
-
-    fn recent_hit_ratio(&self) -> f64 {
-        self.recent_hit_ratio()
-    }
-
-    fn explanations(&mut self) -> Vec<Explanation> {
-        self.explanations().collect()
-    }
-
-    fn results(&self) -> Results {
-        self.results()
-    }
-
-    fn placement(&self) -> Option<Placement> {
-        self.control.planning.as_ref().map(|planning| planning.planner.placement())
     }
 }
 

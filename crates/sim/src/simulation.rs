@@ -1,5 +1,6 @@
 //! The event loop, and the routers and origins in it.
 
+use cacheplane_core::control::planner::Placement;
 use cacheplane_core::network::{Network, OriginId, RouterId};
 use cacheplane_core::packet::{Data, Failure, Packet, Payload, Version};
 use cacheplane_core::router::{Action, Config, Router};
@@ -12,11 +13,10 @@ use crate::control::Control;
 use crate::faults::Faults;
 use crate::links::{End, Links};
 use crate::queue::{Event, Queue};
-use crate::{Explanation, Options};
+use crate::{Explanation, Options, Running};
 
-/// A run in progress. Call [`Simulation::advance`] until it says that the run is over, and then
-/// [`Simulation::results`].
-pub struct Simulation<'a> {
+/// A run on a fixed network.
+pub(crate) struct Simulation<'a> {
     pub(crate) experiment: &'a Experiment,
     pub(crate) network: &'a Network,
     pub(crate) options: Options,
@@ -37,7 +37,7 @@ pub struct Simulation<'a> {
 
 impl<'a> Simulation<'a> {
     /// Time 0, with every store empty.
-    pub fn new(experiment: &'a Experiment, options: Options) -> Self {
+    pub(crate) fn new(experiment: &'a Experiment, options: Options) -> Self {
         let network = &**experiment.network();
         let mut simulation = Self {
             experiment,
@@ -64,62 +64,6 @@ impl<'a> Simulation<'a> {
             simulation.queue.push(time, Event::Fault(position));
         }
         simulation
-    }
-
-    /// Handles up to `events` events, and says whether any request is still to end.
-    pub fn advance(&mut self, events: u64) -> Result<bool, Error> {
-        for _ in 0..events {
-            if self.next_arrival.is_none() {
-                self.next_arrival = self.arrivals.next().transpose()?;
-            }
-            let may_send = !self.options.serial || self.consumers.are_idle();
-            let due = match &self.next_arrival {
-                Some(arrival) if may_send => arrival.time.max(self.now),
-                None if self.consumers.are_idle() => {
-                    self.routers.iter_mut().for_each(|router| router.count_storage(self.now));
-                    return Ok(false);
-                }
-                _ => Time::NEVER,
-            };
-            if let Some((time, event)) = self.queue.pop_until(due) {
-                self.now = time;
-                self.handle(event);
-            } else if let Some(arrival) = self.next_arrival.take() {
-                self.now = due;
-                self.request(arrival);
-            }
-        }
-        Ok(true)
-    }
-
-    /// The requests that have ended, those of the warm-up included.
-    pub fn requests_ended(&self) -> u64 {
-        self.consumers.ended
-    }
-
-    /// The hit ratio of the latest requests.
-    pub fn recent_hit_ratio(&self) -> f64 {
-        self.consumers.tally.recent_hit_ratio()
-    }
-
-    /// The steps of [`Options::explain`] since the last call.
-    pub fn explanations(&mut self) -> impl Iterator<Item = Explanation> {
-        self.explanations.drain(..)
-    }
-
-    /// The results so far.
-    pub fn results(&self) -> Results {
-        let experiment = self.experiment;
-        let mut run = Run::of(Mode::Sim, experiment);
-        for (id, router) in self.network.routers().zip(&self.routers) {
-            let mut counters = self.faults.past_lives.get(&id).cloned().unwrap_or_default();
-            counters += router.counters();
-            run.routers.push((self.network.router(id).name.clone(), counters));
-        }
-        let copies = self.routers.iter().flat_map(|router| router.store().copies());
-        run.objects_cached = copies.map(|copy| &copy.key.sid).collect::<Set<_>>().len() as u64;
-        (run.control_messages, run.control_bytes) = (self.control.messages, self.control.bytes);
-        Results::new(run, &self.consumers.tally)
     }
 
     pub(crate) fn start_router(&self, id: RouterId) -> Router {
@@ -213,5 +157,62 @@ impl<'a> Simulation<'a> {
             None => Packet::refusal(request.key, request.token, Failure::UnknownSid),
         };
         self.links.send(&mut self.queue, self.now, End::Origin(origin), answer);
+    }
+}
+
+impl Running for Simulation<'_> {
+    fn advance(&mut self, events: u64) -> Result<bool, Error> {
+        for _ in 0..events {
+            if self.next_arrival.is_none() {
+                self.next_arrival = self.arrivals.next().transpose()?;
+            }
+            let may_send = !self.options.serial || self.consumers.are_idle();
+            let due = match &self.next_arrival {
+                Some(arrival) if may_send => arrival.time.max(self.now),
+                None if self.consumers.are_idle() => {
+                    self.routers.iter_mut().for_each(|router| router.count_storage(self.now));
+                    return Ok(false);
+                }
+                _ => Time::NEVER,
+            };
+            if let Some((time, event)) = self.queue.pop_until(due) {
+                self.now = time;
+                self.handle(event);
+            } else if let Some(arrival) = self.next_arrival.take() {
+                self.now = due;
+                self.request(arrival);
+            }
+        }
+        Ok(true)
+    }
+
+    fn requests_ended(&self) -> u64 {
+        self.consumers.ended
+    }
+
+    fn recent_hit_ratio(&self) -> f64 {
+        self.consumers.tally.recent_hit_ratio()
+    }
+
+    fn explanations(&mut self) -> Vec<Explanation> {
+        std::mem::take(&mut self.explanations)
+    }
+
+    fn results(&self) -> Results {
+        let experiment = self.experiment;
+        let mut run = Run::of(Mode::Sim, experiment);
+        for (id, router) in self.network.routers().zip(&self.routers) {
+            let mut counters = self.faults.past_lives.get(&id).cloned().unwrap_or_default();
+            counters += router.counters();
+            run.routers.push((self.network.router(id).name.clone(), counters));
+        }
+        let copies = self.routers.iter().flat_map(|router| router.store().copies());
+        run.objects_cached = copies.map(|copy| &copy.key.sid).collect::<Set<_>>().len() as u64;
+        (run.control_messages, run.control_bytes) = (self.control.messages, self.control.bytes);
+        Results::new(run, &self.consumers.tally)
+    }
+
+    fn placement(&self) -> Option<Placement> {
+        self.control.planning.as_ref().map(|planning| planning.planner.placement())
     }
 }
