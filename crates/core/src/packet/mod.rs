@@ -120,6 +120,7 @@ pub struct Data {
 
 /// The end of a request that gets no data.
 #[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Refusal {
     /// What was wanted.
     pub key: Key,
@@ -161,7 +162,7 @@ pub struct LinkState {
 
 impl Packet {
     /// What a packet takes of a link's bandwidth beyond its SID, fields and payload.
-    pub const HEADER_BYTES: u64 = 32;
+    const HEADER_BYTES: u64 = 32;
 
     /// The bytes that it takes of a link's bandwidth, the same live and simulated.
     #[inline]
@@ -287,7 +288,7 @@ impl Request {
 
 impl Progress {
     /// A consumer's.
-    pub const START: Self = Self { leg: 0, distance: u32::MAX };
+    const START: Self = Self { leg: 0, distance: u32::MAX };
 
     /// The progress at the next router, which is `distance` from where the request now heads.
     #[inline]

@@ -20,7 +20,7 @@ use crate::Sid;
 pub const MAX_PLAN_ENTRIES: usize = 65_536;
 
 /// A plan ends before it passes this many bytes, counting each entry as its SID and 32 more.
-pub const MAX_PLAN_BYTES: usize = 15 << 20;
+const MAX_PLAN_BYTES: usize = 15 << 20;
 
 /// The highest version of a plan.
 pub const MAX_VERSION: u64 = 1 << 62;
