@@ -145,9 +145,7 @@ impl Context {
 
     /// Lets nothing evict a copy that is already stored for `span`, if there is free space for it.
     pub fn commit(&mut self, key: &Key, span: Duration) {
-        if let Some(payload) = self.store.get(key).map(|copy| copy.payload.clone()) {
-            self.store.insert(key.clone(), &payload, Some(self.now + span));
-        }
+        self.store.commit_stored(key, self.now + span);
     }
 
     /// Ends a copy's commitment, if it has one, and leaves it to the eviction policy.

@@ -174,6 +174,7 @@ impl Router {
     pub fn handle_link(&mut self, now: Time, port: Port, up: bool) {
         self.advance(now);
         self.link_changed(port, up);
+        self.resume_released();
     }
 
     /// The time of [`Router::next_timer`] has come. Calling it early does no harm.
@@ -188,6 +189,7 @@ impl Router {
         self.resume_released();
         if self.sweep_at <= now {
             self.sweep();
+            self.resume_released();
         }
     }
 

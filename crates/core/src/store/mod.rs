@@ -241,10 +241,17 @@ impl Store {
         }
     }
 
+    /// Commits a copy that is already here, if there is free space for it.
+    pub(crate) fn commit_stored(&mut self, key: &Key, until: Time) {
+        if let Some(slot) = self.find(key) {
+            self.extend(slot, until);
+        }
+    }
+
     /// Ends a copy's commitment early.
     pub(crate) fn uncommit(&mut self, key: &Key) {
         let is_committed = |&slot: &u32| self.slots[slot as usize].committed_until.is_some();
-        if let Some(slot) = self.find_exactly(key).filter(is_committed) {
+        if let Some(slot) = self.find(key).filter(is_committed) {
             self.hand_to_policy(slot);
         }
     }

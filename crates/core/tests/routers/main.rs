@@ -5,6 +5,7 @@ mod baselines;
 mod ca;
 mod e2apc;
 mod net;
+mod own_strategy;
 mod pipeline;
 mod planned;
 mod purging;
