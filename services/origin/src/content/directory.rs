@@ -170,8 +170,7 @@ fn describe(path: &Path, metadata: &Metadata, lifetime: u64) -> HeaderMap {
 
 /// The `bytes` of a file, or an error as soon as it is seen to have been written to.
 fn read(file: File, opened: &Metadata, bytes: Range<u64>) -> Body {
-    let stamp = |metadata: &Metadata| (metadata.len(), metadata.modified().ok());
-    let opened = stamp(opened);
+    let opened = opened.clone();
     let next = move |(mut file, bytes): (File, Range<u64>)| {
         let mut data = vec![0; (bytes.end - bytes.start).min(CHUNK as u64) as usize];
         if data.is_empty() {
@@ -179,7 +178,7 @@ fn read(file: File, opened: &Metadata, bytes: Range<u64>) -> Body {
         }
         file.seek(SeekFrom::Start(bytes.start))?;
         file.read_exact(&mut data)?;
-        if stamp(&file.metadata()?) != opened {
+        if was_written(&opened, &file.metadata()?) {
             return Err(io::Error::other("the file has changed"));
         }
         let rest = bytes.start + data.len() as u64..bytes.end;
@@ -189,6 +188,19 @@ fn read(file: File, opened: &Metadata, bytes: Range<u64>) -> Body {
         spawn_blocking(move || next(state)).await?
     });
     StreamBody::new(frames).boxed_unsync()
+}
+
+/// Whether an open file may have other bytes than it had.
+fn was_written(opened: &Metadata, now: &Metadata) -> bool {
+    // A copy in place may keep the size and the time. A file that only loses its name is intact.
+    #[cfg(unix)]
+    {
+        use std::os::unix::fs::MetadataExt;
+        if opened.nlink() == now.nlink() {
+            return version(opened) != version(now);
+        }
+    }
+    opened.len() != now.len() || opened.modified().ok() != now.modified().ok()
 }
 
 fn plain(status: StatusCode) -> Response<Body> {
@@ -205,6 +217,23 @@ mod tests {
     use std::os::unix::fs::symlink;
 
     use super::*;
+
+    #[test]
+    fn a_copy_in_place_is_a_write_and_a_removal_is_not() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("a");
+        fs::write(&path, "old").unwrap();
+        let file = File::options().write(true).open(&path).unwrap();
+        let old = file.metadata().unwrap();
+        // The system stamps files by a coarse clock.
+        std::thread::sleep(Duration::from_millis(50));
+        fs::write(&path, "new").unwrap();
+        file.set_modified(old.modified().unwrap()).unwrap();
+        let new = file.metadata().unwrap();
+        assert!(was_written(&old, &new));
+        fs::remove_file(&path).unwrap();
+        assert!(!was_written(&new, &file.metadata().unwrap()));
+    }
 
     #[test]
     fn nothing_outside_the_folder_or_hidden_in_it_is_found() {
