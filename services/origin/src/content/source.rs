@@ -139,6 +139,11 @@ pub(super) fn verbatim(wire: &HttpRequest) -> Result<Request<Body>, Fault> {
         let target = Some(&wire.target).filter(|target| target.starts_with('/'))?;
         *request.uri_mut() = target.parse::<PathAndQuery>().ok()?.into();
         *request.headers_mut() = fields::from_wire(&wire.fields)?;
+        // The upstream would take the next client's request for the body that was promised.
+        let lengths = request.headers().get_all(header::CONTENT_LENGTH);
+        if !wire.has_body && lengths.iter().any(|length| length != "0") {
+            request.headers_mut().remove(header::CONTENT_LENGTH);
+        }
         Some(request)
     };
     parse().ok_or(Fault::Malformed)
@@ -148,9 +153,33 @@ pub(super) fn verbatim(wire: &HttpRequest) -> Result<Request<Body>, Fault> {
 pub(super) fn whole(wire: &HttpRequest) -> Result<Request<Body>, Fault> {
     let mut request = verbatim(wire)?;
     *request.method_mut() = Method::GET;
+    request.headers_mut().remove(header::CONTENT_LENGTH);
     for name in [header::RANGE, header::IF_RANGE, header::IF_NONE_MATCH, header::IF_MODIFIED_SINCE]
     {
         request.headers_mut().remove(name);
     }
     Ok(request)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn no_body_is_promised_unless_one_follows() {
+        let wire = |length: &str, has_body: bool| HttpRequest {
+            exchange: 1,
+            method: "POST".into(),
+            target: "/".into(),
+            fields: vec![fields::field(&header::CONTENT_LENGTH, &fields::text(length.into()))],
+            has_body,
+        };
+        let has_length = |request: Result<Request<Body>, Fault>| {
+            request.unwrap().headers().contains_key(header::CONTENT_LENGTH)
+        };
+        assert!(has_length(verbatim(&wire("5", true))));
+        assert!(has_length(verbatim(&wire("0", false))));
+        assert!(!has_length(verbatim(&wire("5", false))));
+        assert!(!has_length(whole(&wire("5", true))));
+    }
 }
