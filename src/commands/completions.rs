@@ -9,7 +9,7 @@ use crate::{Cli, output};
 /// Print a script that completes this program's commands and flags in a shell
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
-  source <(cacheplane completions bash)
+  eval \"$(cacheplane completions bash)\"
   cacheplane completions zsh > ~/.zfunc/_cacheplane
   cacheplane completions fish > ~/.config/fish/completions/cacheplane.fish")]
 pub(crate) struct Args {

@@ -27,6 +27,7 @@ pub use self::launch::{Testbed, popularity_nodes};
 pub use self::live::{Live, check, too_heavy};
 pub use self::load::{Load, Progress};
 pub use self::supervisor::Supervisor;
+pub use self::weight::raise_file_limit;
 
 /// How a scenario's time is played out.
 #[derive(Clone, Copy, Debug, PartialEq)]

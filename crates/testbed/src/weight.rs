@@ -66,9 +66,9 @@ fn check_files(experiment: &Experiment) -> Result<(), Error> {
     }
 }
 
-/// The limit that is then in force, if there is one.
+/// Lets this process open as many files as the system will, and gives the limit, if there is one.
 #[cfg(unix)]
-pub(crate) fn raise_file_limit() -> Option<u64> {
+pub fn raise_file_limit() -> Option<u64> {
     use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
     let Rlimit { current, maximum } = getrlimit(Resource::Nofile);
     let current = current?;
@@ -81,8 +81,9 @@ pub(crate) fn raise_file_limit() -> Option<u64> {
     Some(wishes.into_iter().find(granted).unwrap_or(current))
 }
 
+/// Only Unix has a limit to raise.
 #[cfg(not(unix))]
-pub(crate) fn raise_file_limit() -> Option<u64> {
+pub fn raise_file_limit() -> Option<u64> {
     None
 }
 

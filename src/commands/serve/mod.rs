@@ -52,6 +52,8 @@ enum Service {
 }
 
 pub(crate) fn run(args: Args, registry: &Registry) -> Result<()> {
+    // A shell allows 256 open files on macOS and 1,024 on Linux, and each connection is one.
+    cacheplane_testbed::raise_file_limit();
     match args.service {
         Service::Resolver(args) => super::block_on(resolver::run(args)),
         Service::Popularity(args) => super::block_on(popularity::run(args, registry)),
