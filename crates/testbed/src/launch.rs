@@ -55,12 +55,14 @@ struct Control {
 impl<'a> Testbed<'a> {
     /// Starts the services that `experiment` needs, its routers and its origins, and waits until
     /// every link is up.
-    pub async fn start(experiment: &'a Experiment, options: &Options) -> Result<Self, Error> {
+    pub(crate) async fn start(
+        experiment: &'a Experiment,
+        options: &Options,
+    ) -> Result<Self, Error> {
         weight::check(experiment, options.pace)?;
         faults::check(experiment, options.pace)?;
         gateways::check(experiment)?;
         let mut control = outside_services(experiment).await?;
-        let program = options.program()?;
         let any_port: Address = std::net::SocketAddr::from(([127, 0, 0, 1], 0)).into();
         let mut listen = Listen::new(any_port.clone());
         listen.metrics = Some(any_port);
@@ -74,7 +76,7 @@ impl<'a> Testbed<'a> {
             load_endpoint: server.endpoint("load", "load"),
             load_metrics: server.metrics().clone(),
             _load_server: JoinSet::from_iter([server.serve(CancellationToken::new())]),
-            supervisor: Supervisor::new(program),
+            supervisor: Supervisor::new()?,
             folder: Folder::new()?,
         };
         testbed.start_control(&mut control).await?;
@@ -87,8 +89,11 @@ impl<'a> Testbed<'a> {
 
     /// Sends the experiment's requests and carries out its faults. A process that dies by itself
     /// meanwhile makes a warning in the results.
-    pub async fn run(&mut self, progress: impl FnMut(&Progress)) -> Result<Results, Error> {
-        let mut load = self.load().await?;
+    pub(crate) async fn run(&mut self, progress: impl FnMut(&Progress)) -> Result<Results, Error> {
+        let mut load = match self.load.take() {
+            Some(load) => load,
+            None => self.ready_load().await?,
+        };
         let mut faults = Faults::new(self.experiment, self.pace, self.routers.clone());
         faults.start(&mut self.supervisor).await;
         let mut deaths = Vec::new();
@@ -118,26 +123,18 @@ impl<'a> Testbed<'a> {
         }
     }
 
-    /// The experiment's consumers, linked, for a caller that uses the supervisor while they run.
-    pub async fn load(&mut self) -> Result<Load<'a>, Error> {
-        match self.load.take() {
-            Some(load) => Ok(load),
-            None => self.ready_load().await,
-        }
-    }
-
     /// The processes.
-    pub fn supervisor(&mut self) -> &mut Supervisor {
+    pub(crate) fn supervisor(&mut self) -> &mut Supervisor {
         &mut self.supervisor
     }
 
     /// A folder that lasts as long as the network does.
-    pub fn folder(&self) -> &Path {
+    pub(crate) fn folder(&self) -> &Path {
         self.folder.path()
     }
 
     /// Every `/metrics`, the consumers' included, for Prometheus's `file_sd_configs`.
-    pub fn scrape_targets(&self) -> serde_json::Value {
+    pub(crate) fn scrape_targets(&self) -> serde_json::Value {
         scrape_targets(self.supervisor.endpoints().chain([&self.load_endpoint]))
     }
 

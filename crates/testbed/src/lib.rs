@@ -1,6 +1,6 @@
 //! The live driver: it starts a network as processes, sends it requests and gathers the results.
 //!
-//! [`run`] does all of that. A [`Testbed`] is the network by itself, and a [`Load`] is the requests
+//! [`run`] does all of that. A [`Live`] is the network by itself, and a [`Load`] is the requests
 //! by themselves, for routers that something else has started.
 
 mod convoy;
@@ -14,7 +14,6 @@ mod supervisor;
 mod weight;
 
 use std::io;
-use std::path::PathBuf;
 
 use cacheplane_core::network::RouterId;
 use cacheplane_core::router::Config;
@@ -51,15 +50,6 @@ impl Default for Pace {
 pub struct Options {
     /// How its time is played out.
     pub pace: Pace,
-    /// The program whose `serve` runs each service. The default is this one, with its strategies.
-    pub program: Option<PathBuf>,
-}
-
-impl Options {
-    fn program(&self) -> Result<PathBuf, Error> {
-        let program = self.program.clone().map_or_else(std::env::current_exe, Ok);
-        program.map_err(cannot("find this program's file"))
-    }
 }
 
 /// Why a run did not end with results.

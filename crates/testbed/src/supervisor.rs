@@ -43,8 +43,10 @@ pub(crate) struct Exit {
 }
 
 impl Supervisor {
-    pub(crate) fn new(program: PathBuf) -> Self {
-        Self { program, processes: Vec::new() }
+    /// The processes run this program, and so know its strategies.
+    pub(crate) fn new() -> Result<Self, Error> {
+        let program = std::env::current_exe().map_err(cannot("find this program's file"))?;
+        Ok(Self { program, processes: Vec::new() })
     }
 
     /// Every server, in the order they were started. Several may share a process.
@@ -72,7 +74,7 @@ impl Supervisor {
     }
 
     /// Kills the process of a server, as a crash would.
-    pub fn kill(&mut self, role: &str, name: &str) -> Result<(), Error> {
+    pub(crate) fn kill(&mut self, role: &str, name: &str) -> Result<(), Error> {
         let index = self.find(role, name)?;
         let process = &mut self.processes[index];
         process.kill();
@@ -82,7 +84,7 @@ impl Supervisor {
     }
 
     /// Starts the process of a server again on the same addresses, killing it first if it runs.
-    pub async fn restart(&mut self, role: &str, name: &str) -> Result<(), Error> {
+    pub(crate) async fn restart(&mut self, role: &str, name: &str) -> Result<(), Error> {
         let index = self.find(role, name)?;
         self.processes[index].kill();
         self.launch(index).await
@@ -90,7 +92,7 @@ impl Supervisor {
 
     /// Freezes the process of a server with its connections open, or lets it go on.
     #[cfg(unix)]
-    pub fn set_paused(&mut self, role: &str, name: &str, paused: bool) -> Result<(), Error> {
+    pub(crate) fn set_paused(&mut self, role: &str, name: &str, paused: bool) -> Result<(), Error> {
         use rustix::process::{Pid, Signal, kill_process};
         let Some(child) = &self.processes[self.find(role, name)?].child else { return Ok(()) };
         let signal = if paused { Signal::STOP } else { Signal::CONT };
@@ -100,7 +102,12 @@ impl Supervisor {
 
     /// Fails: only Unix can freeze a process.
     #[cfg(not(unix))]
-    pub fn set_paused(&mut self, role: &str, name: &str, _paused: bool) -> Result<(), Error> {
+    pub(crate) fn set_paused(
+        &mut self,
+        role: &str,
+        name: &str,
+        _paused: bool,
+    ) -> Result<(), Error> {
         Err(cannot(format!("pause the {role} {name}"))(io::ErrorKind::Unsupported.into()))
     }
 

@@ -41,7 +41,7 @@ impl<'a> Convoy<'a> {
     pub(crate) async fn start(fleet: &'a Fleet, options: &Options) -> Result<Self, Error> {
         Self::check(fleet)?;
         raise_file_limit();
-        let (mut supervisor, folder) = (Supervisor::new(options.program()?), Folder::new()?);
+        let (mut supervisor, folder) = (Supervisor::new()?, Folder::new()?);
         let file = folder.write("scenario.toml", &fleet.scenario().to_toml()?)?;
         let names = fleet.names();
         for group in groups(names.len(), names.len()) {
