@@ -1,10 +1,9 @@
 //! How an error becomes a message and an exit status.
 
-use std::io::Write;
 use std::process::ExitCode;
 use std::{error, fmt};
 
-use crate::output::Closed;
+use crate::output::{self, Closed};
 
 /// An error that the user must fix. It reads exactly as the error inside it.
 #[derive(Debug)]
@@ -32,7 +31,7 @@ pub(crate) fn report(error: &anyhow::Error) -> ExitCode {
     if error.is::<Closed>() {
         return ExitCode::SUCCESS;
     }
-    let _ = writeln!(std::io::stderr(), "error: {}", describe(error));
+    output::aside(format_args!("error: {}", describe(error)));
     ExitCode::from(if error.is::<BadInput>() { 2 } else { 1 })
 }
 

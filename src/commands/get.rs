@@ -65,7 +65,7 @@ pub(crate) async fn run(Args { sid, output: file, json, router }: Args) -> Resul
     }
     let source = cache.map_or("its origin".into(), |it| format!("the cache of {}", printable(&it)));
     let (size, plural) = (ByteSize(size).display().si(), if hops == 1 { "" } else { "s" });
-    let _ = writeln!(std::io::stderr(), "{size} from {source}, {hops} hop{plural}, {delay:.1?}");
+    output::aside(format_args!("{size} from {source}, {hops} hop{plural}, {delay:.1?}"));
     Ok(())
 }
 

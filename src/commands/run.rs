@@ -1,7 +1,6 @@
 //! `cacheplane run`.
 
 use std::fs::File;
-use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, anyhow};
@@ -140,7 +139,7 @@ async fn serve_content(args: &Args, world: &World, options: &Options) -> Result<
     if let Some(router) = listing.iter().find(|it| it.role == "router") {
         advice += &format!("  cacheplane purge --router {} --network --prefix /\n", router.grpc);
     }
-    let _ = std::io::stderr().write_all(advice.as_bytes());
+    output::aside(advice.trim_end());
     stop.run_until_cancelled(testbed.supervisor().watch()).await;
     Ok(())
 }
@@ -177,7 +176,7 @@ fn advise(args: &Args, world: &World, testbed: &mut Live) {
             advice += &format!("  cacheplane status --router {} --store\n", router.grpc);
         }
     }
-    let _ = std::io::stderr().write_all(advice.as_bytes());
+    output::aside(advice.trim_end());
 }
 
 /// Where a file is written before it takes its name, so that whoever waits for it never sees half.

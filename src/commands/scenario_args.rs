@@ -1,13 +1,12 @@
 //! `SCENARIO` and `--set`, for every command that takes a scenario.
 
-use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, anyhow};
 use cacheplane_scenario::{Experiment, Scenario, World};
 
 use crate::failure::bad_input;
-use crate::{Registry, builtin};
+use crate::{Registry, builtin, output};
 
 #[derive(Clone, Debug, clap::Args)]
 pub(crate) struct ScenarioArgs {
@@ -61,6 +60,6 @@ impl ScenarioArgs {
 
 pub(crate) fn warn(warnings: &[String]) {
     for warning in warnings {
-        let _ = writeln!(std::io::stderr(), "warning: {warning}");
+        output::aside(format_args!("warning: {warning}"));
     }
 }

@@ -1,4 +1,3 @@
-use std::io::Write;
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
@@ -85,7 +84,7 @@ pub(crate) fn run(args: Args, registry: &Registry) -> Result<()> {
 fn print_step(Explanation { time, who, what, .. }: &Explanation, aside: bool) -> Result<()> {
     let line = format!("{:>12.6} s  {} {what}", time.as_secs_f64(), who.escape_debug());
     if aside {
-        let _ = writeln!(std::io::stderr(), "{line}");
+        output::aside(line);
         return Ok(());
     }
     output::line(line)

@@ -44,9 +44,7 @@ pub(super) async fn run(args: Args, registry: &Registry) -> Result<()> {
     let (blueprint, _) = args.described.read(&args.member.scenario(), registry)?;
     let mut config = blueprint.config(registry).map_err(bad_input)?;
     let (network, name) = (config.network.clone(), args.name);
-    let known = blueprint.network.routers.iter().map(|router| &*router.name);
-    config.id =
-        network.router_named(&name).ok_or_else(|| member::unknown("router", &name, known))?;
+    config.id = member::router_named(&network, &name)?;
     let router =
         args.member.directory(&network)?.address(&network, config.id).map_err(bad_input)?;
 

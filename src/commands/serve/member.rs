@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use anyhow::{Result, anyhow};
-use cacheplane_core::network::Network;
+use cacheplane_core::network::{Network, RouterId};
 use cacheplane_runtime::link::Directory;
 use cacheplane_runtime::{Address, Listen};
 use tokio::task::JoinSet;
@@ -13,7 +13,7 @@ use crate::commands::scenario_args::ScenarioArgs;
 use crate::failure::bad_input;
 
 #[derive(clap::Args)]
-pub(super) struct Member {
+pub(super) struct ScenarioFlags {
     /// A scenario file, or the name of a built-in one [default: quickstart]
     #[arg(long, env = "CACHEPLANE_SCENARIO")]
     scenario: Option<PathBuf>,
@@ -21,6 +21,18 @@ pub(super) struct Member {
     /// Override a key of the scenario (repeatable; in the variable, one a line)
     #[arg(long, env = "CACHEPLANE_SET", value_name = "KEY=VALUE", value_delimiter = '\n')]
     set: Vec<String>,
+}
+
+impl ScenarioFlags {
+    pub(super) fn args(&self) -> ScenarioArgs {
+        ScenarioArgs { scenario: self.scenario.clone(), set: filled(&self.set).cloned().collect() }
+    }
+}
+
+#[derive(clap::Args)]
+pub(super) struct Member {
+    #[command(flatten)]
+    scenario: ScenarioFlags,
 
     /// Where routers listen: {name} is a router's name, {index} its position from 0, and {port}
     /// 7500 more than that
@@ -35,7 +47,7 @@ pub(super) struct Member {
 
 impl Member {
     pub(super) fn scenario(&self) -> ScenarioArgs {
-        ScenarioArgs { scenario: self.scenario.clone(), set: filled(&self.set).cloned().collect() }
+        self.scenario.args()
     }
 
     pub(super) fn directory(&self, network: &Network) -> Result<Directory> {
@@ -114,6 +126,12 @@ pub(super) fn first_given(
         ([], named) => named.iter().map(|text| text.parse().map_err(bad_input)).collect(),
         (given, _) => Ok(given.to_vec()),
     }
+}
+
+/// The router that `--name` means.
+pub(super) fn router_named(network: &Network, name: &str) -> Result<RouterId> {
+    let known = network.description().routers.iter().map(|router| &*router.name);
+    network.router_named(name).ok_or_else(|| unknown("router", name, known))
 }
 
 /// The error for a name that the network lacks.

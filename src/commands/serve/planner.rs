@@ -8,11 +8,10 @@ use cacheplane_scenario::plan_file;
 
 use super::Listening;
 use super::described::Described;
-use super::member::first_given;
+use super::member::{ScenarioFlags, first_given};
 use crate::Registry;
 use crate::commands::remote::{DEFAULT_PLANNER, DEFAULT_POPULARITY};
 use crate::commands::run::speed;
-use crate::commands::scenario_args::ScenarioArgs;
 use crate::failure::bad_input;
 
 /// The planner, which tells a network's routers what to hold under `planned`
@@ -23,13 +22,8 @@ use crate::failure::bad_input;
 #[command(after_help = "Example:
   cacheplane serve planner --scenario mine.toml --popularity 127.0.0.1:7402,127.0.0.1:7412")]
 pub(super) struct Args {
-    /// A scenario file, or the name of a built-in one [default: quickstart]
-    #[arg(long, env = "CACHEPLANE_SCENARIO")]
-    scenario: Option<PathBuf>,
-
-    /// Override a key of the scenario (repeatable; in the variable, one a line)
-    #[arg(long, env = "CACHEPLANE_SET", value_name = "KEY=VALUE", value_delimiter = '\n')]
-    set: Vec<String>,
+    #[command(flatten)]
+    scenario: ScenarioFlags,
 
     #[command(flatten)]
     described: Described,
@@ -52,9 +46,7 @@ pub(super) struct Args {
 }
 
 pub(super) async fn run(args: Args, registry: &Registry) -> Result<()> {
-    let set = args.set.iter().filter(|line| !line.trim().is_empty()).cloned().collect();
-    let scenario = ScenarioArgs { scenario: args.scenario.clone(), set };
-    let (blueprint, control) = args.described.read(&scenario, registry)?;
+    let (blueprint, control) = args.described.read(&args.scenario.args(), registry)?;
     let config = blueprint.config(registry).map_err(bad_input)?;
     let needs = config.strategy.needs();
     let goal = needs.planner.unwrap_or_default();

@@ -88,10 +88,8 @@ pub(super) async fn run(args: Args, registry: &Registry) -> Result<()> {
     // All are bound first, because routers of one process may be neighbours.
     let mut bound = Vec::new();
     for (name, mut listen) in args.names.listeners(listen) {
-        let known = blueprint.network.routers.iter().map(|router| &*router.name);
         let mut config = template.clone();
-        config.id =
-            network.router_named(&name).ok_or_else(|| member::unknown("router", &name, known))?;
+        config.id = member::router_named(network, &name)?;
         config.region = blueprint.regions.get(&name).cloned();
         config.speed = args.speed;
         if bound.is_empty() && args.listening.listen.is_none() {

@@ -33,9 +33,9 @@ pub(super) struct Args {
 }
 
 pub(super) async fn run(args: Args, registry: &Registry) -> Result<()> {
-    let Args { names, scenario, mut set, listening } = args;
+    let Args { names, scenario, set, listening } = args;
     let (stop, (listen, dialer)) = (listening.stop()?, listening.settings(Role::Vehicle)?);
-    set.retain(|line| !line.trim().is_empty());
+    let set = member::filled(&set).cloned().collect();
     let settings = ScenarioArgs { scenario: Some(scenario.clone()), set }.read(registry, &[])?;
     let World::Vehicles(fleet) = World::new(settings, registry).map_err(bad_input)? else {
         return Err(bad_input(anyhow!("{} has no [vehicles]", scenario.display())));
