@@ -96,3 +96,24 @@ pub(crate) fn vet(network: &Network, from: PeerKind, packet: &mut Packet) -> Res
         _ => Ok(()),
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use cacheplane_core::Sid;
+    use cacheplane_core::control::resolver::Scope;
+    use cacheplane_core::network::Description;
+    use cacheplane_core::packet::Purge;
+
+    use super::*;
+
+    #[test]
+    fn routers_and_origins_purge_over_their_links_and_consumers_do_not() {
+        let network = Network::new(Description::default()).unwrap();
+        let may_purge = |from: PeerKind| {
+            let purge = Purge { id: 1, name: Sid::new("/a").unwrap(), scope: Scope::Exact };
+            vet(&network, from, &mut Packet::Purge(Box::new(purge))).is_ok()
+        };
+        let kinds = [PeerKind::Router, PeerKind::Origin, PeerKind::Consumer];
+        assert_eq!(kinds.map(may_purge), [true, true, false]);
+    }
+}
