@@ -24,7 +24,7 @@ pub fn to_wire(headers: &HeaderMap) -> Vec<HttpField> {
 }
 
 /// One field, which shares no memory with the connection that it came by.
-pub fn field(name: &HeaderName, value: &HeaderValue) -> HttpField {
+pub(crate) fn field(name: &HeaderName, value: &HeaderValue) -> HttpField {
     let mut value = Bytes::from([name.as_ref(), value.as_bytes()].concat());
     HttpField { name: value.split_to(name.as_str().len()), value }
 }

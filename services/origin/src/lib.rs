@@ -126,7 +126,7 @@ impl Origin {
 }
 
 /// The bytes of an object: its name and a newline, over and over.
-pub fn generated(sid: &Sid, size: usize) -> Bytes {
+pub(crate) fn generated(sid: &Sid, size: usize) -> Bytes {
     let line = format!("{sid}\n");
     let mut bytes = line.as_bytes().repeat(size.div_ceil(line.len()));
     bytes.truncate(size);

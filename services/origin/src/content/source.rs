@@ -171,7 +171,10 @@ mod tests {
             exchange: 1,
             method: "POST".into(),
             target: "/".into(),
-            fields: vec![fields::field(&header::CONTENT_LENGTH, &fields::text(length.into()))],
+            fields: fields::to_wire(&HeaderMap::from_iter([(
+                header::CONTENT_LENGTH,
+                fields::text(length.into()),
+            )])),
             has_body,
         };
         let has_length = |request: Result<Request<Body>, Fault>| {
