@@ -35,7 +35,7 @@ fn main() -> Result<(), Box<dyn Error>> {
     bare.file.iter_mut().for_each(|file| file.source_code_info = None);
     fs::write(out.join("descriptors.bin"), bare.encode_to_vec())?;
 
-    let builder = tonic_prost_build::configure().bytes(".");
+    let builder = tonic_prost_build::configure().bytes(".").codec_path("crate::codec::Slices");
     let builder = builder.extern_path(".cacheplane.v1.PacketBatch", "crate::v1::PacketBatch");
     Ok(builder.compile_fds(descriptors)?)
 }

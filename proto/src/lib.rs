@@ -5,6 +5,7 @@
 
 pub mod packet;
 
+mod codec;
 mod convert;
 
 pub use convert::{Invalid, MAX_DURATION, MAX_NAME_BYTES, MAX_SIZE, check};

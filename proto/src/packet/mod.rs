@@ -35,9 +35,6 @@ pub const MAX_ENVELOPE: usize = 512 << 10;
 /// The largest message on a link: the largest object, and room for the packets around it.
 pub const MAX_LINK_MESSAGE: usize = MAX_PAYLOAD + (1 << 20);
 
-/// A smaller payload is copied out of its message, so that storing it does not keep the rest alive.
-const SHARED_PAYLOAD: usize = 64 << 10;
-
 /// Counters by name.
 pub fn named_counts(counters: &Counters) -> HashMap<String, u64> {
     Counter::ALL.iter().map(|&counter| (counter.name().to_owned(), counters[counter])).collect()
@@ -223,7 +220,7 @@ impl TryFrom<v1::RequestPacket> for Request {
         request.progress = Progress { leg: wire.leg, distance: wire.distance };
         request.fields = fields(wire.fields)?;
         if within("an envelope's size", wire.envelope.len(), 0..=MAX_ENVELOPE)? > 0 {
-            request.envelope = Some(Arc::new(Bytes::copy_from_slice(&wire.envelope)));
+            request.envelope = Some(Arc::new(wire.envelope));
         }
         Ok(request)
     }
@@ -250,14 +247,9 @@ impl TryFrom<v1::DataPacket> for Data {
     type Error = Invalid;
 
     fn try_from(wire: v1::DataPacket) -> Result<Self, Invalid> {
-        let size = within("a payload's size", wire.payload.len(), 0..=MAX_PAYLOAD)?;
-        let payload = if size < SHARED_PAYLOAD {
-            Bytes::copy_from_slice(&wire.payload)
-        } else {
-            wire.payload
-        };
+        within("a payload's size", wire.payload.len(), 0..=MAX_PAYLOAD)?;
         let version = wire.version.map(Version::try_from).transpose()?;
-        let payload = Payload::from(payload).with_version(version);
+        let payload = Payload::from(wire.payload).with_version(version);
         let mut data = Self::new(key(wire.key)?, wire.token, payload);
         data.cache = wire.cache.map(RouterId);
         data.hops = wire.hops;

@@ -24,6 +24,9 @@ pub use self::metrics::Metrics;
 pub use self::server::{BindError, Endpoint, Listen, Server, next_connection};
 pub use self::stop::stop_signal;
 
+/// Each frame of HTTP/2 costs a system call, and its usual 16 KiB is a quarter of a link's message.
+const MAX_FRAME: u32 = 128 << 10;
+
 /// A number that differs in every call and every process, and that a peer cannot guess.
 pub fn random() -> u64 {
     // The standard library keys SipHash from the system's random source.

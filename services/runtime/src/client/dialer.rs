@@ -8,8 +8,8 @@ use tonic_health::pb::HealthCheckRequest;
 use tonic_health::pb::health_check_response::ServingStatus;
 use tonic_health::pb::health_client::HealthClient;
 
-use crate::Address;
 use crate::security::{Role, Tls};
+use crate::{Address, MAX_FRAME};
 
 /// A server that owes an answer and says nothing for this long is taken to be down.
 pub(super) const PATIENCE: Duration = Duration::from_secs(2);
@@ -66,6 +66,7 @@ impl Dialer {
     fn endpoint(&self, address: &Address, role: Role) -> Result<Endpoint, tonic::transport::Error> {
         let scheme = if self.tls.is_some() { "https" } else { "http" };
         let endpoint = Endpoint::from_shared(format!("{scheme}://{address}"))?
+            .max_frame_size(MAX_FRAME)
             .http2_keep_alive_interval(PING_INTERVAL)
             .keep_alive_timeout(PING_TIMEOUT)
             .keep_alive_while_idle(true);

@@ -21,7 +21,7 @@ use tower::Service;
 
 pub use self::connection::next_connection;
 use crate::security::Tls;
-use crate::{Address, Metrics};
+use crate::{Address, MAX_FRAME, Metrics};
 
 /// The most calls at once on one connection. A client holds further ones back.
 const MAX_STREAMS: u32 = 1024;
@@ -159,6 +159,7 @@ impl Server {
 
         let mut builder = tonic::transport::Server::builder()
             .max_concurrent_streams(MAX_STREAMS)
+            .max_frame_size(MAX_FRAME)
             .http2_keepalive_interval(Some(PING_INTERVAL))
             .http2_keepalive_timeout(Some(PING_TIMEOUT));
         if let Some(tls) = &self.tls {
