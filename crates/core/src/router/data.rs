@@ -58,19 +58,17 @@ impl Router {
     #[inline]
     fn deliver(&mut self, mut data: Box<Data>) {
         let Some(entry) = self.pending.remove(&data.key, data.token) else { return };
-        let Entry { mut key, lead, joined, upstream, since, reserved, purged, .. } = entry;
+        let Entry { ref lead, ref joined, upstream, since, reserved, purged, .. } = entry;
         self.cx.store.release(reserved);
-        let passage =
-            Passage { from: upstream, to: lead.port, position: lead.hops, since, joined: &joined };
+        let passage = Passage { from: upstream, to: lead.port, position: lead.hops, since, joined };
         // A copy goes by its version's timestamp, and an answer by the moment that was asked for.
-        let asked = key.version;
-        key.version = data.payload.version().map_or(asked, |version| version.timestamp);
-        data.key.version = key.version;
+        let asked = data.key.version;
+        data.key.version = data.payload.version().map_or(asked, |version| version.timestamp);
         if !(data.transient || purged) {
             if lead.wants_present && data.payload.version().is_some() {
-                self.cx.store.remove_earlier(&key);
+                self.cx.store.remove_earlier(&data.key);
             }
-            self.admit(key, &mut data, &passage);
+            self.admit(&mut data, &passage);
         }
         data.key.version = asked;
         data.hops = data.hops.saturating_add(1);
@@ -82,11 +80,11 @@ impl Router {
             return self.data_out(lead.port, data);
         }
         self.data_out(lead.port, data.clone());
-        joined.into_iter().for_each(|waiter| self.fork(waiter, &data));
+        entry.joined.into_iter().for_each(|waiter| self.fork(waiter, &data));
     }
 
     #[inline]
-    fn admit(&mut self, key: Key, data: &mut Data, passage: &Passage) {
+    fn admit(&mut self, data: &mut Data, passage: &Passage) {
         let cx = &mut self.cx;
         let at_first = cx.store.evictions();
         let (until, reason) = match self.strategy.admit(cx, data, passage) {
@@ -97,7 +95,7 @@ impl Router {
             Admission::Commit(span, reason) => (Some(cx.now + span), reason),
         };
         let by_strategy = cx.store.evictions();
-        if cx.store.insert(key, &data.payload, until) {
+        if cx.store.insert(&data.key, &data.payload, until) {
             cx.count(Counter::Admissions);
             cx.explain(|| format!("stores it: {reason}"));
         } else {

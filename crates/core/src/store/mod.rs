@@ -143,8 +143,8 @@ impl Store {
     /// Stores a copy, evicting as needed, and says whether it fitted. A copy that is already here
     /// stays in its place, and its commitment can only grow.
     #[inline]
-    pub(crate) fn insert(&mut self, key: Key, payload: &Payload, until: Option<Time>) -> bool {
-        if let Some(slot) = self.find_exactly(&key) {
+    pub(crate) fn insert(&mut self, key: &Key, payload: &Payload, until: Option<Time>) -> bool {
+        if let Some(slot) = self.find_exactly(key) {
             return until.is_none_or(|until| self.extend(slot, until));
         }
         let weight = self.unit.weight(payload.size());
@@ -157,13 +157,14 @@ impl Store {
             self.evictions += 1;
         }
         let hash = key.table_hash();
-        let copy = Stored { key, payload: payload.clone(), hits: 0, committed_until: None };
+        let copy =
+            Stored { key: key.clone(), payload: payload.clone(), hits: 0, committed_until: None };
         let slot = self.slots.insert(copy) as u32;
         self.index.insert_unique(hash, slot, |&slot| self.slots[slot as usize].key.table_hash());
         self.used += weight;
         self.occupancy.add(payload.size());
         if payload.version().is_some() {
-            self.versions.insert((self.slots[slot as usize].key.version_order(), slot));
+            self.versions.insert((key.version_order(), slot));
         }
         match until {
             Some(until) => self.commit(slot, until),
@@ -322,7 +323,7 @@ impl Store {
 
     #[inline]
     fn vacate(&mut self, slot: u32) {
-        let copy = self.slots.remove(slot as usize);
+        let copy = &self.slots[slot as usize];
         self.used -= self.unit.weight(copy.payload.size());
         self.occupancy.remove(copy.payload.size());
         if copy.payload.version().is_some() {
@@ -331,5 +332,6 @@ impl Store {
         if let Ok(entry) = self.index.find_entry(copy.key.table_hash(), |&other| other == slot) {
             entry.remove();
         }
+        self.slots.remove(slot as usize);
     }
 }

@@ -15,7 +15,7 @@ fn after(policy: Policy, capacity: u64, requests: &str) -> String {
     let mut store = Store::new(Unit::Objects, capacity, policy);
     for letter in requests.chars() {
         if store.serve(&key(letter)).is_none() {
-            assert!(store.insert(key(letter), &Payload::simulated(1), None));
+            assert!(store.insert(&key(letter), &Payload::simulated(1), None));
         }
     }
     let mut held: Vec<_> = store.copies().map(|copy| copy.key.sid.as_str()).collect();
@@ -41,11 +41,11 @@ fn each_policy_gives_up_its_own_victim() {
 fn a_large_object_evicts_as_many_as_it_needs() {
     let mut store = Store::new(Unit::Bytes, 100, Policy::Lru);
     for name in 0..4 {
-        assert!(store.insert(key(name), &Payload::simulated(25), None));
+        assert!(store.insert(&key(name), &Payload::simulated(25), None));
     }
-    assert!(!store.insert(key("too large"), &Payload::simulated(101), None));
+    assert!(!store.insert(&key("too large"), &Payload::simulated(101), None));
     assert_eq!(store.evictions(), 0);
-    assert!(store.insert(key("large"), &Payload::simulated(60), None));
+    assert!(store.insert(&key("large"), &Payload::simulated(60), None));
     assert_eq!((store.evictions(), store.used()), (3, 85));
 }
 
@@ -54,14 +54,14 @@ fn expired_copies_go_least_used_first_and_serve_until_then() {
     let second = |n| Time::ZERO + Duration::from_secs(n);
     let mut store = Store::new(Unit::Objects, 3, Policy::Lfu);
     for (name, until, hits) in [("busy", 1, 3), ("quiet", 2, 1), ("committed", 9, 0)] {
-        store.insert(key(name), &Payload::simulated(1), Some(second(until)));
+        store.insert(&key(name), &Payload::simulated(1), Some(second(until)));
         (0..hits).for_each(|_| assert!(store.serve(&key(name)).is_some()));
     }
-    assert!(!store.insert(key("new"), &Payload::simulated(1), None));
+    assert!(!store.insert(&key("new"), &Payload::simulated(1), None));
     store.advance(second(2));
     assert_eq!(store.free(), 2);
     assert!(store.serve(&key("quiet")).is_some());
-    assert!(store.insert(key("new"), &Payload::simulated(1), None));
+    assert!(store.insert(&key("new"), &Payload::simulated(1), None));
     assert!(store.get(&key("quiet")).is_none() && store.get(&key("busy")).is_some());
 }
 
@@ -86,8 +86,8 @@ proptest! {
             store.advance(now);
             let (payload, until) = (Payload::simulated(name % 7), now + Duration::from_nanos(amount));
             match step {
-                0 | 1 => _ = store.insert(key(name), &payload, None),
-                2 if store.insert(key(name), &payload, Some(until)) => _ = promised.insert(name, until),
+                0 | 1 => _ = store.insert(&key(name), &payload, None),
+                2 if store.insert(&key(name), &payload, Some(until)) => _ = promised.insert(name, until),
                 3 => reserved.push(store.reserve(amount / 4)),
                 4 => store.release(reserved.pop().unwrap_or(0)),
                 5 => _ = store.evict(&key(name)),

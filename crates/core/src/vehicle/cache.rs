@@ -119,7 +119,7 @@ impl Cache {
         let key = Key::from(data.sid.clone());
         match self {
             Self::Nothing => "does not store it: caching is off",
-            Self::Everything(store) => match store.insert(key, payload, None) {
+            Self::Everything(store) => match store.insert(&key, payload, None) {
                 true => "stores it: every vehicle does",
                 false => "does not store it: it is larger than the store",
             },

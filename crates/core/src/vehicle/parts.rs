@@ -49,7 +49,7 @@ impl Parts {
         self.marked.remove(key);
         let store = &mut self.stores[part as usize];
         store.make_room(payload.size(), |victim| self.marked.remove(&victim.key));
-        store.insert(key.clone(), payload, None);
+        store.insert(key, payload, None);
         if marked {
             self.marked.insert(key.clone());
         }

@@ -40,7 +40,7 @@ impl Share {
     }
 
     pub(super) fn given_up(&mut self, key: &Key, size: u64) {
-        self.ghosts.insert(key.clone(), &Payload::simulated(size), None);
+        self.ghosts.insert(key, &Payload::simulated(size), None);
     }
 
     pub(super) fn fetched(&mut self, key: &Key, hops: u32) {
