@@ -88,7 +88,7 @@ impl Handle {
     pub(crate) async fn carry<M: Carrier>(
         &self,
         (session, ended): (Session, impl Future<Output = ()>),
-        from: PeerKind,
+        from: peers::Sender,
         mut incoming: Incoming<M>,
     ) {
         let Identity { network, id, .. } = &*self.identity;
@@ -103,7 +103,7 @@ impl Handle {
             outcome = read => outcome,
             () = ended => return,
         };
-        if from != PeerKind::Consumer {
+        if from.kind != PeerKind::Consumer {
             let (here, peer) = (self.identity.name(), network.peer_name(*id, session.port));
             let cause = outcome.as_ref().err().map_or("it was closed".into(), describe);
             tracing::info!("{here} lost its link to {peer}: {cause}");

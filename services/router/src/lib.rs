@@ -134,6 +134,6 @@ async fn keep_linked(router: Handle, port: Port, dialer: Dialer, address: Addres
     loop {
         let (outbox, incoming) = redialer.open().await;
         let Ok(attached) = router.attach(Some(port), outbox).await else { return };
-        router.carry(attached, PeerKind::Router, incoming).await;
+        router.carry(attached, PeerKind::Router.into(), incoming).await;
     }
 }

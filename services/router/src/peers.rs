@@ -56,12 +56,29 @@ pub(crate) fn port_of(
     }
 }
 
+/// Who is at the other end of a link.
+#[derive(Clone, Copy)]
+pub(crate) struct Sender {
+    pub kind: PeerKind,
+    /// An envelope reaches the upstream as it is, and can shape a response that others share.
+    pub may_send_envelopes: bool,
+}
+
+impl From<PeerKind> for Sender {
+    fn from(kind: PeerKind) -> Self {
+        Self { kind, may_send_envelopes: true }
+    }
+}
+
 /// Checks a packet against its sender and the network, and clears what the sender may not set.
-pub(crate) fn vet(network: &Network, from: PeerKind, packet: &mut Packet) -> Result<(), Status> {
+pub(crate) fn vet(network: &Network, from: Sender, packet: &mut Packet) -> Result<(), Status> {
     let require =
         |holds: bool, rule| holds.then_some(()).ok_or_else(|| Status::invalid_argument(rule));
     let is_router = |id: RouterId| id.index() < network.routers().len();
-    match (from, packet) {
+    match (from.kind, packet) {
+        (_, Packet::Request(request)) if request.envelope.is_some() && !from.may_send_envelopes => {
+            Err(Status::permission_denied("only a gateway or an operator may send an envelope"))
+        }
         (PeerKind::Consumer, Packet::Request(request)) => {
             let (warmup, envelope) = (request.warmup, request.envelope.take());
             **request = Request::new(request.key.clone(), request.token);
@@ -111,7 +128,7 @@ mod tests {
         let network = Network::new(Description::default()).unwrap();
         let may_purge = |from: PeerKind| {
             let purge = Purge { id: 1, name: Sid::new("/a").unwrap(), scope: Scope::Exact };
-            vet(&network, from, &mut Packet::Purge(Box::new(purge))).is_ok()
+            vet(&network, from.into(), &mut Packet::Purge(Box::new(purge))).is_ok()
         };
         let kinds = [PeerKind::Router, PeerKind::Origin, PeerKind::Consumer];
         assert_eq!(kinds.map(may_purge), [true, true, false]);

@@ -42,6 +42,8 @@ impl RouterService for Service {
             PeerKind::Consumer => READERS,
         };
         caller.require(roles, &format!("open a link as {}", kind.name()))?;
+        let may_send_envelopes = caller.require(&[Role::Router, Role::Gateway], "").is_ok();
+        let sender = peers::Sender { kind, may_send_envelopes };
         let Identity { network, id, fingerprint, .. } = &*self.0.identity;
         let port = peers::port_of(network, *id, *fingerprint, &hello)?;
 
@@ -53,7 +55,7 @@ impl RouterService for Service {
             match router.attach(port, outbox).await {
                 Ok(attached) => {
                     let _ = accepted.send(Ok(()));
-                    router.carry(attached, kind, Incoming::after(batch, stream)).await;
+                    router.carry(attached, sender, Incoming::after(batch, stream)).await;
                 }
                 Err(refusal) => drop(accepted.send(Err(refusal))),
             }

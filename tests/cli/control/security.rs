@@ -3,10 +3,13 @@
 use std::fs;
 use std::net::TcpStream;
 
+use cacheplane_core::Sid;
 use cacheplane_core::control::resolver::Publication;
+use cacheplane_core::packet::{Packet, Request};
 use cacheplane_proto::v1;
 use cacheplane_proto::v1::popularity_service_client::PopularityServiceClient;
 use cacheplane_runtime::client::{Dialer, Publisher};
+use cacheplane_runtime::link;
 use cacheplane_runtime::security::{Role, Tls};
 use tempfile::TempDir;
 use tonic::Code;
@@ -117,6 +120,24 @@ async fn a_server_cannot_pose_as_another_role_and_refusals_reach_the_clients() {
     let publisher =
         Publisher::start(&pki.dialer("router"), vec![resolver.address()], publications, None);
     assert_refused(soon(publisher.published()).await, Code::PermissionDenied, "may not write");
+}
+
+#[tokio::test]
+async fn only_a_gateway_may_send_an_envelope() {
+    let pki = Pki::new();
+    let flags = ["--name=r0", "--set=topology.levels=1", "--set=strategy.name=lce"];
+    let resolver = pki.resolver();
+    let trusted = ["--tls", &pki.of("router"), "--resolver", &resolver.address().to_string()];
+    let router = Service::start(&[&["router"], &flags[..], &trusted].concat());
+    for (name, refusal) in [("gateway", None), ("consumer", Some(Code::PermissionDenied))] {
+        let hello = v1::Hello { kind: v1::PeerKind::Consumer.into(), ..Default::default() };
+        let (outbox, mut incoming) =
+            link::open(&pki.dialer(name), &router.address(), hello).await.unwrap();
+        let mut request = Box::new(Request::new("/a".parse::<Sid>().unwrap().into(), 1));
+        request.envelope = Some(bytes::Bytes::from("GET").into());
+        outbox.push(std::time::Instant::now(), Packet::Request(request));
+        assert_eq!(soon(incoming.next()).await.err().map(|it| it.code()), refusal, "{name}");
+    }
 }
 
 #[test]
