@@ -308,9 +308,10 @@ fn time_unit(unit: &str) -> Option<Duration> {
         "utc" => Some(Duration::from_secs(1)),
         "milliseconds" => Some(Duration::from_millis(1)),
         "microseconds" => Some(Duration::from_micros(1)),
-        "ns" | "us" | "µs" | "ms" | "s" | "sec" | "secs" | "seconds" | "min" | "minutes" => {
-            parse_duration(&format!("1{unit}"))
-        }
+        "nanoseconds" => Some(Duration::from_nanos(1)),
+        "ns" | "nsec" | "nanos" | "us" | "µs" | "usec" | "ms" | "msec" | "millis" | "s" | "sec"
+        | "secs" | "seconds" | "min" | "mins" | "minutes" | "h" | "hr" | "hrs" | "hours"
+        | "days" => parse_duration(&format!("1{unit}")),
         _ => None,
     }
 }

@@ -126,6 +126,9 @@ impl Table {
             (Some(date), Some(clock)) if is_time_of_day(clock) => {
                 Some(self.time(&format!("{date} {clock}"))?)
             }
+            (None, Some(clock)) if date.is_some() && is_time_of_day(clock) => {
+                return Err(Reject::Malformed("it has a time of day, and no date".to_owned()));
+            }
             (_, time) => time.map(|time| self.time(time)).transpose()?,
         };
         let size = value(size).map(|size| self.size(size)).transpose()?;

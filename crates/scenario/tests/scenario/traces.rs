@@ -87,6 +87,20 @@ fn columns_are_mapped_by_name_or_number() {
 }
 
 #[test]
+fn a_heading_gives_the_unit_and_a_clock_needs_its_date() {
+    for (heading, second) in
+        [("time (hours)", "7200"), ("time_days", "172800"), ("time_msec", "0.002")]
+    {
+        assert_eq!(
+            requests(format!("{heading},sid\n0,a\n2,a\n"), &[])[1],
+            format!("{second} a 1000")
+        );
+    }
+    let rows = "date,time,sid\n,09:00:00,b\n2024-01-02,10:00:00,a\n2024-01-02,10:00:05,a\n";
+    assert_eq!(requests(rows, &[]), ["0 a 1000", "5 a 1000"]);
+}
+
+#[test]
 fn a_zone_in_a_heading_says_nothing_of_the_unit() {
     for rows in ["1700000000,a\n1700000002,a\n", "1700000000000,a\n1700000002000,a\n"] {
         assert_eq!(requests(format!("timestamp_utc,sid\n{rows}"), &[])[1], "2 a 1000");
