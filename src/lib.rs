@@ -16,9 +16,15 @@ use std::io::IsTerminal;
 use std::process::ExitCode;
 
 pub use cacheplane_core::strategy::Registry;
-pub use cacheplane_core::*;
+pub use cacheplane_core::{InvalidSid, Map, Random, Set, Sid, Time};
+pub use cacheplane_core::{control, network, packet, store, strategy};
 use clap::Parser;
 use tracing::level_filters::LevelFilter;
+
+/// What a strategy sees of its router.
+pub mod router {
+    pub use cacheplane_core::router::{Context, Counter};
+}
 
 /// A control plane and testbed for in-network caching
 #[derive(Parser)]

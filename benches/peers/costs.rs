@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::time::{Duration, Instant};
 
 use crate::process::{childrens_cpu_seconds, megabytes};
-use crate::support::{Child, Held, command, figure, results};
+use crate::support::{Child, Held, Signal, command, figure, results};
 
 /// Icarus is no Debian package, so this has no peer.
 pub fn sim() {
@@ -34,6 +34,8 @@ pub fn start_up() {
         println!(
             "{count} routers in {processes} processes: up in {seconds:.2} s, {each:.1} MB each"
         );
+        network.child.signal(Signal::TERM);
+        network.child.wait();
     }
 }
 

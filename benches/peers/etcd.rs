@@ -14,6 +14,7 @@ use crate::process::{channel, free_address, start};
 use crate::support::Child;
 
 const PREFIX: &str = "/load-00000000";
+const RANGE: &str = "/etcdserverpb.KV/Range";
 const BATCH: u32 = 1000;
 
 #[derive(Message)]
@@ -68,14 +69,20 @@ impl Etcd {
             .args(["--max-txn-ops", &BATCH.to_string(), "--data-dir"])
             .arg(data.path())
             .stderr(Stdio::null());
-        let (child, channel) = (start(&mut etcd, address), channel(address));
+        let (child, writes) = (start(&mut etcd, address), channel(address));
         for first in (0..sids).step_by(BATCH as usize) {
             let put = |number| Put { key: names::sid(PREFIX, number), value: "load".into() };
             let operations = (first..first + BATCH).map(|it| Operation { put: Some(put(it)) });
             let transaction = Transaction { operations: operations.collect() };
-            let stored = call::<_, ()>(channel.clone(), "/etcdserverpb.KV/Txn", transaction);
+            let stored = call::<_, ()>(writes.clone(), "/etcdserverpb.KV/Txn", transaction);
             stored.await.expect("etcd stores");
         }
+        // After large writes, etcd 3.4 spends several times as long on each read, until it restarts.
+        drop(child);
+        let (child, channel) = (start(&mut etcd, address), channel(address));
+        let found =
+            call::<_, Found>(channel.clone(), RANGE, Read { key: "/".into(), serializable: false });
+        found.await.expect("etcd comes back");
         Self { child, channel, sids, _data: data }
     }
 
@@ -83,7 +90,7 @@ impl Etcd {
         let mut sid = names::uniform(PREFIX, self.sids);
         unary(pace, || {
             let read = Read { key: sid(), serializable: true };
-            let found = call::<_, Found>(self.channel.clone(), "/etcdserverpb.KV/Range", read);
+            let found = call::<_, Found>(self.channel.clone(), RANGE, read);
             async { Ok(found.await?.count == 1) }
         })
         .await

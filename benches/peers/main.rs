@@ -8,12 +8,16 @@ mod costs;
 mod echo;
 mod etcd;
 mod http;
+mod planner;
 mod process;
 mod redis;
+mod scenario;
 mod services;
 #[allow(unused_imports, reason = "the tests use more of it")]
 #[path = "../../tests/cli/support/mod.rs"]
 mod support;
+
+use futures_util::future::LocalBoxFuture;
 
 #[tokio::main(flavor = "current_thread")]
 async fn main() {
@@ -24,7 +28,7 @@ async fn main() {
     if !cfg!(target_os = "linux") {
         return eprintln!("The benchmark reads CPU time from /proc, so it needs Linux.");
     }
-    let parts: [(&str, &dyn Fn() -> futures_util::future::LocalBoxFuture<'static, ()>); 8] = [
+    let parts: [(&str, &dyn Fn() -> LocalBoxFuture<'static, ()>); 9] = [
         ("resolver", &|| Box::pin(services::resolver())),
         ("popularity", &|| Box::pin(services::popularity())),
         ("css", &|| Box::pin(services::css())),
@@ -32,6 +36,7 @@ async fn main() {
         ("gateway", &|| Box::pin(http::gateway())),
         ("sim", &|| Box::pin(async { costs::sim() })),
         ("start", &|| Box::pin(async { costs::start_up() })),
+        ("planner", &|| Box::pin(async { planner::plans() })),
         ("growth", &|| Box::pin(async { costs::growth() })),
     ];
     let names = parts.map(|(name, _)| name);

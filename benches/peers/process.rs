@@ -8,6 +8,8 @@ use tonic::transport::Channel;
 
 use crate::support::{Child, wait_until};
 
+/// As cacheplane's own clients ask of a server.
+const MAX_FRAME: u32 = 128 << 10;
 /// `/proc` counts time in hundredths of a second.
 const TICKS_PER_SECOND: f64 = 100.0;
 
@@ -24,7 +26,8 @@ pub fn start(command: &mut Command, address: SocketAddr) -> Child {
 }
 
 pub fn channel(address: SocketAddr) -> Channel {
-    Channel::from_shared(format!("http://{address}")).expect("it is a URL").connect_lazy()
+    let endpoint = Channel::from_shared(format!("http://{address}")).expect("it is a URL");
+    endpoint.max_frame_size(MAX_FRAME).connect_lazy()
 }
 
 /// User and system time, of all its threads.

@@ -1,8 +1,9 @@
 //! The gRPC services.
 
+use std::collections::BTreeSet;
 use std::time::{Duration, Instant};
 
-use cacheplane::Sid;
+use cacheplane::packet::Key;
 use cacheplane_load::{self as load, Measured, Mode, Pace, Published, names, unary};
 use cacheplane_proto::v1::{self, resolver_service_client::ResolverServiceClient};
 use tempfile::TempDir;
@@ -12,8 +13,10 @@ use crate::echo::Echo;
 use crate::etcd::Etcd;
 use crate::process::{channel, megabytes};
 use crate::redis::Redis;
+use crate::scenario::experiment;
 use crate::support::{Held, Service};
 
+const QUICKSTART: &str = include_str!("../../scenarios/quickstart.toml");
 const SIDS: u32 = 1_000_000;
 const CALLS: usize = 64;
 const MESSAGES: usize = 2048;
@@ -99,18 +102,11 @@ pub async fn router() {
     contest(names, MESSAGES, (router.pid, forward), (echo.child.id(), answer)).await;
 }
 
-/// Each object of the quickstart with `settings`, once.
-fn keys(settings: &[&str]) -> Vec<cacheplane::packet::Key> {
-    use cacheplane_scenario::{Experiment, Scenario};
-
-    let (registry, text) =
-        (cacheplane::Registry::builtin(), include_str!("../../scenarios/quickstart.toml"));
-    let settings = settings.iter().copied().chain(["duration=100s"]).map(String::from);
-    let scenario = Scenario::from_builtin("quickstart", text, &Vec::from_iter(settings), &registry);
-    let experiment = scenario.and_then(|it| Experiment::new(it, &registry)).expect("it is valid");
-    let sids: std::collections::BTreeSet<Sid> =
-        experiment.arrivals().flatten().map(|it| it.sid).collect();
-    sids.into_iter().map(Into::into).collect()
+/// Each object that the quickstart requests with `settings`, once.
+fn keys(settings: &[&str]) -> Vec<Key> {
+    let requests = experiment(QUICKSTART, &[settings, &["duration=100s"]].concat()).arrivals();
+    let keys: BTreeSet<Key> = requests.flatten().map(|request| request.key()).collect();
+    keys.into_iter().collect()
 }
 
 fn resident(pid: u32) -> f64 {

@@ -165,6 +165,7 @@ fn each_measure_reads_the_field_that_it_is_named_for() {
         let is_for_vehicles = matches!(measure.key, "delivery_ratio" | "overhead");
         let results = if is_for_vehicles { &among_vehicles } else { &results };
         let field = json!(results).pointer(&format!("/{}", measure.key.replace('.', "/"))).cloned();
-        assert_eq!((measure.read)(results).map(Value::from), field, "{}", measure.key);
+        let value = field.and_then(|field| field.as_f64()).expect("the field is a number");
+        assert_eq!((measure.read)(results), Some(value), "{}", measure.key);
     }
 }

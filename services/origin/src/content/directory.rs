@@ -170,8 +170,7 @@ fn describe(path: &Path, metadata: &Metadata, lifetime: u64) -> HeaderMap {
 
 /// The `bytes` of a file, or an error as soon as it is seen to have been written to.
 fn read(file: File, opened: &Metadata, bytes: Range<u64>) -> Body {
-    let opened = opened.clone();
-    let next = move |(mut file, bytes): (File, Range<u64>)| {
+    let next = |(mut file, opened, bytes): (File, Metadata, Range<u64>)| {
         let mut data = vec![0; (bytes.end - bytes.start).min(CHUNK as u64) as usize];
         if data.is_empty() {
             return Ok(None);
@@ -182,11 +181,12 @@ fn read(file: File, opened: &Metadata, bytes: Range<u64>) -> Body {
             return Err(io::Error::other("the file has changed"));
         }
         let rest = bytes.start + data.len() as u64..bytes.end;
-        Ok(Some((Frame::data(Bytes::from(data)), (file, rest))))
+        Ok(Some((Frame::data(Bytes::from(data)), (file, opened, rest))))
     };
-    let frames = futures_util::stream::try_unfold((file, bytes), move |state| async move {
-        spawn_blocking(move || next(state)).await?
-    });
+    let frames =
+        futures_util::stream::try_unfold((file, opened.clone(), bytes), move |state| async move {
+            spawn_blocking(move || next(state)).await?
+        });
     StreamBody::new(frames).boxed_unsync()
 }
 
@@ -226,8 +226,9 @@ mod tests {
         let file = File::options().write(true).open(&path).unwrap();
         let old = file.metadata().unwrap();
         // The system stamps files by a coarse clock.
-        std::thread::sleep(Duration::from_millis(50));
-        fs::write(&path, "new").unwrap();
+        while file.metadata().unwrap().modified().unwrap() == old.modified().unwrap() {
+            fs::write(&path, "new").unwrap();
+        }
         file.set_modified(old.modified().unwrap()).unwrap();
         let new = file.metadata().unwrap();
         assert!(was_written(&old, &new));
