@@ -13,6 +13,7 @@ mod load;
 mod oracle;
 mod planned;
 mod real_inputs;
+mod released;
 mod report_page;
 mod scenarios;
 mod sim;

@@ -72,7 +72,7 @@ fn scrapes() -> Vec<(String, String)> {
     scrapes
 }
 
-pub(super) fn documented() -> Families {
+pub(crate) fn documented() -> Families {
     let reference = read(root().join("docs/metrics.md"));
     let row = |line: &str| {
         let cells: Vec<_> = line.split('|').map(|cell| cell.trim().replace('`', "")).collect();

@@ -6,7 +6,7 @@ mod content;
 mod files;
 mod grafana;
 mod kubernetes;
-mod metrics;
+pub(crate) mod metrics;
 mod prometheus;
 
 use std::fs;
