@@ -234,6 +234,34 @@ fn faulty_routers() {
     let loses_nothing = Fault::hears("Impair", |it: &mut ImpairRequest| {
         it.links.iter_mut().for_each(|link| link.loss = 0.0);
     });
+    let hearing = |change: fn(&mut Kind)| {
+        Fault::hears("Link", move |it: &mut LinkRequest| each_packet(&mut it.batch, change))
+    };
+    let opens_envelopes = hearing(|kind| {
+        if let Kind::Request(request) = kind {
+            request.envelope.clear();
+        }
+    });
+    let stores_anything = hearing(|kind| {
+        if let Kind::Data(data) = kind {
+            data.transient = false;
+        }
+    });
+    let ignores_others = hearing(|kind| {
+        if let Kind::Purged(answer) = kind {
+            answer.copies = 0;
+        }
+    });
+    let ignores_prefixes = hearing(|kind| {
+        if let Kind::Purge(purge) = kind {
+            purge.prefix = false;
+        }
+    });
+    let purges_another = Fault::hears("Purge", |it: &mut PurgeRequest| {
+        if let Some(purge_request::Target::Sid(sid)) = &mut it.target {
+            sid.push('x');
+        }
+    });
     are_caught(
         "router",
         vec![
@@ -244,6 +272,12 @@ fn faulty_routers() {
             ("keys-apart", "the key", mixes_up_chunks),
             ("capacity", "at most 7", overfills),
             ("purge", "purged 1", purges_too_much),
+            ("envelope", "an envelope of", opens_envelopes.clone()),
+            ("newer-version", "the copies", opens_envelopes),
+            ("transient-data", "the copies", stores_anything),
+            ("overtaken-data", "the copies", purges_another),
+            ("network-purge", "purged [6, 5]", ignores_others),
+            ("repeated-purge", "(2, true)", ignores_prefixes),
             ("wrong-router", "FAILED_PRECONDITION", trusts_any_network),
             ("impairment", "/delayed", loses_nothing),
             ("newer-link", "ABORTED", Fault::miscodes("Link", Code::Aborted)),

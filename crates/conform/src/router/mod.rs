@@ -1,5 +1,6 @@
 //! The router.
 
+mod content;
 mod data;
 mod neighbour;
 mod stage;
@@ -23,7 +24,7 @@ use crate::{Suite, server};
 pub(crate) const SUITE: Suite = Suite {
     service: "cacheplane.v1.RouterService",
     together: &[server::CHECKS, visitor::CHECKS],
-    in_turn: &[data::CHECKS, neighbour::CHECKS, store::CHECKS],
+    in_turn: &[data::CHECKS, neighbour::CHECKS, content::CHECKS, store::CHECKS],
 };
 
 const MOST_IN_BATCH: usize = 1024;

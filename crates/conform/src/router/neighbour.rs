@@ -22,7 +22,7 @@ pub(super) const CHECKS: &[Check] = checks![
     impairment: "Impair takes a link down, loses or delays its packets, and mends it",
 ];
 
-fn neighbour(probe: &Probe<'_>) -> Verdict<Hello> {
+pub(super) fn neighbour(probe: &Probe<'_>) -> Verdict<Hello> {
     Ok(hello(PeerKind::Router, probe.target.router.as_ref().ok_or(Stop::skip("needs --router"))?))
 }
 

@@ -23,7 +23,7 @@ pub(super) const CHECKS: &[Check] = checks![
 const MOST_VISITORS: usize = 1024;
 
 /// A stage whose router holds these objects, if its strategy and capacity allow.
-async fn holding<'a>(probe: &'a Probe<'a>, objects: &[&str]) -> Verdict<Stage<'a>> {
+pub(super) async fn holding<'a>(probe: &'a Probe<'a>, objects: &[&str]) -> Verdict<Stage<'a>> {
     let mut stage = Stage::set(probe).await?;
     for rest in objects {
         stage.deliver(rest, b"content").await?;
@@ -34,7 +34,7 @@ async fn holding<'a>(probe: &'a Probe<'a>, objects: &[&str]) -> Verdict<Stage<'a
     Ok(stage)
 }
 
-async fn stored(stage: &Stage<'_>, page_size: u32) -> Verdict<Vec<String>> {
+pub(super) async fn stored(stage: &Stage<'_>, page_size: u32) -> Verdict<Vec<String>> {
     let (own, copies) = (stage.router.probe.sid(""), stage.router.copies(page_size).await?);
     Ok(copies.into_iter().filter_map(|copy| Some(copy.key?.sid[own.len()..].into())).collect())
 }
