@@ -19,6 +19,10 @@ mod support;
 
 use futures_util::future::LocalBoxFuture;
 
+/// The empty stream gets the allocator that our services have.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 #[tokio::main(flavor = "current_thread")]
 async fn main() {
     let words: Vec<String> = std::env::args().skip(1).filter(|it| !it.starts_with('-')).collect();

@@ -4,13 +4,13 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use cacheplane_core::Sid;
-use cacheplane_core::control::resolver::{Edit, Key, LeaseId, Publication};
+use cacheplane_core::control::resolver::{Edit, Key, LeaseId, Publication, Resolution};
 use cacheplane_proto::v1::resolver_service_server::ResolverService;
 use cacheplane_proto::{Invalid, check, v1};
 use cacheplane_runtime::security::Caller;
 use cacheplane_runtime::{Metrics, random};
 use futures_util::StreamExt;
-use futures_util::stream::BoxStream;
+use futures_util::stream::{self, BoxStream};
 use metrics::Counter;
 use tonic::{Request, Response, Status, Streaming};
 
@@ -18,7 +18,11 @@ use crate::state::State;
 use crate::writer::{Write, Writes};
 use crate::{list, watch};
 
-type Reply<T> = Result<Response<T>, Status>;
+/// The most lookups of a stream that are made together.
+const TOGETHER: usize = 32;
+
+type Checked<T> = Result<T, Status>;
+type Reply<T> = Checked<Response<T>>;
 
 #[derive(Clone)]
 pub(crate) struct Resolver {
@@ -54,12 +58,26 @@ impl Resolver {
         Self { state, writes, found, unknown, restarts }
     }
 
-    fn answer(&self, request: &v1::ResolveRequest) -> Result<v1::ResolveResponse, Status> {
-        let sid = Sid::new(&request.sid).map_err(Invalid::from)?;
-        let resolution = self.state.read().namespace.resolve(&sid);
+    fn answer(&self, resolution: &Resolution) -> v1::ResolveResponse {
         if resolution.record.is_some() { &self.found } else { &self.unknown }.increment(1);
-        Ok((&resolution).into())
+        resolution.into()
     }
+
+    /// The answers to requests that came together, up to the first that is bad, and then its error.
+    fn answer_all(
+        &self,
+        requests: Vec<Checked<v1::ResolveRequest>>,
+    ) -> Vec<Checked<v1::ResolveResponse>> {
+        let mut sids = Vec::with_capacity(requests.len());
+        let read = requests.into_iter().try_for_each(|it| sid_of(&it?).map(|sid| sids.push(sid)));
+        let namespace = &self.state.read().namespace;
+        let answers = namespace.resolve_all(sids).map(|resolution| Ok(self.answer(&resolution)));
+        answers.chain(read.err().map(Err)).collect()
+    }
+}
+
+fn sid_of(request: &v1::ResolveRequest) -> Checked<Sid> {
+    Ok(Sid::new(&request.sid).map_err(Invalid::from)?)
 }
 
 #[tonic::async_trait]
@@ -112,7 +130,8 @@ impl ResolverService for Resolver {
     }
 
     async fn resolve(&self, request: Request<v1::ResolveRequest>) -> Reply<v1::ResolveResponse> {
-        self.answer(request.get_ref()).map(Response::new)
+        let resolution = self.state.read().namespace.resolve(&sid_of(request.get_ref())?);
+        Ok(Response::new(self.answer(&resolution)))
     }
 
     type ResolveStreamStream = BoxStream<'static, Result<v1::ResolveResponse, Status>>;
@@ -121,8 +140,10 @@ impl ResolverService for Resolver {
         &self,
         requests: Request<Streaming<v1::ResolveRequest>>,
     ) -> Reply<Self::ResolveStreamStream> {
-        let resolver = self.clone();
-        Ok(Response::new(requests.into_inner().map(move |it| resolver.answer(&it?)).boxed()))
+        let (resolver, requests) = (self.clone(), requests.into_inner().ready_chunks(TOGETHER));
+        Ok(Response::new(
+            requests.flat_map(move |it| stream::iter(resolver.answer_all(it))).boxed(),
+        ))
     }
 
     async fn list(&self, request: Request<v1::ListRequest>) -> Reply<v1::ListResponse> {

@@ -86,13 +86,19 @@ impl Namespace {
 
     /// The record of `sid` itself, or else of its longest prefix.
     pub fn resolve(&self, sid: &Sid) -> Resolution {
-        let entry = self.records.longest_match(sid);
-        Resolution {
-            sid: sid.clone(),
-            record: entry.map(Entry::record),
-            covers_all: entry.is_some_and(|entry| entry.alone),
-            revision: self.revision,
-        }
+        self.resolution(sid.clone(), self.records.longest_match(sid))
+    }
+
+    /// [`Namespace::resolve`] for each. In a large namespace a lookup mostly waits for memory, and
+    /// the processor overlaps those waits if nothing else comes between them.
+    pub fn resolve_all(&self, sids: Vec<Sid>) -> impl Iterator<Item = Resolution> {
+        let entries: Vec<_> = sids.iter().map(|sid| self.records.longest_match(sid)).collect();
+        sids.into_iter().zip(entries).map(|(sid, entry)| self.resolution(sid, entry))
+    }
+
+    fn resolution(&self, sid: Sid, entry: Option<&Entry>) -> Resolution {
+        let covers_all = entry.is_some_and(|entry| entry.alone);
+        Resolution { sid, record: entry.map(Entry::record), covers_all, revision: self.revision }
     }
 
     /// The records at or under `prefix` whose names come after `after`, by name and then scope.
