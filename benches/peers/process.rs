@@ -6,7 +6,7 @@ use std::process::Command;
 
 use tonic::transport::Channel;
 
-use crate::support::{Child, wait_until};
+use crate::support::{Child, kibibytes, wait_until};
 
 /// As cacheplane's own clients ask of a server.
 const MAX_FRAME: u32 = 128 << 10;
@@ -50,7 +50,5 @@ fn seconds(pid: u32, field: usize) -> f64 {
 
 /// A field of `status`, such as `VmRSS`, unless the process has ended.
 pub fn megabytes(pid: u32, field: &str) -> Option<f64> {
-    let status = fs::read_to_string(format!("/proc/{pid}/status")).ok()?;
-    let line = status.lines().find(|line| line.starts_with(field))?;
-    Some(line.split_whitespace().nth(1)?.parse::<f64>().ok()? * 1024.0 / 1e6)
+    Some(kibibytes(pid, field)? as f64 * 1024.0 / 1e6)
 }

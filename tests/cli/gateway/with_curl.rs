@@ -69,9 +69,8 @@ fn bodies_up_to_a_gigabyte_are_identical_in_bounded_memory() {
             println!("{content} {prefix}/{length}: {:.1?}", started.elapsed());
         }
         for server in &site.run.endpoints {
-            let status = fs::read_to_string(format!("/proc/{}/status", server.pid)).unwrap();
-            let peak = status.lines().find_map(|line| line.strip_prefix("VmHWM:")).unwrap();
-            let peak = peak.trim().trim_end_matches(" kB").parse::<u64>().unwrap() * 1024;
+            let peak =
+                crate::support::kibibytes(server.pid, "VmHWM").expect("it runs, on Linux") * 1024;
             println!("{} {}: at most {} MB", server.role, server.name, peak / 1_000_000);
             let has_cache =
                 server.role == "router" || (server.role == "gateway" && gateways == "inside");
