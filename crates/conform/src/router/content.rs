@@ -28,15 +28,6 @@ pub(super) const CHECKS: &[Check] = checks![
 const LONGEST_ENVELOPE: usize = 512 << 10;
 
 impl Link<'_> {
-    /// The next packet that is `wanted`.
-    async fn find<T>(&mut self, what: &str, wanted: impl Fn(Kind) -> Option<T>) -> Verdict<T> {
-        loop {
-            if let Some(found) = wanted(self.packet(what).await?) {
-                return Ok(found);
-            }
-        }
-    }
-
     async fn purge_of(&mut self, sid: &str) -> Verdict<PurgePacket> {
         self.find("a purge", |kind| match kind {
             Kind::Purge(purge) if purge.name == sid => Some(purge),

@@ -108,14 +108,22 @@ impl<'a> Link<'a> {
         }
     }
 
-    /// The next packet that is not a link state.
-    async fn next(&mut self, what: &str) -> Verdict<Kind> {
+    /// The next packet that is `wanted`.
+    async fn find<T>(&mut self, what: &str, wanted: impl Fn(Kind) -> Option<T>) -> Verdict<T> {
         loop {
-            match self.packet(what).await? {
-                Kind::LinkState(_) | Kind::Purge(_) | Kind::Purged(_) => {}
-                kind => return Ok(kind),
+            if let Some(found) = wanted(self.packet(what).await?) {
+                return Ok(found);
             }
         }
+    }
+
+    /// The next packet that is no link state, purge or answer to a purge.
+    async fn next(&mut self, what: &str) -> Verdict<Kind> {
+        self.find(what, |kind| match kind {
+            Kind::LinkState(_) | Kind::Purge(_) | Kind::Purged(_) => None,
+            kind => Some(kind),
+        })
+        .await
     }
 
     fn is_own(&self, key: &Option<ObjectKey>) -> bool {

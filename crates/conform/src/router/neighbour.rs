@@ -72,12 +72,11 @@ impl Link<'_> {
         what: &str,
         wanted: impl Fn(&LinkStatePacket) -> bool,
     ) -> Verdict<LinkStatePacket> {
-        loop {
-            match self.packet(what).await? {
-                Kind::LinkState(state) if wanted(&state) => return Ok(state),
-                _ => {}
-            }
-        }
+        self.find(what, |kind| match kind {
+            Kind::LinkState(state) if wanted(&state) => Some(state),
+            _ => None,
+        })
+        .await
     }
 }
 
