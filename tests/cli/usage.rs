@@ -1,4 +1,4 @@
-use crate::support::{Outcome, command, run};
+use crate::support::{Outcome, command, commands_of, run};
 
 #[test]
 fn bad_usage_exits_with_2_and_names_the_word() {
@@ -8,15 +8,6 @@ fn bad_usage_exits_with_2_and_names_the_word() {
 #[test]
 fn version_is_the_packages() {
     assert_eq!(run(&["--version"]).ok(), format!("cacheplane {}\n", env!("CARGO_PKG_VERSION")));
-}
-
-/// The commands that the help of `command` lists.
-fn commands_of(command: &[&str]) -> Vec<String> {
-    let help = run(&[command, &["--help"]].concat()).ok();
-    let listed = help.lines().skip_while(|line| *line != "Commands:" && *line != "Roles:").skip(1);
-    let listed = listed.take_while(|line| !line.is_empty()).filter(|line| !line.starts_with("   "));
-    let names = listed.filter_map(|line| line.split_whitespace().next());
-    names.filter(|name| *name != "help").map(String::from).collect()
 }
 
 #[test]

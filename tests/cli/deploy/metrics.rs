@@ -9,7 +9,7 @@ use serde_json::Value;
 use tempfile::TempDir;
 
 use super::*;
-use crate::support::{Child, Signal, http_get, run, wait_until};
+use crate::support::{Child, Signal, commands_of, http_get, wait_until};
 
 /// By name, each metric's type and labels.
 type Families = BTreeMap<String, (String, BTreeSet<String>)>;
@@ -64,11 +64,12 @@ fn scrapes() -> Vec<(String, String)> {
         Held::start(scenario, overrides, &folder.path().join(number.to_string())).scrapes()
     };
     let scrapes: Vec<_> = networks.iter().enumerate().flat_map(scrape).collect();
-    let help = run(&["serve", "--help"]).ok();
-    let listed = help.lines().skip_while(|&line| line != "Roles:").take_while(|it| !it.is_empty());
-    let roles = listed.filter_map(|line| line.strip_prefix("  ")?.split(' ').next());
-    let roles: BTreeSet<_> = roles.filter(|&role| !role.is_empty() && role != "help").collect();
-    assert_eq!(roles, scrapes.iter().map(|(role, _)| &**role).collect(), "a role is not scraped");
+    let roles = BTreeSet::from_iter(commands_of(&["serve"]));
+    assert_eq!(
+        roles,
+        scrapes.iter().map(|(role, _)| role.clone()).collect(),
+        "a role is not scraped"
+    );
     scrapes
 }
 

@@ -42,6 +42,15 @@ pub fn run(args: &[&str]) -> Outcome {
     Outcome::of(&mut command(args))
 }
 
+/// The commands that the help of `command` lists.
+pub fn commands_of(command: &[&str]) -> Vec<String> {
+    let help = run(&[command, &["--help"]].concat()).ok();
+    let listed = help.lines().skip_while(|line| *line != "Commands:" && *line != "Roles:").skip(1);
+    let listed = listed.take_while(|line| !line.is_empty()).filter(|line| !line.starts_with("   "));
+    let names = listed.filter_map(|line| line.split_whitespace().next());
+    names.filter(|name| *name != "help").map(String::from).collect()
+}
+
 /// What a finished command left.
 #[derive(Debug)]
 pub struct Outcome {
