@@ -34,7 +34,7 @@ struct Follower {
     plan: Plan,
     /// The highest version that it has held or been sent.
     version: u64,
-    /// The fingerprint of the last plan sent in this session.
+    /// The fingerprint of the last plan sent since the router connected.
     sent: Option<u64>,
     present: bool,
 }
