@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use cacheplane_load::{Measured, Pace};
+use cacheplane_bench::{Measured, Pace};
 use tonic::Status;
 
 use crate::process::cpu_seconds;

@@ -4,7 +4,7 @@ use std::convert::Infallible;
 use std::process::Command;
 
 use bytes::Bytes;
-use cacheplane_load::{Measured, Pace, streamed};
+use cacheplane_bench::{Measured, Pace, streamed};
 use futures_util::TryStreamExt;
 use http::uri::PathAndQuery;
 use tonic::transport::server::TcpIncoming;

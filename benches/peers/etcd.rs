@@ -2,7 +2,7 @@
 
 use std::process::{Command, Stdio};
 
-use cacheplane_load::{Measured, Pace, names, unary};
+use cacheplane_bench::{Measured, Pace, names, unary};
 use http::uri::PathAndQuery;
 use prost::Message;
 use tempfile::TempDir;

@@ -4,7 +4,7 @@ use std::fmt::Write;
 use std::net::SocketAddr;
 use std::process::Command;
 
-use cacheplane_load::{Measured, Pace, drive, in_order, names};
+use cacheplane_bench::{Measured, Pace, drive, in_order, names};
 use futures_util::{StreamExt, stream};
 use tokio::io::{AsyncBufReadExt, AsyncWriteExt, BufReader};
 use tokio::net::TcpStream;

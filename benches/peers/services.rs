@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::time::{Duration, Instant};
 
 use cacheplane::packet::Key;
-use cacheplane_load::{self as load, Measured, Mode, Pace, Published, names, unary};
+use cacheplane_bench::{self as bench, Measured, Mode, Pace, Published, names, unary};
 use cacheplane_proto::v1::{self, resolver_service_client::ResolverServiceClient};
 use tempfile::TempDir;
 
@@ -65,7 +65,7 @@ async fn publish_singly(resolver: &Service) -> Measured {
 pub async fn popularity() {
     let ours = Service::start(&["popularity", "--period=1s", &format!("--max-sids={SIDS}")]);
     let redis = Redis::start();
-    let report = async |pace| load::popularity(ours.channel(), SIDS, pace).await;
+    let report = async |pace| bench::popularity(ours.channel(), SIDS, pace).await;
     let count = async |pace| redis.count(SIDS, pace).await;
     let names = ["Popularity reports", "Redis, ZINCRBY"];
     contest(names, 8, (ours.child.id(), report), (redis.child.id(), count)).await;
@@ -75,7 +75,7 @@ pub async fn popularity() {
 
 pub async fn css() {
     let (ours, echo) = (Service::start(&["css"]), Echo::start());
-    let summarize = async |pace| load::css(ours.channel(), Mode::Stream, pace).await;
+    let summarize = async |pace| bench::css(ours.channel(), Mode::Stream, pace).await;
     let empty = async |pace| echo.load(0, pace).await;
     let names = ["CSS for a path of 10, streamed", "an empty tonic stream"];
     contest(names, MESSAGES, (ours.child.id(), summarize), (echo.child.id(), empty)).await;
@@ -96,7 +96,7 @@ pub async fn router() {
     let router = network.endpoints.iter().find(|it| it.role == "router").expect("a router");
     let (keys, echo) = (keys(&settings), Echo::start());
     let forward =
-        async |pace| load::router(channel(router.grpc), keys.clone(), Mode::Stream, pace).await;
+        async |pace| bench::router(channel(router.grpc), keys.clone(), Mode::Stream, pace).await;
     let answer = async |pace| echo.load(1000, pace).await;
     let names = ["Forwarding a request and its 1 KB", "a tonic stream of 1 KB answers"];
     contest(names, MESSAGES, (router.pid, forward), (echo.child.id(), answer)).await;

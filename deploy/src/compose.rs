@@ -8,11 +8,11 @@ use crate::files::MARK;
 use crate::image::{Build, Image};
 use crate::processes::{GRPC_PORT, Gateway, HTTP_PORT, METRICS_PORT, Process, Stage};
 use crate::yaml::{quoted, word};
-use crate::{Deployment, Error, Files, inputs, invalid};
+use crate::{Deployment, Error, Files, input, invalid};
 
 const MAIN: &str = "docker-compose.yml";
 /// A Linux bridge has 1,023 ports.
-const MOST_CONTAINERS: usize = 1000;
+const MAX_CONTAINERS: usize = 1000;
 /// Containers share the kernel's table of neighbours, which by default has 1,024 entries.
 const MANY_CONTAINERS: usize = 100;
 /// Each health check starts a process, so a large network is checked less often.
@@ -20,10 +20,10 @@ const CHECKS_PER_SECOND: usize = 4;
 
 pub(crate) fn write(deployment: &Deployment, warnings: &mut Vec<String>) -> Result<Image, Error> {
     let count = deployment.processes.all.len();
-    if count > MOST_CONTAINERS {
+    if count > MAX_CONTAINERS {
         return Err(invalid(format!(
             "this scenario needs {count} containers, and one Docker network holds \
-             {MOST_CONTAINERS}: use `deploy kubernetes`, or `run`"
+             {MAX_CONTAINERS}: use `deploy kubernetes`, or `run`"
         )));
     }
     warnings.extend((count > MANY_CONTAINERS).then(|| {
@@ -52,7 +52,7 @@ fn shared(Deployment { world, options, processes, .. }: &Deployment, image: &Ima
     let curl = port.map_or(String::new(), |port| {
         format!("\n#   {:35}fetches through the first gateway", format!("curl -i 127.0.0.1:{port}"))
     });
-    let (name, folder) = (quoted(&image.name), inputs::FOLDER);
+    let (name, folder) = (quoted(&image.name), input::FOLDER);
     // Compose 1.29 ignores the policy, and would pull for any service that it came to earlier.
     let first = &processes.all[0].host;
     let pull = image.build.as_ref().map_or(String::new(), |_| {

@@ -5,14 +5,14 @@ use std::path::{Path, PathBuf};
 
 use base64::prelude::{BASE64_STANDARD, Engine};
 
-use crate::inputs::{FOLDER, Input};
+use crate::input::{FOLDER, Input};
 use crate::{Error, at, invalid};
 
 /// Within the scenario's folder. The image has no certificate authorities of its own.
 pub(crate) const AUTHORITIES: &str = "authorities.pem";
 
 /// Links to folders can make a small tree endless.
-const MOST_ENTRIES: usize = 1_000_000;
+const MAX_ENTRIES: usize = 1_000_000;
 
 /// The folder that origins serve.
 #[derive(Hash)]
@@ -43,9 +43,9 @@ impl Site {
             let folder = &trail[trail.len() - 1];
             for entry in fs::read_dir(folder).map_err(at(folder))? {
                 entries += 1;
-                if entries > MOST_ENTRIES {
+                if entries > MAX_ENTRIES {
                     return Err(invalid(format!(
-                        "content.directory has over {MOST_ENTRIES} entries: put a server in \
+                        "content.directory has over {MAX_ENTRIES} entries: put a server in \
                          front of it, and give that as content.upstream"
                     )));
                 }

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use crate::assets::DOCKERFILE;
-use crate::{Deployment, Error, Files, Program, at, fingerprint, inputs, invalid};
+use crate::{Deployment, Error, Files, Program, at, fingerprint, input, invalid};
 
 const PROGRAM: &str = "deploy/cacheplane";
 const SOURCE_DOCKERFILE: &str = "deploy/Dockerfile";
@@ -65,8 +65,8 @@ impl Image {
         };
         let mut ignored = format!("*\n!{PROGRAM}\n");
         if with_inputs {
-            dockerfile += &format!("COPY {} /scenario\n", inputs::FOLDER);
-            ignored += &format!("!{}\n", inputs::FOLDER);
+            dockerfile += &format!("COPY {} /scenario\n", input::FOLDER);
+            ignored += &format!("!{}\n", input::FOLDER);
             inputs.add_to(files);
         }
         // Docker and Kubernetes go on using an image that they have, so other content needs another name.

@@ -1,21 +1,18 @@
 //! The scenario as containers read it: one folder, with every file that it names.
 
 use std::collections::BTreeSet;
-use std::fs;
-use std::path::{Path, PathBuf};
-use std::time::SystemTime;
+use std::path::Path;
 
 use cacheplane_scenario::{Scenario, World};
 use toml::{Table, Value};
 
+use crate::input::{FOLDER, Input};
 use crate::content::{self, AUTHORITIES, Site};
 use crate::{Error, Files, at, invalid};
 
-/// Where that folder is in a deployment.
-pub(crate) const FOLDER: &str = "deploy/scenario";
 pub(crate) const SCENARIO: &str = "scenario.toml";
 
-const LONGEST_NAME: usize = 100;
+const MAX_NAME: usize = 100;
 
 #[derive(Hash)]
 pub(crate) struct Inputs {
@@ -25,15 +22,6 @@ pub(crate) struct Inputs {
     pub site: Option<Site>,
     /// The text of [`AUTHORITIES`], for an upstream that speaks HTTPS.
     authorities: Option<String>,
-}
-
-#[derive(Hash)]
-pub(crate) struct Input {
-    /// Within the folder.
-    pub name: PathBuf,
-    pub original: PathBuf,
-    pub bytes: u64,
-    modified: Option<SystemTime>,
 }
 
 impl Inputs {
@@ -100,19 +88,6 @@ impl Inputs {
     }
 }
 
-impl Input {
-    pub(crate) fn new(name: PathBuf, original: PathBuf) -> Result<Self, Error> {
-        let metadata = fs::metadata(&original).map_err(at(&original))?;
-        if !metadata.is_file() {
-            return Err(invalid(format!(
-                "{} is not a file that can be copied",
-                original.display()
-            )));
-        }
-        Ok(Self { name, original, bytes: metadata.len(), modified: metadata.modified().ok() })
-    }
-}
-
 /// The values that name an input. Any text of a strategy may, so that users' own have theirs too.
 fn paths(scenario: &mut Table) -> Vec<&mut String> {
     let mut paths = Vec::new();
@@ -146,7 +121,7 @@ fn free_name(original: &Path, taken: &mut BTreeSet<String>) -> String {
     let name = original.file_name().unwrap_or_default().to_string_lossy();
     let plain = |it: char| if it.is_ascii_alphanumeric() || ".-".contains(it) { it } else { '_' };
     let mut name: String =
-        name.trim_start_matches('.').chars().take(LONGEST_NAME).map(plain).collect();
+        name.trim_start_matches('.').chars().take(MAX_NAME).map(plain).collect();
     while name.is_empty() || !taken.insert(name.clone()) {
         name.insert(0, '_');
     }

@@ -9,6 +9,7 @@ mod compose;
 mod content;
 mod files;
 mod image;
+mod input;
 mod inputs;
 mod kubernetes;
 mod processes;

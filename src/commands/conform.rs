@@ -87,7 +87,7 @@ pub(crate) async fn run(args: Args) -> Result<()> {
     target.dialer = Dialer::new(args.credentials.load()?);
     let denied = args.denied_tls.as_deref().map(Tls::load).transpose().map_err(bad_input)?;
     target.denied = denied.map(|tls| Dialer::new(Some(tls)));
-    (target.patience, target.only) = (*args.patience, args.only);
+    (target.timeout, target.only) = (*args.patience, args.only);
     (target.resolver, target.popularity) = (args.resolver, args.popularity);
     (target.origin, target.router) = (args.origin, args.router);
 

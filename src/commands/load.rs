@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use anyhow::{Result, anyhow, bail};
 use cacheplane_core::packet::Key;
-use cacheplane_load::{self as load, Measured, Mode, Pace, Published};
+use cacheplane_bench::{self as bench, Measured, Mode, Pace, Published};
 use cacheplane_proto::check;
 use cacheplane_runtime::security::Role;
 use cacheplane_runtime::{Address, CancellationToken, stop_signal};
@@ -21,7 +21,7 @@ use crate::{Registry, Sid, output};
 
 const ROLES: [&str; 4] = ["resolver", "popularity", "css", "router"];
 /// So many of a scenario's requests are sent, over and over.
-const MOST_REQUESTS: usize = 1 << 18;
+const MAX_REQUESTS: usize = 1 << 18;
 /// A lease's time for publishing, beyond the load's own.
 const TIME_TO_PUBLISH: Duration = Duration::from_secs(600);
 
@@ -91,10 +91,10 @@ pub(crate) async fn run(args: Args, registry: &Registry) -> Result<()> {
     let measured = match args.role {
         Role::Resolver => resolver(channel, args.sids.unwrap_or(10_000), mode, pace, &stop).await,
         Role::Popularity => {
-            until(&stop, load::popularity(channel, args.sids.unwrap_or(1_000_000), pace)).await
+            until(&stop, bench::popularity(channel, args.sids.unwrap_or(1_000_000), pace)).await
         }
-        Role::Css => until(&stop, load::css(channel, mode, pace)).await,
-        _ => until(&stop, load::router(channel, keys, mode, pace)).await,
+        Role::Css => until(&stop, bench::css(channel, mode, pace)).await,
+        _ => until(&stop, bench::router(channel, keys, mode, pace)).await,
     }?;
     if args.json { output::json(&measured) } else { output::line(in_words(&measured)) }?;
     match (measured.operations, args.role) {
@@ -173,7 +173,7 @@ impl Args {
             return Ok(self.sid.iter().cloned().map(Key::from).collect());
         }
         let scenario = ScenarioArgs { scenario: self.scenario.clone(), set: self.set.clone() };
-        let requests = scenario.load(registry)?.arrivals().take(MOST_REQUESTS);
+        let requests = scenario.load(registry)?.arrivals().take(MAX_REQUESTS);
         requests.map(|request| Ok(request.map_err(bad_input)?.key())).collect()
     }
 }

@@ -22,8 +22,8 @@ pub(super) const DEFAULT_POPULARITY: &str = "127.0.0.1:7402";
 pub(super) const DEFAULT_CSS: &str = "127.0.0.1:7403";
 pub(super) const DEFAULT_PLANNER: &str = "127.0.0.1:7404";
 
-const CONNECT_PATIENCE: Duration = Duration::from_secs(5);
-const CALL_PATIENCE: Duration = Duration::from_secs(30);
+const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
+const CALL_TIMEOUT: Duration = Duration::from_secs(30);
 
 #[derive(clap::Args)]
 pub(super) struct Credentials {
@@ -41,7 +41,7 @@ impl Credentials {
     pub(super) async fn connect(&self, addresses: &[Address], role: Role) -> Result<Channel> {
         let (dialer, mut failures) = (Dialer::new(self.load()?), Vec::new());
         for address in addresses {
-            match dialer.connect_within(address, role, CONNECT_PATIENCE).await {
+            match dialer.connect_within(address, role, CONNECT_TIMEOUT).await {
                 Ok(channel) => return Ok(channel),
                 Err(status) => failures.push(status.message().to_owned()),
             }
@@ -113,10 +113,10 @@ impl Named {
 
 /// The response to one call, or an error that says in plain words why there is none.
 pub(super) async fn call<T>(call: impl Future<Output = Result<Response<T>, Status>>) -> Result<T> {
-    match tokio::time::timeout(CALL_PATIENCE, call).await {
+    match tokio::time::timeout(CALL_TIMEOUT, call).await {
         Ok(Ok(response)) => Ok(response.into_inner()),
         Ok(Err(status)) => Err(explain(&status)),
-        Err(_) => Err(anyhow!("the server did not answer within {CALL_PATIENCE:?}")),
+        Err(_) => Err(anyhow!("the server did not answer within {CALL_TIMEOUT:?}")),
     }
 }
 

@@ -21,9 +21,9 @@ fn it_meets_the_best_placement_of_a_small_tree() {
 }
 
 #[test]
-fn it_follows_regional_tastes_and_pollution() {
-    let own_tastes = ["--set=workload.regions=2", "--set=workload.regional_share=1"];
-    assert!(mean_hops("bound", &own_tastes) >= mean_hops("bound", &[]) - 1e-3);
+fn it_follows_regional_rankings_and_pollution() {
+    let own_rankings = ["--set=workload.regions=2", "--set=workload.regional_share=1"];
+    assert!(mean_hops("bound", &own_rankings) >= mean_hops("bound", &[]) - 1e-3);
     assert!((mean_hops("bound", &["--set=workload.uniform_share=1"]) - 2.0).abs() < 0.01);
 }
 

@@ -52,7 +52,7 @@ pub struct Target {
     /// With a certificate that the server must refuse writes from.
     pub denied: Option<Dialer>,
     /// How long a check may take, beyond the waits that the protocol itself sets.
-    pub patience: Duration,
+    pub timeout: Duration,
     /// Patterns of the checks to run. With none, all run.
     pub only: Vec<String>,
     /// A router's resolver.
@@ -123,7 +123,7 @@ impl Target {
             address,
             dialer: Dialer::default(),
             denied: None,
-            patience: Duration::from_secs(30),
+            timeout: Duration::from_secs(30),
             only: Vec::new(),
             resolver: None,
             popularity: None,
@@ -141,7 +141,7 @@ impl Target {
             (self.popularity.as_ref(), Role::Popularity),
         ];
         for (address, role) in servers.into_iter().filter_map(|(at, role)| Some((at?, role))) {
-            self.dialer.connect_within(address, role, self.patience).await?;
+            self.dialer.connect_within(address, role, self.timeout).await?;
         }
         if self.role == Role::Router {
             router::check_vacancies(self).await?;

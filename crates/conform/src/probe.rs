@@ -56,7 +56,7 @@ impl<'a> Probe<'a> {
         Self {
             target,
             own: format!("conform-{:012x}", cacheplane_runtime::random() >> 16),
-            deadline: Cell::new(Instant::now() + target.patience),
+            deadline: Cell::new(Instant::now() + target.timeout),
             sent: RefCell::default(),
             undo: RefCell::default(),
         }
@@ -99,7 +99,7 @@ impl<'a> Probe<'a> {
     }
 
     async fn dial(&'a self, dialer: &Dialer, to: &Address, role: Role) -> Verdict<Client<'a>> {
-        let channel = dialer.connect_within(to, role, self.target.patience).await?;
+        let channel = dialer.connect_within(to, role, self.target.timeout).await?;
         let grpc = Grpc::new(channel).max_decoding_message_size(MAX_LINK_MESSAGE);
         Ok(Client { probe: self, grpc })
     }
@@ -127,7 +127,7 @@ impl<'a> Probe<'a> {
     }
 
     pub(crate) async fn clean_up(&self) -> Verdict {
-        self.deadline.set(Instant::now() + self.target.patience);
+        self.deadline.set(Instant::now() + self.target.timeout);
         let mut verdict = Ok(());
         for step in self.undo.take().into_iter().rev() {
             let answer = self.within("an answer while cleaning up", step).await?;

@@ -13,11 +13,13 @@ pub mod strategy;
 pub mod vehicle;
 
 mod counters;
+mod digest;
 mod energy;
 mod random;
 mod recent;
 mod sid;
 mod time;
+mod unit;
 
 pub use energy::Energy;
 pub use random::{Random, seeded};

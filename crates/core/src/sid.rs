@@ -15,6 +15,15 @@ pub struct Sid {
     hash: u64,
 }
 
+/// What a published name stands for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Scope {
+    /// That SID alone. It wins over a prefix of the same name.
+    Exact,
+    /// Every SID that has it among its [`Sid::prefixes`].
+    Prefix,
+}
+
 /// Why a name cannot be a SID.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]

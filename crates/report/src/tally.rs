@@ -8,7 +8,7 @@ use cacheplane_core::packet::{Data, Failure};
 use hdrhistogram::Histogram;
 
 /// The most intervals in a timeline. Later requests count in the last.
-const MOST_INTERVALS: u64 = 100_000;
+const MAX_INTERVALS: u64 = 100_000;
 
 /// Counts how each request ended. Requests of the warm-up are left out.
 #[derive(Clone, Debug)]
@@ -87,7 +87,7 @@ impl Tally {
     #[inline]
     pub(crate) fn interval(&mut self, due: Time) -> Option<&mut Sums> {
         let elapsed = due.as_nanos().checked_sub(self.start.as_nanos())?;
-        let position = (elapsed / self.step_nanos).min(MOST_INTERVALS - 1) as usize;
+        let position = (elapsed / self.step_nanos).min(MAX_INTERVALS - 1) as usize;
         if position >= self.intervals.len() {
             self.intervals.resize(position + 1, Sums::default());
         }

@@ -53,11 +53,11 @@ impl<T: Into<String>> From<T> for Fault {
 
 /// A user's text as a message shows it: in backquotes, short, and harmless to a terminal.
 pub(crate) fn quoted(text: &str) -> String {
-    const LONGEST: usize = 120;
+    const MAX_CHARS: usize = 120;
     let mut shown = String::from("`");
     for (position, character) in text.chars().enumerate() {
         match character {
-            _ if position == LONGEST => return shown + "…`",
+            _ if position == MAX_CHARS => return shown + "…`",
             _ if character.is_control() => shown.extend(character.escape_default()),
             _ => shown.push(character),
         }

@@ -31,20 +31,22 @@ pub(crate) fn describe(scenario: &mut Scenario, layout: &Layout) -> Result<Descr
     Ok(Description { unit, routers, links, consumers, origins, access, energy: scenario.energy })
 }
 
-/// For each router with consumers, the name of its nearest sensor.
+/// For each router with consumers, the name of its nearest popularity node.
 pub(crate) fn regions(
     scenario: &Scenario,
     layout: &Layout,
     network: &Network,
-    sensors: &str,
+    nodes: &str,
 ) -> Result<Vec<Option<String>>, Error> {
     let access: Set<_> = network.description().consumers.iter().map(|host| host.router).collect();
-    let nearest = match sensors {
+    let nearest = match nodes {
         "access" => network.routers().collect(),
         "one" => vec![RouterId(layout.root as u32); network.routers().len()],
         pattern => {
             let mut placer = Placer { scenario, layout, warnings: Vec::new() };
-            let key = ["strategy", &scenario.strategy.name, "sensors"];
+            let key = |name| ["strategy", &scenario.strategy.name, name];
+            let written = if scenario.source.sets(&key("sensors")) { "sensors" } else { "popularity_nodes" };
+            let key = key(written);
             nearest(network, &placer.select(pattern, &key, &["access", "one"])?)
         }
     };
@@ -52,18 +54,18 @@ pub(crate) fn regions(
     Ok(network.routers().map(|router| access.contains(&router).then(|| region(router))).collect())
 }
 
-/// Each router's nearest of `sensors`: by delay, then by hops, then the first.
-fn nearest(network: &Network, sensors: &[usize]) -> Vec<RouterId> {
+/// Each router's nearest of `nodes`: by delay, then by hops, then the first.
+fn nearest(network: &Network, nodes: &[usize]) -> Vec<RouterId> {
     let mut nearest = vec![None; network.routers().len()];
-    let sensors = sensors.iter().map(|&sensor| RouterId(sensor as u32));
+    let nodes = nodes.iter().map(|&node| RouterId(node as u32));
     let mut frontier: BinaryHeap<_> =
-        sensors.map(|at| Reverse((Duration::ZERO, 0, at, at))).collect();
-    while let Some(Reverse((delay, hops, sensor, router))) = frontier.pop() {
+        nodes.map(|at| Reverse((Duration::ZERO, 0, at, at))).collect();
+    while let Some(Reverse((delay, hops, node, router))) = frontier.pop() {
         if nearest[router.index()].is_none() {
-            nearest[router.index()] = Some(sensor);
+            nearest[router.index()] = Some(node);
             for port in network.ports(router) {
                 if let Peer::Router(next, _) = port.peer {
-                    frontier.push(Reverse((delay + port.wire.delay, hops + 1, sensor, next)));
+                    frontier.push(Reverse((delay + port.wire.delay, hops + 1, node, next)));
                 }
             }
         }

@@ -12,7 +12,7 @@ use crate::settings::{Fault, FaultKind, Service};
 use crate::{Error, Scenario};
 
 /// The most faults, counting one for each thing that a pattern matches.
-const MOST_TARGETS: usize = 1_000_000;
+const MAX_TARGETS: usize = 1_000_000;
 
 /// One step of a fault schedule.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -82,10 +82,10 @@ pub(crate) fn changes(
             faults_of.entry(target).or_default().push(fault);
             count += 1;
         }
-        if count > MOST_TARGETS {
+        if count > MAX_TARGETS {
             return Err(error(
                 "kind",
-                format!("the faults so far have over {MOST_TARGETS} targets"),
+                format!("the faults so far have over {MAX_TARGETS} targets"),
             ));
         }
     }

@@ -25,7 +25,7 @@ pub(crate) struct Consumers {
     attempts: u64,
     retries: u32,
     /// A router answers within its timeout unless it is paused, so this is a little longer.
-    patience: Duration,
+    timeout: Duration,
     timer_is_set: bool,
 }
 
@@ -49,7 +49,7 @@ impl Consumers {
             open: Slab::new(),
             attempts: 0,
             retries: scenario.consumers.retries,
-            patience: scenario.router.timeout.mul_f64(1.25),
+            timeout: scenario.router.timeout.mul_f64(1.25),
             timer_is_set: false,
         }
     }
@@ -137,8 +137,8 @@ impl Simulation<'_> {
 
     pub(crate) fn consumer_timer(&mut self) {
         self.consumers.timer_is_set = false;
-        let (now, patience) = (self.now, self.consumers.patience);
-        for position in self.consumers.sent_where(|_, sent| sent + patience <= now) {
+        let (now, timeout) = (self.now, self.consumers.timeout);
+        for position in self.consumers.sent_where(|_, sent| sent + timeout <= now) {
             self.attempt_failed(position, Failure::Timeout);
         }
         if !self.consumers.are_idle() {
@@ -171,7 +171,7 @@ impl Simulation<'_> {
     #[inline]
     fn set_consumer_timer(&mut self) {
         if !std::mem::replace(&mut self.consumers.timer_is_set, true) {
-            self.queue.push(self.now + self.consumers.patience / 8, Event::ConsumerTimer);
+            self.queue.push(self.now + self.consumers.timeout / 8, Event::ConsumerTimer);
         }
     }
 

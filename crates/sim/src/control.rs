@@ -15,7 +15,7 @@ use crate::queue::Event;
 use crate::simulation::Simulation;
 
 /// How long a router's client waits for a resolver that is silent.
-const RESOLVER_PATIENCE: Duration = Duration::from_secs(2);
+const RESOLVER_TIMEOUT: Duration = Duration::from_secs(2);
 
 pub(crate) struct Control {
     pub messages: u64,
@@ -67,7 +67,7 @@ impl Simulation<'_> {
     pub(crate) fn at_control(&mut self, router: RouterId, query: Query) {
         if matches!(query, Query::Resolve(_))
             && self.control.resolver_health == Health::Paused
-            && let Some(end) = self.next_change(Service::Resolver, RESOLVER_PATIENCE)
+            && let Some(end) = self.next_change(Service::Resolver, RESOLVER_TIMEOUT)
         {
             return self.queue.push(end, Event::Query(router, query.into()));
         }
@@ -89,7 +89,7 @@ impl Simulation<'_> {
             }
             (Query::Resolve(sid), _) => {
                 let wait =
-                    if health == Health::Paused { RESOLVER_PATIENCE } else { Duration::ZERO };
+                    if health == Health::Paused { RESOLVER_TIMEOUT } else { Duration::ZERO };
                 self.queue
                     .push(self.now + wait, Event::Notice(router, Notice::Unresolved(sid).into()));
             }

@@ -12,23 +12,23 @@ use crate::queue::Event;
 use crate::simulation::Simulation;
 
 /// What a paused process can have waiting for it. Further packets are lost.
-const MOST_BACKLOG: usize = 1 << 16;
+const MAX_BACKLOG: usize = 1 << 16;
 
 /// Everything that is not as it should be.
 #[derive(Default)]
 pub(crate) struct Faults {
     /// Routers and origins that are not up, with the events that wait for the paused ones.
-    ailing: Map<Process, (Health, Vec<Event>)>,
+    unhealthy: Map<Process, (Health, Vec<Event>)>,
     links: Map<[RouterId; 2], Condition>,
     /// What routers had counted before they crashed.
-    pub past_lives: Map<RouterId, Counters>,
+    pub counters_before_crash: Map<RouterId, Counters>,
     pub restarts: u64,
 }
 
 impl Faults {
     #[inline]
     pub(crate) fn all_are_up(&self) -> bool {
-        self.ailing.is_empty()
+        self.unhealthy.is_empty()
     }
 
     /// Gives `event` back, unless it is for a process that cannot take it now.
@@ -41,15 +41,15 @@ impl Faults {
             Event::AtOrigin(origin, _) => Process::Origin(origin),
             _ => return Some(event),
         };
-        let Some((health, backlog)) = self.ailing.get_mut(&process) else { return Some(event) };
-        if *health == Health::Paused && backlog.len() < MOST_BACKLOG {
+        let Some((health, backlog)) = self.unhealthy.get_mut(&process) else { return Some(event) };
+        if *health == Health::Paused && backlog.len() < MAX_BACKLOG {
             backlog.push(event);
         }
         None
     }
 
     fn has_crashed(&self, process: Process) -> bool {
-        self.ailing.get(&process).is_some_and(|&(health, _)| health == Health::Crashed)
+        self.unhealthy.get(&process).is_some_and(|&(health, _)| health == Health::Crashed)
     }
 
     /// A link is as the schedule has it, and down if either end has crashed.
@@ -94,9 +94,9 @@ impl Simulation<'_> {
     }
 
     fn set_health(&mut self, process: Process, health: Health) {
-        let (_, backlog) = self.faults.ailing.remove(&process).unwrap_or((Health::Up, Vec::new()));
+        let (_, backlog) = self.faults.unhealthy.remove(&process).unwrap_or((Health::Up, Vec::new()));
         if health != Health::Up {
-            self.faults.ailing.insert(process, (health, Vec::new()));
+            self.faults.unhealthy.insert(process, (health, Vec::new()));
         }
         match process {
             Process::Router(router) => self.router_health_changed(router, health),
@@ -116,7 +116,7 @@ impl Simulation<'_> {
         if health == Health::Crashed {
             self.routers[id.index()].count_storage(self.now);
             let counters = self.routers[id.index()].counters();
-            *self.faults.past_lives.entry(id).or_default() += counters;
+            *self.faults.counters_before_crash.entry(id).or_default() += counters;
             self.faults.restarts += 1;
             // Its successor lies idle, with nothing stored, until it is up.
             self.routers[id.index()] = self.start_router(id);

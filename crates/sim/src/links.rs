@@ -24,7 +24,7 @@ pub(crate) struct Links {
     first_of_router: Vec<usize>,
     first_of_origins: usize,
     first_of_consumers: usize,
-    longest_wait: Duration,
+    max_wait: Duration,
     random: Random,
 }
 
@@ -57,7 +57,7 @@ impl From<Peer> for End {
 }
 
 impl Links {
-    pub(crate) fn new(network: &Network, longest_wait: Duration, seed: u64) -> Self {
+    pub(crate) fn new(network: &Network, max_wait: Duration, seed: u64) -> Self {
         let direction =
             |to, wire| Direction { to, transmitter: Transmitter::new(wire), condition: None };
         let (mut directions, mut first_of_router) = (Vec::new(), Vec::new());
@@ -80,7 +80,7 @@ impl Links {
             first_of_router,
             first_of_origins,
             first_of_consumers,
-            longest_wait,
+            max_wait,
             random,
         }
     }
@@ -89,7 +89,7 @@ impl Links {
     pub(crate) fn send(&mut self, queue: &mut Queue, now: Time, from: End, mut packet: Packet) {
         let position = self.position(from);
         let Direction { to, transmitter, condition } = &mut self.directions[position];
-        if transmitter.idle_at() > now && transmitter.backlog(now) > self.longest_wait {
+        if transmitter.idle_at() > now && transmitter.backlog(now) > self.max_wait {
             match packet {
                 Packet::Request(request) => {
                     let refusal = Packet::refusal(request.key, request.token, Failure::Overload);

@@ -202,7 +202,7 @@ impl Running for Simulation<'_> {
         let experiment = self.experiment;
         let mut run = Run::of(Mode::Sim, experiment);
         for (id, router) in self.network.routers().zip(&self.routers) {
-            let mut counters = self.faults.past_lives.get(&id).cloned().unwrap_or_default();
+            let mut counters = self.faults.counters_before_crash.get(&id).cloned().unwrap_or_default();
             counters += router.counters();
             run.routers.push((self.network.router(id).name.clone(), counters));
         }

@@ -18,7 +18,7 @@ use crate::load::{AT_ONCE, promptly};
 use crate::{Error, Pace, Supervisor};
 
 /// The most routers and origins that faults may stop, since each needs a process of its own.
-const MOST_STOPPED: usize = 512;
+const MAX_STOPPED: usize = 512;
 /// On the scenario's clock. A fault that takes effect later than this is worth a warning.
 const TOLERABLY_LATE: Duration = Duration::from_secs(1);
 
@@ -29,11 +29,11 @@ pub(crate) struct Faults<'a> {
     clock: Clock,
     to_come: &'a [(Time, Change)],
     /// Processes that are not up.
-    ailing: BTreeMap<Process, Health>,
+    unhealthy: BTreeMap<Process, Health>,
     /// Links that are not sound, from each of their ends.
     links: BTreeMap<RouterId, BTreeMap<RouterId, Condition>>,
     /// What each router said just before it was stopped, by incarnation.
-    last_words: BTreeMap<RouterId, BTreeMap<u64, StatusResponse>>,
+    final_status: BTreeMap<RouterId, BTreeMap<u64, StatusResponse>>,
     latest: Duration,
     first_mishap: Option<String>,
 }
@@ -63,9 +63,9 @@ pub(crate) fn check(experiment: &Experiment, pace: Pace) -> Result<(), Error> {
             return refuse(format!("`run` stops only what it starts, and control.{role} is set"));
         }
     }
-    if stopped > MOST_STOPPED {
+    if stopped > MAX_STOPPED {
         return refuse(format!(
-            "they stop {stopped} routers and origins, and `run` can stop {MOST_STOPPED}; use `sim`"
+            "they stop {stopped} routers and origins, and `run` can stop {MAX_STOPPED}; use `sim`"
         ));
     }
     Ok(())
@@ -97,9 +97,9 @@ impl<'a> Faults<'a> {
             routers,
             clock: Clock::new(pace.speed),
             to_come: experiment.faults(),
-            ailing: BTreeMap::new(),
+            unhealthy: BTreeMap::new(),
             links: BTreeMap::new(),
-            last_words: BTreeMap::new(),
+            final_status: BTreeMap::new(),
             latest: Duration::ZERO,
             first_mishap: None,
         }
@@ -128,12 +128,12 @@ impl<'a> Faults<'a> {
 
     /// Whether the schedule has a router crashed or paused.
     pub(crate) fn has_stopped(&self, router: RouterId) -> bool {
-        self.ailing.contains_key(&Process::Router(router))
+        self.unhealthy.contains_key(&Process::Router(router))
     }
 
     /// A router's last status in each incarnation that was stopped.
-    pub(crate) fn last_words(&self, router: RouterId) -> BTreeMap<u64, StatusResponse> {
-        self.last_words.get(&router).cloned().unwrap_or_default()
+    pub(crate) fn final_status(&self, router: RouterId) -> BTreeMap<u64, StatusResponse> {
+        self.final_status.get(&router).cloned().unwrap_or_default()
     }
 
     /// How the faults that happened differ from those of the scenario.
@@ -148,7 +148,7 @@ impl<'a> Faults<'a> {
     async fn apply_until(&mut self, time: Time, supervisor: &mut Supervisor) {
         let (due, later) = self.to_come.split_at(self.to_come.partition_point(|it| it.0 <= time));
         self.to_come = later;
-        self.hear_last_words(due).await;
+        self.save_final_status(due).await;
         let mut to_tell = BTreeSet::new();
         for &(_, change) in due {
             match change {
@@ -180,7 +180,7 @@ impl<'a> Faults<'a> {
     }
 
     /// Keeps the counts of the routers that `changes` are about to stop.
-    async fn hear_last_words(&mut self, changes: &[(Time, Change)]) {
+    async fn save_final_status(&mut self, changes: &[(Time, Change)]) {
         let doomed = changes.iter().filter_map(|(_, change)| match *change {
             Change::Process(Process::Router(id), _) if !self.has_stopped(id) => Some(id),
             _ => None,
@@ -190,7 +190,7 @@ impl<'a> Faults<'a> {
         for (router, answer) in answers {
             // Without one, the results say whose counts are missing.
             if let Ok(status) = answer {
-                self.last_words.entry(router).or_default().insert(status.incarnation, status);
+                self.final_status.entry(router).or_default().insert(status.incarnation, status);
             }
         }
     }
@@ -207,7 +207,7 @@ impl<'a> Faults<'a> {
         let names = replicas.map(|it| &it.name).filter(|it| name.is_none_or(|name| *it == name));
         let names: Vec<String> = names.cloned().collect();
         // It counts as stopped until it is up, in case the run ends meanwhile.
-        let before = self.ailing.insert(process, health);
+        let before = self.unhealthy.insert(process, health);
         for name in &names {
             if before == Some(Health::Crashed) {
                 supervisor.restart(role, name).await?;
@@ -222,7 +222,7 @@ impl<'a> Faults<'a> {
             }
         }
         if health == Health::Up {
-            self.ailing.remove(&process);
+            self.unhealthy.remove(&process);
         }
         Ok(())
     }

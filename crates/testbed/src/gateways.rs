@@ -8,7 +8,7 @@ use cacheplane_scenario::Experiment;
 use cacheplane_scenario::settings::Gateways;
 
 use crate::Error;
-use crate::launch::MOST_APART;
+use crate::launch::MAX_OWN_PROCESSES;
 
 /// The routers whose gateways run at that `place`, each with its HTTP address.
 pub(crate) fn at(experiment: &Experiment, place: Gateways) -> BTreeMap<RouterId, SocketAddr> {
@@ -31,8 +31,8 @@ pub(crate) fn check(experiment: &Experiment) -> Result<(), Error> {
         format!("content.directory: cannot read {}: {error}", path.display())
     } else if content.port > 0 && usize::from(content.port) + count > 1 << 16 {
         format!("content.port: {count} gateways do not fit from {} on", content.port)
-    } else if content.gateways == Gateways::Apart && count > MOST_APART {
-        format!("content.gateways: at most {MOST_APART} can run apart, and here are {count}")
+    } else if content.gateways == Gateways::Apart && count > MAX_OWN_PROCESSES {
+        format!("content.gateways: at most {MAX_OWN_PROCESSES} can run apart, and here are {count}")
     } else {
         return Ok(());
     };

@@ -23,11 +23,11 @@ use crate::{
 };
 
 /// Up to this many routers, or origins, each has its own process.
-pub(crate) const MOST_APART: usize = 64;
-pub(crate) const MOST_SHARING: usize = 256;
+pub(crate) const MAX_OWN_PROCESSES: usize = 64;
+pub(crate) const MAX_PER_PROCESS: usize = 256;
 const REGIONS_PER_NODE: usize = 32;
-const MOST_POPULARITY_NODES: usize = 4;
-const READY_PATIENCE: Duration = Duration::from_secs(300);
+const MAX_POPULARITY_NODES: usize = 4;
+const READY_TIMEOUT: Duration = Duration::from_secs(300);
 
 /// A network that is up. Dropping it ends every process and removes its files.
 pub struct Testbed<'a> {
@@ -142,7 +142,7 @@ impl<'a> Testbed<'a> {
         let (routers, metrics) = (&self.routers, &self.load_metrics);
         let mut load = Load::new(self.experiment, self.pace, routers, &Dialer::default(), metrics)?;
         tokio::select! {
-            ready = load.wait_until_ready(READY_PATIENCE) => ready?,
+            ready = load.wait_until_ready(READY_TIMEOUT) => ready?,
             exit = self.supervisor.next_exit() => return Err(Error::Network(exit.message)),
         }
         Ok(load)
@@ -324,14 +324,14 @@ pub(crate) fn scrape_targets<'a>(servers: impl Iterator<Item = &'a Endpoint>) ->
 
 /// How many popularity nodes share `regions`. A second one is there to fail over to.
 pub fn popularity_nodes(regions: usize) -> usize {
-    regions.div_ceil(REGIONS_PER_NODE).clamp(2, MOST_POPULARITY_NODES)
+    regions.div_ceil(REGIONS_PER_NODE).clamp(2, MAX_POPULARITY_NODES)
 }
 
 /// Which of `count` routers or origins share a process, in a network of `routers`.
 pub(crate) fn groups(count: usize, routers: usize) -> impl Iterator<Item = Range<usize>> {
-    let cores = std::thread::available_parallelism().map_or(1, usize::from).min(MOST_APART);
-    let size = if count.max(routers) <= MOST_APART { 1 } else { count.div_ceil(cores) };
-    let size = size.clamp(1, MOST_SHARING);
+    let cores = std::thread::available_parallelism().map_or(1, usize::from).min(MAX_OWN_PROCESSES);
+    let size = if count.max(routers) <= MAX_OWN_PROCESSES { 1 } else { count.div_ceil(cores) };
+    let size = size.clamp(1, MAX_PER_PROCESS);
     (0..count).step_by(size).map(move |start| start..count.min(start + size))
 }
 

@@ -3,7 +3,7 @@
 //! [`run`] does all of that. A [`Live`] is the network by itself, and a [`Load`] is the requests
 //! by themselves, for routers that something else has started.
 
-mod convoy;
+mod vehicles;
 mod faults;
 mod folder;
 mod gateways;
@@ -21,7 +21,7 @@ use cacheplane_report::Results;
 use cacheplane_router::Blueprint;
 use cacheplane_scenario::{Experiment, World};
 
-pub use self::convoy::Convoy;
+pub use self::vehicles::Vehicles;
 pub use self::launch::{Testbed, popularity_nodes};
 pub use self::live::{Live, check, too_heavy};
 pub use self::load::{Load, Progress};

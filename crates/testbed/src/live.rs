@@ -6,14 +6,14 @@ use cacheplane_report::Results;
 use cacheplane_scenario::World;
 
 use crate::launch::scrape_targets;
-use crate::{Convoy, Error, Options, Pace, Progress, Supervisor, Testbed, weight};
+use crate::{Vehicles, Error, Options, Pace, Progress, Supervisor, Testbed, weight};
 
 /// A [`World`] that is up. Dropping it ends every process and removes its files.
 pub enum Live<'a> {
     /// Routers, origins and control services.
     Network(Box<Testbed<'a>>),
     /// Vehicles.
-    Vehicles(Convoy<'a>),
+    Vehicles(Vehicles<'a>),
 }
 
 impl<'a> Live<'a> {
@@ -23,7 +23,7 @@ impl<'a> Live<'a> {
             World::Network(network) => {
                 Self::Network(Testbed::start(network, options).await?.into())
             }
-            World::Vehicles(fleet) => Self::Vehicles(Convoy::start(fleet, options).await?),
+            World::Vehicles(fleet) => Self::Vehicles(Vehicles::start(fleet, options).await?),
         })
     }
 
@@ -31,7 +31,7 @@ impl<'a> Live<'a> {
     pub async fn run(&mut self, progress: impl FnMut(&Progress)) -> Result<Results, Error> {
         match self {
             Self::Network(testbed) => testbed.run(progress).await,
-            Self::Vehicles(convoy) => convoy.run(progress).await,
+            Self::Vehicles(vehicles) => vehicles.run(progress).await,
         }
     }
 
@@ -39,7 +39,7 @@ impl<'a> Live<'a> {
     pub fn supervisor(&mut self) -> &mut Supervisor {
         match self {
             Self::Network(testbed) => testbed.supervisor(),
-            Self::Vehicles(convoy) => &mut convoy.supervisor,
+            Self::Vehicles(vehicles) => &mut vehicles.supervisor,
         }
     }
 
@@ -47,7 +47,7 @@ impl<'a> Live<'a> {
     pub fn folder(&self) -> &Path {
         match self {
             Self::Network(testbed) => testbed.folder(),
-            Self::Vehicles(convoy) => convoy.folder(),
+            Self::Vehicles(vehicles) => vehicles.folder(),
         }
     }
 
@@ -55,7 +55,7 @@ impl<'a> Live<'a> {
     pub fn scrape_targets(&self) -> serde_json::Value {
         match self {
             Self::Network(testbed) => testbed.scrape_targets(),
-            Self::Vehicles(convoy) => scrape_targets(convoy.supervisor.endpoints()),
+            Self::Vehicles(vehicles) => scrape_targets(vehicles.supervisor.endpoints()),
         }
     }
 }
@@ -64,7 +64,7 @@ impl<'a> Live<'a> {
 pub fn check(world: &World) -> Result<(), Error> {
     match world {
         World::Network(experiment) => weight::check_sizes(experiment),
-        World::Vehicles(fleet) => Convoy::check(fleet),
+        World::Vehicles(fleet) => Vehicles::check(fleet),
     }
 }
 
@@ -72,6 +72,6 @@ pub fn check(world: &World) -> Result<(), Error> {
 pub fn too_heavy(world: &World, pace: Pace) -> Vec<String> {
     match world {
         World::Network(experiment) => weight::too_heavy(experiment, pace),
-        World::Vehicles(fleet) => Convoy::too_heavy(fleet, pace),
+        World::Vehicles(fleet) => Vehicles::too_heavy(fleet, pace),
     }
 }

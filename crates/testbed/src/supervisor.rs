@@ -16,7 +16,7 @@ use tracing::level_filters::LevelFilter;
 use crate::{Error, cannot};
 
 /// An origin may have a long trace to read first.
-const START_PATIENCE: Duration = Duration::from_secs(600);
+const START_TIMEOUT: Duration = Duration::from_secs(600);
 const FREE_PORT: &str = "127.0.0.1:0";
 
 /// Starts `serve` processes, and can crash, restart and pause each.
@@ -151,7 +151,7 @@ impl Supervisor {
         let mut lines = BufReader::new(stdout.map_err(failed())?).lines();
         let mut endpoints: Vec<Endpoint> = Vec::new();
         while endpoints.len() < process.names.len() {
-            let Ok(line) = tokio::time::timeout(START_PATIENCE, lines.next_line()).await else {
+            let Ok(line) = tokio::time::timeout(START_TIMEOUT, lines.next_line()).await else {
                 return Err(Error::Network(format!("{title} did not come up")));
             };
             let Some(line) = line.map_err(failed())? else {

@@ -7,11 +7,11 @@ use cacheplane_core::store::Unit;
 use cacheplane_proto::packet::MAX_PAYLOAD;
 use cacheplane_scenario::Experiment;
 
-use crate::launch::{MOST_APART, MOST_SHARING};
+use crate::launch::{MAX_OWN_PROCESSES, MAX_PER_PROCESS};
 use crate::{Error, Pace};
 
 /// The shortest that a popularity node takes.
-const SHORTEST_PERIOD: Duration = Duration::from_millis(1);
+const MIN_PERIOD: Duration = Duration::from_millis(1);
 
 /// Rough costs in CPU-seconds of an optimised build, with room to spare: of a packet that crosses
 /// a link, and of each of its bytes.
@@ -34,10 +34,10 @@ pub(crate) fn too_heavy(experiment: &Experiment, pace: Pace) -> Vec<String> {
 /// Refuses what cannot run at all.
 pub(crate) fn check(experiment: &Experiment, pace: Pace) -> Result<(), Error> {
     let period = experiment.strategy().needs().popularity.map(|terms| terms.period);
-    if let Some(period) = period.filter(|period| period.div_f64(pace.speed) < SHORTEST_PERIOD) {
+    if let Some(period) = period.filter(|period| period.div_f64(pace.speed) < MIN_PERIOD) {
         let (speed, name) = (pace.speed, experiment.strategy().name());
         return Err(Error::Invalid(format!(
-            "at --speed {speed} the period of {period:?} would pass in under {SHORTEST_PERIOD:?}: \
+            "at --speed {speed} the period of {period:?} would pass in under {MIN_PERIOD:?}: \
              lower the speed, or lengthen strategy.{name}.period"
         )));
     }
@@ -54,8 +54,8 @@ fn check_files(experiment: &Experiment) -> Result<(), Error> {
     let routers = network.routers.len() as u64;
     // The load has a connection for each consumer and router; a process of routers has about this.
     let ports = (2 * network.links.len() + network.consumers.len() + network.origins.len()) as u64;
-    let shared = (8 * routers + ports) * routers.min(MOST_SHARING as u64) / routers.max(1);
-    let shared = if routers <= MOST_APART as u64 { 0 } else { shared };
+    let shared = (8 * routers + ports) * routers.min(MAX_PER_PROCESS as u64) / routers.max(1);
+    let shared = if routers <= MAX_OWN_PROCESSES as u64 { 0 } else { shared };
     let needed = shared.max(network.consumers.len() as u64 + 3 * routers.min(128)) + 64;
     match raise_file_limit().filter(|&limit| limit < needed) {
         None => Ok(()),

@@ -3,7 +3,7 @@ use http::header::{CACHE_CONTROL, HeaderMap, PRAGMA};
 use crate::fields::{items, number};
 
 /// Ages and lifetimes are cut to this many seconds (RFC 9111, 1.2.2).
-pub(crate) const LONGEST: u64 = 1 << 31;
+pub(crate) const MAX_SECONDS: u64 = 1 << 31;
 
 /// `Cache-Control`, of a request or a response. What is unclear counts against storing: a time
 /// that is no number is 0, the shortest of several wins, and `private="…"` is `private`.
@@ -38,7 +38,7 @@ impl Directives {
 
     fn add(&mut self, directive: &str, may_allow: bool) {
         let (name, value) = directive.split_once('=').unwrap_or((directive, ""));
-        let seconds = number(value.trim().trim_matches('"')).unwrap_or(0).min(LONGEST);
+        let seconds = number(value.trim().trim_matches('"')).unwrap_or(0).min(MAX_SECONDS);
         let shortest = |other: Option<u64>| Some(other.map_or(seconds, |it| it.min(seconds)));
         match &*name.trim().to_ascii_lowercase() {
             "no-store" | "*" => self.no_store = true,

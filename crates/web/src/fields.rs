@@ -6,7 +6,7 @@ use bytes::Bytes;
 use cacheplane_proto::v1::HttpField;
 use http::header::{self, HeaderMap, HeaderName, HeaderValue};
 
-const MOST_FIELDS: usize = 1024;
+const MAX_FIELDS: usize = 1024;
 
 /// The fields that are meant for more than one connection (RFC 9110, 7.6.1).
 pub fn to_wire(headers: &HeaderMap) -> Vec<HttpField> {
@@ -32,7 +32,7 @@ pub(crate) fn field(name: &HeaderName, value: &HeaderValue) -> HttpField {
 /// The fields, unless one of them could not have come by HTTP.
 pub fn from_wire(fields: &[HttpField]) -> Option<HeaderMap> {
     // A gateway adds a few.
-    let room = (fields.len() <= MOST_FIELDS).then_some(fields.len() + 4)?;
+    let room = (fields.len() <= MAX_FIELDS).then_some(fields.len() + 4)?;
     let mut headers = HeaderMap::with_capacity(room);
     for HttpField { name, value } in fields {
         let value = HeaderValue::from_maybe_shared(value.clone()).ok()?;

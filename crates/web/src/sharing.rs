@@ -9,7 +9,7 @@ use http::header::{self, HeaderMap};
 use sha2::{Digest, Sha256};
 
 use crate::Directives;
-use crate::directives::LONGEST;
+use crate::directives::MAX_SECONDS;
 use crate::fields::{date, field, items, number};
 
 /// Those that RFC 9110 lets a cache reuse unasked, and temporary redirects. All need a lifetime.
@@ -60,11 +60,11 @@ impl Terms {
         });
         let usual = (status == StatusCode::OK && usual_lifetime > 0).then_some(usual_lifetime);
         let stated = said.s_maxage.or(said.max_age).or(expires).or(usual);
-        let lifetime = if said.no_cache { 0 } else { stated?.min(LONGEST) };
+        let lifetime = if said.no_cache { 0 } else { stated?.min(MAX_SECONDS) };
         let can_be_checked =
             response.contains_key(header::ETAG) || strong_validator(response).is_some();
-        let ages = items(response, header::AGE).map(|age| number(age).unwrap_or(LONGEST));
-        let age = Duration::from_secs(ages.max().unwrap_or(0).min(LONGEST));
+        let ages = items(response, header::AGE).map(|age| number(age).unwrap_or(MAX_SECONDS));
+        let age = Duration::from_secs(ages.max().unwrap_or(0).min(MAX_SECONDS));
         let terms = Self { born: made.min(sent.saturating_sub(age)), lifetime, public, vary };
         (terms.expiry() > received || can_be_checked).then_some(terms)
     }

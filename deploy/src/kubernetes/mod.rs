@@ -20,20 +20,20 @@ const MONITORING: &str = include_str!("../../kubernetes/monitoring.yaml");
 const ETCD_MEMBERS: [&str; 3] = ["etcd-0.etcd", "etcd-1.etcd", "etcd-2.etcd"];
 
 /// `kubectl apply` keeps a copy of each object in an annotation, which holds 256 KiB.
-const LARGEST_CONFIG_MAP: u64 = 128 << 10;
+const MAX_CONFIG_MAP_BYTES: u64 = 128 << 10;
 /// Kubernetes is made for up to 5,000 services in a namespace.
-const MOST_PROCESSES: usize = 4990;
+const MAX_PROCESSES: usize = 4990;
 
 pub(crate) fn write(deployment: &Deployment) -> Result<Image, Error> {
     let Deployment { processes, inputs, folder, options, .. } = deployment;
-    if processes.all.len() > MOST_PROCESSES {
+    if processes.all.len() > MAX_PROCESSES {
         return Err(invalid(format!(
-            "this scenario needs {} services, and a namespace holds {MOST_PROCESSES}: use `sim`",
+            "this scenario needs {} services, and a namespace holds {MAX_PROCESSES}: use `sim`",
             processes.all.len()
         )));
     }
     // A ConfigMap has no folders.
-    let inputs_in_image = inputs.site.is_some() || inputs.bytes() > LARGEST_CONFIG_MAP;
+    let inputs_in_image = inputs.site.is_some() || inputs.bytes() > MAX_CONFIG_MAP_BYTES;
     let mut files = Files::default();
     let image = Image::new(deployment, inputs_in_image, &mut files)?;
     let has_etcd = processes.all.iter().any(|process| process.role == "resolver");

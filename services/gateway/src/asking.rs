@@ -17,9 +17,9 @@ use crate::{Access, Gateway};
 
 /// How long routes are given to mend.
 const REROUTING: Duration = Duration::from_secs(1);
-const LONGEST_PAUSE: Duration = Duration::from_millis(250);
+const MAX_PAUSE: Duration = Duration::from_millis(250);
 /// How long a response waits for routers to confirm a purge.
-const PURGE_PATIENCE: Duration = Duration::from_secs(2);
+const PURGE_TIMEOUT: Duration = Duration::from_secs(2);
 
 /// An origin's answer, and how it came.
 pub(crate) struct Answered {
@@ -30,9 +30,9 @@ pub(crate) struct Answered {
 
 /// A response that the gateway makes itself.
 #[derive(Debug)]
-pub(crate) struct Trouble(pub StatusCode, pub Cow<'static, str>);
+pub(crate) struct ErrorResponse(pub StatusCode, pub Cow<'static, str>);
 
-impl Trouble {
+impl ErrorResponse {
     pub(crate) const GARBLED: Self =
         Self::new(StatusCode::BAD_GATEWAY, "the origin's answer makes no sense");
 
@@ -41,7 +41,7 @@ impl Trouble {
     }
 }
 
-impl From<Failure> for Trouble {
+impl From<Failure> for ErrorResponse {
     fn from(failure: Failure) -> Self {
         let status = match failure {
             Failure::Timeout => StatusCode::GATEWAY_TIMEOUT,
@@ -53,7 +53,7 @@ impl From<Failure> for Trouble {
 }
 
 /// An answer other than the one that was expected.
-impl From<Answer> for Trouble {
+impl From<Answer> for ErrorResponse {
     fn from(answer: Answer) -> Self {
         match answer {
             Answer::Failed(failure) => {
@@ -75,30 +75,30 @@ impl<A: Access> Gateway<A> {
         key: Key,
         envelope: Bytes,
         may_repeat: bool,
-    ) -> Result<Answered, Trouble> {
+    ) -> Result<Answered, ErrorResponse> {
         let (mut first_failure, mut backoff) = (None, Backoff::default());
         let data = loop {
             let failure = match self.access.fetch(key.clone(), envelope.clone()).await {
                 Ok(data) => break data,
                 Err(failure) => failure,
             };
-            let patience = match failure {
+            let timeout = match failure {
                 Failure::Overload if may_repeat => self.timeout,
                 Failure::NoRoute if may_repeat => REROUTING,
                 _ => Duration::ZERO,
             };
-            if first_failure.get_or_insert_with(Instant::now).elapsed() >= patience {
+            if first_failure.get_or_insert_with(Instant::now).elapsed() >= timeout {
                 return Err(failure.into());
             }
-            tokio::time::sleep(backoff.after_failure(LONGEST_PAUSE)).await;
+            tokio::time::sleep(backoff.after_failure(MAX_PAUSE)).await;
         };
         let answer = HttpAnswer::decode(data.payload.bytes().clone()).ok().and_then(|it| it.kind);
-        let answer = answer.ok_or(Trouble::GARBLED)?;
+        let answer = answer.ok_or(ErrorResponse::GARBLED)?;
         Ok(Answered { answer, cache: data.cache, aggregated: data.aggregated })
     }
 
     pub(crate) async fn purge(&self, sid: Sid) {
-        match tokio::time::timeout(PURGE_PATIENCE, self.access.purge(sid)).await {
+        match tokio::time::timeout(PURGE_TIMEOUT, self.access.purge(sid)).await {
             Ok(true) => self.series.purged.increment(1),
             _ => self.series.unconfirmed.increment(1),
         }

@@ -19,18 +19,18 @@ use hyper::body::Frame;
 use tokio::sync::OwnedSemaphorePermit;
 use tokio_util::task::AbortOnDropHandle;
 
-use crate::asking::{Trouble, envelope};
+use crate::asking::{ErrorResponse, envelope};
 use crate::exchange::Exchange;
-use crate::responding::Asked;
+use crate::asked::Asked;
 use crate::{Access, Gateway};
 
 /// The most chunks of one response that are asked for at once.
 const WINDOW: usize = 8;
 /// How often an origin may say that one chunk is still coming.
-const MOST_WAITS: usize = 20;
+const MAX_WAITS: usize = 20;
 
 pub(crate) type Body = Either<Full<Bytes>, UnsyncBoxBody<Bytes, io::Error>>;
-type Fetching = AbortOnDropHandle<Result<Answer, Trouble>>;
+type Fetching = AbortOnDropHandle<Result<Answer, ErrorResponse>>;
 
 pub(crate) fn full(data: Bytes) -> Body {
     Either::Left(Full::new(data))
@@ -56,7 +56,7 @@ impl<A: Access> Gateway<A> {
         asked: &Asked,
         chunks: HttpChunks,
         bytes: Range<u64>,
-    ) -> Result<Option<Body>, Trouble> {
+    ) -> Result<Option<Body>, ErrorResponse> {
         let HttpChunks { id, length, .. } = chunks;
         let ask = HttpChunkAsk { request: Some(asked.to_wire(false)), chunks: Some(chunks) };
         let mut chunks = Chunks {
@@ -74,7 +74,7 @@ impl<A: Access> Gateway<A> {
             if chunks.bytes.is_empty() {
                 return Ok(None);
             }
-            Ok(Some((chunks.next().await?.ok_or(Trouble::GARBLED)?, chunks)))
+            Ok(Some((chunks.next().await?.ok_or(ErrorResponse::GARBLED)?, chunks)))
         });
         Ok(Some(self.streamed(first, rest)))
     }
@@ -89,9 +89,9 @@ impl<A: Access> Gateway<A> {
         self.streamed(first, rest)
     }
 
-    pub(crate) fn place(&self) -> Result<OwnedSemaphorePermit, Trouble> {
+    pub(crate) fn place(&self) -> Result<OwnedSemaphorePermit, ErrorResponse> {
         let busy =
-            Trouble::new(StatusCode::SERVICE_UNAVAILABLE, "too many transfers are under way");
+            ErrorResponse::new(StatusCode::SERVICE_UNAVAILABLE, "too many transfers are under way");
         self.streams.clone().try_acquire_owned().map_err(|_| busy)
     }
 
@@ -99,7 +99,7 @@ impl<A: Access> Gateway<A> {
     fn streamed(
         &self,
         first: Bytes,
-        rest: impl Stream<Item = Result<Bytes, Trouble>> + Send + 'static,
+        rest: impl Stream<Item = Result<Bytes, ErrorResponse>> + Send + 'static,
     ) -> Body {
         let (bytes, broken) = (self.series.bytes.clone(), self.series.broken.clone());
         let frames = stream::iter([Ok(first)]).chain(rest).map(move |piece| match piece {
@@ -107,7 +107,7 @@ impl<A: Access> Gateway<A> {
                 bytes.increment(data.len() as u64);
                 Ok(Frame::data(data))
             }
-            Err(Trouble(_, cause)) => {
+            Err(ErrorResponse(_, cause)) => {
                 broken.increment(1);
                 Err(io::Error::other(cause))
             }
@@ -119,10 +119,10 @@ impl<A: Access> Gateway<A> {
 impl<A: Access> Chunks<A> {
     /// The next of the bytes, unless their version is gone. If the origin cannot give them, the
     /// head that promised them is purged.
-    async fn next(&mut self) -> Result<Option<Bytes>, Trouble> {
+    async fn next(&mut self) -> Result<Option<Bytes>, ErrorResponse> {
         self.widen();
-        let (fetching, _ahead) = self.window.pop_front().ok_or(Trouble::GARBLED)?;
-        let data = match fetching.await.map_err(|_| Trouble::GARBLED)?? {
+        let (fetching, _ahead) = self.window.pop_front().ok_or(ErrorResponse::GARBLED)?;
+        let data = match fetching.await.map_err(|_| ErrorResponse::GARBLED)?? {
             Answer::Piece(piece) => piece.data,
             other => {
                 self.window.clear();
@@ -134,9 +134,9 @@ impl<A: Access> Chunks<A> {
         let end = start + data.len() as u64;
         match self.length {
             Some(length) if end != length.min(start + CHUNK as u64) => {
-                return Err(Trouble::GARBLED);
+                return Err(ErrorResponse::GARBLED);
             }
-            None if data.len() > CHUNK => return Err(Trouble::GARBLED),
+            None if data.len() > CHUNK => return Err(ErrorResponse::GARBLED),
             None if data.len() < CHUNK => self.bytes.end = end,
             _ => {}
         }
@@ -157,13 +157,13 @@ impl<A: Access> Chunks<A> {
             }
             let (gateway, envelope) = (self.gateway.clone(), self.envelope.clone());
             let fetching = tokio::spawn(async move {
-                for _ in 0..MOST_WAITS {
+                for _ in 0..MAX_WAITS {
                     match gateway.ask(key.clone(), envelope.clone(), true).await?.answer {
                         Answer::Later(_) => {}
                         answer => return Ok(answer),
                     }
                 }
-                Err(Trouble::new(StatusCode::GATEWAY_TIMEOUT, "the upstream is too slow"))
+                Err(ErrorResponse::new(StatusCode::GATEWAY_TIMEOUT, "the upstream is too slow"))
             });
             self.window.push_back((AbortOnDropHandle::new(fetching), ahead));
         }

@@ -16,9 +16,9 @@ use http_body_util::BodyExt;
 use hyper::body::Incoming;
 use tokio::sync::OwnedSemaphorePermit;
 
-use crate::asking::{Trouble, envelope};
+use crate::asking::{ErrorResponse, envelope};
 use crate::listening::IDLE;
-use crate::responding::Asked;
+use crate::asked::Asked;
 use crate::{Access, Gateway};
 
 /// How long bytes of a request's body wait for others to travel with.
@@ -40,7 +40,7 @@ impl<A: Access> Exchange<A> {
         gateway: Arc<Gateway<A>>,
         asked: &Asked,
         body: Option<Incoming>,
-    ) -> Result<(HttpHead, Self), Trouble> {
+    ) -> Result<(HttpHead, Self), ErrorResponse> {
         let (sid, id, _place) = (asked.sid.clone(), asked.exchange, gateway.place()?);
         let mut exchange = Self { gateway, sid, id, steps: 0, is_open: true, _place };
         // With a body, the upstream has nothing to act on yet.
@@ -61,7 +61,7 @@ impl<A: Access> Exchange<A> {
     }
 
     /// More of the response's body.
-    pub(crate) async fn download(&mut self) -> Result<HttpPiece, Trouble> {
+    pub(crate) async fn download(&mut self) -> Result<HttpPiece, ErrorResponse> {
         match self.step(Step::Download(HttpSignal {}), true).await? {
             Answer::Piece(piece) => Ok(piece),
             other => Err(other.into()),
@@ -72,7 +72,7 @@ impl<A: Access> Exchange<A> {
         &mut self,
         step: Step,
         may_repeat: bool,
-    ) -> impl Future<Output = Result<Answer, Trouble>> + use<A> {
+    ) -> impl Future<Output = Result<Answer, ErrorResponse>> + use<A> {
         let key = keys::private(&self.sid, self.id, self.steps);
         let envelope = envelope(Ask::Step(HttpStep { number: self.steps, kind: Some(step) }));
         self.steps += 1;
@@ -92,13 +92,13 @@ impl<A: Access> Drop for Exchange<A> {
 }
 
 /// Up to a chunk of a request's body. What was read beyond that stays in `unsent`.
-async fn next_piece(body: &mut Incoming, unsent: &mut Bytes) -> Result<HttpPiece, Trouble> {
-    const BROKEN: Trouble = Trouble::new(StatusCode::BAD_REQUEST, "the request's body broke off");
+async fn next_piece(body: &mut Incoming, unsent: &mut Bytes) -> Result<HttpPiece, ErrorResponse> {
+    const BROKEN: ErrorResponse = ErrorResponse::new(StatusCode::BAD_REQUEST, "the request's body broke off");
     let (mut data, mut last) = (Vec::new(), false);
     while data.len() < CHUNK && !last {
         if unsent.is_empty() {
-            let patience = if data.is_empty() { IDLE } else { LINGER };
-            match tokio::time::timeout(patience, body.frame()).await {
+            let timeout = if data.is_empty() { IDLE } else { LINGER };
+            match tokio::time::timeout(timeout, body.frame()).await {
                 Ok(Some(frame)) => {
                     *unsent = frame.map_err(|_| BROKEN)?.into_data().unwrap_or_default()
                 }

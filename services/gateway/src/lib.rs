@@ -1,5 +1,6 @@
 //! The HTTP gateway. It turns each URL into a SID, asks its router, and keeps nothing itself.
 
+mod asked;
 mod asking;
 mod bodies;
 mod exchange;
@@ -24,9 +25,9 @@ pub use self::remote::Remote;
 use self::status::Names;
 
 /// The most responses under way whose bodies take several packets.
-const MOST_STREAMS: usize = 1024;
+const MAX_STREAMS: usize = 1024;
 /// The most chunks fetched ahead of need, over all responses.
-const MOST_AHEAD: usize = 64;
+const MAX_AHEAD: usize = 64;
 
 /// A gateway's way into the network: a router in its own process, or a [`Remote`] one.
 pub trait Access: Send + Sync + 'static {
@@ -64,8 +65,8 @@ impl<A: Access> Gateway<A> {
             access,
             names: Names::new(network, here),
             timeout,
-            streams: Semaphore::new(MOST_STREAMS).into(),
-            ahead: Semaphore::new(MOST_AHEAD).into(),
+            streams: Semaphore::new(MAX_STREAMS).into(),
+            ahead: Semaphore::new(MAX_AHEAD).into(),
             series: Series::new(metrics),
         }
     }

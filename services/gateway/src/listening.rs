@@ -19,8 +19,8 @@ use tokio::sync::Semaphore;
 
 use crate::{Access, Gateway};
 
-const MOST_CONNECTIONS: usize = 4096;
-const MOST_STREAMS_EACH: u32 = 128;
+const MAX_CONNECTIONS: usize = 4096;
+const MAX_STREAMS_EACH: u32 = 128;
 /// It also bounds a request's head.
 const BUFFER: usize = 64 << 10;
 /// How long a client may keep the gateway waiting.
@@ -31,7 +31,7 @@ const TRICKLE: usize = 1024;
 impl<A: Access> Gateway<A> {
     /// Serves HTTP/1.1, and HTTP/2 to clients that start with it.
     pub async fn serve(self, listener: TcpListener) -> Infallible {
-        let (gateway, places) = (Arc::new(self), Arc::new(Semaphore::new(MOST_CONNECTIONS)));
+        let (gateway, places) = (Arc::new(self), Arc::new(Semaphore::new(MAX_CONNECTIONS)));
         loop {
             let (socket, place) = next_connection(&listener, &places).await;
             let gateway = gateway.clone();
@@ -47,7 +47,7 @@ impl<A: Access> Gateway<A> {
     async fn converse(self: &Arc<Self>, socket: TcpStream) {
         let mut builder = Builder::new(TokioExecutor::new());
         builder.http1().max_buf_size(BUFFER).header_read_timeout(None);
-        builder.http2().max_concurrent_streams(MOST_STREAMS_EACH).max_send_buf_size(BUFFER);
+        builder.http2().max_concurrent_streams(MAX_STREAMS_EACH).max_send_buf_size(BUFFER);
         builder.http2().max_header_list_size(BUFFER as u32);
         let moved = Arc::new(AtomicBool::new(false));
         let watched = TokioIo::new(Watched { socket, moved: moved.clone(), read: 0 });

@@ -20,7 +20,7 @@ use tonic::transport::Channel;
 
 use crate::Access;
 
-const MOST_PENDING: usize = 1 << 16;
+const MAX_PENDING: usize = 1 << 16;
 /// How long a request waits for the link to open.
 const LINKING: Duration = Duration::from_secs(1);
 
@@ -93,7 +93,7 @@ impl Access for Remote {
 impl Session {
     fn send(&self, key: Key, envelope: Bytes) -> Result<oneshot::Receiver<Outcome>, Failure> {
         let (token, waiting) = &mut *self.pending();
-        if waiting.len() >= MOST_PENDING || self.outbox.is_congested() {
+        if waiting.len() >= MAX_PENDING || self.outbox.is_congested() {
             return Err(Failure::Overload);
         }
         *token += 1;

@@ -15,20 +15,11 @@ use http::header::{self, HeaderMap, HeaderName, HeaderValue};
 use http::{Method, Request, Response, StatusCode};
 use hyper::body::{Body as _, Incoming};
 
-use crate::asking::{Answered, Trouble, envelope};
+use crate::asked::Asked;
+use crate::asking::{Answered, ErrorResponse, envelope};
 use crate::bodies::{Body, full};
 use crate::exchange::Exchange;
 use crate::{Access, Gateway};
-
-/// A client's request, as the origin will see it.
-pub(crate) struct Asked {
-    pub method: Method,
-    pub headers: HeaderMap,
-    /// The URL, or `/` for one that is too long to be a SID and so is never stored.
-    pub sid: Sid,
-    target: String,
-    pub exchange: u64,
-}
 
 /// How a response came.
 #[derive(Clone, Copy)]
@@ -43,7 +34,7 @@ enum Way {
 impl<A: Access> Gateway<A> {
     pub(crate) async fn respond(self: Arc<Self>, request: Request<Incoming>) -> Response<Body> {
         let (started, is_head) = (Instant::now(), request.method() == Method::HEAD);
-        let response = self.route(request).await.unwrap_or_else(|Trouble(status, cause)| {
+        let response = self.route(request).await.unwrap_or_else(|ErrorResponse(status, cause)| {
             self.series.error.increment(1);
             let text = if is_head { String::new() } else { format!("{status}: {cause}\n") };
             let mut response = Response::new(full(text.into()));
@@ -61,13 +52,13 @@ impl<A: Access> Gateway<A> {
     async fn route(
         self: &Arc<Self>,
         request: Request<Incoming>,
-    ) -> Result<Response<Body>, Trouble> {
+    ) -> Result<Response<Body>, ErrorResponse> {
         let (parts, body) = request.into_parts();
         let (mut asked, body) = (Asked::new(parts)?, (!body.is_end_stream()).then_some(body));
         if !asked.method.is_safe() {
             // It must end in a purge even if the client leaves.
             let change = tokio::spawn(self.clone().change(asked, body));
-            return change.await.unwrap_or(Err(Trouble::GARBLED));
+            return change.await.unwrap_or(Err(ErrorResponse::GARBLED));
         }
         let wishes = Directives::of(&asked.headers);
         let (reason, is_verbatim) = match asked.bypass(&wishes, body.is_some()) {
@@ -81,13 +72,13 @@ impl<A: Access> Gateway<A> {
             },
         };
         if wishes.only_if_cached {
-            return Err(Trouble::new(StatusCode::GATEWAY_TIMEOUT, "no router on the way has it"));
+            return Err(ErrorResponse::new(StatusCode::GATEWAY_TIMEOUT, "no router on the way has it"));
         }
         if let Some(response) = Box::pin(self.pass(&asked, body, reason, is_verbatim)).await? {
             return Ok(response);
         }
         asked.exchange = cacheplane_runtime::random();
-        Box::pin(self.pass(&asked, None, "stale", true)).await?.ok_or(Trouble::GARBLED)
+        Box::pin(self.pass(&asked, None, "stale", true)).await?.ok_or(ErrorResponse::GARBLED)
     }
 
     /// A shared response that suits the request, or why there is none.
@@ -95,7 +86,7 @@ impl<A: Access> Gateway<A> {
         &self,
         asked: &Asked,
         wishes: &Directives,
-    ) -> Result<Result<(HttpHead, Way), &'static str>, Trouble> {
+    ) -> Result<Result<(HttpHead, Way), &'static str>, ErrorResponse> {
         let envelope = envelope(Ask::Shared(asked.to_wire(false)));
         let mut own_variant = Bytes::new();
         for reason in ["uri-miss", "vary-miss"] {
@@ -130,7 +121,7 @@ impl<A: Access> Gateway<A> {
         body: Option<Incoming>,
         reason: &'static str,
         is_verbatim: bool,
-    ) -> Result<Option<Response<Body>>, Trouble> {
+    ) -> Result<Option<Response<Body>>, ErrorResponse> {
         let (head, exchange) = Exchange::open(self.clone(), asked, body).await?;
         self.present(asked, head, Way::Pass(reason), Some(exchange), is_verbatim).await
     }
@@ -140,9 +131,9 @@ impl<A: Access> Gateway<A> {
         self: Arc<Self>,
         asked: Asked,
         body: Option<Incoming>,
-    ) -> Result<Response<Body>, Trouble> {
+    ) -> Result<Response<Body>, ErrorResponse> {
         let response = self.pass(&asked, body, "method", true).await;
-        let response = response.and_then(|response| response.ok_or(Trouble::GARBLED));
+        let response = response.and_then(|response| response.ok_or(ErrorResponse::GARBLED));
         let mut urls = vec![&*asked.target];
         match &response {
             Ok(response) if response.status().as_u16() >= 400 => urls.clear(),
@@ -168,11 +159,11 @@ impl<A: Access> Gateway<A> {
         way: Way,
         exchange: Option<Exchange<A>>,
         is_verbatim: bool,
-    ) -> Result<Option<Response<Body>>, Trouble> {
+    ) -> Result<Option<Response<Body>>, ErrorResponse> {
         let status = u16::try_from(head.status).ok().filter(|&status| status >= 200);
-        let mut status = status.and_then(|it| it.try_into().ok()).ok_or(Trouble::GARBLED)?;
-        let mut headers = fields::from_wire(&head.fields).ok_or(Trouble::GARBLED)?;
-        let carried = head.body.take().ok_or(Trouble::GARBLED)?;
+        let mut status = status.and_then(|it| it.try_into().ok()).ok_or(ErrorResponse::GARBLED)?;
+        let mut headers = fields::from_wire(&head.fields).ok_or(ErrorResponse::GARBLED)?;
+        let carried = head.body.take().ok_or(ErrorResponse::GARBLED)?;
         let length = match &carried {
             Carried::Whole(data) => Some(data.len() as u64),
             Carried::Chunks(chunks) => chunks.length,
@@ -198,7 +189,7 @@ impl<A: Access> Gateway<A> {
                 }
             }
             (Carried::Start(data), Some(exchange)) => self.relayed(data, exchange),
-            (Carried::Start(_), None) => return Err(Trouble::GARBLED),
+            (Carried::Start(_), None) => return Err(ErrorResponse::GARBLED),
         };
         self.report(&mut headers, &head, way);
         let mut response = Response::new(body);
@@ -231,76 +222,6 @@ impl<A: Access> Gateway<A> {
         self.names.report(headers, None, parameters);
         count.increment(1);
     }
-}
-
-impl Asked {
-    fn new(
-        http::request::Parts { method, uri, mut headers, .. }: http::request::Parts,
-    ) -> Result<Self, Trouble> {
-        if method == Method::CONNECT || !uri.path().starts_with('/') {
-            return Err(Trouble::new(StatusCode::NOT_IMPLEMENTED, "a request needs a path"));
-        }
-        let target = match uri.query() {
-            Some(query) => format!("{}?{query}", uri.path()),
-            None => uri.path().to_owned(),
-        };
-        if headers.contains_key(header::TRANSFER_ENCODING) {
-            headers.remove(header::CONTENT_LENGTH);
-        }
-        // What is matched against `Vary` must be what the upstream gets.
-        if headers.contains_key(header::CONNECTION) {
-            headers = fields::from_wire(&fields::to_wire(&headers)).unwrap_or_default();
-        }
-        for name in headers.keys().filter(|name| is_withheld(name)).cloned().collect::<Vec<_>>() {
-            headers.remove(name);
-        }
-        // HTTP/2 may split them, and HTTP/1.1 may not.
-        let cookies: Vec<_> =
-            headers.get_all(header::COOKIE).iter().map(|it| it.as_bytes()).collect();
-        if cookies.len() > 1
-            && let Ok(joined) = HeaderValue::from_bytes(&cookies.join(&b"; "[..]))
-        {
-            headers.insert(header::COOKIE, joined);
-        }
-        let sid = Sid::new(&target).or_else(|_| Sid::new("/")).expect("the root is a SID");
-        Ok(Self { method, headers, sid, target, exchange: cacheplane_runtime::random() })
-    }
-
-    /// Why no shared response may answer it.
-    fn bypass(&self, wishes: &Directives, has_body: bool) -> Option<&'static str> {
-        let is_for_the_upstream = wishes.no_store
-            || wishes.no_cache
-            || wishes.max_age == Some(0)
-            || self.headers.contains_key(header::IF_MATCH)
-            || self.headers.contains_key(header::IF_UNMODIFIED_SINCE);
-        match self.method {
-            Method::GET | Method::HEAD if has_body || self.target.len() > Sid::MAX_BYTES => {
-                Some("bypass")
-            }
-            Method::GET | Method::HEAD => is_for_the_upstream.then_some("request"),
-            _ => Some("method"),
-        }
-    }
-
-    pub(crate) fn to_wire(&self, has_body: bool) -> HttpRequest {
-        HttpRequest {
-            exchange: self.exchange,
-            method: self.method.to_string(),
-            target: self.target.clone(),
-            fields: fields::to_wire(&self.headers),
-            has_body,
-        }
-    }
-}
-
-/// Upstreams trust these to come from a proxy, and would let one client shape the page of all.
-fn is_withheld(name: &HeaderName) -> bool {
-    let name = name.as_str();
-    name.starts_with("x-forwarded-")
-        || matches!(
-            name,
-            "host" | "expect" | "forwarded" | "x-real-ip" | "x-original-url" | "x-rewrite-url"
-        )
 }
 
 fn now() -> Duration {

@@ -12,7 +12,7 @@ use tokio::task::JoinSet;
 use crate::{Content, Series, generated};
 
 /// The most requests of gateways that may be under way.
-const MOST_TASKS: usize = 4096;
+const MAX_TASKS: usize = 4096;
 const REVIEW_INTERVAL: Duration = Duration::from_millis(250);
 
 pub(crate) struct Answering<F> {
@@ -54,7 +54,7 @@ impl<F: Fn(&Sid) -> Option<u64>> Answering<F> {
             (Packet::Purge(purge), Some(content)) => return content.forget(&purge),
             _ => return,
         };
-        if outbox.is_congested() || tasks.len() >= MOST_TASKS {
+        if outbox.is_congested() || tasks.len() >= MAX_TASKS {
             self.series.overload.increment(1);
             return outbox.push(due, Packet::refusal(key, token, Failure::Overload));
         }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use cacheplane_core::control::Notice;
-use cacheplane_core::network::{Network, RouterId};
+
 use cacheplane_core::packet::{Data, Failure, Packet, Purge, Purged, Request};
 use cacheplane_core::router::{Action, Config, Router};
 use cacheplane_core::{Map, Time};
@@ -13,6 +13,7 @@ use cacheplane_runtime::client::ControlClient;
 use cacheplane_runtime::link::{Arrived, LATE};
 use tokio::sync::{mpsc, oneshot};
 
+use crate::identity::Identity;
 use crate::clock::{Alarm, Clock};
 use crate::links::{Input, Links, Session};
 use crate::metrics::Series;
@@ -27,15 +28,6 @@ pub(crate) type Outcome = Result<Box<Data>, Failure>;
 pub(crate) enum Event {
     Packets(Session, Arrived),
     Call(Box<dyn FnOnce(&mut Agent) + Send>),
-}
-
-/// What never changes about a router.
-pub(crate) struct Identity {
-    pub network: Arc<Network>,
-    pub id: RouterId,
-    pub fingerprint: u64,
-    pub strategy: &'static str,
-    pub incarnation: u64,
 }
 
 pub(crate) struct Agent {
@@ -54,12 +46,6 @@ pub(crate) struct Agent {
     last_fetch: u64,
     purges: Map<u64, oneshot::Sender<Purged>>,
     series: Series,
-}
-
-impl Identity {
-    pub(crate) fn name(&self) -> &str {
-        &self.network.router(self.id).name
-    }
 }
 
 impl Agent {
@@ -94,7 +80,7 @@ impl Agent {
             last_fetch: 0,
             purges: Map::default(),
         };
-        agent.settle();
+        agent.drain();
         agent.publish_metrics();
         agent
     }
@@ -121,11 +107,11 @@ impl Agent {
             }
             events.drain(..).for_each(|event| self.handle(instant, event));
             self.links.land(self.now);
-            self.settle();
+            self.drain();
             // Last, so that all the requests above have arrived together.
             if self.router.next_timer() <= self.now {
                 self.router.handle_timer(self.now);
-                self.settle();
+                self.drain();
             }
             if metrics_due <= instant {
                 metrics_due = instant + METRICS_INTERVAL;
@@ -169,7 +155,7 @@ impl Agent {
             }
             Event::Call(call) => call(self),
         }
-        self.settle();
+        self.drain();
     }
 
     /// A popularity node speaks in real time, whatever the speed of the scenario's clock.
@@ -186,7 +172,7 @@ impl Agent {
     }
 
     /// Passes things between the router and its links until neither has more.
-    fn settle(&mut self) {
+    fn drain(&mut self) {
         self.act();
         while !self.links.inputs.is_empty() {
             for input in std::mem::take(&mut self.links.inputs) {

@@ -9,7 +9,8 @@ use cacheplane_proto::check::within;
 use cacheplane_proto::v1;
 use tonic::Status;
 
-use crate::agent::Identity;
+use crate::identity::Identity;
+
 
 /// It applies to what this router sends. The default is a sound link.
 #[derive(Clone, Copy, Debug, Default)]

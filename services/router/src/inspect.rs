@@ -12,8 +12,8 @@ use crate::agent::Agent;
 use crate::links::Link;
 use crate::peers::kind_of;
 
-const MOST_PAGE_COPIES: usize = 10_000;
-const MOST_PAGE_BYTES: usize = 1 << 20;
+const MAX_PAGE_COPIES: usize = 10_000;
+const MAX_PAGE_BYTES: usize = 1 << 20;
 
 impl Agent {
     pub(crate) fn status(&self) -> StatusResponse {
@@ -56,7 +56,7 @@ impl Agent {
     }
 
     pub(crate) fn page(&self, after: Option<&Key>, page_size: usize) -> ListCopiesResponse {
-        let wanted = if page_size == 0 { usize::MAX } else { page_size }.min(MOST_PAGE_COPIES);
+        let wanted = if page_size == 0 { usize::MAX } else { page_size }.min(MAX_PAGE_COPIES);
         let copies = self.router.store().copies();
         let mut copies: Vec<&Stored> = copies.filter(|copy| Some(&copy.key) > after).collect();
         let remaining = copies.len();
@@ -68,7 +68,7 @@ impl Agent {
         let mut bytes = 0;
         let fitting = copies.into_iter().take_while(|copy| {
             bytes += copy.key.sid.as_str().len();
-            bytes <= MOST_PAGE_BYTES
+            bytes <= MAX_PAGE_BYTES
         });
         let to_wire = |copy: &Stored| StoredCopy {
             key: Some((&copy.key).into()),

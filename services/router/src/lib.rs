@@ -7,6 +7,7 @@ mod agent;
 mod blueprint;
 mod clock;
 mod handle;
+mod identity;
 mod impairment;
 mod inspect;
 mod limits;

@@ -17,9 +17,9 @@ use crate::clock::Clock;
 use crate::impairment::Impairment;
 
 /// The most consumers without a name that may be linked at once.
-const MOST_VISITORS: usize = 1024;
+const MAX_VISITORS: usize = 1024;
 /// Past this many packets crossing one way, a link sheds; at twice as many it is closed.
-const MOST_CROSSING: usize = 1 << 16;
+const MAX_CROSSING: usize = 1 << 16;
 /// Reaching the peer takes at least this much real time, so a packet may leave that early.
 const TRANSIT: Duration = Duration::from_micros(50);
 
@@ -89,7 +89,7 @@ pub(crate) struct Links {
     crossing: BTreeMap<(Time, u64), (Session, Direction, Packet)>,
     serial: u64,
     clock: Clock,
-    longest_wait: Duration,
+    max_wait: Duration,
     /// What the router has yet to hear of.
     pub inputs: Vec<Input>,
 }
@@ -110,7 +110,7 @@ impl Links {
             crossing: BTreeMap::new(),
             serial: 0,
             clock,
-            longest_wait: queue,
+            max_wait: queue,
             inputs: Vec::new(),
         }
     }
@@ -173,12 +173,12 @@ impl Links {
 
     /// Takes a packet from a link's stream.
     pub(crate) fn receive(&mut self, now: Time, session: Session, mut packet: Packet) {
-        let longest_wait = self.longest_wait;
+        let max_wait = self.max_wait;
         let Some(link) = self.link(session.port) else { return };
         let Some(open) = link.open(session) else { return };
         open.owed += u64::from(matches!(packet, Packet::Request(_)));
         link.incoming.traffic.add(&packet);
-        if link.incoming.is_full(now, longest_wait)
+        if link.incoming.is_full(now, max_wait)
             && let Some(refusal) = overload(&packet)
         {
             link.shed += 1;
@@ -192,7 +192,7 @@ impl Links {
 
     /// Takes a packet from the router.
     pub(crate) fn send(&mut self, now: Time, port: Port, mut packet: Packet) {
-        let longest_wait = self.longest_wait;
+        let max_wait = self.max_wait;
         let Some(link) = self.link(port) else { return };
         let is_request = matches!(packet, Packet::Request(_));
         let open = match &link.state {
@@ -203,7 +203,7 @@ impl Links {
             State::Awaited | State::Down => return,
         };
         let session = Session { port, serial: open.serial };
-        if (link.out.is_full(now, longest_wait) || open.outbox.is_congested())
+        if (link.out.is_full(now, max_wait) || open.outbox.is_congested())
             && let Some(refusal) = overload(&packet)
         {
             link.shed += 1;
@@ -243,7 +243,7 @@ impl Links {
         let due = line.transmitter.send(now, packet.wire_size()) + added;
         if due <= horizon && line.crossing == 0 {
             self.arrive(due, session, direction, packet);
-        } else if line.crossing >= 2 * MOST_CROSSING {
+        } else if line.crossing >= 2 * MAX_CROSSING {
             self.close(session, Status::resource_exhausted("the link cannot carry its refusals"));
         } else {
             line.crossing += 1;
@@ -281,8 +281,8 @@ impl Links {
     }
 
     fn add_visitor(&mut self) -> Result<Port, Status> {
-        if self.visitors.len() >= MOST_VISITORS {
-            return Err(Status::resource_exhausted(format!("{MOST_VISITORS} visitors are linked")));
+        if self.visitors.len() >= MAX_VISITORS {
+            return Err(Status::resource_exhausted(format!("{MAX_VISITORS} visitors are linked")));
         }
         // A port that was just given up may still be owed answers, so numbers come round slowly.
         let first = self.described.len() as u64;
@@ -331,8 +331,8 @@ impl Link {
 }
 
 impl Line {
-    fn is_full(&self, now: Time, longest_wait: Duration) -> bool {
-        self.crossing >= MOST_CROSSING || self.transmitter.backlog(now) > longest_wait
+    fn is_full(&self, now: Time, max_wait: Duration) -> bool {
+        self.crossing >= MAX_CROSSING || self.transmitter.backlog(now) > max_wait
     }
 }
 

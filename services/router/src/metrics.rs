@@ -10,7 +10,8 @@ use cacheplane_core::store::Unit;
 use cacheplane_runtime::Metrics;
 use metrics::Gauge;
 
-use crate::agent::{Agent, Identity};
+use crate::identity::Identity;
+use crate::agent::Agent;
 use crate::links::Link;
 use crate::peers::kind_of;
 

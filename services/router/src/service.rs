@@ -13,7 +13,7 @@ use tokio_stream::StreamExt;
 use tonic::codegen::BoxStream;
 use tonic::{Request, Response, Status, Streaming};
 
-use crate::agent::Identity;
+use crate::identity::Identity;
 use crate::{Handle, impairment, peers};
 
 const READERS: &[Role] = &[Role::Consumer, Role::Gateway];

@@ -22,7 +22,7 @@ use tonic::{Status, Streaming};
 
 const UNREAD_FRAMES: usize = 1024;
 /// A peer that is gone refuses at once, so this is spent only on one that is slow.
-const PATIENCE: Duration = Duration::from_secs(30);
+const TIMEOUT: Duration = Duration::from_secs(30);
 
 /// As a stream it gives each frame, and then `None` for as long as it is kept.
 pub(crate) struct Link {
@@ -42,14 +42,14 @@ impl Link {
         address: &Address,
         began: Time,
     ) -> Result<Self, Status> {
-        let channel = dialer.connect_within(address, Role::Vehicle, PATIENCE).await?;
+        let channel = dialer.connect_within(address, Role::Vehicle, TIMEOUT).await?;
         let (outgoing, rest) = mpsc::channel(UNREAD_FRAMES);
         let opening = Opening { vehicle: caller.0, time_nanos: began.as_nanos() };
         let first = tokio_stream::once(ContactFrame { frame: Some(wire::Frame::Opening(opening)) });
         let mut client =
             VehicleServiceClient::new(channel).max_decoding_message_size(MAX_LINK_MESSAGE);
         let answer =
-            timeout(PATIENCE, client.contact(first.chain(ReceiverStream::new(rest)))).await;
+            timeout(TIMEOUT, client.contact(first.chain(ReceiverStream::new(rest)))).await;
         let answer = answer.map_err(|_| Status::unavailable("the other vehicle did not answer"))?;
         Ok(Self { peer, began, outgoing: Some(outgoing), incoming: answer?.into_inner() })
     }

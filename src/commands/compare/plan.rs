@@ -14,7 +14,7 @@ use crate::commands::report_args::map;
 use crate::failure::bad_input;
 use crate::inputs::Inputs;
 
-const MOST_RUNS: usize = 100_000;
+const MAX_RUNS: usize = 100_000;
 
 pub(super) struct Plan {
     /// Case by case, then strategy by strategy. There is at least one.
@@ -156,6 +156,6 @@ fn check_extent(args: &Args, strategies: usize) -> Result<()> {
     }
     let values = args.vary.iter().map(|vary| vary.values.len());
     let runs = values.fold(strategies * args.seeds as usize, usize::saturating_mul);
-    anyhow::ensure!(runs <= MOST_RUNS, "that is {runs} runs; a comparison has at most {MOST_RUNS}");
+    anyhow::ensure!(runs <= MAX_RUNS, "that is {runs} runs; a comparison has at most {MAX_RUNS}");
     Ok(())
 }

@@ -6,7 +6,7 @@ use cacheplane_runtime::client::Dialer;
 use cacheplane_runtime::security::Role;
 use cacheplane_runtime::{CancellationToken, Metrics, Server};
 use cacheplane_scenario::{Experiment, Fleet, World};
-use cacheplane_testbed::{Convoy, Error, Load, Pace, Progress};
+use cacheplane_testbed::{Vehicles, Error, Load, Pace, Progress};
 
 use super::Listening;
 use super::member::Member;
@@ -125,7 +125,7 @@ async fn among_vehicles(args: &Args, fleet: &Fleet, stop: CancellationToken) -> 
         }
         let progress = RunProgress::new(fleet.expected_requests());
         let show = move |now: &Progress| progress.show(now.requests, now.hit_ratio);
-        let results = Convoy::drive(fleet, addresses, &dialer, args.pace(), show).await;
+        let results = Vehicles::drive(fleet, addresses, &dialer, args.pace(), show).await;
         args.conclude(fleet.warnings(), &results.map_err(failed)?).await
     };
     tokio::select! {

@@ -40,7 +40,7 @@ pub(super) async fn run(args: Args, registry: &Registry) -> Result<()> {
     let World::Vehicles(fleet) = World::new(settings, registry).map_err(bad_input)? else {
         return Err(bad_input(anyhow!("{} has no [vehicles]", scenario.display())));
     };
-    cacheplane_testbed::Convoy::check(&fleet).map_err(failed)?;
+    cacheplane_testbed::Vehicles::check(&fleet).map_err(failed)?;
     let mut vehicles = JoinSet::new();
     for (name, listen) in names.listeners(listen) {
         let id = fleet.vehicles().find(|id| fleet.names()[id.index()] == name);

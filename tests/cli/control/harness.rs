@@ -9,7 +9,7 @@ use tempfile::TempDir;
 use tonic::transport::Channel;
 use tonic::{Code, Status, Streaming};
 
-use crate::support::{Child, Outcome, PATIENCE, Service, command};
+use crate::support::{Child, Outcome, TIMEOUT, Service, command};
 
 pub fn exact(name: &str, location: &str) -> v1::Publication {
     let scope = v1::Scope::Exact.into();
@@ -48,7 +48,7 @@ pub fn assert_refused<T: Debug>(result: Result<T, Status>, code: Code, cause: &s
 
 /// The outcome of `work`, which only a failing test waits long for.
 pub async fn soon<T>(work: impl Future<Output = T>) -> T {
-    tokio::time::timeout(PATIENCE, work).await.expect("gave up waiting")
+    tokio::time::timeout(TIMEOUT, work).await.expect("gave up waiting")
 }
 
 pub async fn next<T>(stream: &mut Streaming<T>) -> T {
@@ -59,7 +59,7 @@ pub async fn next<T>(stream: &mut Streaming<T>) -> T {
 pub async fn eventually(what: &str, mut holds: impl AsyncFnMut() -> bool) {
     let start = Instant::now();
     while !holds().await {
-        assert!(start.elapsed() < PATIENCE, "gave up waiting for {what}");
+        assert!(start.elapsed() < TIMEOUT, "gave up waiting for {what}");
         tokio::time::sleep(Duration::from_millis(20)).await;
     }
 }

@@ -16,7 +16,7 @@ use tonic::Code;
 use tonic::transport::{Certificate, Channel, ClientTlsConfig};
 
 use super::harness::*;
-use crate::support::{PATIENCE, Service, run};
+use crate::support::{TIMEOUT, Service, run};
 
 struct Pki(TempDir);
 
@@ -104,12 +104,12 @@ async fn a_server_cannot_pose_as_another_role_and_refusals_reach_the_clients() {
     let pki = Pki::new();
     let node = Service::start(&["popularity", "--tls", &pki.of("popularity")]);
     let posing =
-        pki.dialer("router").connect_within(&node.address(), Role::Resolver, PATIENCE).await;
+        pki.dialer("router").connect_within(&node.address(), Role::Resolver, TIMEOUT).await;
     assert_refused(posing, Code::Unavailable, "not valid for name");
 
     for (name, allowed) in [("router", true), ("consumer", false)] {
         let channel =
-            pki.dialer(name).connect_within(&node.address(), Role::Popularity, PATIENCE).await;
+            pki.dialer(name).connect_within(&node.address(), Role::Popularity, TIMEOUT).await;
         let session =
             PopularityServiceClient::new(channel.unwrap()).session(tokio_stream::pending()).await;
         assert_eq!(session.err().map(|it| it.code()), (!allowed).then_some(Code::PermissionDenied));

@@ -159,7 +159,7 @@ async fn servers_in_one_process_count_and_stop_apart() {
         let server = cacheplane_css::mount(server, Parameters::default());
         let serving = tokio::spawn(server.serve(CancellationToken::new()));
         let channel = Dialer::default()
-            .connect_within(&address, Role::Css, crate::support::PATIENCE)
+            .connect_within(&address, Role::Css, crate::support::TIMEOUT)
             .await
             .unwrap();
         servers.push((serving, metrics, v1::css_service_client::CssServiceClient::new(channel)));

@@ -15,7 +15,7 @@ use tonic::Code;
 
 use super::network::{Network, key};
 use crate::control::harness::{Names, assert_refused, resolver_in, soon};
-use crate::support::{PATIENCE, Service};
+use crate::support::{TIMEOUT, Service};
 
 #[tokio::test]
 async fn a_call_beyond_1024_on_one_connection_waits_and_other_connections_do_not() {
@@ -39,7 +39,7 @@ fn a_scrape_beyond_64_is_closed_at_once() {
     let css = Service::start(&["css"]);
     let connect = |_| TcpStream::connect(css.endpoint.metrics.unwrap()).unwrap();
     let mut sockets: Vec<_> = (0..65).map(connect).collect();
-    sockets[64].set_read_timeout(Some(PATIENCE)).unwrap();
+    sockets[64].set_read_timeout(Some(TIMEOUT)).unwrap();
     assert_eq!(sockets[64].read(&mut [0]).unwrap(), 0);
     sockets[63].set_nonblocking(true).unwrap();
     assert!(sockets[63].read(&mut [0]).is_err(), "the 64th is still open");

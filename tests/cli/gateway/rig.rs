@@ -8,7 +8,7 @@ use http_body_util::{BodyExt, Full};
 use hyper_util::client::legacy::Client;
 use hyper_util::rt::TokioExecutor;
 
-use crate::support::{Held, Outcome, PATIENCE, http_get, run};
+use crate::support::{Held, Outcome, TIMEOUT, http_get, run};
 
 pub const CHUNK: usize = 256 << 10;
 
@@ -98,7 +98,7 @@ pub fn send(method: &str, url: &str, fields: &str, body: Bytes, http2: bool) -> 
         Reply { status: head.status.as_u16(), headers: head.headers, body }
     };
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap();
-    runtime.block_on(async { tokio::time::timeout(PATIENCE, exchange).await }).unwrap()
+    runtime.block_on(async { tokio::time::timeout(TIMEOUT, exchange).await }).unwrap()
 }
 
 /// Bytes in which no stretch repeats, and which differ for each `seed`.

@@ -17,7 +17,7 @@ pub use rustix::process::Signal;
 pub use service::{Service, http_get, metric};
 
 /// How long anything may take. Only a failing test waits this long.
-pub const PATIENCE: Duration = Duration::from_secs(60);
+pub const TIMEOUT: Duration = Duration::from_secs(60);
 
 /// The program under test.
 pub fn binary() -> PathBuf {
@@ -144,7 +144,7 @@ impl Drop for Child {
     }
 }
 
-/// Asks `probe` until it gives something, and panics after [`PATIENCE`].
+/// Asks `probe` until it gives something, and panics after [`TIMEOUT`].
 #[track_caller]
 pub fn wait_for<T>(what: &str, mut probe: impl FnMut() -> Option<T>) -> T {
     let start = Instant::now();
@@ -152,12 +152,12 @@ pub fn wait_for<T>(what: &str, mut probe: impl FnMut() -> Option<T>) -> T {
         if let Some(found) = probe() {
             return found;
         }
-        assert!(start.elapsed() < PATIENCE, "gave up waiting for {what}");
+        assert!(start.elapsed() < TIMEOUT, "gave up waiting for {what}");
         std::thread::sleep((start.elapsed() / 10).max(Duration::from_millis(2)));
     }
 }
 
-/// Asks `holds` until it is true, and panics after [`PATIENCE`].
+/// Asks `holds` until it is true, and panics after [`TIMEOUT`].
 #[track_caller]
 pub fn wait_until(what: &str, mut holds: impl FnMut() -> bool) {
     wait_for(what, || holds().then_some(()));

@@ -21,8 +21,8 @@ pub(crate) const SUITE: Suite = Suite {
 };
 
 /// A check waits for up to four periods.
-const LONGEST_PERIOD: Duration = Duration::from_secs(60);
-const MOST_PERIODS: u32 = 5;
+const MAX_PERIOD: Duration = Duration::from_secs(60);
+const MAX_PERIODS: u32 = 5;
 
 pub(crate) fn message(message: Request) -> SessionRequest {
     SessionRequest { message: Some(message) }
@@ -64,10 +64,10 @@ impl<'a> Session<'a> {
     /// The usual router of a check that waits for rankings.
     async fn first(client: &Client<'a>) -> Verdict<Self> {
         let session = Self::open(client, client.probe.registration("router", "region")).await?;
-        if session.period() > LONGEST_PERIOD {
+        if session.period() > MAX_PERIOD {
             return Err(Stop::skip("needs a period of at most a minute"));
         }
-        client.probe.allow(session.period() * MOST_PERIODS);
+        client.probe.allow(session.period() * MAX_PERIODS);
         Ok(session)
     }
 
@@ -120,7 +120,7 @@ impl Model {
     }
 
     /// Holds rankings to the model, until every report has landed.
-    async fn settle(&mut self, session: &mut Session<'_>) -> Verdict<Ranking> {
+    async fn wait_for_ranking(&mut self, session: &mut Session<'_>) -> Verdict<Ranking> {
         loop {
             let ranking = session.ranking().await?;
             if self

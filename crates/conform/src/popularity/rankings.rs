@@ -35,16 +35,16 @@ async fn first_value(probe: &Probe<'_>) -> Verdict {
     let counts =
         [("/a", 100), ("/b", 20), ("/b", 5), ("/c", 0), ("/d", u32::MAX), ("/d", u32::MAX)];
     model.report(&router, 1, &counts);
-    model.settle(&mut router).await.map(drop)
+    model.wait_for_ranking(&mut router).await.map(drop)
 }
 
 async fn moving_average(probe: &Probe<'_>) -> Verdict {
     let (mut router, mut model) =
         (Session::first(&probe.connect().await?).await?, Model::default());
     model.report(&router, 1, &[("/a", 100), ("/b", 20)]);
-    model.settle(&mut router).await?;
+    model.wait_for_ranking(&mut router).await?;
     model.report(&router, 2, &[("/c", 10), ("/b", 40)]);
-    model.settle(&mut router).await.map(drop)
+    model.wait_for_ranking(&mut router).await.map(drop)
 }
 
 async fn order(probe: &Probe<'_>) -> Verdict {
@@ -84,7 +84,7 @@ async fn repeated_report(probe: &Probe<'_>) -> Verdict {
     router.report(5, &[("/a", 10)]);
     router.report(4, &[("/older", 1)]);
     model.report(&router, u64::MAX, &[("/b", 1)]);
-    model.settle(&mut router).await.map(drop)
+    model.wait_for_ranking(&mut router).await.map(drop)
 }
 
 /// Reports with sequence 1, leaves, and returns as `incarnation`. Another router sees the outcome.
@@ -104,7 +104,7 @@ async fn report_and_return(probe: &Probe<'_>, incarnation: u64) -> Verdict {
         model.report(&after, 1, &counts);
     }
     model.report(&after, 2, &[("/c", 1)]);
-    model.settle(&mut witness).await.map(drop)
+    model.wait_for_ranking(&mut witness).await.map(drop)
 }
 
 async fn repeat_on_new_stream(probe: &Probe<'_>) -> Verdict {
@@ -121,7 +121,7 @@ async fn shared_region(probe: &Probe<'_>) -> Verdict {
     let other = Session::open(&client, probe.registration("other", "region")).await?;
     model.report(&one, 1, &[("/a", 1), ("/both", 10)]);
     model.report(&other, 1, &[("/b", 2), ("/both", 20)]);
-    model.settle(&mut one).await.map(drop)
+    model.wait_for_ranking(&mut one).await.map(drop)
 }
 
 async fn regions_apart(probe: &Probe<'_>) -> Verdict {
@@ -131,8 +131,8 @@ async fn regions_apart(probe: &Probe<'_>) -> Verdict {
     let (mut here, mut there) = (Model::default(), Model::default());
     here.report(&one, 1, &[("/a", 1), ("/both", 10)]);
     there.report(&other, 1, &[("/b", 2), ("/both", 20)]);
-    here.settle(&mut one).await?;
-    there.settle(&mut other).await.map(drop)
+    here.wait_for_ranking(&mut one).await?;
+    there.wait_for_ranking(&mut other).await.map(drop)
 }
 
 async fn list_length(probe: &Probe<'_>) -> Verdict {

@@ -44,7 +44,7 @@ async fn register_again(probe: &Probe<'_>) -> Verdict {
     mover.stream.send(message(Request::Registration(probe.registration("mover", "region"))));
     while !matches!(mover.stream.next("Terms").await?.message, Some(Response::Terms(_))) {}
     model.report(&mover, 2, &[("/after", 1)]);
-    model.settle(&mut witness).await.map(drop)
+    model.wait_for_ranking(&mut witness).await.map(drop)
 }
 
 async fn list_regions(probe: &Probe<'_>) -> Verdict {
@@ -145,7 +145,7 @@ async fn invalid_report(probe: &Probe<'_>) -> Verdict {
         router.stream.ends_with(Code::InvalidArgument).await?;
     }
     model.report(&witness, 1, &[("/a", 1)]);
-    model.settle(&mut witness).await.map(drop)
+    model.wait_for_ranking(&mut witness).await.map(drop)
 }
 
 async fn largest_report(probe: &Probe<'_>) -> Verdict {

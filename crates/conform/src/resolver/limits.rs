@@ -5,7 +5,7 @@ use cacheplane_proto::v1::{
 };
 use tonic::Code;
 
-use super::{MOST_IN_BATCH, withdrawals};
+use super::{MAX_IN_BATCH, withdrawals};
 use crate::Check;
 use crate::probe::{Client, Probe};
 use crate::verdict::{Verdict, refused, require, same, too_large};
@@ -100,7 +100,7 @@ async fn whole_batches(probe: &Probe<'_>) -> Verdict {
 
 async fn batch_limit(probe: &Probe<'_>) -> Verdict {
     let client = probe.connect().await?;
-    let many: Vec<_> = (0..=MOST_IN_BATCH).map(|n| probe.exact(&format!("/{n}"), "x")).collect();
+    let many: Vec<_> = (0..=MAX_IN_BATCH).map(|n| probe.exact(&format!("/{n}"), "x")).collect();
     for bad in [&[][..], &many] {
         client.refuses_to_publish(bad, Code::InvalidArgument).await?;
         client.refuses(withdrawals(bad), Code::InvalidArgument).await?;

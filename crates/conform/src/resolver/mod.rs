@@ -22,7 +22,7 @@ pub(crate) const SUITE: Suite = Suite {
     in_turn: &[],
 };
 
-const MOST_IN_BATCH: usize = 1000;
+const MAX_IN_BATCH: usize = 1000;
 
 impl Probe<'_> {
     pub(crate) fn exact(&self, rest: &str, location: &str) -> Publication {
@@ -57,7 +57,7 @@ impl Client<'_> {
     }
 
     fn withdraw_afterwards(&self, publications: &[Publication]) {
-        publications.chunks(MOST_IN_BATCH).for_each(|batch| self.afterwards(withdrawals(batch)));
+        publications.chunks(MAX_IN_BATCH).for_each(|batch| self.afterwards(withdrawals(batch)));
     }
 
     async fn withdraw(&self, publications: &[Publication]) -> Verdict<WithdrawResponse> {

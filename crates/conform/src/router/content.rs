@@ -25,7 +25,7 @@ pub(super) const CHECKS: &[Check] = checks![
     repeated_purge: "A neighbour's purge is carried out once, and answered each time",
 ];
 
-const LONGEST_ENVELOPE: usize = 512 << 10;
+const MAX_ENVELOPE: usize = 512 << 10;
 
 impl Link<'_> {
     async fn purge_of(&mut self, sid: &str) -> Verdict<PurgePacket> {
@@ -43,9 +43,9 @@ async fn envelope(probe: &Probe<'_>) -> Verdict {
         let envelope = Bytes::from(vec![7; length]);
         Kind::Request(RequestPacket { envelope, ..probe.request("/a", 1) })
     };
-    stage.consumer.send(request(LONGEST_ENVELOPE));
-    same("an envelope of", stage.origin.request("/a").await?.envelope.len(), LONGEST_ENVELOPE)?;
-    let too_long = batch([request(LONGEST_ENVELOPE + 1)]);
+    stage.consumer.send(request(MAX_ENVELOPE));
+    same("an envelope of", stage.origin.request("/a").await?.envelope.len(), MAX_ENVELOPE)?;
+    let too_long = batch([request(MAX_ENVELOPE + 1)]);
     stage.router.ends_link(hello(PeerKind::Consumer, ""), too_long).await
 }
 

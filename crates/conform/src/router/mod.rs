@@ -27,7 +27,7 @@ pub(crate) const SUITE: Suite = Suite {
     in_turn: &[data::CHECKS, neighbour::CHECKS, content::CHECKS, store::CHECKS],
 };
 
-const MOST_IN_BATCH: usize = 1024;
+const MAX_IN_BATCH: usize = 1024;
 
 impl Probe<'_> {
     fn key(&self, rest: &str) -> Option<ObjectKey> {
@@ -96,7 +96,7 @@ impl<'a> Link<'a> {
             match self.unread.pop_front().map(|packet| packet.kind) {
                 None => {
                     let packets = self.stream.next(what).await?.batch.unwrap_or_default().packets;
-                    require(packets.len() <= MOST_IN_BATCH, "at most 1,024 packets", &packets)?;
+                    require(packets.len() <= MAX_IN_BATCH, "at most 1,024 packets", &packets)?;
                     self.unread = packets.into();
                 }
                 Some(Some(Kind::Request(request))) if !self.is_own(&request.key) => {

@@ -79,7 +79,7 @@ pub(crate) async fn check_vacancies(target: &Target) -> Result<(), Status> {
     let parts = [(PeerKind::Origin, &target.origin), (PeerKind::Router, &target.router)];
     for (kind, name) in parts.into_iter().filter_map(|(kind, name)| Some((kind, name.as_ref()?))) {
         let mut client = link::connect(&target.dialer, &target.address).await?;
-        let status = tokio::time::timeout(target.patience, client.status(StatusRequest {})).await;
+        let status = tokio::time::timeout(target.timeout, client.status(StatusRequest {})).await;
         let links = status.map_err(|_| Status::unavailable("the router keeps silent"))??;
         let link = links.get_ref().links.iter().find(|it| it.kind() == kind && it.peer == *name);
         let cause = match link {

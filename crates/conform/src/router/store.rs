@@ -6,7 +6,7 @@ use cacheplane_proto::v1::{Failure, FetchRequest, PeerKind, PurgeRequest, Status
 use tonic::Code;
 
 use super::stage::Stage;
-use super::{Link, MOST_IN_BATCH, batch, hello, opening};
+use super::{Link, MAX_IN_BATCH, batch, hello, opening};
 use crate::Check;
 use crate::probe::Probe;
 use crate::verdict::{Stop, Verdict, refused, require, same};
@@ -20,7 +20,7 @@ pub(super) const CHECKS: &[Check] = checks![
     overload: "Requests that find no room are FAILURE_OVERLOAD",
 ];
 
-const MOST_VISITORS: usize = 1024;
+const MAX_VISITORS: usize = 1024;
 
 /// A stage whose router holds these objects, if its strategy and capacity allow.
 pub(super) async fn holding<'a>(probe: &'a Probe<'a>, objects: &[&str]) -> Verdict<Stage<'a>> {
@@ -94,7 +94,7 @@ async fn visitor_limit(probe: &Probe<'_>) -> Verdict {
     while client.call(StatusRequest {}).await?.visitors > 0 {
         probe.pause("a router without visitors").await?;
     }
-    while links.len() < MOST_VISITORS {
+    while links.len() < MAX_VISITORS {
         links.push(Link::visitor(&client).await?);
         // A server may take as few as 100 calls at once on a connection.
         if links.len() % 64 == 0 {
@@ -116,8 +116,8 @@ async fn visitor_limit(probe: &Probe<'_>) -> Verdict {
 async fn overload(probe: &Probe<'_>) -> Verdict {
     let Stage { router, mut consumer, origin: _silent, .. } = Stage::set(probe).await?;
     let request = |n: u64| Kind::Request(probe.request(&format!("/{n}"), n));
-    for first in (0..1 << 17).step_by(MOST_IN_BATCH) {
-        consumer.stream.send(batch((first..).take(MOST_IN_BATCH).map(request)));
+    for first in (0..1 << 17).step_by(MAX_IN_BATCH) {
+        consumer.stream.send(batch((first..).take(MAX_IN_BATCH).map(request)));
         let mut status = std::pin::pin!(router.call(StatusRequest {}));
         loop {
             let answer = tokio::select! {

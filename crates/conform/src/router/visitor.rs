@@ -9,7 +9,7 @@ use cacheplane_proto::v1::{
 };
 use tonic::Code;
 
-use super::{Link, MOST_IN_BATCH, batch, data, hello, opening, refusal};
+use super::{Link, MAX_IN_BATCH, batch, data, hello, opening, refusal};
 use crate::Check;
 use crate::probe::{Client, Probe};
 use crate::verdict::{Stop, Verdict, refused, require, same, too_large};
@@ -55,7 +55,7 @@ async fn unknown_sid(probe: &Probe<'_>) -> Verdict {
 
 async fn answered_once(probe: &Probe<'_>) -> Verdict {
     let request = |n: u64| probe.request(&format!("/{}", n % 100), n.wrapping_sub(5));
-    let requests: Vec<_> = (0..MOST_IN_BATCH as u64).map(request).collect();
+    let requests: Vec<_> = (0..MAX_IN_BATCH as u64).map(request).collect();
     let packets = batch(requests.iter().cloned().map(Kind::Request));
     let first = LinkRequest { hello: Some(hello(PeerKind::Consumer, "")), ..packets };
     let stream = probe.connect().await?.subscribe(first);
@@ -160,7 +160,7 @@ async fn invalid_packets(probe: &Probe<'_>) -> Verdict {
     let empty = PacketBatch { packets: vec![Packet::default()], due_micros: 0 };
     let batches = [
         LinkRequest { hello: None, batch: Some(empty) },
-        batch(vec![Kind::Request(good()); MOST_IN_BATCH + 1]),
+        batch(vec![Kind::Request(good()); MAX_IN_BATCH + 1]),
     ];
     for bad in singles.map(|kind| batch([kind])).chain(batches) {
         client.ends_link(hello(PeerKind::Consumer, ""), bad).await?;

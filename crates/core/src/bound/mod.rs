@@ -21,9 +21,9 @@ const STEPS: [f64; 2] = [0.7, 0.002];
 pub struct Demand {
     /// Each object's origin, and its size in bytes.
     pub objects: Vec<(OriginId, u64)>,
-    /// For each taste, each object's chance of being the one requested.
-    pub tastes: Vec<Vec<f64>>,
-    /// Each consumer's taste.
+    /// For each distribution, each object's chance of being the one requested.
+    pub distributions: Vec<Vec<f64>>,
+    /// Each consumer's distribution.
     pub consumers: Vec<usize>,
 }
 

@@ -2,7 +2,7 @@ use rand::RngExt;
 
 use super::*;
 use crate::network::{Description, Host, Link, Node, RouterId, Wire};
-use crate::store::Unit;
+use crate::unit::Unit;
 use crate::{Random, seeded};
 
 const ROUTERS: u32 = 4;
@@ -26,11 +26,11 @@ fn random_case(random: &mut Random, unit: Unit) -> (Network, Demand) {
 
     let alpha = random.random_range(0.0..1.5);
     let zipf: Vec<f64> = (1..=OBJECTS).map(|rank| (rank as f64).powf(-alpha)).collect();
-    let taste: Vec<f64> = zipf.iter().map(|it| it / zipf.iter().sum::<f64>()).collect();
+    let distribution: Vec<f64> = zipf.iter().map(|it| it / zipf.iter().sum::<f64>()).collect();
     let object = |_| (OriginId(random.random_range(0..2)), random.random_range(1..=2));
     let demand = Demand {
         objects: (0..OBJECTS).map(object).collect(),
-        tastes: vec![taste.iter().rev().copied().collect(), taste],
+        distributions: vec![distribution.iter().rev().copied().collect(), distribution],
         consumers: vec![0, 1, 1],
     };
     (Network::new(description).unwrap(), demand)
@@ -53,11 +53,11 @@ fn brute_force(network: &Network, demand: &Demand, held: &mut Vec<u32>) -> f64 {
         });
     }
     let mut total = 0.0;
-    for (consumer, &taste) in network.description().consumers.iter().zip(&demand.consumers) {
+    for (consumer, &distribution) in network.description().consumers.iter().zip(&demand.consumers) {
         for (object, &(origin, _)) in demand.objects.iter().enumerate() {
             let path = network.path(consumer.router, network.origin_at(origin).0);
             let passed = path.take_while(|router| held[router.index()] >> object & 1 == 0).count();
-            total += demand.tastes[taste][object] * (1 + passed) as f64;
+            total += demand.distributions[distribution][object] * (1 + passed) as f64;
         }
     }
     total / demand.consumers.len() as f64

@@ -23,8 +23,8 @@ struct Node {
     depth: usize,
     /// Where its part of [`Tree::below`] starts.
     row: usize,
-    /// The taste of each of its own consumers.
-    tastes: Vec<usize>,
+    /// The distribution of each of its own consumers.
+    distributions: Vec<usize>,
     /// The consumers whose routes cross it.
     crossing: f64,
     /// For the object at hand: its consumers' requests, and the depth of the copy that serves them.
@@ -35,7 +35,7 @@ struct Node {
 struct Object {
     number: usize,
     weight: f64,
-    /// Its highest chance in any taste, for each unit of space.
+    /// Its highest chance in any distribution, for each unit of space.
     density: f64,
 }
 
@@ -45,7 +45,7 @@ impl<'a> Tree<'a> {
         let mut objects: Vec<Vec<Object>> = origins.iter().map(|_| Vec::new()).collect();
         for (number, &(origin, size)) in demand.objects.iter().enumerate() {
             let weight = network.unit().weight(size) as f64;
-            let peak = demand.tastes.iter().map(|taste| taste[number]).fold(0.0, f64::max);
+            let peak = demand.distributions.iter().map(|distribution| distribution[number]).fold(0.0, f64::max);
             objects[origin.index()].push(Object { number, weight, density: peak / weight });
         }
         let served = origins.iter().zip(objects).filter(|(_, objects)| !objects.is_empty());
@@ -60,7 +60,7 @@ impl<'a> Tree<'a> {
     ) -> Self {
         objects.sort_by(|a, b| b.density.total_cmp(&a.density));
         let (mut nodes, mut positions, mut cells) = (Vec::new(), Map::default(), 0);
-        for (consumer, &taste) in network.description().consumers.iter().zip(&demand.consumers) {
+        for (consumer, &distribution) in network.description().consumers.iter().zip(&demand.consumers) {
             let path: Vec<RouterId> = network.path(consumer.router, root).collect();
             let mut parent = None;
             for (depth, &router) in (1..).zip(path.iter().rev()) {
@@ -71,7 +71,7 @@ impl<'a> Tree<'a> {
                         parent,
                         depth,
                         row: cells,
-                        tastes: Vec::new(),
+                        distributions: Vec::new(),
                         crossing: 0.0,
                         requests: 0.0,
                         served_from: 0,
@@ -83,7 +83,7 @@ impl<'a> Tree<'a> {
                 parent = Some(position);
             }
             if let Some(access) = parent {
-                nodes[access].tastes.push(taste);
+                nodes[access].distributions.push(distribution);
             }
         }
         Self { demand, nodes, objects, below: vec![0.0; cells] }
@@ -100,9 +100,9 @@ impl<'a> Tree<'a> {
     }
 
     fn sum_over_requests(&self, value: impl Fn(&Node) -> f64) -> f64 {
-        let share = |taste: &Vec<f64>| self.objects.iter().map(|it| taste[it.number]).sum();
-        let shares: Vec<f64> = self.demand.tastes.iter().map(share).collect();
-        let requests = |node: &Node| node.tastes.iter().map(|&taste| shares[taste]).sum::<f64>();
+        let share = |distribution: &Vec<f64>| self.objects.iter().map(|it| distribution[it.number]).sum();
+        let shares: Vec<f64> = self.demand.distributions.iter().map(share).collect();
+        let requests = |node: &Node| node.distributions.iter().map(|&distribution| shares[distribution]).sum::<f64>();
         self.nodes.iter().map(|node| requests(node) * value(node)).sum()
     }
 
@@ -135,7 +135,7 @@ impl<'a> Tree<'a> {
         let (mut uncached, mut least) = (0.0, 0.0);
         self.below.fill(0.0);
         for at in (0..self.nodes.len()).rev() {
-            let chances = self.nodes[at].tastes.iter().map(|&it| self.demand.tastes[it][number]);
+            let chances = self.nodes[at].distributions.iter().map(|&it| self.demand.distributions[it][number]);
             self.nodes[at].requests = chances.sum();
             let node = &self.nodes[at];
             uncached += node.requests * node.depth as f64;

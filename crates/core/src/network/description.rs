@@ -5,7 +5,7 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 
 use crate::Energy;
-use crate::store::Unit;
+use crate::unit::Unit;
 
 macro_rules! index_type {
     ($(#[$doc:meta])* $name:ident) => {

@@ -12,7 +12,7 @@ pub use routes::Route;
 pub(crate) use routes::Tree;
 pub use transmitter::Transmitter;
 
-use crate::store::Unit;
+use crate::unit::Unit;
 use crate::{Map, Set};
 
 /// A checked [`Description`]. Routes and centralities are computed when first needed, and the

@@ -11,11 +11,11 @@ use bytes::Bytes;
 pub use fields::{Field, Fields, Word};
 pub use purge::{Purge, Purged};
 use serde::{Deserialize, Serialize};
-use sha2::{Digest as _, Sha256};
+
 pub use version::Version;
 
 use crate::Sid;
-use crate::control::resolver::Digest;
+use crate::digest::{self, Digest};
 use crate::network::{OriginId, Port, RouterId};
 
 /// One message on a link.
@@ -242,7 +242,7 @@ impl Payload {
 
     /// The SHA-256 of its bytes.
     pub fn digest(&self) -> Digest {
-        Sha256::digest(&self.bytes).into()
+        digest::of(&self.bytes)
     }
 
     #[inline]

@@ -1,7 +1,6 @@
 //! Dropping copies from every store of a network.
 
-use crate::Sid;
-use crate::control::resolver::Scope;
+use crate::sid::{Scope, Sid};
 
 /// Is flooded to every router and origin.
 #[derive(Clone, Debug, PartialEq, Eq)]

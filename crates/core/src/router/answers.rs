@@ -9,8 +9,8 @@ use crate::network::{Network, OriginId};
 use crate::recent::Recent;
 use crate::{Map, Sid};
 
-const MOST_SIDS: usize = 1 << 17;
-const MOST_PREFIXES: usize = 1 << 12;
+const MAX_SIDS: usize = 1 << 17;
+const MAX_PREFIXES: usize = 1 << 12;
 
 /// A record, in this network's terms.
 #[derive(Clone, Debug)]
@@ -37,7 +37,7 @@ impl Answer {
 
 impl Answers {
     pub(super) fn after(watched: u64) -> Self {
-        Self { by_sid: Recent::new(MOST_SIDS), by_prefix: Map::default(), watched }
+        Self { by_sid: Recent::new(MAX_SIDS), by_prefix: Map::default(), watched }
     }
 
     #[inline]
@@ -52,7 +52,7 @@ impl Answers {
         let Some(record) = resolution.record.filter(|_| resolution.revision >= self.watched) else {
             return;
         };
-        if resolution.covers_all && self.by_prefix.len() < MOST_PREFIXES {
+        if resolution.covers_all && self.by_prefix.len() < MAX_PREFIXES {
             self.by_prefix.insert(record.name.as_str().into(), answer);
         } else {
             self.by_sid.insert(resolution.sid, answer);

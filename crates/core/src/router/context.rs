@@ -196,13 +196,13 @@ impl Context {
 
     /// Says which request the counts and explanations that follow belong to.
     #[inline]
-    pub(super) fn attend(&mut self, key: &Key, warmup: bool) {
+    pub(super) fn set_current_packet(&mut self, key: &Key, warmup: bool) {
         self.in_warmup = warmup;
         self.explaining = self.explained.as_ref() == Some(&key.sid);
     }
 
     /// Says that what follows is about no packet in particular.
-    pub(super) fn attend_nothing(&mut self) {
+    pub(super) fn clear_current_packet(&mut self) {
         self.explaining = false;
     }
 

@@ -22,7 +22,7 @@ impl Router {
         let Some(entry) = self.awaiting(port, &data.key, data.token) else { return };
         let (intact, warmup) = (data.payload.matches(entry.digest.as_deref()), entry.lead.warmup);
         let stage = std::mem::replace(&mut entry.stage, Stage::Answered);
-        self.cx.attend(&data.key, warmup);
+        self.cx.set_current_packet(&data.key, warmup);
         if !intact || data.payload.version().is_some_and(|it| !it.covers(data.key.version)) {
             self.cx.count(Counter::Corrupt);
             return self.fail_pending(&data.key, data.token, Failure::Corrupt);
@@ -49,7 +49,7 @@ impl Router {
             entry.upstream == port && matches!(entry.stage, Stage::AtRouter | Stage::AtOrigin(_))
         });
         if entry.is_none() {
-            self.cx.attend(key, false);
+            self.cx.set_current_packet(key, false);
             self.cx.count(Counter::Unsolicited);
         }
         entry
@@ -110,7 +110,7 @@ impl Router {
         if !data.payload.matches(request.digest.as_deref()) {
             return self.turn_away(waiter, Failure::Corrupt);
         }
-        self.cx.attend(&request.key, request.warmup);
+        self.cx.set_current_packet(&request.key, request.warmup);
         let branch = Data { token: request.token, aggregated: true, evictions: 0, ..data.clone() };
         self.reply(waiter.port, request, Box::new(branch), Source::Fork);
     }
@@ -169,7 +169,7 @@ impl Router {
     }
 
     pub(super) fn resume(&mut self, Held { port, warmup, data, .. }: Held) {
-        self.cx.attend(&data.key, warmup);
+        self.cx.set_current_packet(&data.key, warmup);
         match port {
             Some(port) => self.data_out(port, data),
             None => self.deliver(data),

@@ -159,7 +159,7 @@ impl Router {
     /// A control service said something.
     pub fn handle_notice(&mut self, now: Time, notice: Notice) {
         self.advance(now);
-        self.cx.attend_nothing();
+        self.cx.clear_current_packet();
         match notice {
             Notice::Resolved(resolution) => self.resolved(resolution),
             Notice::Unresolved(sid) => self.unresolved(&sid),
@@ -183,7 +183,7 @@ impl Router {
         self.send_gathered();
         if self.cx.wake_at <= now {
             self.cx.wake_at = Time::NEVER;
-            self.cx.attend_nothing();
+            self.cx.clear_current_packet();
             self.strategy.timer(&mut self.cx);
         }
         self.resume_released();

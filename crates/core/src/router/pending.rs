@@ -5,7 +5,7 @@ use std::sync::Arc;
 use hashbrown::HashTable;
 
 use crate::Time;
-use crate::control::resolver::Digest;
+use crate::digest::Digest;
 use crate::network::{OriginId, Port};
 use crate::packet::{Key, Progress, Request};
 

@@ -11,8 +11,8 @@ use crate::recent::Recent;
 use crate::{Map, Time};
 
 /// A further purge is still carried out and passed on, but answered at once.
-const MOST_WAVES: usize = 1 << 12;
-const MOST_REMEMBERED: usize = 1 << 16;
+const MAX_WAVES: usize = 1 << 12;
+const MAX_REMEMBERED: usize = 1 << 16;
 
 pub(super) struct Purging {
     seen: Recent<u64, ()>,
@@ -29,7 +29,7 @@ struct Wave {
 
 impl Purging {
     pub(super) fn new() -> Self {
-        Self { seen: Recent::new(MOST_REMEMBERED), waves: Map::default() }
+        Self { seen: Recent::new(MAX_REMEMBERED), waves: Map::default() }
     }
 
     pub(super) fn oldest(&self) -> Option<Time> {
@@ -66,7 +66,7 @@ impl Router {
         }
         let sum = Purged { id, copies, routers: 1 };
         let wave = Wave { since: self.cx.now, from, awaited, sum };
-        if wave.awaited.is_empty() || self.purging.waves.len() >= MOST_WAVES {
+        if wave.awaited.is_empty() || self.purging.waves.len() >= MAX_WAVES {
             return self.end_wave(&wave);
         }
         self.purging.waves.insert(id, wave);

@@ -9,7 +9,7 @@ use crate::strategy::{Departure, Source, Strategy};
 impl Router {
     #[inline]
     pub(super) fn request_in(&mut self, port: Port, mut request: Box<Request>) {
-        self.cx.attend(&request.key, request.warmup);
+        self.cx.set_current_packet(&request.key, request.warmup);
         self.cx.follow_phase(request.warmup);
         self.cx.explain_port(port, |peer| format!("gets a request from {peer}"));
         if request.at_access() {
@@ -130,7 +130,7 @@ impl Router {
                 && let Stage::Gathering(request) =
                     std::mem::replace(&mut entry.stage, Stage::AtRouter)
             {
-                self.cx.attend(&key, request.warmup);
+                self.cx.set_current_packet(&key, request.warmup);
                 request_out(&mut self.cx, &mut *self.strategy, entry, request);
             }
         }
@@ -142,7 +142,7 @@ impl Router {
     }
 
     pub(super) fn turn_away(&mut self, Waiter { port, request }: Waiter, failure: Failure) {
-        self.cx.attend(&request.key, request.warmup);
+        self.cx.set_current_packet(&request.key, request.warmup);
         self.cx.refuse(port, request.key, request.token, failure);
     }
 }

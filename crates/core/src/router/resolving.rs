@@ -10,7 +10,7 @@ use crate::{Map, Sid, Time};
 
 /// The most SIDs that wait for the resolver. A driver's client must have room for as many, or a
 /// busy router would blame a resolver that is up.
-const MOST_ASKED: usize = 16_384;
+const MAX_ASKED: usize = 16_384;
 
 /// The answers at hand, and the requests that wait for one.
 pub(super) struct Resolving {
@@ -56,7 +56,7 @@ impl Resolving {
 impl Router {
     pub(super) fn resolve(&mut self, waiter: Waiter) {
         let (asked, sid) = (&self.resolving.asked, waiter.request.key.sid.clone());
-        if self.is_full() || (asked.len() >= MOST_ASKED && !asked.contains_key(&sid)) {
+        if self.is_full() || (asked.len() >= MAX_ASKED && !asked.contains_key(&sid)) {
             return self.turn_away(waiter, Failure::Overload);
         }
         let (_, waiters) = self.resolving.asked.entry(sid).or_insert_with_key(|sid| {
@@ -76,7 +76,7 @@ impl Router {
         };
         let answer = Answer::new(record, self.cx.network());
         for Waiter { port, mut request } in waiters {
-            self.cx.attend(&request.key, request.warmup);
+            self.cx.set_current_packet(&request.key, request.warmup);
             self.cx.address(&mut request, &answer);
             self.look_up(port, request);
         }

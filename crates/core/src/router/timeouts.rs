@@ -55,7 +55,7 @@ impl Router {
         failure: Failure,
     ) {
         self.cx.store.release(reserved);
-        self.cx.attend(&key, lead.warmup);
+        self.cx.set_current_packet(&key, lead.warmup);
         self.strategy.failed(&mut self.cx, &key, failure);
         self.cx.refuse(lead.port, key, lead.token, failure);
         joined.into_iter().for_each(|waiter| self.turn_away(waiter, failure));

@@ -13,7 +13,7 @@ use crate::recent::Recent;
 use crate::router::Context;
 
 /// The most objects without a copy whose counts a router remembers.
-const MOST_COUNTED: usize = 1 << 14;
+const MAX_COUNTED: usize = 1 << 14;
 
 #[derive(Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -35,7 +35,7 @@ impl Settings for ApcSettings {
     fn build(&self) -> impl Strategy {
         Apc {
             half_life: self.half_life.as_secs_f64(),
-            others: Recent::new(MOST_COUNTED),
+            others: Recent::new(MAX_COUNTED),
             copies: Map::default(),
             ranked: BTreeSet::new(),
         }

@@ -27,7 +27,9 @@ pub(super) struct CaSettings {
     #[serde(with = "humantime_serde")]
     period: Duration,
     gamma: f64,
-    sensors: String,
+    /// Results keep the released name, which also means devices.
+    #[serde(rename = "sensors", alias = "popularity_nodes")]
+    popularity_nodes: String,
     /// The share of requests that are reported.
     sample: f64,
 }
@@ -35,7 +37,7 @@ pub(super) struct CaSettings {
 impl Default for CaSettings {
     fn default() -> Self {
         let Terms { period, gamma } = Terms::default();
-        Self { period, gamma, sensors: "access".into(), sample: 1.0 }
+        Self { period, gamma, popularity_nodes: "access".into(), sample: 1.0 }
     }
 }
 
@@ -57,7 +59,8 @@ impl Settings for CaSettings {
 
     fn needs(&self) -> Needs {
         let terms = Terms { period: self.period, gamma: self.gamma };
-        Needs { popularity: Some(terms), sensors: Some(self.sensors.clone()), ..Needs::default() }
+        let sensors = Some(self.popularity_nodes.clone());
+Needs { popularity: Some(terms), sensors, ..Needs::default() }
     }
 }
 

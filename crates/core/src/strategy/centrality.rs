@@ -15,7 +15,7 @@ const HIGHEST: Field<f64> = Field::new(2);
 const ACCESS: Field<RouterId> = Field::new(3);
 
 /// Past this many pairs, an `abc` router's estimate grows no further.
-const MOST_PAIRS: usize = 1 << 16;
+const MAX_PAIRS: usize = 1 << 16;
 
 plain_strategy!(
     /// Centrality is betweenness, computed from the network's description.
@@ -59,7 +59,7 @@ impl Strategy for Abc {
         if request.at_access() {
             request.fields.set(ACCESS, cx.router());
         }
-        if self.pairs.len() < MOST_PAIRS {
+        if self.pairs.len() < MAX_PAIRS {
             self.pairs.insert((request.fields.get(ACCESS), request.location));
         }
     }

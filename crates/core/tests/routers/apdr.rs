@@ -51,7 +51,7 @@ fn a_commitment_keeps_others_out_until_it_ends() {
 fn space_is_reserved_while_a_request_is_pending() {
     let mut net = Net::new(line(&[2]), "apdr");
     ["/a", "/b", "/c"].into_iter().for_each(|name| net.send(0, name));
-    net.settle();
+    net.drain();
     let free: Vec<_> = net.summaries().iter().map(|(_, path)| path.hops[0].free).collect();
     assert_eq!(free, [2, 1, 0]);
 }
@@ -78,7 +78,7 @@ fn the_longest_path_goes_upstream_and_the_fork_gets_its_own_summary() {
     net.send(1, "/a");
     net.step();
     net.send(0, "/a");
-    net.settle();
+    net.drain();
 
     let summaries = net.summaries();
     let asked = summaries.iter().map(|(router, path)| {

@@ -60,7 +60,7 @@ fn a_request_that_joined_another_still_gets_its_copy() {
     for name in ["/1", "/6"] {
         net.send(0, name);
         net.send(1, name);
-        net.settle();
+        net.drain();
     }
     assert_eq!(net.total(Counter::Aggregated), 2);
     assert_eq!([net.holders("/1"), net.holders("/6")], [[2], [0]]);

@@ -113,7 +113,7 @@ impl Net {
     #[track_caller]
     pub fn get(&mut self, consumer: u32, name: &str) -> Result<Data, Failure> {
         self.send(consumer, name);
-        self.settle();
+        self.drain();
         assert_eq!(self.endings.len(), 1, "{:?}", self.endings);
         self.endings.remove(0)
     }
@@ -128,16 +128,16 @@ impl Net {
             let port = self.network.port_to(at, to).unwrap();
             self.routers[at.index()].handle_link(self.now, port, up);
         }
-        self.settle();
+        self.drain();
     }
 
     pub fn wait(&mut self, millis: u64) {
-        self.settle();
+        self.drain();
         self.now = self.now + Duration::from_millis(millis);
-        self.settle();
+        self.drain();
     }
 
-    pub fn settle(&mut self) {
+    pub fn drain(&mut self) {
         while self.step() {}
     }
 

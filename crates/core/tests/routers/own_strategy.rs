@@ -61,7 +61,7 @@ fn a_version_is_committed_and_uncommitted_by_any_moment_within_it() {
     net.freshness = Some(Duration::from_nanos(10));
     let used_and_free = [10, COMMITS, UNCOMMITS].map(|version| {
         net.ask(0, Key { version, ..sid("/a").into() });
-        net.settle();
+        net.drain();
         (net.routers[0].store().used(), net.routers[0].store().free())
     });
     assert_eq!(used_and_free, [(1, 3), (1, 2), (1, 3)]);
@@ -74,7 +74,7 @@ fn data_that_is_released_when_a_link_fails_goes_at_once() {
     net.content = None;
     net.send(0, "/held");
     net.send(0, "/lost");
-    net.settle();
+    net.drain();
     assert!(net.endings.is_empty());
     net.set_link([0, 1], false);
     assert!(matches!(net.endings[..], [Err(Failure::NoRoute), Ok(_)]), "{:?}", net.endings);

@@ -27,7 +27,7 @@ fn requests_that_meet_go_upstream_once_and_keep_their_own_distance() {
     let mut net = Net::new(describe(&[0; 4], &[[0, 1], [1, 2], [2, 3]], &[2, 3]), "none");
     net.send(0, "/a");
     net.send(1, "/a");
-    net.settle();
+    net.drain();
     let seen: Vec<_> =
         net.endings.iter().flatten().map(|d| (d.token, d.hops, d.aggregated)).collect();
     assert_eq!(seen, [(0, 4, false), (1, 5, true)]);
@@ -40,7 +40,7 @@ fn versions_and_chunks_are_separate_objects() {
     for (version, chunk) in [(0, 0), (1, 0), (0, 1), (1, 0)] {
         let request = Request::new(Key { sid: sid("/a"), version, chunk }, 0);
         net.inject(0, Port(1), Packet::Request(request.into()));
-        net.settle();
+        net.drain();
     }
     assert_eq!((net.total(Counter::OriginRequests), net.total(Counter::Hits)), (3, 1));
 }
@@ -76,7 +76,7 @@ fn a_full_router_sheds_misses_but_still_serves_hits() {
 fn lookups_beyond_their_bound_are_overload_and_not_the_resolvers_fault() {
     let mut net = Net::new(line(&[0]), "none");
     (0..16_385).chain([0]).for_each(|n| net.send(0, &format!("/{n}")));
-    net.settle();
+    net.drain();
     let failures: Vec<_> = net.endings.iter().filter_map(|it| it.as_ref().err()).collect();
     assert_eq!((failures, net.endings.len()), (vec![&Failure::Overload], 16_386));
     assert_eq!(lookups(&net), 16_384);
@@ -96,7 +96,7 @@ fn data_that_nobody_asked_for_is_dropped() {
         let data = Data::new(sid(name).into(), token, Payload::simulated(1));
         net.inject(1, Port(port), Packet::Data(data.into()));
     }
-    net.settle();
+    net.drain();
     assert_eq!((net.total(Counter::Unsolicited), net.endings.len()), (3, 0));
     assert!(net.holders("/a").is_empty() && net.holders("/b").is_empty());
 }
@@ -177,6 +177,6 @@ fn the_nearest_location_in_reach_is_chosen() {
     net.namespace = Some([record("/", Scope::Prefix, &locations)].into_iter().collect());
     assert_eq!(net.get(0, "/a").unwrap().hops, 3);
     net.routers[3].handle_link(net.now, Port(1), false);
-    net.settle();
+    net.drain();
     assert_eq!(net.get(0, "/a").unwrap().hops, 4);
 }

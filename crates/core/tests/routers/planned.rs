@@ -11,9 +11,9 @@ fn plan(version: u64, copies: &[&str]) -> Plan {
 
 /// Gives `router` a plan, and returns its answer.
 fn offer(net: &mut Net, router: u32, plan: Plan) -> Standing {
-    net.settle();
+    net.drain();
     net.tell(router, Notice::Plan(plan));
-    net.settle();
+    net.drain();
     match net.queries.pop() {
         Some((_, Query::Stand(standing))) => standing,
         other => panic!("it answered {other:?}"),

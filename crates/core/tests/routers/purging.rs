@@ -25,7 +25,7 @@ fn a_purge_reaches_each_router_of_a_ring_once_and_counts_those_it_cannot() {
         net.get(1, name).unwrap();
     }
     purge(&mut net, 1, "/a", Scope::Prefix);
-    net.settle();
+    net.drain();
     assert_eq!(net.purged, [Purged { id: 1, copies: 6, routers: 4 }]);
     assert_eq!([net.holders("/a/1"), net.holders("/ab")], [vec![], vec![0, 1, 3]]);
 
@@ -33,7 +33,7 @@ fn a_purge_reaches_each_router_of_a_ring_once_and_counts_those_it_cannot() {
     net.set_link([2, 3], false);
     net.set_link([3, 0], false);
     purge(&mut net, 3, "/ab", Scope::Exact);
-    net.settle();
+    net.drain();
     assert_eq!(net.purged[2], Purged { id: 3, copies: 0, routers: 3 });
 }
 
@@ -45,13 +45,13 @@ fn data_that_a_purge_overtakes_is_delivered_but_neither_stored_nor_shared() {
         net.step();
     }
     purge(&mut net, 1, "/a", Scope::Exact);
-    net.settle();
+    net.drain();
     assert!(net.endings.remove(0).is_ok());
     assert_eq!(net.holders("/a"), [0; 0]);
 
     net.content = None;
     net.send(0, "/a");
-    net.settle();
+    net.drain();
     purge(&mut net, 2, "/a", Scope::Exact);
     net.content = Some("newer");
     assert_eq!(net.get(0, "/a").unwrap().payload.bytes(), "newer");
@@ -65,7 +65,7 @@ fn the_present_version_replaces_earlier_ones() {
         let mut request = Request::new(Key { sid: sid(name), version, chunk: 0 }, 0);
         request.envelope = Some(Arc::default());
         from_consumer(&mut net, Packet::Request(request.into()));
-        net.settle();
+        net.drain();
     }
     for router in &net.routers {
         let copies = router.store().copies().map(|it| (it.key.sid.as_str(), it.key.version));

@@ -54,7 +54,7 @@ fn a_request_fails_at_once_when_its_link_dies() {
     let mut net = Net::new(line(&[0; 3]), "none");
     net.content = None;
     net.send(0, "/a");
-    net.settle();
+    net.drain();
     net.set_link([0, 1], false);
     assert_eq!(net.endings, [Err(Failure::NoRoute)]);
 }
@@ -64,7 +64,7 @@ fn a_router_corrects_what_was_said_before_its_restart() {
     let mut net = Net::new(line(&[0; 3]), "none");
     let old = LinkState { router: RouterId(0), sequence: 40, down: vec![Port(0)] };
     net.inject(1, Port(0), Packet::LinkState(old.into()));
-    net.settle();
+    net.drain();
     assert_eq!(net.get(0, "/a"), Err(Failure::NoRoute));
     net.set_link([0, 1], true);
     assert!(net.get(0, "/a").is_ok());
@@ -76,7 +76,7 @@ fn detours_that_cross_do_not_wait_on_each_other() {
     let mut net = Net::new(describe(&[9; 4], &[[0, 1], [1, 2], [2, 3]], &[0, 1, 2, 3]), "hash");
     for name in 0..20 {
         (0..4).for_each(|consumer| net.send(consumer, &format!("/{name}")));
-        net.settle();
+        net.drain();
         assert_eq!(net.holders(&format!("/{name}")).len(), 1);
     }
     assert_eq!(net.endings.iter().flatten().count(), 80);

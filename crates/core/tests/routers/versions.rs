@@ -19,7 +19,7 @@ fn with_sensors(mut net: Net) -> Net {
 /// The timestamp of the answer, and whether a cache gave it.
 fn read(net: &mut Net, name: &str, moment: u64) -> (u64, bool) {
     net.ask(0, Key { version: moment, ..sid(name).into() });
-    net.settle();
+    net.drain();
     let data = net.endings.remove(0).unwrap();
     assert_eq!(data.key.version, moment);
     (data.payload.version().unwrap().timestamp, data.cache.is_some())
@@ -46,7 +46,7 @@ fn only_requests_for_one_moment_are_aggregated() {
     for (consumer, version) in [(0, 10), (1, 10), (2, 20)] {
         net.ask(consumer, Key { version, ..sid("/a").into() });
     }
-    net.settle();
+    net.drain();
     let answers = net.endings.iter().flatten();
     let seen = answers.map(|it| (it.token, it.payload.version().unwrap().timestamp, it.aggregated));
     assert_eq!(seen.collect::<Vec<_>>(), [(0, 10, false), (1, 10, true), (2, 20, false)]);
@@ -58,11 +58,11 @@ fn a_version_for_another_time_is_neither_stored_nor_delivered() {
     net.content = None;
     let key = Key { version: 25, ..sid("/a").into() };
     net.ask(0, key.clone());
-    net.settle();
+    net.drain();
     let stale = Payload::from(Bytes::from("old")).with_version(Some(Version::at(15, FRESHNESS)));
     let (_, port) = net.network.origin_at(OriginId(0));
     net.inject(0, port, Packet::Data(Data::new(key, 1, stale).into()));
-    net.settle();
+    net.drain();
     assert_eq!(net.endings, [Err(Failure::Corrupt)]);
     assert_eq!(net.routers[0].store().used(), 0);
 }

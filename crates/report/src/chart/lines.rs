@@ -8,7 +8,7 @@ use crate::text::shortened;
 
 const LEGEND_PITCH: f64 = 17.0;
 /// A longer line is marked at only some of its points.
-const MOST_MARKS: usize = 16;
+const MAX_MARKS: usize = 16;
 
 pub(crate) struct Lines<'a> {
     pub title: String,
@@ -167,7 +167,7 @@ impl Lines<'_> {
                 [low, ends, high]
             });
         svg.lines(whiskers, style.colour, 0.9, "none");
-        let sparse = self.abscissa.continuous && points.len() > MOST_MARKS;
+        let sparse = self.abscissa.continuous && points.len() > MAX_MARKS;
         let stride = if sparse { points.len() / 5 } else { 1 };
         for (share, own) in points.iter().skip(row * 3 % stride).step_by(stride) {
             let tip = format!("{name}: {}", self.notation.quantity(own));

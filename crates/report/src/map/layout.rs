@@ -6,7 +6,7 @@ use super::{bounds, stress};
 use crate::chart::svg::Point;
 
 /// A tree with more leaves than this is too wide to draw in rows.
-const MOST_LEAVES_IN_A_ROW: usize = 32;
+const MAX_LEAVES_IN_A_ROW: usize = 32;
 /// Points that turn by this never line up.
 pub(super) const GOLDEN_ANGLE: f64 = 2.399_963;
 
@@ -87,7 +87,7 @@ fn in_rows(graph: &Graph) -> Option<Vec<Point>> {
     let degrees = || graph.neighbours.iter().map(Vec::len);
     let leaves = degrees().filter(|&degree| degree <= 1).count();
     let is_tree = degrees().sum::<usize>() + 2 == 2 * graph.len();
-    if !is_tree || leaves > MOST_LEAVES_IN_A_ROW || graph.len() > 4 * MOST_LEAVES_IN_A_ROW {
+    if !is_tree || leaves > MAX_LEAVES_IN_A_ROW || graph.len() > 4 * MAX_LEAVES_IN_A_ROW {
         return None;
     }
     let hops_from = |router| graph.hops_from(&[router]).into_iter().collect::<Option<Vec<_>>>();

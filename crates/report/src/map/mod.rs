@@ -10,7 +10,7 @@ use cacheplane_scenario::Experiment;
 use crate::chart::svg::Point;
 
 /// A larger network is not drawn: no eye could read it.
-const MOST_ROUTERS: usize = 20_000;
+const MAX_ROUTERS: usize = 20_000;
 
 /// Where to draw each router of one seed's network.
 #[derive(Clone, Debug)]
@@ -36,7 +36,7 @@ impl Map {
     /// every time. `None` beyond 20,000 routers.
     pub fn of(experiment: &Experiment) -> Option<Self> {
         let network = experiment.network().description();
-        if network.routers.len() > MOST_ROUTERS {
+        if network.routers.len() > MAX_ROUTERS {
             return None;
         }
         let links: Vec<_> =

@@ -9,7 +9,7 @@ use crate::chart::svg::Point;
 
 /// About the most pairs to keep, which bounds the work of a round.
 const PAIRS: usize = 150_000;
-const LEAST_PIVOTS: usize = 20;
+const MIN_PIVOTS: usize = 20;
 const ROUNDS: i32 = 24;
 
 /// A router that should be `hops` from another.
@@ -44,7 +44,7 @@ pub(super) fn layout(graph: &Graph) -> Vec<Point> {
 }
 
 fn pairs(graph: &Graph) -> Vec<Pair> {
-    let pivots = (PAIRS / graph.len()).max(LEAST_PIVOTS).min(graph.len());
+    let pivots = (PAIRS / graph.len()).max(MIN_PIVOTS).min(graph.len());
     let mut pairs = Vec::new();
     let mut to_a_pivot = vec![u32::MAX; graph.len()];
     for _ in 0..pivots {

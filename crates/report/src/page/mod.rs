@@ -10,11 +10,11 @@ use crate::text::{counted, escaped, listed, slug};
 use crate::{Case, Comparison};
 
 /// The most settings that get charts of their own, and the most sweeps of one varied key.
-const MOST_CHARTED: usize = 24;
+const MAX_CHARTED: usize = 24;
 /// About the most routers and links on all maps together.
-const MOST_MAP_MARKS: usize = 40_000;
+const MAX_MAP_MARKS: usize = 40_000;
 /// The most warnings above the table. More are folded away.
-const MOST_WARNINGS_SHOWN: usize = 4;
+const MAX_WARNINGS_SHOWN: usize = 4;
 
 pub(crate) struct Page {
     pub html: String,
@@ -62,7 +62,7 @@ impl Page {
 
     fn notices(&mut self, class: &str, heading: &str, notices: &[String]) {
         if !notices.is_empty() {
-            let open = if notices.len() <= MOST_WARNINGS_SHOWN { " open" } else { "" };
+            let open = if notices.len() <= MAX_WARNINGS_SHOWN { " open" } else { "" };
             self.add(&format!(r#"<details class="notice {class}"{open}>"#));
             self.element("summary", heading);
             self.add("<ul>");
@@ -179,20 +179,20 @@ impl Page {
         label: impl Fn(&T) -> String,
         content: impl Fn(&mut Self, &T, &str),
     ) {
-        for (nth, item) in items.iter().enumerate().take(MOST_CHARTED) {
+        for (nth, item) in items.iter().enumerate().take(MAX_CHARTED) {
             self.add(if nth == 0 { "<details open>" } else { "<details>" });
             self.element("summary", &label(item));
             content(self, item, &format!("-{}", nth + 1));
             self.add("</details>");
         }
-        if items.len() > MOST_CHARTED {
-            let more = counted(items.len() - MOST_CHARTED, "more setting");
+        if items.len() > MAX_CHARTED {
+            let more = counted(items.len() - MAX_CHARTED, "more setting");
             self.element("p", &format!("Not charted here, but in the CSV and JSON files: {more}."));
         }
     }
 
     fn case(&mut self, comparison: &Comparison, case: &Case, heading: &str, suffix: &str) {
-        let marks = MOST_MAP_MARKS / comparison.cases.len().min(MOST_CHARTED);
+        let marks = MAX_MAP_MARKS / comparison.cases.len().min(MAX_CHARTED);
         let maps = comparison.maps(case, marks);
         let about_maps = case.map.as_ref().map(|map| {
             let scale = match maps.len() {

@@ -1,7 +1,8 @@
 //! A scenario made ready to run.
 
 pub(crate) mod times;
-mod trivial;
+mod warnings;
+
 
 use std::fmt;
 use std::sync::Arc;
@@ -47,7 +48,7 @@ impl Experiment {
             let cause = "this needs a fixed network; among vehicles use `sim`, `run` or `compare`";
             return Err(scenario.source.error(&[], cause));
         }
-        let strategy = scenario.settle(registry)?;
+        let strategy = scenario.validate(registry)?;
         let Scenario { topology, seed, source, warnings, .. } = &mut scenario;
         let layout = topology::build(topology, *seed, source, warnings)?;
         let network = Network::new(placement::describe(&mut scenario, &layout)?)
@@ -56,8 +57,8 @@ impl Experiment {
         let needs = strategy.needs();
         let regions = match needs.popularity {
             Some(_) => {
-                let sensors = needs.sensors.as_deref().unwrap_or("access");
-                placement::regions(&scenario, &layout, &network, sensors)?
+                let nodes = needs.sensors.as_deref().unwrap_or("access");
+                placement::regions(&scenario, &layout, &network, nodes)?
             }
             None => vec![None; network.routers().len()],
         };
@@ -74,7 +75,7 @@ impl Experiment {
                 Generated::new(&scenario, &network, RouterId(layout.root as u32)).into(),
             ),
         };
-        times::settle(&mut scenario)?;
+        times::fill_defaults(&mut scenario)?;
         let largest = match &demand {
             Demand::Generated(_) | Demand::Sensed(_) => scenario.workload.object_size,
             Demand::Replayed(replayed) => replayed.sizes().max().unwrap_or(0),
@@ -84,8 +85,8 @@ impl Experiment {
         let positions = layout.graph.positions();
         let mut experiment =
             Self { scenario, network, strategy, plan, positions, regions, demand, faults };
-        let trivial = trivial::warnings(&experiment);
-        experiment.scenario.warnings.extend(trivial);
+        let warnings = warnings::all(&experiment);
+        experiment.scenario.warnings.extend(warnings);
         Ok(experiment)
     }
 
@@ -166,8 +167,8 @@ impl Experiment {
         &self.positions
     }
 
-    /// By router, the region that it registers with: the name of its nearest sensor. Only routers
-    /// with consumers have one, and only if the strategy needs popularity nodes.
+    /// By router, the region that it registers with: where its nearest popularity node is. Only
+    /// routers with consumers have one, and only if the strategy needs popularity nodes.
     pub fn regions(&self) -> Vec<Option<String>> {
         self.regions.clone()
     }

@@ -11,7 +11,7 @@ use crate::{Error, Scenario};
 /// The most steps in a timeline.
 const MAX_INTERVALS: u32 = 100_000;
 
-pub(crate) fn settle(scenario: &mut Scenario) -> Result<(), Error> {
+pub(crate) fn fill_defaults(scenario: &mut Scenario) -> Result<(), Error> {
     let Scenario { duration, warmup, results, source, .. } = scenario;
     let duration = duration.unwrap_or_default();
     source.require(!duration.is_zero(), &["duration"], "longer than 0s")?;
@@ -50,7 +50,7 @@ pub(super) fn allow_for(largest: u64, network: &Network, scenario: &mut Scenario
         spell_bytes(largest)
     );
     let Scenario { router, workload, source, warnings, .. } = scenario;
-    let is_chosen = source.sets(["router", "queue"]) || source.sets(["router", "timeout"]);
+    let is_chosen = source.sets(&["router", "queue"]) || source.sets(&["router", "timeout"]);
     let queue = Duration::from_secs((seconds * 10.0).ceil() as u64);
     if workload.trace.is_some() && !is_chosen && queue > router.queue {
         (router.queue, router.timeout) = (queue, queue * 4);

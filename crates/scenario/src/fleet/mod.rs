@@ -53,7 +53,7 @@ pub struct Happenings<'a> {
 impl Fleet {
     /// Reads any contact trace through once.
     pub(crate) fn new(mut scenario: Scenario, registry: &Registry) -> Result<Self, Error> {
-        let strategy = scenario.settle(registry)?;
+        let strategy = scenario.validate(registry)?;
         let caching = strategy.on_vehicles().cloned().ok_or_else(|| {
             scenario.source.error(&["strategy", "name"], "makes no sense among [vehicles]")
         })?;
@@ -63,10 +63,10 @@ impl Fleet {
             None => city::names(settings.city.get_or_insert_default()),
         };
         scenario.vehicles = Some(settings.clone());
-        times::settle(&mut scenario)?;
+        times::fill_defaults(&mut scenario)?;
         let catalogue = Catalogue::new(&scenario, &settings.demand, names.len() as u32);
         let mut fleet = Self { scenario, settings, caching, names, catalogue };
-        fleet.scenario.warnings.extend(fleet.triviality().map(str::to_owned));
+        fleet.scenario.warnings.extend(fleet.warning().map(str::to_owned));
         Ok(fleet)
     }
 
@@ -154,7 +154,7 @@ impl Fleet {
     }
 
     /// A reason why the result is known before the run.
-    fn triviality(&self) -> Option<&'static str> {
+    fn warning(&self) -> Option<&'static str> {
         let Config { unit, capacity, .. } = self.config(VehicleId(0));
         let weights = || self.catalogue.objects.iter().map(|object| unit.weight(object.size));
         if self.expected_requests() == 0 {

@@ -1,10 +1,22 @@
 //! Dates as logs, spreadsheets and people spell them.
 
+use serde::{Deserialize, Serialize};
 use jiff::civil::DateTime;
 use jiff::tz::Offset;
 
 use super::number::Unread;
-use crate::settings::DateOrder;
+
+/// The order of a date's numbers when the year is last.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum DateOrder {
+    /// Day, month, year.
+    Dmy,
+    /// Month, day, year.
+    Mdy,
+}
+
 
 const MONTHS: [&str; 12] = [
     "january",

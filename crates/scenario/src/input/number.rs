@@ -2,7 +2,19 @@
 
 use std::borrow::Cow;
 
-use crate::settings::Decimal;
+use serde::{Deserialize, Serialize};
+
+/// The mark before a number's fraction.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Decimal {
+    /// `1,234.5`
+    Point,
+    /// `1.234,5`
+    Comma,
+}
+
+
 
 /// Why a cell gave no value.
 #[derive(Debug, PartialEq, Eq)]

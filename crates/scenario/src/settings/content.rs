@@ -58,7 +58,7 @@ impl Default for Content {
 }
 
 impl Content {
-    pub(super) fn settle(&mut self, router: &mut Router, source: &Source) -> Result<(), Error> {
+    pub(super) fn validate(&mut self, router: &mut Router, source: &Source) -> Result<(), Error> {
         let usual_max_age = match (&self.directory, &self.upstream) {
             (Some(_), None) => DIRECTORY_MAX_AGE,
             (None, Some(url)) => {
@@ -72,9 +72,9 @@ impl Content {
         source.require(whole, &["content", "max_age"], "a whole number of seconds")?;
         let in_range = !self.timeout.is_zero() && self.timeout <= Duration::from_secs(3600);
         source.require(in_range, &["content", "timeout"], "longer than 0s, and at most 1h")?;
-        if !source.sets(["router", "timeout"]) {
+        if !source.sets(&["router", "timeout"]) {
             router.timeout = self.timeout + MARGIN;
-        } else if !source.sets(["content", "timeout"]) {
+        } else if !source.sets(&["content", "timeout"]) {
             self.timeout = self.timeout.min(router.timeout * 3 / 4);
         }
         let longer = format!("longer than content.timeout, {}", spell_duration(self.timeout));

@@ -10,7 +10,7 @@ use super::units::{duration, optional_duration};
 use crate::Error;
 
 /// The most faults in a scenario.
-const MOST: usize = 10_000;
+const MAX_FAULTS: usize = 10_000;
 
 /// One scheduled fault. It has one target: a service, routers, origins or links.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -97,13 +97,13 @@ fn ends<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<[String; 2]
     ends.map(Some).ok_or_else(|| D::Error::custom(r#"expected two routers, as in ["r0", "r1"]"#))
 }
 
-pub(super) fn settle(faults: &mut [Fault], source: &Source) -> Result<(), Error> {
-    source.require(faults.len() <= MOST, &["faults"], &format!("at most {MOST}"))?;
-    (0..).zip(faults).try_for_each(|(position, fault)| fault.settle(position, source))
+pub(super) fn validate(faults: &mut [Fault], source: &Source) -> Result<(), Error> {
+    source.require(faults.len() <= MAX_FAULTS, &["faults"], &format!("at most {MAX_FAULTS}"))?;
+    (0..).zip(faults).try_for_each(|(position, fault)| fault.validate(position, source))
 }
 
 impl Fault {
-    fn settle(&mut self, position: usize, source: &Source) -> Result<(), Error> {
+    fn validate(&mut self, position: usize, source: &Source) -> Result<(), Error> {
         use FaultKind::{Crash, Delay, Down, Lose, Pause, Restart};
         let position = position.to_string();
         let require = |holds: bool, key: &str, cause: &str| {

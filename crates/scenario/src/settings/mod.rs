@@ -26,6 +26,8 @@ use serde_json::Value;
 
 use crate::Error;
 use crate::error::{listed, unknown};
+pub use crate::input::date::DateOrder;
+pub use crate::input::number::Decimal;
 pub use content::{Content, Gateways};
 pub use faults::{Fault, FaultKind, Service};
 pub use sensors::Sensors;
@@ -36,7 +38,7 @@ pub use units::Capacity;
 use units::{duration, names, one_or_many, optional_duration};
 pub use vehicles::Vehicles;
 pub(crate) use vehicles::{City, Demand, MAX_VEHICLES, Per, Size, Span, TypesBy};
-pub use workload::{Column, Columns, DateOrder, Decimal, Field, FlashCrowd, TraceFormat, Workload};
+pub use workload::{Column, Columns,  Field, FlashCrowd, TraceFormat, Workload};
 
 /// The most consumers, and the most origins.
 pub(crate) const MAX_HOSTS: u32 = 1_000_000;
@@ -271,7 +273,7 @@ impl Scenario {
     }
 
     /// Checks every value that needs no other file, and fills in the defaults that apply.
-    pub(crate) fn settle(&mut self, registry: &Registry) -> Result<Configured, Error> {
+    pub(crate) fn validate(&mut self, registry: &Registry) -> Result<Configured, Error> {
         let source = Arc::clone(&self.source);
         let name = self.strategy.name.as_str();
         let suited = self.strategies(registry);
@@ -288,31 +290,31 @@ impl Scenario {
             return Err(source.error(&["strategy", "name"], cause));
         }
         if self.vehicles.is_some() {
-            vehicles::settle(self)?;
-            return self.strategy.settle(&source, registry);
+            vehicles::validate(self)?;
+            return self.strategy.validate(&source, registry);
         }
-        self.topology.settle(&source, &mut self.warnings)?;
-        self.workload.settle(&source, &mut self.warnings)?;
+        self.topology.validate(&source, &mut self.warnings)?;
+        self.workload.validate(&source, &mut self.warnings)?;
         if self.workload.trace.is_none() {
             self.duration.get_or_insert(Duration::from_secs(1000));
         }
         let Consumers { count, on, at, retries } = &mut self.consumers;
-        settle_hosts(&source, "consumers", *count, on, at, "leaves")?;
+        validate_hosts(&source, "consumers", *count, on, at, "leaves")?;
         source.require(*retries <= 100, &["consumers", "retries"], "at most 100")?;
         let Origins { count, on, at } = &mut self.origins;
-        settle_hosts(&source, "origins", *count, on, at, "root")?;
+        validate_hosts(&source, "origins", *count, on, at, "root")?;
         if at.is_empty() {
             count.get_or_insert(1);
         }
         if let Some(content) = &mut self.content {
-            content.settle(&mut self.router, &source)?;
+            content.validate(&mut self.router, &source)?;
         }
         let Router { timeout, max_pending, .. } = self.router;
         source.require(!timeout.is_zero(), &["router", "timeout"], "longer than 0s")?;
         source.require(max_pending > 0, &["router", "max_pending"], "at least 1")?;
         check_energy(&self.energy, &source)?;
-        faults::settle(&mut self.faults, &source)?;
-        self.strategy.settle(&source, registry)
+        faults::validate(&mut self.faults, &source)?;
+        self.strategy.validate(&source, registry)
     }
 }
 
@@ -327,7 +329,7 @@ fn check_energy(energy: &Energy, source: &Source) -> Result<(), Error> {
     })
 }
 
-fn settle_hosts(
+fn validate_hosts(
     source: &Source,
     table: &str,
     count: Option<u32>,
@@ -352,7 +354,7 @@ fn settle_hosts(
 }
 
 impl Strategy {
-    fn settle(&mut self, source: &Source, registry: &Registry) -> Result<Configured, Error> {
+    fn validate(&mut self, source: &Source, registry: &Registry) -> Result<Configured, Error> {
         let configure = |name: &str, table: &Value| {
             let configured = registry.configure(name, table).ok_or_else(|| {
                 let known =

@@ -9,12 +9,14 @@ use super::{topology, workload};
 use crate::Error;
 
 const MAX_DEPTH: usize = 16;
+/// The names of one setting of a strategy. Either overrides the other.
+const SYNONYMS: &[[&str; 2]] = &[["popularity_nodes", "sensors"]];
 
 /// One `--set`.
 #[derive(Debug)]
 pub(super) struct Override {
     pub(super) key: Vec<String>,
-    value: Value,
+    pub(super) value: Value,
     written: String,
 }
 
@@ -62,6 +64,12 @@ impl Override {
         };
         if let Some(Value::Table(table)) = file.get_mut(table) {
             table.retain(|key, _| !displaced.iter().any(|keys| keys.contains(&key)));
+        }
+        if let [_, _, name] = &self.key[..]
+            && let Some(names) = SYNONYMS.iter().find(|names| names.contains(&name.as_str()))
+            && let Some(Value::Table(inner)) = file.get_mut(table).and_then(|it| it.get_mut(key))
+        {
+            inner.retain(|other, _| !names.contains(&other));
         }
         // A built-in scenario's times were chosen for its own workload, not for the user's trace.
         if built_in && self.key == ["vehicles", "contacts"] {

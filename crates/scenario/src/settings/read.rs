@@ -93,7 +93,7 @@ fn read(
     let mut scenario = deserialize(table, &source)?;
     fits_vehicles?;
     scenario.source = Arc::new(source);
-    scenario.settle(registry)?;
+    scenario.validate(registry)?;
     Ok(scenario)
 }
 

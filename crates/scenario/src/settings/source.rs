@@ -37,11 +37,15 @@ impl Source {
     }
 
     /// Whether the user gave `key` a value.
-    pub(crate) fn sets(&self, [table, key]: [&str; 2]) -> bool {
-        let file = self.text.parse::<toml::Table>().unwrap_or_default();
-        let is_overridden =
-            self.overrides.iter().any(|set| set.key == [table] || set.key == [table, key]);
-        is_overridden || file.get(table).is_some_and(|table| table.get(key).is_some())
+    pub(crate) fn sets(&self, key: &[&str]) -> bool {
+        let file = toml::Value::Table(self.text.parse().unwrap_or_default());
+        let holds = |value: &toml::Value, within: &[&str]| {
+            within.iter().try_fold(value, |table, part| table.get(part)).is_some()
+        };
+        let by_override = |set: &Override| {
+            key.split_at_checked(set.key.len()).is_some_and(|(start, rest)| set.key == start && holds(&set.value, rest))
+        };
+        self.overrides.iter().any(by_override) || holds(&file, key)
     }
 
     /// Refuses `key` unless `holds`; `expected` completes "must be …".

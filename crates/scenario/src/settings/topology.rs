@@ -141,7 +141,7 @@ pub enum TopologyFormat {
 }
 
 impl Topology {
-    pub(super) fn settle(
+    pub(super) fn validate(
         &mut self,
         source: &Source,
         warnings: &mut Vec<String>,

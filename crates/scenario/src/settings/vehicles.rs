@@ -215,7 +215,7 @@ pub(super) fn refuse_other_keys(file: &Table, source: &Source) -> Result<(), Err
 }
 
 /// Checks every value that needs no other file, and fills in the defaults that apply.
-pub(super) fn settle(scenario: &mut Scenario) -> Result<(), Error> {
+pub(super) fn validate(scenario: &mut Scenario) -> Result<(), Error> {
     let Scenario { vehicles: Some(vehicles), workload, duration, source, warnings, .. } = scenario
     else {
         return Ok(());

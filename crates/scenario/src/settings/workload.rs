@@ -3,6 +3,8 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
+use crate::input::number::Decimal;
+use crate::input::date::DateOrder;
 use super::units::{bytes, duration, one_or_many, optional_count, optional_duration};
 use super::{Sensors, Source};
 use crate::Error;
@@ -46,10 +48,10 @@ pub struct Workload {
     /// The share of requests that pick any object with equal chance.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub uniform_share: Option<f64>,
-    /// The groups of neighbouring consumers that have tastes of their own.
+    /// The groups of neighbouring consumers that have rankings of their own.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub regions: Option<u32>,
-    /// The share of requests that follow the region's taste rather than the common one.
+    /// The share of requests that follow the region's ranking rather than the common one.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub regional_share: Option<f64>,
     /// How long an object keeps its rank; zero is for ever.
@@ -207,27 +209,6 @@ pub enum Field {
     Size,
 }
 
-/// The order of a date's numbers when the year is last.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-#[non_exhaustive]
-pub enum DateOrder {
-    /// Day, month, year.
-    Dmy,
-    /// Month, day, year.
-    Mdy,
-}
-
-/// The mark before a number's fraction.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub enum Decimal {
-    /// `1,234.5`
-    Point,
-    /// `1.234,5`
-    Comma,
-}
-
 impl Workload {
     /// The largest object.
     pub(crate) const MAX_OBJECT_SIZE: u64 = 1 << 40;
@@ -245,7 +226,7 @@ impl Workload {
         )
     }
 
-    pub(super) fn settle(
+    pub(super) fn validate(
         &mut self,
         source: &Source,
         warnings: &mut Vec<String>,

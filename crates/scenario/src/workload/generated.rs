@@ -20,11 +20,11 @@ const MAX_RANKING_TABLE: u64 = 1 << 18;
 pub(crate) struct Generated {
     catalogue: Catalogue,
     ranks: Ranks,
-    /// The key of the shuffle that is the common ranking, and that shuffle if it is small.
-    taste: u64,
+    /// The seed of the shuffle that is the common ranking, and that shuffle if it is small.
+    ranking_seed: u64,
     ranking: Vec<u32>,
-    /// The key of each consumer's regional ranking.
-    regional_tastes: Vec<u64>,
+    /// The seed of each consumer's regional ranking.
+    regional_seeds: Vec<u64>,
     regional_share: f64,
     uniform_share: f64,
     drift_nanos: u64,
@@ -45,7 +45,7 @@ impl Generated {
     pub(crate) fn new(scenario: &Scenario, network: &Network, root: RouterId) -> Self {
         let Scenario { workload, seed, .. } = scenario;
         let catalogue = Catalogue::new(workload, &network.description().origins, *seed);
-        let (objects, taste) = (catalogue.objects, key(*seed, "ranking"));
+        let (objects, ranking_seed) = (catalogue.objects, key(*seed, "ranking"));
         let consumers = network.description().consumers.len() as f64;
         let end = Time::ZERO + scenario.duration.unwrap_or_default();
         let crowd = workload.flash_crowd.as_ref().map(|crowd| {
@@ -60,9 +60,9 @@ impl Generated {
         Self {
             ranks: Ranks::new(objects, workload.alpha.unwrap_or(0.0)),
             catalogue,
-            taste,
-            ranking: (0..tabled).map(|rank| shuffled(rank, objects, taste) as u32).collect(),
-            regional_tastes: regions.into_iter().map(|region| mix(!taste, region)).collect(),
+            ranking_seed,
+            ranking: (0..tabled).map(|rank| shuffled(rank, objects, ranking_seed) as u32).collect(),
+            regional_seeds: regions.into_iter().map(|region| mix(!ranking_seed, region)).collect(),
             regional_share: workload.regional_share.unwrap_or(0.0),
             uniform_share: workload.uniform_share.unwrap_or(0.0),
             drift_nanos: (Time::ZERO + workload.drift.unwrap_or(Duration::ZERO)).as_nanos(),
@@ -110,10 +110,10 @@ impl Generated {
     /// The chances that [`Generated::draw`] follows without drift, unless there are over `most`.
     pub(crate) fn demand(&self, alpha: f64, most: u64) -> Option<Demand> {
         let (catalogue, objects) = (&self.catalogue, self.catalogue.objects);
-        let mut tastes = self.regional_tastes.clone();
-        tastes.sort_unstable();
-        tastes.dedup();
-        if objects.saturating_mul(tastes.len() as u64) > most {
+        let mut seeds = self.regional_seeds.clone();
+        seeds.sort_unstable();
+        seeds.dedup();
+        if objects.saturating_mul(seeds.len() as u64) > most {
             return None;
         }
         let zipf: Vec<f64> = (1..=objects).map(|rank| (rank as f64).powf(-alpha)).collect();
@@ -121,9 +121,9 @@ impl Generated {
         let chances = |&regional: &u64| {
             let mut chances = vec![self.uniform_share / objects as f64; objects as usize];
             let share = self.regional_share;
-            for (taste, share) in [(self.taste, 1.0 - share), (regional, share)] {
+            for (ranking_seed, share) in [(self.ranking_seed, 1.0 - share), (regional, share)] {
                 for (rank, weight) in (0..).zip(&zipf) {
-                    chances[shuffled(rank, objects, taste) as usize] += ranked * share * weight;
+                    chances[shuffled(rank, objects, ranking_seed) as usize] += ranked * share * weight;
                 }
             }
             chances
@@ -131,9 +131,9 @@ impl Generated {
         let mut demand = Demand::default();
         demand.objects =
             (0..objects).map(|it| (catalogue.origin(it), catalogue.size(it))).collect();
-        demand.tastes = tastes.iter().map(chances).collect();
-        let position = |taste| tastes.partition_point(|other| other < taste);
-        demand.consumers = self.regional_tastes.iter().map(position).collect();
+        demand.distributions = seeds.iter().map(chances).collect();
+        let position = |ranking_seed| seeds.partition_point(|other| other < ranking_seed);
+        demand.consumers = self.regional_seeds.iter().map(position).collect();
         Some(demand)
     }
 
@@ -157,17 +157,17 @@ impl Generated {
         if happens(self.uniform_share) {
             return below(objects, random.random());
         }
-        let mut taste =
-            if happens(self.regional_share) { self.regional_tastes[consumer] } else { self.taste };
+        let mut ranking_seed =
+            if happens(self.regional_share) { self.regional_seeds[consumer] } else { self.ranking_seed };
         let rank = self.ranks.draw(random);
         if self.drift_nanos > 0 {
             // Each rank changes hands at a moment of its own, so the ranking turns over gradually.
-            let head_start = below(self.drift_nanos, mix(taste, rank));
-            taste = mix(taste, (time.as_nanos() + head_start) / self.drift_nanos);
+            let head_start = below(self.drift_nanos, mix(ranking_seed, rank));
+            ranking_seed = mix(ranking_seed, (time.as_nanos() + head_start) / self.drift_nanos);
         }
         match self.ranking.get(rank as usize) {
-            Some(&object) if taste == self.taste => object.into(),
-            _ => shuffled(rank, objects, taste),
+            Some(&object) if ranking_seed == self.ranking_seed => object.into(),
+            _ => shuffled(rank, objects, ranking_seed),
         }
     }
 
@@ -175,7 +175,7 @@ impl Generated {
     fn draw_cold(&self, random: &mut Random) -> u64 {
         let (objects, wanted) =
             (self.catalogue.objects, self.crowd.map_or(1, |(_, wanted)| wanted));
-        shuffled(objects - 1 - below(wanted, random.random()), objects, self.taste)
+        shuffled(objects - 1 - below(wanted, random.random()), objects, self.ranking_seed)
     }
 }
 
@@ -233,7 +233,7 @@ impl Requests {
         let process = if is_crowd { &mut self.crowd } else { &mut self.steady };
         let time = Some(process.advance()).filter(|&time| time != Time::NEVER)?;
         let (workload, random) = (&*self.workload, &mut process.times.random);
-        let consumer = below(workload.regional_tastes.len() as u64, random.random());
+        let consumer = below(workload.regional_seeds.len() as u64, random.random());
         let object = if is_crowd {
             workload.draw_cold(random)
         } else {

@@ -13,7 +13,7 @@ use cacheplane_scenario::{Arrival, Experiment};
 use super::metrics::Series;
 
 /// Past this many open requests, a new one fails at once with `overload`.
-const MOST_OPEN: usize = 1 << 18;
+const MAX_OPEN: usize = 1 << 18;
 /// Gives routes time to move.
 const PAUSE_BEFORE_RETRY: Duration = Duration::from_millis(100);
 
@@ -74,7 +74,7 @@ impl Consumers {
         self.started += 1;
         self.late += u64::from(now - due > LATE);
         let open = Open { arrival, first_sent: now, retries: 0 };
-        if self.open() < MOST_OPEN {
+        if self.open() < MAX_OPEN {
             self.send(now, open);
         } else {
             self.fail(now, open, Failure::Overload);

@@ -99,7 +99,7 @@ impl<'a> Load<'a> {
 
     /// Waits until every router answers and has reached its control services, and every link is up.
     /// What the routers have counted by then is left out of the results.
-    pub async fn wait_until_ready(&mut self, patience: Duration) -> Result<(), Error> {
+    pub async fn wait_until_ready(&mut self, timeout: Duration) -> Result<(), Error> {
         let (started, mut pause) = (Instant::now(), Duration::from_millis(5));
         loop {
             let missing = self.survey.missing().await?;
@@ -109,9 +109,9 @@ impl<'a> Load<'a> {
             let unlinked =
                 || (!self.consumers.all_linked()).then(|| "a consumer has no link".into());
             let Some(missing) = missing.or_else(unlinked) else { return Ok(()) };
-            if started.elapsed() >= patience {
-                let patience = humantime::format_duration(patience);
-                return Err(Error::Network(format!("after {patience}, {missing}")));
+            if started.elapsed() >= timeout {
+                let timeout = humantime::format_duration(timeout);
+                return Err(Error::Network(format!("after {timeout}, {missing}")));
             }
             tokio::time::sleep(pause).await;
             pause = (pause * 2).min(Duration::from_millis(200));

@@ -18,7 +18,7 @@ use crate::Error;
 use crate::faults::Faults;
 
 pub(crate) const AT_ONCE: usize = 128;
-const PATIENCE: Duration = Duration::from_secs(10);
+const TIMEOUT: Duration = Duration::from_secs(10);
 const NAMES_SHOWN: usize = 5;
 
 pub(super) struct Survey<'a> {
@@ -75,7 +75,7 @@ impl<'a> Survey<'a> {
         let nothing = StatusResponse::default();
         while let Some((id, answer)) = answers.next().await {
             let (name, before) = (self.name(id.index()), self.before[id.index()].as_ref());
-            let mut lives = faults.map(|faults| faults.last_words(id)).unwrap_or_default();
+            let mut lives = faults.map(|faults| faults.final_status(id)).unwrap_or_default();
             match answer {
                 Some(Ok((now, copies))) => {
                     lives.insert(now.incarnation, now);
@@ -175,7 +175,7 @@ fn lack(status: &StatusResponse) -> Option<String> {
 pub(crate) async fn promptly<T>(
     call: impl Future<Output = Result<tonic::Response<T>, Status>>,
 ) -> Result<T, Status> {
-    let answer = tokio::time::timeout(PATIENCE, call).await;
+    let answer = tokio::time::timeout(TIMEOUT, call).await;
     Ok(answer.map_err(|_| Status::deadline_exceeded("it keeps silent"))??.into_inner())
 }
 

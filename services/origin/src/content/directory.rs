@@ -26,7 +26,7 @@ use super::lock;
 use super::source::{Body, Fault};
 
 /// A further file is kept for a second, since nothing would tell of its change.
-const MOST_WATCHED: usize = 16_384;
+const MAX_WATCHED: usize = 16_384;
 
 pub(super) struct Directory {
     root: PathBuf,
@@ -118,7 +118,7 @@ impl Directory {
     /// Notes that routers are given `version`, and says how long they may keep it.
     fn watch(&self, url: &str, version: u64) -> Duration {
         let mut watched = lock(&self.watched);
-        let has_room = |sid: &Sid| watched.len() < MOST_WATCHED || watched.contains_key(sid);
+        let has_room = |sid: &Sid| watched.len() < MAX_WATCHED || watched.contains_key(sid);
         let Some(sid) = Sid::new(url).ok().filter(has_room) else {
             return self.max_age.min(Duration::from_secs(1));
         };

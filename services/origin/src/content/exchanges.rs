@@ -20,7 +20,7 @@ use super::lock;
 use super::reader::Reader;
 use super::source::{self, Body, Fault, Reply, Source};
 
-const MOST_EXCHANGES: usize = 1024;
+const MAX_EXCHANGES: usize = 1024;
 /// How long a response waits for the request that fetched it to come back for it.
 const UNCLAIMED: Duration = Duration::from_secs(10);
 /// How long an exchange waits for its next step.
@@ -53,7 +53,7 @@ impl Exchanges {
             until: Instant::now() + UNCLAIMED,
         };
         let mut all = lock(&self.0);
-        if all.len() < MOST_EXCHANGES {
+        if all.len() < MAX_EXCHANGES {
             all.insert(id, Arc::new(exchange.into()));
         }
     }
@@ -73,7 +73,7 @@ impl Exchanges {
                     return Ok(GONE);
                 }
                 (_, Some(exchange)) => exchange.clone(),
-                (Step::Open(_), None) if all.len() >= MOST_EXCHANGES => return Err(Fault::Busy),
+                (Step::Open(_), None) if all.len() >= MAX_EXCHANGES => return Err(Fault::Busy),
                 (Step::Open(_), None) => {
                     let new =
                         Exchange { stage: Stage::Idle, latest: None, until: Instant::now() + IDLE };

@@ -19,10 +19,10 @@ use super::reader::Reader;
 use super::source::{self, Fault, Reply, Source};
 use super::spool::{PLACES, Spool};
 
-const MOST_BODIES: usize = 256;
-const MOST_SPOOLED: u64 = 2 << 30;
+const MAX_BODIES: usize = 256;
+const MAX_SPOOLED: u64 = 2 << 30;
 /// The responses that may be open for one body.
-const MOST_FEEDS: usize = 4;
+const MAX_FEEDS: usize = 4;
 /// A feed is read on to a chunk this far ahead, rather than another opened.
 const REACH: u64 = 32;
 const IDLE: Duration = Duration::from_secs(60);
@@ -130,7 +130,7 @@ impl Bodies {
         let mut all = lock(&self.0);
         let spooled = |large: &Large| large.spool.as_ref().map_or(0, |spool| spool.bytes());
         let mut bytes: u64 = all.iter().map(|(_, large)| spooled(large)).sum();
-        while (all.len() > MOST_BODIES || bytes > MOST_SPOOLED)
+        while (all.len() > MAX_BODIES || bytes > MAX_SPOOLED)
             && let Some((_, large)) = all.pop_lru()
         {
             bytes = bytes.saturating_sub(spooled(&large));
@@ -234,7 +234,7 @@ impl Large {
                 feeds.count = Some(feed.next);
                 return Ok(if at == index { data } else { Bytes::new() });
             } else if at == index {
-                feeds.open.drain(..feeds.open.len().saturating_sub(MOST_FEEDS - 1));
+                feeds.open.drain(..feeds.open.len().saturating_sub(MAX_FEEDS - 1));
                 feeds.open.push(Feed { used: Instant::now(), ..feed });
                 return Ok(data);
             }

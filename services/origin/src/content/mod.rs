@@ -33,7 +33,7 @@ use self::source::{Backend, Fault, Source};
 use self::upstream::Upstream;
 
 /// With more files changed at once than this, one purge of everything is cheaper.
-const MOST_PURGES: usize = 64;
+const MAX_PURGES: usize = 64;
 
 /// What an origin serves to gateways.
 pub struct Content {
@@ -116,7 +116,7 @@ impl Content {
         let Some(directory) = self.source.directory().cloned() else { return Vec::new() };
         let changed = tokio::task::spawn_blocking(move || directory.changed()).await;
         match changed.unwrap_or_default() {
-            many if many.len() > MOST_PURGES => vec![purge_of_everything()],
+            many if many.len() > MAX_PURGES => vec![purge_of_everything()],
             few => few.into_iter().map(|sid| purge(sid, Scope::Exact)).collect(),
         }
     }

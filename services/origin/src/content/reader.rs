@@ -17,12 +17,12 @@ pub(super) struct Reader {
     /// Until it has ended.
     body: Option<Body>,
     buffer: BytesMut,
-    patience: Duration,
+    read_timeout: Duration,
 }
 
 impl Reader {
-    pub(super) fn new(body: Body, patience: Duration) -> Self {
-        Self { body: Some(body), buffer: BytesMut::new(), patience }
+    pub(super) fn new(body: Body, read_timeout: Duration) -> Self {
+        Self { body: Some(body), buffer: BytesMut::new(), read_timeout }
     }
 
     /// Reads until `wanted` bytes are at hand, or all. Safe to cancel.
@@ -30,7 +30,7 @@ impl Reader {
         while self.buffer.len() < wanted
             && let Some(body) = &mut self.body
         {
-            match timeout(self.patience, body.frame()).await.map_err(|_| Fault::Slow)? {
+            match timeout(self.read_timeout, body.frame()).await.map_err(|_| Fault::Slow)? {
                 Some(frame) => {
                     let data = frame.map_err(|_| Fault::Broken)?.into_data();
                     self.buffer.extend_from_slice(&data.unwrap_or_default());

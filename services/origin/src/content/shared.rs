@@ -21,7 +21,7 @@ use super::source::{self, Fault, Reply};
 use super::{Content, lock, now};
 
 /// The memory for responses that can be revalidated.
-const MOST_KNOWN_BYTES: usize = 32 << 20;
+const MAX_KNOWN_BYTES: usize = 32 << 20;
 const PASS: Answer = Answer::Pass(HttpSignal {});
 
 /// A URL, and which of its variants.
@@ -189,7 +189,7 @@ impl Known {
         self.take(&slot);
         self.bytes += Self::weight(&slot, &head);
         self.heads.put(slot, head);
-        while self.bytes > MOST_KNOWN_BYTES
+        while self.bytes > MAX_KNOWN_BYTES
             && let Some((slot, head)) = self.heads.pop_lru()
         {
             self.bytes -= Self::weight(&slot, &head);

@@ -16,7 +16,7 @@ use hyper_util::rt::{TokioExecutor, TokioTimer};
 
 use super::source::{Body, Fault};
 
-const MOST_IDLE: usize = 64;
+const MAX_IDLE: usize = 64;
 /// Under the 5 s after which Apache and Node close theirs, so as not to send into a closing one.
 const IDLE: Duration = Duration::from_secs(4);
 /// It also bounds a response's head.
@@ -44,7 +44,7 @@ impl Upstream {
         connector.set_nodelay(true);
         let mut builder = Client::builder(TokioExecutor::new());
         builder.pool_timer(TokioTimer::new()).pool_idle_timeout(IDLE);
-        builder.pool_max_idle_per_host(MOST_IDLE).http1_max_buf_size(READ_BUFFER);
+        builder.pool_max_idle_per_host(MAX_IDLE).http1_max_buf_size(READ_BUFFER);
         let client = if scheme == Scheme::HTTPS {
             connector.enforce_http(false);
             #[allow(

@@ -12,7 +12,7 @@ use crate::security::{Role, Tls};
 use crate::{Address, MAX_FRAME};
 
 /// A server that owes an answer and says nothing for this long is taken to be down.
-pub(super) const PATIENCE: Duration = Duration::from_secs(2);
+pub(super) const TIMEOUT: Duration = Duration::from_secs(2);
 
 // Without pings, an idle connection never learns of a partition.
 const PING_INTERVAL: Duration = Duration::from_secs(10);
@@ -33,7 +33,7 @@ impl Dialer {
     /// Connects to the server of `role` at `address`, and checks that it is healthy. Fails with
     /// `UNAVAILABLE`, within two seconds.
     pub async fn connect(&self, address: &Address, role: Role) -> Result<Channel, Status> {
-        self.connect_within(address, role, PATIENCE).await
+        self.connect_within(address, role, TIMEOUT).await
     }
 
     /// [`Dialer::connect`], for a caller that has nowhere else to go and would rather wait.
@@ -41,12 +41,12 @@ impl Dialer {
         &self,
         address: &Address,
         role: Role,
-        patience: Duration,
+        limit: Duration,
     ) -> Result<Channel, Status> {
-        let cause = match timeout(patience, self.open(address, role)).await {
+        let cause = match timeout(limit, self.open(address, role)).await {
             Ok(Ok(channel)) => return Ok(channel),
             Ok(Err(cause)) => cause,
-            Err(_) => format!("no answer within {patience:?}"),
+            Err(_) => format!("no answer within {limit:?}"),
         };
         Err(Status::unavailable(format!("cannot reach the {role} service at {address}: {cause}")))
     }
@@ -97,7 +97,7 @@ fn root_cause(mut error: &dyn Error) -> String {
 pub(super) async fn promptly<T>(
     call: impl Future<Output = Result<T, Status>>,
 ) -> Result<T, Status> {
-    timeout(PATIENCE, call).await.unwrap_or_else(|_| Err(silent()))
+    timeout(TIMEOUT, call).await.unwrap_or_else(|_| Err(silent()))
 }
 
 pub(super) fn silent() -> Status {

@@ -51,7 +51,7 @@ pub(super) trait Session {
     }
 
     /// The longest wait between tries of one server.
-    fn longest_wait(&self) -> Duration {
+    fn max_wait(&self) -> Duration {
         Duration::from_secs(1)
     }
 }
@@ -65,8 +65,8 @@ struct Candidate {
 }
 
 impl Candidate {
-    fn failed(&mut self, longest_wait: Duration, message: &str) {
-        self.next_try = Instant::now() + self.backoff.after_failure(longest_wait);
+    fn failed(&mut self, max_wait: Duration, message: &str) {
+        self.next_try = Instant::now() + self.backoff.after_failure(max_wait);
         if !std::mem::replace(&mut self.logged, true) {
             tracing::warn!("{message}");
         }
@@ -80,7 +80,7 @@ pub(super) async fn run<S: Session>(mut session: S, dialer: Dialer, addresses: V
     let mut candidates: Vec<_> = addresses.into_iter().map(new).collect();
     let mut nearer = None;
     loop {
-        let mut search = Search { dialer: &dialer, role: S::ROLE, wait: session.longest_wait() };
+        let mut search = Search { dialer: &dialer, role: S::ROLE, wait: session.max_wait() };
         let found = match nearer.take() {
             None => tokio::select! {
                 found = search.once(&mut candidates) => found,
@@ -100,7 +100,7 @@ pub(super) async fn run<S: Session>(mut session: S, dialer: Dialer, addresses: V
         tokio::select! {
             found = search.until_found(&mut candidates[..index]) => nearer = Some(found),
             Err(status) = session.online(channel) => {
-                search.wait = session.longest_wait();
+                search.wait = session.max_wait();
                 search.lost(&mut candidates[index], &status, start.elapsed());
             }
         }

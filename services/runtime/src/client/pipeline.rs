@@ -12,7 +12,7 @@ use tokio::time::{Instant, Sleep, sleep};
 use tokio_stream::wrappers::ReceiverStream;
 use tonic::{Status, Streaming};
 
-use super::dialer::{PATIENCE, expected, silent};
+use super::dialer::{TIMEOUT, expected, silent};
 use super::meter::Meter;
 use crate::Metrics;
 use crate::security::Role;
@@ -47,7 +47,7 @@ impl<Q, W: Message> Pipeline<Q, W> {
             "Time from a router's query to the control service's answer.",
             &[("service", &role.to_string())],
         );
-        let (wire, heard, alarm) = (mpsc::channel(1).0, Instant::now(), Box::pin(sleep(PATIENCE)));
+        let (wire, heard, alarm) = (mpsc::channel(1).0, Instant::now(), Box::pin(sleep(TIMEOUT)));
         Self { queries, waiting: VecDeque::new(), encode, wire, heard, alarm, meter, latency }
     }
 
@@ -89,12 +89,12 @@ impl<Q, W: Message> Pipeline<Q, W> {
                     self.waiting.push_back((query, Instant::now()));
                 }
                 () = &mut self.alarm, if !self.waiting.is_empty() => {
-                    let deadline = self.waiting[0].1.max(self.heard) + PATIENCE;
+                    let deadline = self.waiting[0].1.max(self.heard) + TIMEOUT;
                     if deadline <= self.alarm.deadline() {
                         return Err(silent());
                     }
                     // A deadline long past means that this process was the one held up.
-                    self.alarm.as_mut().reset(deadline.max(Instant::now() + PATIENCE / 20));
+                    self.alarm.as_mut().reset(deadline.max(Instant::now() + TIMEOUT / 20));
                 }
             }
         }
@@ -115,7 +115,7 @@ impl<Q, W: Message> Pipeline<Q, W> {
             let Some(query) = self.queries.recv().await else { return pending().await };
             self.waiting.push_back((query, Instant::now()));
         }
-        let deadline = self.waiting[0].1 + PATIENCE;
+        let deadline = self.waiting[0].1 + TIMEOUT;
         if !down && deadline > Instant::now() {
             tokio::time::sleep_until(deadline).await;
         }

@@ -18,7 +18,7 @@ use tonic::transport::Channel;
 use tonic::{Status, Streaming};
 
 use super::control::{Notices, room};
-use super::dialer::{PATIENCE, expected, promptly, silent};
+use super::dialer::{TIMEOUT, expected, promptly, silent};
 use super::failover::Session;
 use super::meter::Meter;
 use crate::security::Role;
@@ -86,7 +86,7 @@ impl Session for PopularitySession {
         pending().await
     }
 
-    fn longest_wait(&self) -> Duration {
+    fn max_wait(&self) -> Duration {
         let quarter = self.period.map_or(Duration::from_millis(500), |period| period / 4);
         quarter.clamp(Duration::from_millis(20), Duration::from_secs(1))
     }
@@ -98,7 +98,7 @@ async fn receive(
     meter: &Meter,
     period: &mut Option<Duration>,
 ) -> Result<Infallible, Status> {
-    let mut silence = pin!(sleep(PATIENCE));
+    let mut silence = pin!(sleep(TIMEOUT));
     let mut registered = false;
     loop {
         let response = tokio::select! {
@@ -120,6 +120,6 @@ async fn receive(
         };
         room(notices).await.send(notice);
         // A node pushes a ranking in every period.
-        silence.as_mut().reset(Instant::now() + period.unwrap_or_default() + PATIENCE);
+        silence.as_mut().reset(Instant::now() + period.unwrap_or_default() + TIMEOUT);
     }
 }

@@ -20,7 +20,7 @@ use crate::Address;
 use crate::security::Role;
 
 /// A write waits for a disk, and behind other publishers' batches.
-const WRITE_PATIENCE: Duration = Duration::from_secs(10);
+const WRITE_TIMEOUT: Duration = Duration::from_secs(10);
 
 /// Publishes a list, through whichever resolver works, and keeps it published.
 ///
@@ -120,5 +120,5 @@ impl Publishing {
 }
 
 async fn written<T>(call: impl Future<Output = Result<Response<T>, Status>>) -> Result<T, Status> {
-    timeout(WRITE_PATIENCE, call).await.map_err(|_| silent())?.map(Response::into_inner)
+    timeout(WRITE_TIMEOUT, call).await.map_err(|_| silent())?.map(Response::into_inner)
 }

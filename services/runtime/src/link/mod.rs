@@ -27,7 +27,7 @@ pub const HANDSHAKE: Duration = Duration::from_secs(5);
 pub const LATE: Duration = Duration::from_millis(100);
 
 /// The longest wait between tries. A link that lasted this long starts the back-off afresh.
-const LONGEST_WAIT: Duration = Duration::from_secs(1);
+const MAX_WAIT: Duration = Duration::from_secs(1);
 
 /// A router that cannot be reached for this long is worth a warning.
 const QUIET: Duration = Duration::from_secs(10);
@@ -75,7 +75,7 @@ impl Redialer {
     /// Tries until the link is open, with back-off. Call it again when that link has ended.
     pub async fn open(&mut self) -> Link {
         match self.opened {
-            Some(opened) if opened.elapsed() < LONGEST_WAIT => self.pause().await,
+            Some(opened) if opened.elapsed() < MAX_WAIT => self.pause().await,
             _ => self.backoff.reset(),
         }
         let (started, mut warned) = (Instant::now(), false);
@@ -97,7 +97,7 @@ impl Redialer {
     }
 
     async fn pause(&mut self) {
-        tokio::time::sleep(self.backoff.after_failure(LONGEST_WAIT)).await;
+        tokio::time::sleep(self.backoff.after_failure(MAX_WAIT)).await;
     }
 }
 

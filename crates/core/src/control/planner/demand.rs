@@ -18,8 +18,8 @@ const MEMORIES: usize = 6;
 
 /// The standard deviations by which two memories must differ for the longer to be distrusted.
 const CHANGE: f32 = 3.5;
-/// The standard deviations by which routers' tastes must differ to be taken as real.
-const TASTE: f32 = 2.0;
+/// The standard deviations by which routers' counts must differ to be taken as real.
+const SIGNIFICANCE: f32 = 2.0;
 
 pub(super) struct Object {
     pub sid: Sid,
@@ -30,8 +30,8 @@ pub(super) struct Object {
     pub rate: f32,
     /// The periods for which that rate has held.
     pub steady: f32,
-    /// The rate when the demand was last [settled](Demand::settle).
-    settled: f32,
+    /// The rate when the demand was last read for [candidates](Demand::pick_candidates).
+    planned_rate: f32,
     running: f32,
     memories: [f32; MEMORIES],
     /// Requests by access router, while it is a candidate for a plan.
@@ -47,7 +47,7 @@ pub(super) struct Demand {
     access: Vec<(f32, f32)>,
     /// The sum and the number of the sizes that were reported.
     sizes: (u128, u64),
-    /// By how much the rates differ from the settled ones, as a share of all requests.
+    /// By how much the rates differ from those last planned for, as a share of all requests.
     pub moved: f32,
 }
 
@@ -110,7 +110,7 @@ impl Demand {
         let (mut moved, mut total) = (0.0, 0.0);
         for (_, object) in &mut self.objects {
             object.end_period(&self.spans, &margins);
-            moved += f64::from((object.rate - object.settled).abs());
+            moved += f64::from((object.rate - object.planned_rate).abs());
             total += f64::from(object.rate);
         }
         self.moved = (moved / total.max(f64::MIN_POSITIVE)) as f32;
@@ -119,7 +119,7 @@ impl Demand {
 
     /// Picks the `most` objects with the highest rate for their `weight`, and those that are
     /// `placed`. From now on [`Self::moved`] is measured from their present rates.
-    pub(super) fn settle(
+    pub(super) fn pick_candidates(
         &mut self,
         most: usize,
         weight: impl Fn(u64) -> u64,
@@ -134,7 +134,7 @@ impl Demand {
         }
         for (place, &(.., slot)) in order.iter().enumerate() {
             let object = &mut self.objects[slot];
-            object.settled = object.rate;
+            object.planned_rate = object.rate;
             if place < most {
                 let counts = || vec![0.0; self.access.len()].into();
                 forget_beyond(
@@ -173,7 +173,7 @@ impl Demand {
             origins: SmallVec::new(),
             rate: 0.0,
             steady: 1.0,
-            settled: 0.0,
+            planned_rate: 0.0,
             running: 0.0,
             memories: [0.0; MEMORIES],
             by_access: None,
@@ -235,7 +235,7 @@ fn spread(rate: f32, counts: &[f32], shares: &[f32]) -> Vec<f32> {
         (chi_squared, freedom) =
             (chi_squared + deviation * deviation / (sum * share), freedom + 1.0);
     }
-    let chance = freedom + TASTE * (2.0 * freedom).sqrt();
+    let chance = freedom + SIGNIFICANCE * (2.0 * freedom).sqrt();
     let own = if freedom > 0.0 && chi_squared > chance { 1.0 - chance / chi_squared } else { 0.0 };
     let blend = |(count, share): (&f32, &f32)| rate * (own * count / sum + (1.0 - own) * share);
     counts.iter().zip(shares).map(blend).collect()

@@ -18,7 +18,7 @@ const WORK_PER_PERIOD: usize = 1 << 29;
 /// It plans again when this share of the demand has moved, or else after a wait that doubles up to
 /// so many periods: only an object that is already a candidate shows where it is requested.
 const MOVED: f32 = 0.04;
-const LONGEST_WAIT: usize = 64;
+const MAX_WAIT: usize = 64;
 /// The share of the cost that a new plan must save, after paying for its new copies.
 const WORTHWHILE: f64 = 0.0005;
 
@@ -59,7 +59,7 @@ pub struct Planner {
     waited: usize,
     rest: usize,
     /// The most periods that it waits if nothing changes.
-    patience: usize,
+    backoff: usize,
 }
 
 impl Planner {
@@ -80,7 +80,7 @@ impl Planner {
             candidates: FIRST_CANDIDATES,
             waited: 0,
             rest: 1,
-            patience: 1,
+            backoff: 1,
         }
     }
 
@@ -169,7 +169,7 @@ impl Planner {
     /// Looks for a better plan if enough has changed, and says whether it looked.
     pub fn plan(&mut self) -> bool {
         let changed = self.offers_changed || self.demand.moved > MOVED;
-        if self.waited < self.rest || !(changed || self.waited >= self.patience) {
+        if self.waited < self.rest || !(changed || self.waited >= self.backoff) {
             return false;
         }
         self.pick_candidates();
@@ -180,7 +180,7 @@ impl Planner {
             problem.candidates.len() * self.distances.access.len() * self.distances.order.len();
         self.candidates = 2 * layout.holders.iter().filter(|it| !it.is_empty()).count() + 256;
         (self.waited, self.rest) = (0, work.div_ceil(WORK_PER_PERIOD).max(1));
-        (self.offers_changed, self.patience) = (false, LONGEST_WAIT.min(2 * self.patience));
+        (self.offers_changed, self.backoff) = (false, MAX_WAIT.min(2 * self.backoff));
         if let Some(plans) = plans {
             self.put_in_force(plans);
         }
@@ -217,7 +217,7 @@ impl Planner {
         let placed: Set<&Sid> = placed.map(|copy| &copy.sid).collect();
         let (unit, access) = (self.network().unit(), self.distances.access.len().max(1));
         let most = self.candidates.max(placed.len()).min(MAX_CELLS / access);
-        self.demand.settle(most, |size| unit.weight(size), |sid| placed.contains(sid));
+        self.demand.pick_candidates(most, |size| unit.weight(size), |sid| placed.contains(sid));
     }
 
     /// The problem as it stands, and by router the candidates that it holds now.

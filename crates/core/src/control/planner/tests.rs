@@ -2,7 +2,7 @@ use std::sync::Arc;
 
 use super::*;
 use crate::network::{Description, Host, Link, Network, Node, RouterId, Wire};
-use crate::store::Unit;
+use crate::unit::Unit;
 
 /// The origin is at r0, which leads to r1, which leads to the access routers r2 and r3.
 fn fork(capacities: [u64; 4]) -> Description {
@@ -65,8 +65,8 @@ fn the_favourite_goes_to_the_edge_and_the_next_behind_it() {
 #[test]
 fn each_access_router_gets_its_own_favourite() {
     let mut planner = planner(fork([0, 0, 1, 1]), Reach::Path);
-    let tastes = [(2, "/a", 900, 1), (3, "/a", 100, 1), (2, "/b", 50, 1), (3, "/b", 300, 1)];
-    demand(&mut planner, 5, &tastes);
+    let counts = [(2, "/a", 900, 1), (3, "/a", 100, 1), (2, "/b", 50, 1), (3, "/b", 300, 1)];
+    demand(&mut planner, 5, &counts);
     assert_eq!(held(&planner), ["", "", "/a", "/b"]);
 }
 

@@ -12,7 +12,7 @@ use serde::{Deserialize, Serialize};
 
 pub use self::node::{Limits, Popularity, Refused};
 use crate::Sid;
-use crate::store::Unit;
+use crate::unit::Unit;
 
 /// The most counts in one report.
 pub const MAX_REPORT: usize = 2048;

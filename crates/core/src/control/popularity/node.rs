@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::table::Table;
 use super::{Ranked, Ranking, Registration, Report, Terms};
-use crate::store::Unit;
+use crate::unit::Unit;
 
 /// What bounds a node's memory.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -10,7 +10,7 @@ use hashbrown::HashTable;
 
 use super::{Count, MAX_RANKING_BYTES, Ranked};
 use crate::Sid;
-use crate::store::Unit;
+use crate::unit::Unit;
 
 struct Entry {
     sid: Sid,

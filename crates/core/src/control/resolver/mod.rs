@@ -14,24 +14,14 @@ use std::time::Duration;
 pub use self::batch::{Batch, Refused};
 pub use self::namespace::{Limits, Namespace};
 use crate::Sid;
+pub use crate::digest::Digest;
+pub use crate::sid::Scope;
 
 /// The most publications or withdrawals in one request.
 pub const MAX_BATCH: usize = 1000;
 
 /// The most locations of one record.
 pub const MAX_LOCATIONS: usize = 64;
-
-/// What a published name stands for.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub enum Scope {
-    /// That SID alone. It wins over a prefix of the same name.
-    Exact,
-    /// Every SID that has it among its [`Sid::prefixes`].
-    Prefix,
-}
-
-/// The SHA-256 of an object's bytes.
-pub type Digest = [u8; 32];
 
 /// A published name and where its content is.
 #[derive(Clone, Debug, PartialEq, Eq)]

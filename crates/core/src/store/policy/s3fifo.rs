@@ -8,7 +8,7 @@ use crate::Map;
 use crate::store::list::{Links, List, put};
 
 const HITS_TO_PROMOTE: u8 = 2;
-const MOST_CREDIT: u8 = 3;
+const MAX_CREDIT: u8 = 3;
 const SMALL: usize = 0;
 const MAIN: usize = 1;
 
@@ -64,7 +64,7 @@ impl Order for S3Fifo {
 
     fn hit(&mut self, slot: u32) {
         let credit = &mut self.copies[slot as usize].credit;
-        *credit = MOST_CREDIT.min(*credit + 1);
+        *credit = MAX_CREDIT.min(*credit + 1);
     }
 
     fn remove(&mut self, slot: u32) {

@@ -7,8 +7,8 @@ use crate::network::{Port, RouterId};
 use crate::packet::Key;
 use crate::recent::Recent;
 
-const MOST_OBJECTS: usize = 1 << 16;
-const MOST_FOR_ONE_OBJECT: usize = 8;
+const MAX_OBJECTS: usize = 1 << 16;
+const MAX_FOR_ONE_OBJECT: usize = 8;
 const FIRST_SWEEP: usize = 64;
 
 #[derive(Clone, Copy, Debug)]
@@ -27,7 +27,7 @@ pub(super) struct Notes {
 
 impl Notes {
     pub(super) fn new() -> Self {
-        Self { by_key: Recent::new(MOST_OBJECTS), sweep_above: FIRST_SWEEP }
+        Self { by_key: Recent::new(MAX_OBJECTS), sweep_above: FIRST_SWEEP }
     }
 
     pub(super) fn add(&mut self, key: &Key, note: Note, now: Time) {
@@ -41,7 +41,7 @@ impl Notes {
         // A note is worth keeping only if no other is both as near and as lasting.
         let covers = |a: &Note, b: &Note| a.hops <= b.hops && a.expires >= b.expires;
         notes.retain(|old| old.expires > now && !covers(&note, old));
-        if notes.len() < MOST_FOR_ONE_OBJECT && !notes.iter().any(|old| covers(old, &note)) {
+        if notes.len() < MAX_FOR_ONE_OBJECT && !notes.iter().any(|old| covers(old, &note)) {
             notes.push(note);
         }
     }

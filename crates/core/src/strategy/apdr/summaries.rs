@@ -22,20 +22,20 @@ pub(super) struct Question {
 pub(super) struct Summaries {
     /// The last that the service used.
     parameters: Parameters,
-    patience: Duration,
+    timeout: Duration,
     /// By ticket, and so by deadline. The router's limit on held data bounds it.
     open: BTreeMap<u64, (Time, Question)>,
     last_ticket: u64,
 }
 
 impl Summaries {
-    pub(super) fn new(parameters: Parameters, patience: Duration) -> Self {
-        Self { parameters, patience, open: BTreeMap::new(), last_ticket: 0 }
+    pub(super) fn new(parameters: Parameters, timeout: Duration) -> Self {
+        Self { parameters, timeout, open: BTreeMap::new(), last_ticket: 0 }
     }
 
     pub(super) fn ask(&mut self, cx: &mut Context, question: Question) -> u64 {
         self.last_ticket += 1;
-        let (ticket, deadline) = (self.last_ticket, cx.now() + cx.real_time(self.patience));
+        let (ticket, deadline) = (self.last_ticket, cx.now() + cx.real_time(self.timeout));
         cx.ask(Query::Summarize { ticket, path: question.path.clone() });
         cx.wake_at(deadline);
         self.open.insert(ticket, (deadline, question));

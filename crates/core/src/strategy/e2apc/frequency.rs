@@ -7,7 +7,7 @@ use crate::packet::Key;
 use crate::{Map, Time};
 
 /// The most requests remembered. At a busier router the window shrinks to the time that they span.
-const MOST_REQUESTS: usize = 1 << 16;
+const MAX_REQUESTS: usize = 1 << 16;
 
 pub(super) struct Frequencies {
     window: Duration,
@@ -24,14 +24,14 @@ impl Frequencies {
 
     pub(super) fn record(&mut self, now: Time, key: &Key) {
         self.since = self.since.min(now);
-        self.forget(now, MOST_REQUESTS - 1);
+        self.forget(now, MAX_REQUESTS - 1);
         self.requests.push_back((now, key.clone()));
         *self.counts.entry(key.clone()).or_default() += 1;
     }
 
     /// Requests a second, over the window or else since the first request of all.
     pub(super) fn of(&mut self, now: Time, key: &Key) -> f64 {
-        self.forget(now, MOST_REQUESTS);
+        self.forget(now, MAX_REQUESTS);
         let span = (now - self.since).min(self.window).as_secs_f64();
         self.counts.get(key).map_or(0.0, |&count| f64::from(count) / span)
     }
@@ -79,8 +79,8 @@ mod tests {
             let name = if millis % 2 == 0 { "hot".into() } else { millis.to_string() };
             frequencies.record(at(millis), &key(&name));
         }
-        assert_eq!(frequencies.requests.len(), MOST_REQUESTS);
-        assert_eq!(frequencies.counts.len(), MOST_REQUESTS / 2 + 1);
+        assert_eq!(frequencies.requests.len(), MAX_REQUESTS);
+        assert_eq!(frequencies.counts.len(), MAX_REQUESTS / 2 + 1);
         assert!((frequencies.of(at(100_000), &key("hot")) - 500.0).abs() < 1e-6);
     }
 }

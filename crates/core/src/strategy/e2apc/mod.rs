@@ -22,7 +22,7 @@ const HIGHEST: Field<f64> = Field::new(1);
 const LAST_COPY: Field<u32> = Field::new(2);
 
 /// The most objects whose popularity a router remembers.
-const MOST_COUNTED: usize = 1 << 16;
+const MAX_COUNTED: usize = 1 << 16;
 
 #[derive(Clone, Copy, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -51,7 +51,7 @@ impl Settings for E2apcSettings {
             settings: *self,
             centrality: 0.0,
             frequencies: Frequencies::new(self.window),
-            scores: Recent::new(MOST_COUNTED),
+            scores: Recent::new(MAX_COUNTED),
             favourite: None,
         }
     }

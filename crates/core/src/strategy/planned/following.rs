@@ -11,7 +11,7 @@ use crate::strategy::Admission;
 use crate::{Map, Sid};
 
 /// A detour is given up after this many misses in a row. The first one only fills the copy.
-const MOST_MISSES: u8 = 3;
+const MAX_MISSES: u8 = 3;
 
 #[derive(Default)]
 pub(super) struct Following {
@@ -132,7 +132,7 @@ impl Following {
         let Some((holder, misses)) = self.detours.get_mut(&data.key.sid) else { return };
         let found = cx.route(*holder).is_some_and(|route| data.hops <= route.hops);
         *misses = if found { 0 } else { *misses + 1 };
-        if *misses == MOST_MISSES {
+        if *misses == MAX_MISSES {
             self.detours.remove(&data.key.sid);
         }
     }

@@ -29,8 +29,8 @@ const FORMAT_KEY: &[u8] = b"format";
 const BEAT: &[u8] = b"beat";
 
 /// For a connection, and for a call that does little work.
-const PATIENCE: Duration = Duration::from_secs(2);
-const PAGE_PATIENCE: Duration = Duration::from_secs(60);
+const TIMEOUT: Duration = Duration::from_secs(2);
+const PAGE_TIMEOUT: Duration = Duration::from_secs(60);
 const PAGE_ROWS: i64 = 50_000;
 
 /// etcd allows 128 operations along each path of nested transactions, conditions included.
@@ -61,10 +61,10 @@ impl From<Status> for Fault {
 }
 
 async fn within<T>(
-    patience: Duration,
+    limit: Duration,
     call: impl Future<Output = Result<Response<T>, Status>>,
 ) -> Result<T, Fault> {
-    Ok(timeout(patience, call).await.map_err(|_| Fault::silent())??.into_inner())
+    Ok(timeout(limit, call).await.map_err(|_| Fault::silent())??.into_inner())
 }
 
 /// A member that is cut off from its leader then fails the call, where it would have hung.
@@ -109,14 +109,14 @@ impl Keys {
     async fn identify(&mut self) -> Result<(u64, i64), Fault> {
         let marker = loop {
             let request = RangeRequest { key: self.key(FORMAT_KEY), ..Default::default() };
-            let mut found = within(PATIENCE, self.client.range(with_leader(request))).await?;
+            let mut found = within(TIMEOUT, self.client.range(with_leader(request))).await?;
             if let Some(row) = found.kvs.pop() {
                 break (row.value, found.header.unwrap_or_default().revision);
             }
             let marker = format!("{FORMAT} {}", random().max(1)).into_bytes();
             let compare = vec![self.written(FORMAT_KEY, Relation::Equal, 0)];
             let create = TxnRequest { compare, success: vec![self.op(FORMAT_KEY, Some(marker))] };
-            within(PATIENCE, self.client.txn(with_leader(create))).await?;
+            within(TIMEOUT, self.client.txn(with_leader(create))).await?;
         };
         let text = String::from_utf8_lossy(&marker.0);
         match text.split_once(' ').map(|(format, id)| (format.parse(), id.parse())) {
@@ -134,7 +134,7 @@ impl Keys {
         let (mut namespace, mut head, mut key) = (state.blank(), 0, self.prefix.clone());
         loop {
             let request = RangeRequest { key, range_end: self.end(), limit: PAGE_ROWS, revision };
-            let page = within(PAGE_PATIENCE, self.client.range(with_leader(request))).await?;
+            let page = within(PAGE_TIMEOUT, self.client.range(with_leader(request))).await?;
             for row in &page.kvs {
                 let written = row.mod_revision as u64;
                 match row.key.strip_prefix(&*self.prefix).unwrap_or_default() {
@@ -171,7 +171,7 @@ impl Link {
         state: Arc<State>,
         seen: Option<i64>,
     ) -> Result<Self, Fault> {
-        let connected = timeout(PATIENCE, etcd.member(member).connect()).await;
+        let connected = timeout(TIMEOUT, etcd.member(member).connect()).await;
         let channel = connected.map_err(|_| Fault::silent())?;
         let channel = channel.map_err(|error| Status::from_error(error.into()))?;
         // etcd sends a page of rows, or up to 1,000 missed revisions, as one message.
@@ -189,7 +189,7 @@ impl Link {
         let requests = stream::iter([wire::WatchRequest { create_request: Some(create) }]);
         let mut watch = WatchClient::new(channel).max_decoding_message_size(usize::MAX);
         let watching = watch.watch(with_leader(requests.chain(stream::pending())));
-        Ok(Self { member, seen, keys, events: within(PATIENCE, watching).await?, state })
+        Ok(Self { member, seen, keys, events: within(TIMEOUT, watching).await?, state })
     }
 
     /// Applies the watch's next message, which holds whole revisions. It is safe to cancel.

@@ -24,10 +24,10 @@ use super::{Commit, Store};
 use crate::state::State;
 
 /// How long a write waits for a connection, and then for its outcome. An election takes about 1 s.
-const WRITE_PATIENCE: Duration = Duration::from_secs(4);
+const WRITE_TIMEOUT: Duration = Duration::from_secs(4);
 
 /// How long a starting replica waits for etcd, which may be starting too.
-const START_PATIENCE: Duration = Duration::from_secs(10);
+const START_TIMEOUT: Duration = Duration::from_secs(10);
 
 pub(crate) struct Replica {
     etcd: Arc<Etcd>,
@@ -49,7 +49,7 @@ impl Replica {
         let link = loop {
             match Link::open(&etcd, member, state.clone(), None).await {
                 Ok(link) => break link,
-                Err(Fault::Passing(_)) if start.elapsed() < START_PATIENCE => member += 1,
+                Err(Fault::Passing(_)) if start.elapsed() < START_TIMEOUT => member += 1,
                 Err(fault) => return Err(format!("{}: {fault}", etcd.url(member))),
             }
             sleep(backoff.after_failure(Duration::from_millis(500))).await;
@@ -97,9 +97,9 @@ impl Store for Replica {
     const SHARED: bool = true;
 
     async fn commit(&mut self, commit: Commit) -> Result<bool, String> {
-        let link = timeout(WRITE_PATIENCE, self.link()).await;
+        let link = timeout(WRITE_TIMEOUT, self.link()).await;
         let link = link.map_err(|_| "no etcd member with a leader can be reached")?;
-        let stored = timeout(WRITE_PATIENCE, link.commit(commit)).await;
+        let stored = timeout(WRITE_TIMEOUT, link.commit(commit)).await;
         stored.unwrap_or_else(|_| Err(Fault::silent())).map_err(|fault| {
             self.lose(&fault);
             format!("etcd failed, so the write may or may not have happened: {fault}")

@@ -18,14 +18,14 @@ use crate::weight::{LARGE_STORES, raise_file_limit};
 use crate::{Error, Options, Pace, Progress, Supervisor};
 
 /// Vehicles that are up. Dropping it ends every process and removes its files.
-pub struct Convoy<'a> {
+pub struct Vehicles<'a> {
     fleet: &'a Fleet,
     pace: Pace,
     pub(crate) supervisor: Supervisor,
     folder: Folder,
 }
 
-impl<'a> Convoy<'a> {
+impl<'a> Vehicles<'a> {
     /// Refuses vehicles that cannot run live at all.
     pub fn check(fleet: &Fleet) -> Result<(), Error> {
         if fleet.largest_message() > MAX_PAYLOAD as u64 {

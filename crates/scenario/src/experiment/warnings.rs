@@ -7,7 +7,7 @@ use crate::error::counted;
 use crate::settings::Service;
 use crate::settings::units::{spell_bytes, spell_duration};
 
-pub(super) fn warnings(experiment: &Experiment) -> Vec<String> {
+pub(super) fn all(experiment: &Experiment) -> Vec<String> {
     [repeats, capacity, flash_crowd, ranking, versions, late_fault, idle_fault]
         .iter()
         .filter_map(|check| check(experiment))

@@ -21,7 +21,7 @@ use tonic::{Status, Streaming};
 
 use crate::{Error, Pace, Progress};
 
-const CONNECT_PATIENCE: Duration = Duration::from_secs(60);
+const CONNECT_TIMEOUT: Duration = Duration::from_secs(60);
 const UNREAD_COMMANDS: usize = 1024;
 /// On the scenario's clock: a good part of a transfer, at the speeds of vehicles' radios.
 const LATE: Duration = Duration::from_secs(1);
@@ -51,7 +51,7 @@ impl<'a> Driver<'a> {
         let (mut clients, mut commands, mut responses) = (Vec::new(), Vec::new(), Vec::new());
         for (id, address) in fleet.vehicles().zip(&addresses) {
             let lost = |status| lost(fleet, id, &status);
-            let channel = dialer.connect_within(address, Role::Vehicle, CONNECT_PATIENCE).await;
+            let channel = dialer.connect_within(address, Role::Vehicle, CONNECT_TIMEOUT).await;
             let client = VehicleServiceClient::new(channel.map_err(lost)?);
             let mut client = client.max_decoding_message_size(MAX_LINK_MESSAGE);
             let (sender, stream) = mpsc::channel(UNREAD_COMMANDS);

@@ -14,7 +14,7 @@ use tokio_stream::wrappers::UnboundedReceiverStream;
 use tonic::Status;
 
 /// A server that owes an answer for this long has failed.
-const PATIENCE: Duration = Duration::from_secs(30);
+const TIMEOUT: Duration = Duration::from_secs(30);
 
 /// The numbers of the calls to send now, counting from 0. [`Pace::in_flight`] bounds the queue.
 pub type Turns = UnboundedReceiverStream<Range<u64>>;
@@ -83,7 +83,7 @@ pub async fn drive<A: Stream<Item = Result<Answer, Status>>>(
         if !is_over && next < due.min(room) {
             let _ = turns.send(calls.send(now, due.min(room)));
         }
-        let deadline = calls.sent.front().copied().flatten().map(|sent| sent + PATIENCE);
+        let deadline = calls.sent.front().copied().flatten().map(|sent| sent + TIMEOUT);
         let next_turn = calls_per_s.filter(|_| !is_over && due < room).map(|rate| {
             start + Duration::from_secs_f64((due as f64 / rate).min(pace.duration.as_secs_f64()))
         });
@@ -97,7 +97,7 @@ pub async fn drive<A: Stream<Item = Result<Answer, Status>>>(
             }
             Ok(None) => return Err(Status::unavailable("the server ended the stream")),
             Err(_) if deadline == Some(wake) => {
-                return Err(Status::deadline_exceeded(format!("no answer within {PATIENCE:?}")));
+                return Err(Status::deadline_exceeded(format!("no answer within {TIMEOUT:?}")));
             }
             Err(_) => {}
         }
@@ -114,7 +114,7 @@ struct Calls {
 
 impl Calls {
     fn new() -> Self {
-        let longest = 2 * PATIENCE.as_nanos() as u64;
+        let longest = 2 * TIMEOUT.as_nanos() as u64;
         let served_nanos = Histogram::new_with_max(longest, 3).expect("the bounds are in order");
         Self { oldest: 0, sent: VecDeque::new(), served_nanos, refused: 0 }
     }
