@@ -30,4 +30,3 @@ impl Input {
         Ok(Self { name, original, bytes: metadata.len(), modified: metadata.modified().ok() })
     }
 }
-

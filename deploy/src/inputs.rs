@@ -6,8 +6,8 @@ use std::path::Path;
 use cacheplane_scenario::{Scenario, World};
 use toml::{Table, Value};
 
-use crate::input::{FOLDER, Input};
 use crate::content::{self, AUTHORITIES, Site};
+use crate::input::{FOLDER, Input};
 use crate::{Error, Files, at, invalid};
 
 pub(crate) const SCENARIO: &str = "scenario.toml";
@@ -120,8 +120,7 @@ fn paths(scenario: &mut Table) -> Vec<&mut String> {
 fn free_name(original: &Path, taken: &mut BTreeSet<String>) -> String {
     let name = original.file_name().unwrap_or_default().to_string_lossy();
     let plain = |it: char| if it.is_ascii_alphanumeric() || ".-".contains(it) { it } else { '_' };
-    let mut name: String =
-        name.trim_start_matches('.').chars().take(MAX_NAME).map(plain).collect();
+    let mut name: String = name.trim_start_matches('.').chars().take(MAX_NAME).map(plain).collect();
     while name.is_empty() || !taken.insert(name.clone()) {
         name.insert(0, '_');
     }

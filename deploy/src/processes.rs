@@ -130,7 +130,7 @@ impl Processes {
         let control = |role, identity| Process::new(Stage::Control, role, identity);
         let replicable =
             |role, identity| vec![Process { replicable: true, ..control(role, identity) }];
-        let regions = cacheplane_testbed::blueprint(experiment).region_names().len();
+        let regions = cacheplane_scenario::Blueprint::of(experiment).region_names().len();
         let node = |number| control("popularity", Role::Popularity).numbered(number);
         for (outside, ours) in [
             (&outside.resolver, replicable("resolver", Role::Resolver)),

@@ -4,8 +4,8 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use anyhow::{Result, anyhow, bail};
-use cacheplane_core::packet::Key;
 use cacheplane_bench::{self as bench, Measured, Mode, Pace, Published};
+use cacheplane_core::packet::Key;
 use cacheplane_proto::check;
 use cacheplane_runtime::security::Role;
 use cacheplane_runtime::{Address, CancellationToken, stop_signal};

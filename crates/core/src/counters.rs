@@ -1,3 +1,12 @@
+/// The most counters that a strategy may declare.
+pub const MAX_STRATEGY_COUNTERS: usize = 64;
+
+/// Whether a strategy may give a counter this name.
+pub fn is_counter_name(name: &str) -> bool {
+    let is_plain = |byte| matches!(byte, b'a'..=b'z' | b'0'..=b'9' | b'_');
+    (1..=64).contains(&name.len()) && name.bytes().all(is_plain)
+}
+
 /// Declares `Counter`, from each variant with its name and help, and `Counters`, a table of them.
 macro_rules! counters {
     ($($variant:ident $name:literal $help:literal,)*) => {

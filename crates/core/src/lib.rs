@@ -17,10 +17,12 @@ mod digest;
 mod energy;
 mod random;
 mod recent;
+mod settings;
 mod sid;
 mod time;
 mod unit;
 
+pub use counters::{MAX_STRATEGY_COUNTERS, is_counter_name};
 pub use energy::Energy;
 pub use random::{Random, seeded};
 pub use sid::{InvalidSid, Sid};

@@ -7,6 +7,7 @@ pub mod inspect;
 pub mod plan_file;
 pub mod settings;
 
+mod blueprint;
 mod contacts;
 mod error;
 mod experiment;
@@ -19,6 +20,7 @@ mod trace;
 mod workload;
 mod world;
 
+pub use blueprint::{Blueprint, InvalidBlueprint};
 pub use error::Error;
 pub use experiment::Experiment;
 pub use fleet::{Fleet, Happening, Happenings};

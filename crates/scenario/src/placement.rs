@@ -45,7 +45,8 @@ pub(crate) fn regions(
         pattern => {
             let mut placer = Placer { scenario, layout, warnings: Vec::new() };
             let key = |name| ["strategy", &scenario.strategy.name, name];
-            let written = if scenario.source.sets(&key("sensors")) { "sensors" } else { "popularity_nodes" };
+            let written =
+                if scenario.source.sets(&key("sensors")) { "sensors" } else { "popularity_nodes" };
             let key = key(written);
             nearest(network, &placer.select(pattern, &key, &["access", "one"])?)
         }

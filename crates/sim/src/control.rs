@@ -88,8 +88,7 @@ impl Simulation<'_> {
                 self.tell(router, Notice::Resolved(resolution));
             }
             (Query::Resolve(sid), _) => {
-                let wait =
-                    if health == Health::Paused { RESOLVER_TIMEOUT } else { Duration::ZERO };
+                let wait = if health == Health::Paused { RESOLVER_TIMEOUT } else { Duration::ZERO };
                 self.queue
                     .push(self.now + wait, Event::Notice(router, Notice::Unresolved(sid).into()));
             }

@@ -94,7 +94,8 @@ impl Simulation<'_> {
     }
 
     fn set_health(&mut self, process: Process, health: Health) {
-        let (_, backlog) = self.faults.unhealthy.remove(&process).unwrap_or((Health::Up, Vec::new()));
+        let (_, backlog) =
+            self.faults.unhealthy.remove(&process).unwrap_or((Health::Up, Vec::new()));
         if health != Health::Up {
             self.faults.unhealthy.insert(process, (health, Vec::new()));
         }

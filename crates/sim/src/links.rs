@@ -75,14 +75,7 @@ impl Links {
         directions
             .extend(hosts.map(|(at, port)| direction(End::Router(at, port), description.access)));
         let random = seeded(seed, "packet loss");
-        Self {
-            directions,
-            first_of_router,
-            first_of_origins,
-            first_of_consumers,
-            max_wait,
-            random,
-        }
+        Self { directions, first_of_router, first_of_origins, first_of_consumers, max_wait, random }
     }
 
     #[inline(always)]

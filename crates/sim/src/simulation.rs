@@ -3,7 +3,7 @@
 use cacheplane_core::control::planner::Placement;
 use cacheplane_core::network::{Network, OriginId, RouterId};
 use cacheplane_core::packet::{Data, Failure, Packet, Payload, Version};
-use cacheplane_core::router::{Action, Config, Router};
+use cacheplane_core::router::{Action, Router};
 use cacheplane_core::{Set, Time};
 use cacheplane_report::{Mode, Results, Run};
 use cacheplane_scenario::{Arrival, Arrivals, Error, Experiment};
@@ -29,7 +29,7 @@ pub(crate) struct Simulation<'a> {
     pub(crate) consumers: Consumers,
     pub(crate) control: Control,
     pub(crate) faults: Faults,
-    regions: Vec<Option<String>>,
+
     arrivals: std::iter::Fuse<Arrivals>,
     next_arrival: Option<Arrival>,
     explanations: Vec<Explanation>,
@@ -51,7 +51,7 @@ impl<'a> Simulation<'a> {
             consumers: Consumers::new(experiment),
             control: Control::new(experiment),
             faults: Faults::default(),
-            regions: experiment.regions(),
+
             arrivals: experiment.arrivals().fuse(),
             next_arrival: None,
             explanations: Vec::new(),
@@ -67,15 +67,8 @@ impl<'a> Simulation<'a> {
     }
 
     pub(crate) fn start_router(&self, id: RouterId) -> Router {
-        let experiment = self.experiment;
-        let mut config =
-            Config::new(experiment.network().clone(), id, experiment.strategy().clone());
-        config.policy = experiment.policy();
-        config.seed = experiment.seed();
-        config.region.clone_from(&self.regions[id.index()]);
+        let mut config = self.experiment.config(id);
         config.incarnation = self.faults.restarts;
-        config.timeout = experiment.scenario().router.timeout;
-        config.max_pending = experiment.scenario().router.max_pending;
         config.explain.clone_from(&self.options.explain);
         Router::new(config, self.now)
     }
@@ -202,7 +195,8 @@ impl Running for Simulation<'_> {
         let experiment = self.experiment;
         let mut run = Run::of(Mode::Sim, experiment);
         for (id, router) in self.network.routers().zip(&self.routers) {
-            let mut counters = self.faults.counters_before_crash.get(&id).cloned().unwrap_or_default();
+            let mut counters =
+                self.faults.counters_before_crash.get(&id).cloned().unwrap_or_default();
             counters += router.counters();
             run.routers.push((self.network.router(id).name.clone(), counters));
         }

@@ -12,15 +12,13 @@ use cacheplane_runtime::link::Directory;
 use cacheplane_runtime::security::Role;
 use cacheplane_runtime::{Address, CancellationToken, Endpoint, Listen, Server};
 use cacheplane_scenario::settings::Gateways;
-use cacheplane_scenario::{Experiment, Process};
+use cacheplane_scenario::{Blueprint, Experiment, Process};
 use humantime::format_duration;
 use tokio::task::JoinSet;
 
 use crate::faults::{self, Faults};
 use crate::folder::Folder;
-use crate::{
-    Error, Load, Options, Pace, Progress, Supervisor, blueprint, cannot, gateways, weight,
-};
+use crate::{Error, Load, Options, Pace, Progress, Supervisor, cannot, gateways, weight};
 
 /// Up to this many routers, or origins, each has its own process.
 pub(crate) const MAX_OWN_PROCESSES: usize = 64;
@@ -157,7 +155,7 @@ impl<'a> Testbed<'a> {
         if let Some(terms) = needs.popularity.filter(|_| control.popularity.is_empty()) {
             let period = format_duration(terms.period.div_f64(self.pace.speed)).to_string();
             let flags = vec![flag("period", period), flag("gamma", terms.gamma.to_string())];
-            let regions = blueprint(self.experiment).region_names().len();
+            let regions = Blueprint::of(self.experiment).region_names().len();
             for number in 0..popularity_nodes(regions) {
                 let name = format!("popularity-{number}");
                 let address = self.start_service("popularity", &name, flags.clone()).await?;
@@ -194,7 +192,7 @@ impl<'a> Testbed<'a> {
     }
 
     fn network_flag(&self) -> Result<OsString, Error> {
-        let json = serde_json::to_string(&blueprint(self.experiment)).map_err(Into::into);
+        let json = serde_json::to_string(&Blueprint::of(self.experiment)).map_err(Into::into);
         let file =
             self.folder.write("network.json", &json.map_err(cannot("describe the network"))?)?;
         Ok(flag("network", file))

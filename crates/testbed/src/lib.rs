@@ -3,7 +3,6 @@
 //! [`run`] does all of that. A [`Live`] is the network by itself, and a [`Load`] is the requests
 //! by themselves, for routers that something else has started.
 
-mod vehicles;
 mod faults;
 mod folder;
 mod gateways;
@@ -11,21 +10,20 @@ mod launch;
 mod live;
 mod load;
 mod supervisor;
+mod vehicles;
 mod weight;
 
 use std::io;
 
-use cacheplane_core::network::RouterId;
-use cacheplane_core::router::Config;
 use cacheplane_report::Results;
-use cacheplane_router::Blueprint;
-use cacheplane_scenario::{Experiment, World};
 
-pub use self::vehicles::Vehicles;
+use cacheplane_scenario::World;
+
 pub use self::launch::{Testbed, popularity_nodes};
 pub use self::live::{Live, check, too_heavy};
 pub use self::load::{Load, Progress};
 pub use self::supervisor::Supervisor;
+pub use self::vehicles::Vehicles;
 pub use self::weight::raise_file_limit;
 
 /// How a scenario's time is played out.
@@ -78,21 +76,6 @@ pub async fn run(
     progress: impl FnMut(&Progress),
 ) -> Result<Results, Error> {
     Live::start(world, options).await?.run(progress).await
-}
-
-/// What the routers of `experiment` are started from.
-pub fn blueprint(experiment: &Experiment) -> Blueprint {
-    let (network, limits) = (experiment.network(), &experiment.scenario().router);
-    let mut config = Config::new(network.clone(), RouterId(0), experiment.strategy().clone());
-    config.seed = experiment.seed();
-    config.policy = experiment.policy();
-    config.timeout = limits.timeout;
-    config.max_pending = limits.max_pending;
-    let mut blueprint = Blueprint::new(&config, limits.queue);
-    let regions = network.description().routers.iter().zip(experiment.regions());
-    blueprint.regions =
-        regions.filter_map(|(it, region)| Some((it.name.clone(), region?))).collect();
-    blueprint
 }
 
 /// For `map_err`: `action` completes "cannot …".

@@ -6,7 +6,7 @@ use cacheplane_report::Results;
 use cacheplane_scenario::World;
 
 use crate::launch::scrape_targets;
-use crate::{Vehicles, Error, Options, Pace, Progress, Supervisor, Testbed, weight};
+use crate::{Error, Options, Pace, Progress, Supervisor, Testbed, Vehicles, weight};
 
 /// A [`World`] that is up. Dropping it ends every process and removes its files.
 pub enum Live<'a> {

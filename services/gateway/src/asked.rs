@@ -86,4 +86,3 @@ fn is_withheld(name: &HeaderName) -> bool {
             "host" | "expect" | "forwarded" | "x-real-ip" | "x-original-url" | "x-rewrite-url"
         )
 }
-

@@ -19,9 +19,9 @@ use hyper::body::Frame;
 use tokio::sync::OwnedSemaphorePermit;
 use tokio_util::task::AbortOnDropHandle;
 
+use crate::asked::Asked;
 use crate::asking::{ErrorResponse, envelope};
 use crate::exchange::Exchange;
-use crate::asked::Asked;
 use crate::{Access, Gateway};
 
 /// The most chunks of one response that are asked for at once.

@@ -16,9 +16,9 @@ use http_body_util::BodyExt;
 use hyper::body::Incoming;
 use tokio::sync::OwnedSemaphorePermit;
 
+use crate::asked::Asked;
 use crate::asking::{ErrorResponse, envelope};
 use crate::listening::IDLE;
-use crate::asked::Asked;
 use crate::{Access, Gateway};
 
 /// How long bytes of a request's body wait for others to travel with.
@@ -93,7 +93,8 @@ impl<A: Access> Drop for Exchange<A> {
 
 /// Up to a chunk of a request's body. What was read beyond that stays in `unsent`.
 async fn next_piece(body: &mut Incoming, unsent: &mut Bytes) -> Result<HttpPiece, ErrorResponse> {
-    const BROKEN: ErrorResponse = ErrorResponse::new(StatusCode::BAD_REQUEST, "the request's body broke off");
+    const BROKEN: ErrorResponse =
+        ErrorResponse::new(StatusCode::BAD_REQUEST, "the request's body broke off");
     let (mut data, mut last) = (Vec::new(), false);
     while data.len() < CHUNK && !last {
         if unsent.is_empty() {

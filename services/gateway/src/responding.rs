@@ -6,12 +6,12 @@ use std::time::{Duration, Instant, SystemTime, UNIX_EPOCH};
 use bytes::Bytes;
 use cacheplane_core::Sid;
 use cacheplane_core::network::RouterId;
+use cacheplane_proto::v1::HttpHead;
 use cacheplane_proto::v1::http_answer::Kind as Answer;
 use cacheplane_proto::v1::http_ask::Kind as Ask;
 use cacheplane_proto::v1::http_head::Body as Carried;
-use cacheplane_proto::v1::{HttpHead, HttpRequest};
 use cacheplane_web::{Directives, fields, has_credentials, keys, select, variant};
-use http::header::{self, HeaderMap, HeaderName, HeaderValue};
+use http::header::{self, HeaderMap, HeaderValue};
 use http::{Method, Request, Response, StatusCode};
 use hyper::body::{Body as _, Incoming};
 
@@ -72,7 +72,10 @@ impl<A: Access> Gateway<A> {
             },
         };
         if wishes.only_if_cached {
-            return Err(ErrorResponse::new(StatusCode::GATEWAY_TIMEOUT, "no router on the way has it"));
+            return Err(ErrorResponse::new(
+                StatusCode::GATEWAY_TIMEOUT,
+                "no router on the way has it",
+            ));
         }
         if let Some(response) = Box::pin(self.pass(&asked, body, reason, is_verbatim)).await? {
             return Ok(response);

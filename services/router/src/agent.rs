@@ -13,8 +13,8 @@ use cacheplane_runtime::client::ControlClient;
 use cacheplane_runtime::link::{Arrived, LATE};
 use tokio::sync::{mpsc, oneshot};
 
-use crate::identity::Identity;
 use crate::clock::{Alarm, Clock};
+use crate::identity::Identity;
 use crate::links::{Input, Links, Session};
 use crate::metrics::Series;
 use crate::peers::fingerprint;

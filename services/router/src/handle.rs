@@ -13,8 +13,8 @@ use cacheplane_runtime::link::{Carrier, Incoming, Outbox};
 use tokio::sync::{mpsc, oneshot};
 use tonic::Status;
 
-use crate::identity::Identity;
 use crate::agent::{Agent, Event};
+use crate::identity::Identity;
 use crate::links::Session;
 use crate::peers;
 

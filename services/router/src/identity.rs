@@ -16,4 +16,3 @@ impl Identity {
         &self.network.router(self.id).name
     }
 }
-

@@ -11,7 +11,6 @@ use tonic::Status;
 
 use crate::identity::Identity;
 
-
 /// It applies to what this router sends. The default is a sound link.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Impairment {

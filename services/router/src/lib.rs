@@ -4,7 +4,7 @@
 //! into the router's inbox, and an outbox that its stream empties.
 
 mod agent;
-mod blueprint;
+
 mod clock;
 mod handle;
 mod identity;
@@ -29,7 +29,7 @@ use tokio::sync::mpsc;
 use tokio::task::JoinSet;
 
 use self::agent::{Agent, INBOX};
-pub use self::blueprint::{Blueprint, InvalidBlueprint};
+
 pub use self::handle::{Handle, Stopped};
 pub use self::peers::fingerprint;
 

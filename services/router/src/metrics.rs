@@ -10,8 +10,8 @@ use cacheplane_core::store::Unit;
 use cacheplane_runtime::Metrics;
 use metrics::Gauge;
 
-use crate::identity::Identity;
 use crate::agent::Agent;
+use crate::identity::Identity;
 use crate::links::Link;
 use crate::peers::kind_of;
 

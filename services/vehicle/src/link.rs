@@ -48,8 +48,7 @@ impl Link {
         let first = tokio_stream::once(ContactFrame { frame: Some(wire::Frame::Opening(opening)) });
         let mut client =
             VehicleServiceClient::new(channel).max_decoding_message_size(MAX_LINK_MESSAGE);
-        let answer =
-            timeout(TIMEOUT, client.contact(first.chain(ReceiverStream::new(rest)))).await;
+        let answer = timeout(TIMEOUT, client.contact(first.chain(ReceiverStream::new(rest)))).await;
         let answer = answer.map_err(|_| Status::unavailable("the other vehicle did not answer"))?;
         Ok(Self { peer, began, outgoing: Some(outgoing), incoming: answer?.into_inner() })
     }

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use anyhow::{Context, Result};
-use cacheplane_router::Blueprint;
+use cacheplane_scenario::Blueprint;
 use cacheplane_scenario::settings::Control;
 
 use crate::Registry;
@@ -27,7 +27,7 @@ impl Described {
         let Some(path) = &self.network else {
             let experiment = scenario.load(registry)?;
             let control = experiment.scenario().control.clone();
-            return Ok((cacheplane_testbed::blueprint(&experiment), control));
+            return Ok((Blueprint::of(&experiment), control));
         };
         let read = || anyhow::Ok(Blueprint::from_json(&std::fs::read_to_string(path)?)?);
         let blueprint = read().with_context(|| path.display().to_string()).map_err(bad_input)?;

@@ -6,7 +6,7 @@ use cacheplane_runtime::client::Dialer;
 use cacheplane_runtime::security::Role;
 use cacheplane_runtime::{CancellationToken, Metrics, Server};
 use cacheplane_scenario::{Experiment, Fleet, World};
-use cacheplane_testbed::{Vehicles, Error, Load, Pace, Progress};
+use cacheplane_testbed::{Error, Load, Pace, Progress, Vehicles};
 
 use super::Listening;
 use super::member::Member;

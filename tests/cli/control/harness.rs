@@ -9,7 +9,7 @@ use tempfile::TempDir;
 use tonic::transport::Channel;
 use tonic::{Code, Status, Streaming};
 
-use crate::support::{Child, Outcome, TIMEOUT, Service, command};
+use crate::support::{Child, Outcome, Service, TIMEOUT, command};
 
 pub fn exact(name: &str, location: &str) -> v1::Publication {
     let scope = v1::Scope::Exact.into();

@@ -16,7 +16,7 @@ use tonic::Code;
 use tonic::transport::{Certificate, Channel, ClientTlsConfig};
 
 use super::harness::*;
-use crate::support::{TIMEOUT, Service, run};
+use crate::support::{Service, TIMEOUT, run};
 
 struct Pki(TempDir);
 

@@ -15,7 +15,7 @@ use tonic::Code;
 
 use super::network::{Network, key};
 use crate::control::harness::{Names, assert_refused, resolver_in, soon};
-use crate::support::{TIMEOUT, Service};
+use crate::support::{Service, TIMEOUT};
 
 #[tokio::test]
 async fn a_call_beyond_1024_on_one_connection_waits_and_other_connections_do_not() {

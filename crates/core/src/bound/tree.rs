@@ -45,7 +45,11 @@ impl<'a> Tree<'a> {
         let mut objects: Vec<Vec<Object>> = origins.iter().map(|_| Vec::new()).collect();
         for (number, &(origin, size)) in demand.objects.iter().enumerate() {
             let weight = network.unit().weight(size) as f64;
-            let peak = demand.distributions.iter().map(|distribution| distribution[number]).fold(0.0, f64::max);
+            let peak = demand
+                .distributions
+                .iter()
+                .map(|distribution| distribution[number])
+                .fold(0.0, f64::max);
             objects[origin.index()].push(Object { number, weight, density: peak / weight });
         }
         let served = origins.iter().zip(objects).filter(|(_, objects)| !objects.is_empty());
@@ -60,7 +64,9 @@ impl<'a> Tree<'a> {
     ) -> Self {
         objects.sort_by(|a, b| b.density.total_cmp(&a.density));
         let (mut nodes, mut positions, mut cells) = (Vec::new(), Map::default(), 0);
-        for (consumer, &distribution) in network.description().consumers.iter().zip(&demand.consumers) {
+        for (consumer, &distribution) in
+            network.description().consumers.iter().zip(&demand.consumers)
+        {
             let path: Vec<RouterId> = network.path(consumer.router, root).collect();
             let mut parent = None;
             for (depth, &router) in (1..).zip(path.iter().rev()) {
@@ -100,9 +106,12 @@ impl<'a> Tree<'a> {
     }
 
     fn sum_over_requests(&self, value: impl Fn(&Node) -> f64) -> f64 {
-        let share = |distribution: &Vec<f64>| self.objects.iter().map(|it| distribution[it.number]).sum();
+        let share =
+            |distribution: &Vec<f64>| self.objects.iter().map(|it| distribution[it.number]).sum();
         let shares: Vec<f64> = self.demand.distributions.iter().map(share).collect();
-        let requests = |node: &Node| node.distributions.iter().map(|&distribution| shares[distribution]).sum::<f64>();
+        let requests = |node: &Node| {
+            node.distributions.iter().map(|&distribution| shares[distribution]).sum::<f64>()
+        };
         self.nodes.iter().map(|node| requests(node) * value(node)).sum()
     }
 
@@ -135,7 +144,10 @@ impl<'a> Tree<'a> {
         let (mut uncached, mut least) = (0.0, 0.0);
         self.below.fill(0.0);
         for at in (0..self.nodes.len()).rev() {
-            let chances = self.nodes[at].distributions.iter().map(|&it| self.demand.distributions[it][number]);
+            let chances = self.nodes[at]
+                .distributions
+                .iter()
+                .map(|&it| self.demand.distributions[it][number]);
             self.nodes[at].requests = chances.sum();
             let node = &self.nodes[at];
             uncached += node.requests * node.depth as f64;

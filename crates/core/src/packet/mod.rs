@@ -189,8 +189,9 @@ impl Packet {
 }
 
 impl Key {
+    /// A hash of all three parts, which is the same in every process.
     #[inline]
-    pub(crate) fn table_hash(&self) -> u64 {
+    pub fn fixed_hash(&self) -> u64 {
         const ODD: u64 = 0x9e37_79b9_7f4a_7c15;
         let part = self.version.wrapping_mul(ODD) ^ u64::from(self.chunk);
         self.sid.fixed_hash() ^ part.wrapping_mul(ODD)

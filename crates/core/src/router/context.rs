@@ -10,7 +10,7 @@ use super::{Action, Config, Counter, Counters};
 use crate::control::Query;
 use crate::network::{Network, OriginId, Port, Route, RouterId};
 use crate::packet::{Data, Failure, Fields, Key, Packet};
-use crate::store::{Store, Stored};
+use crate::store::{Removal, Store, Stored};
 use crate::strategy::Admission;
 use crate::{Random, Sid, Time, seeded};
 
@@ -24,6 +24,8 @@ pub struct Context {
     pub(super) wake_at: Time,
     /// For requests that count, and for those of the warm-up.
     pub(super) counters: [Counters; 2],
+    /// The strategy's own, each with the same two values.
+    pub(super) strategy_counters: Vec<(&'static str, [u64; 2])>,
     /// Which of those the time that copies spend in the store goes to.
     pub(super) stores_for_warmup: bool,
     in_warmup: bool,
@@ -47,6 +49,12 @@ impl Context {
             released: Vec::new(),
             wake_at: Time::NEVER,
             counters: Default::default(),
+            strategy_counters: config
+                .strategy
+                .counters()
+                .iter()
+                .map(|&name| (name, [0; 2]))
+                .collect(),
             stores_for_warmup: false,
             in_warmup: false,
             explaining: false,
@@ -155,7 +163,7 @@ impl Context {
 
     /// Drops a copy that is no longer wanted. This is not an eviction.
     pub fn discard(&mut self, key: &Key) {
-        self.store.remove(key);
+        self.store.remove(key, Removal::Discarded);
     }
 
     /// Sends a message to the control plane.
@@ -174,10 +182,24 @@ impl Context {
         self.released.push((ticket, fields));
     }
 
-    /// Adds one to a counter.
+    /// Adds one to a counter that every router has.
     #[inline]
     pub fn count(&mut self, counter: Counter) {
         self.add(counter, 1);
+    }
+
+    /// Adds `amount` to one of the strategy's own counters.
+    ///
+    /// # Panics
+    ///
+    /// If [`Settings::counters`](crate::strategy::Settings::counters) does not have that name.
+    pub fn increment(&mut self, counter: &str, amount: u64) {
+        let found = self.strategy_counters.iter_mut().find(|(name, _)| *name == counter);
+        let Some((_, values)) = found else {
+            panic!("the strategy counts {counter:?}, which its `Settings::counters` does not name");
+        };
+        let value = &mut values[usize::from(self.in_warmup)];
+        *value = value.saturating_add(amount);
     }
 
     /// Adds a line to `sim --explain`, if the packet at hand is the one being explained.

@@ -1,11 +1,11 @@
 //! The way down: data in, admission, data out.
 
-use super::pending::{Entry, Stage, Waiter};
+use super::pending::{Entry, Stage};
 use super::{Counter, Router};
 use crate::Time;
 use crate::network::Port;
 use crate::packet::{Data, Failure, Fields, Key, Packet, Refusal, Request};
-use crate::strategy::{Admission, Passage, Reply, Source};
+use crate::strategy::{Admission, Passage, Reply, Source, Waiter};
 
 /// Data that waits for the strategy.
 pub(super) struct Held {
@@ -60,17 +60,11 @@ impl Router {
         let Some(entry) = self.pending.remove(&data.key, data.token) else { return };
         let Entry { ref lead, ref joined, upstream, since, reserved, purged, .. } = entry;
         self.cx.store.release(reserved);
-        let passage = Passage { from: upstream, to: lead.port, position: lead.hops, since, joined };
-        // A copy goes by its version's timestamp, and an answer by the moment that was asked for.
-        let asked = data.key.version;
-        data.key.version = data.payload.version().map_or(asked, |version| version.timestamp);
         if !(data.transient || purged) {
-            if lead.wants_present && data.payload.version().is_some() {
-                self.cx.store.remove_earlier(&data.key);
-            }
-            self.admit(&mut data, &passage);
+            let (from, to, position, moment) = (upstream, lead.port, lead.hops, data.key.version);
+            let passage = Passage { from, to, position, since, moment, joined };
+            self.admit(&mut data, &passage, lead.wants_present);
         }
-        data.key.version = asked;
         data.hops = data.hops.saturating_add(1);
         if lead.hops == 1 {
             self.cx.count_delivery(&data, lead.location);
@@ -83,11 +77,27 @@ impl Router {
         entry.joined.into_iter().for_each(|waiter| self.fork(waiter, &data));
     }
 
+    /// Strategies are promised that in `admit` the data has the key that its copy would have.
     #[inline]
-    fn admit(&mut self, data: &mut Data, passage: &Passage) {
+    fn admit(&mut self, data: &mut Data, passage: &Passage, replaces_earlier: bool) {
+        if let Some(version) = data.payload.version() {
+            data.key.version = version.timestamp;
+            if replaces_earlier {
+                self.cx.store.remove_earlier(&data.key);
+            }
+        }
+        self.report_removals();
+        self.store_if_admitted(data, passage);
+        data.key.version = passage.moment;
+    }
+
+    #[inline]
+    fn store_if_admitted(&mut self, data: &mut Data, passage: &Passage) {
+        let at_first = self.cx.store.evictions();
+        let admission = self.strategy.admit(&mut self.cx, data, passage);
+        self.report_removals();
         let cx = &mut self.cx;
-        let at_first = cx.store.evictions();
-        let (until, reason) = match self.strategy.admit(cx, data, passage) {
+        let (until, reason) = match admission {
             Admission::Skip(reason) => {
                 return cx.explain(|| format!("does not store it: {reason}"));
             }
@@ -152,12 +162,22 @@ impl Router {
         self.expect_timeout();
     }
 
+    /// Follows up what a step left: the copies that went, and the data that was released.
     #[inline]
-    pub(super) fn resume_released(&mut self) {
+    pub(super) fn finish_step(&mut self) {
+        self.report_removals();
         while !self.cx.released.is_empty() {
             for (ticket, fields) in std::mem::take(&mut self.cx.released) {
                 self.release(ticket, fields);
             }
+            self.report_removals();
+        }
+    }
+
+    #[inline(always)]
+    fn report_removals(&mut self) {
+        while let Some((copy, cause)) = self.cx.store.next_removal() {
+            self.strategy.removed(&mut self.cx, &copy, cause);
         }
     }
 

@@ -20,16 +20,16 @@ pub use context::Context;
 pub use counters::{Counter, Counters};
 use data::Held;
 use pending::Pending;
-pub(crate) use pending::Waiter;
+
 use purging::Purging;
 use resolving::Resolving;
 
 use crate::control::{Notice, Query};
-use crate::network::{Network, Port, RouterId};
+use crate::network::{Network, Node, Port, RouterId};
 use crate::packet::{Key, Packet};
-use crate::store::{Policy, Store};
+use crate::store::{ConfiguredPolicy, Policy, Store};
 use crate::strategy::{Configured, Strategy};
-use crate::{Map, Sid, Time};
+use crate::{Map, Sid, Time, seeded};
 
 /// What a router starts with.
 #[derive(Clone, Debug)]
@@ -42,7 +42,7 @@ pub struct Config {
     /// What decides where copies go.
     pub strategy: Configured,
     /// What decides which copies leave, unless the strategy has its own.
-    pub policy: Policy,
+    pub policy: ConfiguredPolicy,
     /// The scenario's seed.
     pub seed: u64,
     /// The popularity region of its consumers.
@@ -66,7 +66,7 @@ impl Config {
             network,
             id,
             strategy,
-            policy: Policy::default(),
+            policy: Policy::default().into(),
             seed: 0,
             region: None,
             incarnation: 0,
@@ -117,9 +117,12 @@ impl Router {
     /// Starts a router with an empty store.
     pub fn new(config: Config, now: Time) -> Self {
         let mut strategy = config.strategy.build();
-        let policy = strategy.policy().unwrap_or(config.policy);
-        let capacity = config.network.router(config.id).capacity;
-        let store = Store::new(config.network.unit(), capacity, policy);
+        let own_policy = strategy.policy().map(ConfiguredPolicy::from);
+        let policy = own_policy.as_ref().unwrap_or(&config.policy);
+        let Node { name, capacity } = config.network.router(config.id);
+        let random = seeded(config.seed, &format!("policy of {name}"));
+        let store =
+            Store::new(config.network.unit(), *capacity, policy, random).recording_removals();
         let Config { timeout, max_pending, incarnation, .. } = config;
         let mut cx = Context::new(config, store);
         cx.now = now;
@@ -153,7 +156,7 @@ impl Router {
             Packet::Purge(purge) => self.purge_in(port, &purge),
             Packet::Purged(answer) => self.purged_in(port, *answer),
         }
-        self.resume_released();
+        self.finish_step();
     }
 
     /// A control service said something.
@@ -167,14 +170,14 @@ impl Router {
             Notice::WatchRestarted(revision) => self.resolving.restart(revision),
             notice => self.strategy.notice(&mut self.cx, notice),
         }
-        self.resume_released();
+        self.finish_step();
     }
 
     /// The link to a router or an origin went down or came back.
     pub fn handle_link(&mut self, now: Time, port: Port, up: bool) {
         self.advance(now);
         self.link_changed(port, up);
-        self.resume_released();
+        self.finish_step();
     }
 
     /// The time of [`Router::next_timer`] has come. Calling it early does no harm.
@@ -186,10 +189,10 @@ impl Router {
             self.cx.clear_current_packet();
             self.strategy.timer(&mut self.cx);
         }
-        self.resume_released();
+        self.finish_step();
         if self.sweep_at <= now {
             self.sweep();
-            self.resume_released();
+            self.finish_step();
         }
     }
 
@@ -218,6 +221,11 @@ impl Router {
     /// The counts for the warm-up.
     pub fn warmup_counters(&self) -> &Counters {
         &self.cx.counters[1]
+    }
+
+    /// What the strategy has counted, by name: for requests that count, and for the warm-up.
+    pub fn strategy_counters(&self) -> impl Iterator<Item = (&'static str, [u64; 2])> {
+        self.cx.strategy_counters.iter().copied()
     }
 
     /// The number of requests that wait: for data, for the resolver or for the strategy.

@@ -8,6 +8,7 @@ use crate::Time;
 use crate::digest::Digest;
 use crate::network::{OriginId, Port};
 use crate::packet::{Key, Progress, Request};
+use crate::strategy::Waiter;
 
 /// One request upstream.
 pub(super) struct Entry {
@@ -34,12 +35,6 @@ pub(super) struct Lead {
     pub location: Option<OriginId>,
     pub warmup: bool,
     pub wants_present: bool,
-}
-
-/// A request that is kept whole while it waits.
-pub(crate) struct Waiter {
-    pub port: Port,
-    pub request: Box<Request>,
 }
 
 pub(super) enum Stage {
@@ -105,7 +100,7 @@ impl Pending {
 
     #[inline]
     pub(super) fn insert(&mut self, entry: Entry) {
-        self.entries.insert_unique(entry.key.table_hash(), entry, |entry| entry.key.table_hash());
+        self.entries.insert_unique(entry.key.fixed_hash(), entry, |entry| entry.key.fixed_hash());
     }
 
     /// Adds `waiter` to a request that went up after `oldest`, or gives it back if it may join none.
@@ -118,7 +113,7 @@ impl Pending {
                 && Some(entry.since) > oldest
                 && !entry.purged
         };
-        let Some(entry) = self.entries.find_mut(key.table_hash(), joinable) else {
+        let Some(entry) = self.entries.find_mut(key.fixed_hash(), joinable) else {
             return Some(waiter);
         };
         entry.add(waiter);
@@ -128,12 +123,12 @@ impl Pending {
 
     #[inline]
     pub(super) fn get_mut(&mut self, key: &Key, token: u64) -> Option<&mut Entry> {
-        self.entries.find_mut(key.table_hash(), |entry| entry.token == token && entry.key == *key)
+        self.entries.find_mut(key.fixed_hash(), |entry| entry.token == token && entry.key == *key)
     }
 
     #[inline]
     pub(super) fn remove(&mut self, key: &Key, token: u64) -> Option<Entry> {
-        let found = self.entries.find_entry(key.table_hash(), |entry| entry.token == token);
+        let found = self.entries.find_entry(key.fixed_hash(), |entry| entry.token == token);
         let (entry, _) = found.ok()?.remove();
         self.joined -= entry.joined.len();
         Some(entry)

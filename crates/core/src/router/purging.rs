@@ -8,6 +8,7 @@ use super::Router;
 use crate::network::{Peer, Port};
 use crate::packet::{Key, Packet, Purge, Purged};
 use crate::recent::Recent;
+use crate::store::Removal;
 use crate::{Map, Time};
 
 /// A further purge is still carried out and passed on, but answered at once.
@@ -44,7 +45,9 @@ impl Router {
         self.pending.mark_purged(&doomed);
         let keys = self.cx.store.copies().map(|copy| &copy.key).filter(|key| doomed(key));
         let keys: Vec<Key> = keys.cloned().collect();
-        keys.iter().filter(|key| self.cx.store.remove(key)).count()
+        let purged = keys.iter().filter(|key| self.cx.store.remove(key, Removal::Purged)).count();
+        self.finish_step();
+        purged
     }
 
     #[cold]

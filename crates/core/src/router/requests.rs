@@ -1,10 +1,11 @@
 //! The way up: request in, store hit, store miss, request out.
 
-use super::pending::{Entry, Lead, Stage, Waiter};
+use super::pending::{Entry, Lead, Stage};
 use super::{Context, Counter, Router};
 use crate::network::{Peer, Port};
 use crate::packet::{Data, Failure, Packet, Payload, Progress, Request};
-use crate::strategy::{Departure, Source, Strategy};
+use crate::store::Removal;
+use crate::strategy::{Departure, Source, Strategy, Waiter};
 
 impl Router {
     #[inline]
@@ -176,7 +177,7 @@ impl Context {
         if payload.matches(request.digest.as_deref()) {
             return Some(payload.clone());
         }
-        self.store.remove(&request.key);
+        self.store.remove(&request.key, Removal::Corrupt);
         self.count(Counter::Corrupt);
         None
     }

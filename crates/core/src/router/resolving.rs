@@ -1,7 +1,8 @@
 //! The access router's first step: from a SID to the nearest of its locations.
 
 use super::answers::{Answer, Answers};
-use super::pending::Waiter;
+use crate::strategy::Waiter;
+
 use super::{Context, Counter, Router};
 use crate::control::Query;
 use crate::control::resolver::Resolution;

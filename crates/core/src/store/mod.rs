@@ -1,23 +1,23 @@
 //! A router's content store.
 
-mod list;
+mod eviction;
 mod occupancy;
-mod policy;
+pub(crate) mod policy;
 #[cfg(test)]
 mod tests;
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, VecDeque};
 
+pub use eviction::{ConfiguredPolicy, EvictionPolicy, PolicyContext, PolicySettings, Slot};
 use hashbrown::HashTable;
 use occupancy::Occupancy;
 pub use policy::Policy;
-use policy::{Candidate, Order};
 
 use slab::Slab;
 
-use crate::Time;
-pub use crate::unit::Unit;
 use crate::packet::{Key, Payload};
+pub use crate::unit::Unit;
+use crate::{Random, Time, seeded};
 
 /// Copies of objects, never more than the capacity.
 ///
@@ -32,11 +32,14 @@ pub struct Store {
     evictions: u64,
     slots: Slab<Stored>,
     index: HashTable<u32>,
-    order: Box<dyn Order>,
+    policy: Box<dyn EvictionPolicy>,
+    policy_name: &'static str,
     commitments: BTreeSet<(Time, u32)>,
     /// The copies that have a version, by [`Key::version_order`].
     versions: BTreeSet<((u64, u32, u64), u32)>,
     occupancy: Occupancy,
+    /// The copies that have left, if anyone reads them. The reader empties it after each step.
+    removals: Option<VecDeque<(Stored, Removal)>>,
 }
 
 /// One copy.
@@ -53,8 +56,29 @@ pub struct Stored {
     pub committed_until: Option<Time>,
 }
 
+/// Why a copy left its store.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Removal {
+    /// The policy or the strategy gave it up to make room.
+    Evicted,
+    /// The strategy no longer wanted it.
+    Discarded,
+    /// A purge named it.
+    Purged,
+    /// A later version took its place.
+    Replaced,
+    /// It did not match the published digest.
+    Corrupt,
+}
+
 impl Store {
-    pub(crate) fn new(unit: Unit, capacity: u64, policy: Policy) -> Self {
+    pub(crate) fn new(
+        unit: Unit,
+        capacity: u64,
+        policy: &ConfiguredPolicy,
+        random: Random,
+    ) -> Self {
         Self {
             unit,
             capacity,
@@ -64,11 +88,28 @@ impl Store {
             evictions: 0,
             slots: Slab::new(),
             index: HashTable::new(),
-            order: policy.order(capacity),
+            policy: policy.build(PolicyContext { unit, capacity, random }),
+            policy_name: policy.name(),
             commitments: BTreeSet::new(),
             versions: BTreeSet::new(),
             occupancy: Occupancy::default(),
+            removals: None,
         }
+    }
+
+    /// With one of the built-in policies, none of which draws at random.
+    pub(crate) fn builtin(unit: Unit, capacity: u64, policy: Policy) -> Self {
+        Self::new(unit, capacity, &policy.into(), seeded(0, "policy"))
+    }
+
+    /// Keeps each copy that leaves for [`Store::next_removal`].
+    pub(crate) fn recording_removals(self) -> Self {
+        Self { removals: Some(VecDeque::new()), ..self }
+    }
+
+    #[inline]
+    pub(crate) fn next_removal(&mut self) -> Option<(Stored, Removal)> {
+        self.removals.as_mut()?.pop_front()
     }
 
     /// What the capacity counts.
@@ -114,7 +155,7 @@ impl Store {
         let copy = &mut self.slots[slot as usize];
         copy.hits += 1;
         if copy.committed_until.is_none() {
-            self.order.hit(slot);
+            self.policy.on_hit(Slot(slot), copy);
         }
         Some(&copy.payload)
     }
@@ -131,15 +172,14 @@ impl Store {
             return false;
         }
         while weight > self.capacity - self.used {
-            let victim = self.order.evict().expect("free space is empty or can be evicted");
-            self.vacate(victim);
-            self.evictions += 1;
+            let victim = self.take_victim();
+            self.vacate(victim, Removal::Evicted);
         }
-        let hash = key.table_hash();
+        let hash = key.fixed_hash();
         let copy =
             Stored { key: key.clone(), payload: payload.clone(), hits: 0, committed_until: None };
         let slot = self.slots.insert(copy) as u32;
-        self.index.insert_unique(hash, slot, |&slot| self.slots[slot as usize].key.table_hash());
+        self.index.insert_unique(hash, slot, |&slot| self.slots[slot as usize].key.fixed_hash());
         self.used += weight;
         self.occupancy.add(payload.size());
         if payload.version().is_some() {
@@ -147,7 +187,7 @@ impl Store {
         }
         match until {
             Some(until) => self.commit(slot, until),
-            None => self.order.insert(Candidate { slot, hash, weight, hits: 0 }),
+            None => self.policy.on_insert(Slot(slot), &self.slots[slot as usize]),
         }
         true
     }
@@ -155,25 +195,22 @@ impl Store {
     /// Evicts until an object of `size` bytes would fit. A copy that is `spared` goes back to the
     /// policy as if new; it must not be spared for ever.
     pub(crate) fn make_room(&mut self, size: u64, mut spared: impl FnMut(&Stored) -> bool) {
-        while self.unit.weight(size) > self.capacity - self.used
-            && let Some(slot) = self.order.evict()
-        {
+        while self.unit.weight(size) > self.capacity - self.used && self.used > self.committed {
+            let slot = self.take_victim();
             let copy = &self.slots[slot as usize];
             if spared(copy) {
-                let (hash, weight) = (copy.key.table_hash(), self.weight(slot));
-                self.order.insert(Candidate { slot, hash, weight, hits: 0 });
+                self.policy.on_insert(Slot(slot), copy);
             } else {
-                self.vacate(slot);
-                self.evictions += 1;
+                self.vacate(slot, Removal::Evicted);
             }
         }
     }
 
     /// Drops a copy, even a committed one.
-    pub(crate) fn remove(&mut self, key: &Key) -> bool {
+    pub(crate) fn remove(&mut self, key: &Key, cause: Removal) -> bool {
         let Some(slot) = self.find(key) else { return false };
         self.detach(slot);
-        self.vacate(slot);
+        self.vacate(slot, cause);
         true
     }
 
@@ -184,17 +221,15 @@ impl Store {
         for slot in earlier.map(|&(_, slot)| slot).collect::<Vec<_>>() {
             if self.slots[slot as usize].key.sid == key.sid {
                 self.detach(slot);
-                self.vacate(slot);
+                self.vacate(slot, Removal::Replaced);
             }
         }
     }
 
     /// Drops a copy that is not committed, and counts an eviction.
     pub(crate) fn evict(&mut self, key: &Key) -> bool {
-        let evicted =
-            self.get(key).is_some_and(|copy| copy.committed_until.is_none()) && self.remove(key);
-        self.evictions += u64::from(evicted);
-        evicted
+        self.get(key).is_some_and(|copy| copy.committed_until.is_none())
+            && self.remove(key, Removal::Evicted)
     }
 
     /// Sets `weight` aside if it is free, and returns what was set aside.
@@ -238,9 +273,20 @@ impl Store {
 
     fn hand_to_policy(&mut self, slot: u32) {
         self.detach(slot);
-        let Stored { key, hits, .. } = &self.slots[slot as usize];
-        let (hash, weight) = (key.table_hash(), self.weight(slot));
-        self.order.insert(Candidate { slot, hash, weight, hits: *hits });
+        self.policy.on_insert(Slot(slot), &self.slots[slot as usize]);
+    }
+
+    /// Asks the policy for a victim, and tells it that the copy is gone.
+    #[inline]
+    fn take_victim(&mut self) -> u32 {
+        let victim = self.policy.victim();
+        let named = victim.and_then(|slot| Some((slot, self.slots.get(slot.index())?)));
+        let Some((slot, copy)) = named.filter(|(_, copy)| copy.committed_until.is_none()) else {
+            let name = self.policy_name;
+            panic!("`victim` of the policy {name:?} gave {victim:?}, which is none of its copies");
+        };
+        self.policy.on_remove(slot, copy);
+        slot.0
     }
 
     /// The bytes held times the seconds for which they were, since the last call.
@@ -266,7 +312,7 @@ impl Store {
 
     #[inline]
     fn find_exactly(&self, key: &Key) -> Option<u32> {
-        self.index.find(key.table_hash(), |&slot| self.slots[slot as usize].key == *key).copied()
+        self.index.find(key.fixed_hash(), |&slot| self.slots[slot as usize].key == *key).copied()
     }
 
     fn weight(&self, slot: u32) -> u64 {
@@ -296,21 +342,24 @@ impl Store {
                 self.commitments.remove(&(until, slot));
                 self.committed -= self.weight(slot);
             }
-            None => self.order.remove(slot),
+            None => self.policy.on_remove(Slot(slot), &self.slots[slot as usize]),
         }
     }
 
     #[inline]
-    fn vacate(&mut self, slot: u32) {
-        let copy = &self.slots[slot as usize];
+    fn vacate(&mut self, slot: u32, cause: Removal) {
+        let copy = self.slots.remove(slot as usize);
+        self.evictions += u64::from(cause == Removal::Evicted);
         self.used -= self.unit.weight(copy.payload.size());
         self.occupancy.remove(copy.payload.size());
         if copy.payload.version().is_some() {
             self.versions.remove(&(copy.key.version_order(), slot));
         }
-        if let Ok(entry) = self.index.find_entry(copy.key.table_hash(), |&other| other == slot) {
+        if let Ok(entry) = self.index.find_entry(copy.key.fixed_hash(), |&other| other == slot) {
             entry.remove();
         }
-        self.slots.remove(slot as usize);
+        if let Some(removals) = &mut self.removals {
+            removals.push_back((copy, cause));
+        }
     }
 }

@@ -12,7 +12,7 @@ fn key(name: impl ToString) -> Key {
 
 /// What a store of `capacity` objects holds after one request for each letter.
 fn after(policy: Policy, capacity: u64, requests: &str) -> String {
-    let mut store = Store::new(Unit::Objects, capacity, policy);
+    let mut store = Store::builtin(Unit::Objects, capacity, policy);
     for letter in requests.chars() {
         if store.serve(&key(letter)).is_none() {
             assert!(store.insert(&key(letter), &Payload::simulated(1), None));
@@ -39,7 +39,7 @@ fn each_policy_gives_up_its_own_victim() {
 
 #[test]
 fn a_large_object_evicts_as_many_as_it_needs() {
-    let mut store = Store::new(Unit::Bytes, 100, Policy::Lru);
+    let mut store = Store::builtin(Unit::Bytes, 100, Policy::Lru);
     for name in 0..4 {
         assert!(store.insert(&key(name), &Payload::simulated(25), None));
     }
@@ -52,7 +52,7 @@ fn a_large_object_evicts_as_many_as_it_needs() {
 #[test]
 fn expired_copies_go_least_used_first_and_serve_until_then() {
     let second = |n| Time::ZERO + Duration::from_secs(n);
-    let mut store = Store::new(Unit::Objects, 3, Policy::Lfu);
+    let mut store = Store::builtin(Unit::Objects, 3, Policy::Lfu);
     for (name, until, hits) in [("busy", 1, 3), ("quiet", 2, 1), ("committed", 9, 0)] {
         store.insert(&key(name), &Payload::simulated(1), Some(second(until)));
         (0..hits).for_each(|_| assert!(store.serve(&key(name)).is_some()));
@@ -80,7 +80,7 @@ proptest! {
         capacity in 0..24_u64,
         steps in prop::collection::vec((0..8_u8, 0..30_u64, 0..20_u64), 0..200),
     ) {
-        let mut store = Store::new(unit, capacity, policy);
+        let mut store = Store::builtin(unit, capacity, policy);
         let (mut promised, mut reserved) = (crate::Map::default(), Vec::new());
         for (now, (step, name, amount)) in (0..).map(Time::from_nanos).zip(steps) {
             store.advance(now);
@@ -91,7 +91,7 @@ proptest! {
                 3 => reserved.push(store.reserve(amount / 4)),
                 4 => store.release(reserved.pop().unwrap_or(0)),
                 5 => _ = store.evict(&key(name)),
-                6 => _ = (store.remove(&key(name)), promised.remove(&name)),
+                6 => _ = (store.remove(&key(name), Removal::Discarded), promised.remove(&name)),
                 _ => _ = store.serve(&key(name)),
             }
             let weight = |copy: &Stored| unit.weight(copy.payload.size());

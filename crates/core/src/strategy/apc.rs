@@ -11,6 +11,7 @@ use crate::Map;
 use crate::packet::{Data, Key, Request};
 use crate::recent::Recent;
 use crate::router::Context;
+use crate::store::{Removal, Stored};
 
 /// The most objects without a copy whose counts a router remembers.
 const MAX_COUNTED: usize = 1 << 14;
@@ -66,6 +67,13 @@ impl Apc {
         Some(score)
     }
 
+    /// Goes on counting for an object that has lost its copy.
+    fn demote(&mut self, key: Key) {
+        if let Some(score) = self.unrank(&key) {
+            self.others.insert(key, score);
+        }
+    }
+
     /// The least popular copies that would make room, if `score` beats them all.
     fn victims(&self, cx: &Context, weight: u64, score: Score) -> Option<Vec<Key>> {
         let store = cx.store();
@@ -95,11 +103,6 @@ impl Strategy for Apc {
     }
 
     fn admit(&mut self, cx: &mut Context, data: &mut Data, _: &Passage) -> Admission {
-        // A purge takes copies without a word, so their ranks are cleared out now and then.
-        if self.copies.len() > 2 * cx.store().copies().len() {
-            self.copies.retain(|key, _| cx.store().get(key).is_some());
-            self.ranked.retain(|(.., key)| self.copies.contains_key(key));
-        }
         if cx.store().get(&data.key).is_some() {
             return Admission::Skip("it has a copy already");
         }
@@ -110,13 +113,15 @@ impl Strategy for Apc {
         };
         for key in victims {
             cx.evict(&key);
-            if let Some(score) = self.unrank(&key) {
-                self.others.insert(key, score);
-            }
+            self.demote(key);
         }
         self.others.remove(&data.key);
-        self.unrank(&data.key);
+
         self.rank(&data.key, score);
         Admission::Store("there is room, or it beats the least popular copy")
+    }
+
+    fn removed(&mut self, _: &mut Context, copy: &Stored, _: Removal) {
+        self.demote(copy.key.clone());
     }
 }

@@ -60,7 +60,7 @@ impl Settings for CaSettings {
     fn needs(&self) -> Needs {
         let terms = Terms { period: self.period, gamma: self.gamma };
         let sensors = Some(self.popularity_nodes.clone());
-Needs { popularity: Some(terms), sensors, ..Needs::default() }
+        Needs { popularity: Some(terms), sensors, ..Needs::default() }
     }
 }
 

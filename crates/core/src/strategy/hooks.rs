@@ -6,8 +6,8 @@ use crate::Time;
 use crate::control::Notice;
 use crate::network::{Port, RouterId};
 use crate::packet::{Data, Failure, Key, Request};
-use crate::router::{Context, Waiter};
-use crate::store::Policy;
+use crate::router::Context;
+use crate::store::{Policy, Removal, Stored};
 
 /// Decides where copies are kept. Each router has its own instance.
 ///
@@ -53,13 +53,16 @@ pub trait Strategy: Send + 'static {
     /// A request that this router sent upstream has ended without data.
     fn failed(&mut self, cx: &mut Context, key: &Key, failure: Failure) {}
 
+    /// A copy has left the store. If one of this strategy's hooks removed it, that has returned.
+    fn removed(&mut self, cx: &mut Context, copy: &Stored, cause: Removal) {}
+
     /// A control service said something.
     fn notice(&mut self, cx: &mut Context, notice: Notice) {}
 
     /// The time given to [`Context::wake_at`] has come.
     fn timer(&mut self, cx: &mut Context) {}
 
-    /// An eviction policy to use whatever the scenario says.
+    /// A built-in eviction policy to use whatever the scenario says.
     fn policy(&self) -> Option<Policy> {
         None
     }
@@ -102,7 +105,15 @@ pub struct Passage<'a> {
     pub position: u32,
     /// When that request arrived.
     pub since: Time,
+    /// The moment that it asked for, if the data has versions.
+    pub moment: u64,
     pub(crate) joined: &'a [Waiter],
+}
+
+/// A request that is kept whole while it waits.
+pub(crate) struct Waiter {
+    pub port: Port,
+    pub request: Box<Request>,
 }
 
 impl Passage<'_> {

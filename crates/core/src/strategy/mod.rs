@@ -7,7 +7,7 @@ mod ca;
 mod centrality;
 mod chosen;
 mod copy_down;
-mod cvr;
+
 mod e2apc;
 mod fptc;
 mod hash;
@@ -16,13 +16,19 @@ mod planned;
 mod probcache;
 mod registry;
 mod reporter;
+mod settings;
 mod simple;
 
+pub(crate) use hooks::Waiter;
 pub use hooks::{Admission, Departure, Detour, Passage, Reply, Source, Strategy};
-pub use registry::{Configured, InvalidSetting, Needs, Registry, Settings};
+pub use registry::Registry;
+pub use settings::{Configured, Needs, Settings};
+
+pub use crate::settings::InvalidSetting;
+use crate::store::policy;
 
 impl Registry {
-    /// The strategies that come with cacheplane.
+    /// The strategies and eviction policies that come with cacheplane.
     pub fn builtin() -> Self {
         Self::empty()
             .with::<simple::Nowhere>()
@@ -41,8 +47,13 @@ impl Registry {
             .with::<apdr::ApdrSettings>()
             .with::<e2apc::E2apcSettings>()
             .with::<fptc::FptcSettings>()
-            .with::<crate::vehicle::Cvr>()
+            .with_cvr()
             .with::<planned::PlannedSettings>()
+            .with_policy::<policy::LruSettings>()
+            .with_policy::<policy::FifoSettings>()
+            .with_policy::<policy::LfuSettings>()
+            .with_policy::<policy::SieveSettings>()
+            .with_policy::<policy::S3FifoSettings>()
     }
 }
 

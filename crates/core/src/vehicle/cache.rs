@@ -5,7 +5,9 @@ use serde::{Deserialize, Serialize};
 use super::parts::Parts;
 use super::popularity::Popularity;
 use super::{Config, Kind, Label};
-use crate::Sid;
+use crate::settings::InvalidSetting;
+use crate::{Sid, seeded};
+
 use crate::packet::{Key, Payload};
 use crate::store::Store;
 
@@ -53,6 +55,19 @@ impl Default for Cvr {
     }
 }
 
+impl Cvr {
+    pub(crate) const NAME: &'static str = "cvr";
+
+    pub(crate) fn check(&self) -> Result<(), InvalidSetting> {
+        let share =
+            |value, key| InvalidSetting::unless((0.0..=1.0).contains(&value), key, "from 0 to 1");
+        InvalidSetting::unless((1..=100_000).contains(&self.period), "period", "from 1 to 100000")?;
+        share(self.alpha, "alpha")?;
+        share(self.threshold.unwrap_or_default(), "threshold")?;
+        share(self.popular_share, "popular_share")
+    }
+}
+
 pub(super) enum Cache {
     Nothing,
     Everything(Box<Store>),
@@ -61,10 +76,13 @@ pub(super) enum Cache {
 
 impl Cache {
     pub(super) fn new(config: &Config) -> Self {
-        let &Config { unit, capacity, policy, .. } = config;
+        let &Config { unit, capacity, .. } = config;
         match &config.caching {
             Caching::Nothing => Self::Nothing,
-            Caching::Everything => Self::Everything(Store::new(unit, capacity, policy).into()),
+            Caching::Everything => {
+                let random = seeded(config.seed, &format!("policy of vehicle {}", config.id.0));
+                Self::Everything(Store::new(unit, capacity, &config.policy, random).into())
+            }
             Caching::Cvr(cvr) => {
                 let parts = Parts::new(unit, capacity, cvr.popular_share);
                 Self::Cvr(cvr.clone(), Popularity::new(cvr, config.types), parts.into())

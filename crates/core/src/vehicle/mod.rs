@@ -32,7 +32,7 @@ use sending::Radio;
 
 use crate::packet::{Failure, Payload};
 use crate::recent::Recent;
-use crate::store::{Policy, Store, Unit};
+use crate::store::{ConfiguredPolicy, Policy, Store, Unit};
 use crate::{Map, Sid, Time};
 
 /// The most messages that a vehicle carries, however small they are.
@@ -57,7 +57,9 @@ pub struct Config {
     /// The store's capacity.
     pub capacity: u64,
     /// Which copy a full store gives up. CVR has its own rule.
-    pub policy: Policy,
+    pub policy: ConfiguredPolicy,
+    /// The scenario's seed.
+    pub seed: u64,
     /// How many types of object there are.
     pub types: u32,
     /// The objects that it made, and always has.
@@ -86,7 +88,8 @@ impl Config {
             caching,
             unit: Unit::Bytes,
             capacity: 100_000_000,
-            policy: Policy::Lru,
+            policy: Policy::Lru.into(),
+            seed: 0,
             types: 10,
             made: Map::default(),
             bandwidth: 2_000_000,

@@ -2,7 +2,7 @@
 
 use crate::Set;
 use crate::packet::{Key, Payload};
-use crate::store::{Policy, Store, Unit};
+use crate::store::{Policy, Removal, Store, Unit};
 
 /// Where a copy is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -20,7 +20,7 @@ pub(super) struct Parts {
 impl Parts {
     pub(super) fn new(unit: Unit, capacity: u64, popular_share: f64) -> Self {
         let popular = ((capacity as f64 * popular_share).round() as u64).min(capacity);
-        let stores = [popular, capacity - popular].map(|it| Store::new(unit, it, Policy::Lru));
+        let stores = [popular, capacity - popular].map(|it| Store::builtin(unit, it, Policy::Lru));
         Self { stores, marked: Set::default() }
     }
 
@@ -44,7 +44,7 @@ impl Parts {
             return "does not store it: it is larger than its part of the store";
         }
         for store in &mut self.stores {
-            store.remove(key);
+            store.remove(key, Removal::Discarded);
         }
         self.marked.remove(key);
         let store = &mut self.stores[part as usize];

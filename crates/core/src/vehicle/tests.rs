@@ -209,7 +209,8 @@ fn too_many_requests_end_in_overload() {
 #[test]
 fn lce_follows_the_eviction_policy() {
     for (policy, kept) in [(Policy::Lru, "a"), (Policy::Fifo, "b")] {
-        let adjust = |config: &mut Config| (config.policy, config.capacity) = (policy, 2_000_000);
+        let adjust =
+            |config: &mut Config| (config.policy, config.capacity) = (policy.into(), 2_000_000);
         let mut road = Road::new(&Caching::Everything, adjust);
         for name in ["a", "b", "a", "c"] {
             road.ask(0, name);

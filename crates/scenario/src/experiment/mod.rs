@@ -3,7 +3,6 @@
 pub(crate) mod times;
 mod warnings;
 
-
 use std::fmt;
 use std::sync::Arc;
 use std::time::Duration;
@@ -11,7 +10,8 @@ use std::time::Duration;
 use cacheplane_core::control::planner::{Placement, Planner};
 use cacheplane_core::control::resolver::Record;
 use cacheplane_core::network::{Network, OriginId, RouterId};
-use cacheplane_core::store::Policy;
+use cacheplane_core::router::Config;
+use cacheplane_core::store::ConfiguredPolicy;
 use cacheplane_core::strategy::{Configured, Registry};
 use cacheplane_core::{Sid, Time};
 
@@ -28,6 +28,7 @@ pub struct Experiment {
     scenario: Scenario,
     network: Arc<Network>,
     strategy: Configured,
+    policy: ConfiguredPolicy,
     plan: Option<Placement>,
     positions: Vec<Option<Position>>,
     regions: Vec<Option<String>>,
@@ -48,7 +49,7 @@ impl Experiment {
             let cause = "this needs a fixed network; among vehicles use `sim`, `run` or `compare`";
             return Err(scenario.source.error(&[], cause));
         }
-        let strategy = scenario.validate(registry)?;
+        let (strategy, policy) = scenario.validate(registry)?;
         let Scenario { topology, seed, source, warnings, .. } = &mut scenario;
         let layout = topology::build(topology, *seed, source, warnings)?;
         let network = Network::new(placement::describe(&mut scenario, &layout)?)
@@ -84,7 +85,7 @@ impl Experiment {
         let faults = schedule::changes(&scenario, &network)?;
         let positions = layout.graph.positions();
         let mut experiment =
-            Self { scenario, network, strategy, plan, positions, regions, demand, faults };
+            Self { scenario, network, strategy, policy, plan, positions, regions, demand, faults };
         let warnings = warnings::all(&experiment);
         experiment.scenario.warnings.extend(warnings);
         Ok(experiment)
@@ -119,9 +120,15 @@ impl Experiment {
         self.scenario.seed
     }
 
-    /// Every store's eviction policy.
-    pub fn policy(&self) -> Policy {
-        self.scenario.cache.policy
+    /// What a router starts with.
+    pub fn config(&self, id: RouterId) -> Config {
+        let mut config = Config::new(self.network.clone(), id, self.strategy.clone());
+        config.policy = self.policy.clone();
+        config.seed = self.scenario.seed;
+        config.region.clone_from(&self.regions[id.index()]);
+        config.timeout = self.scenario.router.timeout;
+        config.max_pending = self.scenario.router.max_pending;
+        config
     }
 
     /// How long requests are sent for. A trace's last request may fall on this very moment.
@@ -169,8 +176,8 @@ impl Experiment {
 
     /// By router, the region that it registers with: where its nearest popularity node is. Only
     /// routers with consumers have one, and only if the strategy needs popularity nodes.
-    pub fn regions(&self) -> Vec<Option<String>> {
-        self.regions.clone()
+    pub fn regions(&self) -> &[Option<String>] {
+        &self.regions
     }
 
     /// The fault schedule, in order of time.

@@ -12,7 +12,7 @@ use std::time::Duration;
 
 use cacheplane_core::Time;
 use cacheplane_core::packet::Payload;
-use cacheplane_core::store::Unit;
+use cacheplane_core::store::{ConfiguredPolicy, Unit};
 use cacheplane_core::strategy::Registry;
 use cacheplane_core::vehicle::{Ask, Caching, Config, VehicleId};
 use demand::{Catalogue, Requests};
@@ -26,6 +26,7 @@ pub struct Fleet {
     scenario: Scenario,
     settings: Vehicles,
     caching: Caching,
+    policy: ConfiguredPolicy,
     names: Vec<String>,
     catalogue: Catalogue,
 }
@@ -53,7 +54,7 @@ pub struct Happenings<'a> {
 impl Fleet {
     /// Reads any contact trace through once.
     pub(crate) fn new(mut scenario: Scenario, registry: &Registry) -> Result<Self, Error> {
-        let strategy = scenario.validate(registry)?;
+        let (strategy, policy) = scenario.validate(registry)?;
         let caching = strategy.on_vehicles().cloned().ok_or_else(|| {
             scenario.source.error(&["strategy", "name"], "makes no sense among [vehicles]")
         })?;
@@ -65,7 +66,7 @@ impl Fleet {
         scenario.vehicles = Some(settings.clone());
         times::fill_defaults(&mut scenario)?;
         let catalogue = Catalogue::new(&scenario, &settings.demand, names.len() as u32);
-        let mut fleet = Self { scenario, settings, caching, names, catalogue };
+        let mut fleet = Self { scenario, settings, caching, policy, names, catalogue };
         fleet.scenario.warnings.extend(fleet.warning().map(str::to_owned));
         Ok(fleet)
     }
@@ -126,7 +127,7 @@ impl Fleet {
             Capacity::Objects(objects) => (Unit::Objects, objects),
             Capacity::Bytes(bytes) => (Unit::Bytes, bytes),
         };
-        config.policy = self.scenario.cache.policy;
+        (config.policy, config.seed) = (self.policy.clone(), self.scenario.seed);
         config.types = self.catalogue.types;
         let made = self.catalogue.objects.iter().filter(|object| object.maker == id);
         config.made = made.map(|it| (it.sid.clone(), Payload::simulated(it.size))).collect();

@@ -1,8 +1,8 @@
 //! Dates as logs, spreadsheets and people spell them.
 
-use serde::{Deserialize, Serialize};
 use jiff::civil::DateTime;
 use jiff::tz::Offset;
+use serde::{Deserialize, Serialize};
 
 use super::number::Unread;
 
@@ -16,7 +16,6 @@ pub enum DateOrder {
     /// Month, day, year.
     Mdy,
 }
-
 
 const MONTHS: [&str; 12] = [
     "january",

@@ -14,8 +14,6 @@ pub enum Decimal {
     Comma,
 }
 
-
-
 /// Why a cell gave no value.
 #[derive(Debug, PartialEq, Eq)]
 pub(crate) enum Unread {

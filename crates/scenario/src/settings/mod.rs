@@ -3,6 +3,7 @@
 //! An `Option` is a key that does not apply to every scenario, or whose default depends on the
 //! inputs. [`Experiment::scenario`](crate::Experiment::scenario) has all that apply filled in.
 
+mod caching;
 mod content;
 mod faults;
 mod overrides;
@@ -19,15 +20,16 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use cacheplane_core::Energy;
-use cacheplane_core::store::Policy;
+use cacheplane_core::store::ConfiguredPolicy;
 use cacheplane_core::strategy::{Configured, Registry};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use crate::Error;
-use crate::error::{listed, unknown};
+use crate::error::listed;
 pub use crate::input::date::DateOrder;
 pub use crate::input::number::Decimal;
+pub use caching::{Cache, Strategy};
 pub use content::{Content, Gateways};
 pub use faults::{Fault, FaultKind, Service};
 pub use sensors::Sensors;
@@ -38,7 +40,7 @@ pub use units::Capacity;
 use units::{duration, names, one_or_many, optional_duration};
 pub use vehicles::Vehicles;
 pub(crate) use vehicles::{City, Demand, MAX_VEHICLES, Per, Size, Span, TypesBy};
-pub use workload::{Column, Columns,  Field, FlashCrowd, TraceFormat, Workload};
+pub use workload::{Column, Columns, Field, FlashCrowd, TraceFormat, Workload};
 
 /// The most consumers, and the most origins.
 pub(crate) const MAX_HOSTS: u32 = 1_000_000;
@@ -157,44 +159,6 @@ pub struct Origins {
     pub at: BTreeMap<String, String>,
 }
 
-/// `[cache]`
-#[derive(Clone, Debug, Serialize, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-#[non_exhaustive]
-pub struct Cache {
-    /// The capacity of each router.
-    pub size: Capacity,
-    /// Which copy a full store gives up.
-    pub policy: Policy,
-    /// The capacities of routers that differ, by name or pattern.
-    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
-    pub sizes: BTreeMap<String, Capacity>,
-}
-
-impl Default for Cache {
-    fn default() -> Self {
-        Self { size: Capacity::Objects(25), policy: Policy::default(), sizes: BTreeMap::new() }
-    }
-}
-
-/// `[strategy]`
-#[derive(Clone, Debug, Serialize, Deserialize)]
-#[serde(default)]
-#[non_exhaustive]
-pub struct Strategy {
-    /// The one to run.
-    pub name: String,
-    /// `[strategy.NAME]`, for the one to run and any other that the file sets up.
-    #[serde(flatten)]
-    pub tables: BTreeMap<String, Value>,
-}
-
-impl Default for Strategy {
-    fn default() -> Self {
-        Self { name: "ca".to_owned(), tables: BTreeMap::new() }
-    }
-}
-
 /// `[router]`
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -273,7 +237,10 @@ impl Scenario {
     }
 
     /// Checks every value that needs no other file, and fills in the defaults that apply.
-    pub(crate) fn validate(&mut self, registry: &Registry) -> Result<Configured, Error> {
+    pub(crate) fn validate(
+        &mut self,
+        registry: &Registry,
+    ) -> Result<(Configured, ConfiguredPolicy), Error> {
         let source = Arc::clone(&self.source);
         let name = self.strategy.name.as_str();
         let suited = self.strategies(registry);
@@ -289,32 +256,35 @@ impl Scenario {
             };
             return Err(source.error(&["strategy", "name"], cause));
         }
-        if self.vehicles.is_some() {
-            vehicles::validate(self)?;
-            return self.strategy.validate(&source, registry);
+        match self.vehicles {
+            Some(_) => vehicles::validate(self)?,
+            None => self.validate_network(&source)?,
         }
-        self.topology.validate(&source, &mut self.warnings)?;
-        self.workload.validate(&source, &mut self.warnings)?;
+        Ok((self.strategy.validate(&source, registry)?, self.cache.validate(&source, registry)?))
+    }
+
+    fn validate_network(&mut self, source: &Source) -> Result<(), Error> {
+        self.topology.validate(source, &mut self.warnings)?;
+        self.workload.validate(source, &mut self.warnings)?;
         if self.workload.trace.is_none() {
             self.duration.get_or_insert(Duration::from_secs(1000));
         }
         let Consumers { count, on, at, retries } = &mut self.consumers;
-        validate_hosts(&source, "consumers", *count, on, at, "leaves")?;
+        validate_hosts(source, "consumers", *count, on, at, "leaves")?;
         source.require(*retries <= 100, &["consumers", "retries"], "at most 100")?;
         let Origins { count, on, at } = &mut self.origins;
-        validate_hosts(&source, "origins", *count, on, at, "root")?;
+        validate_hosts(source, "origins", *count, on, at, "root")?;
         if at.is_empty() {
             count.get_or_insert(1);
         }
         if let Some(content) = &mut self.content {
-            content.validate(&mut self.router, &source)?;
+            content.validate(&mut self.router, source)?;
         }
         let Router { timeout, max_pending, .. } = self.router;
         source.require(!timeout.is_zero(), &["router", "timeout"], "longer than 0s")?;
         source.require(max_pending > 0, &["router", "max_pending"], "at least 1")?;
-        check_energy(&self.energy, &source)?;
-        faults::validate(&mut self.faults, &source)?;
-        self.strategy.validate(&source, registry)
+        check_energy(&self.energy, source)?;
+        faults::validate(&mut self.faults, source)
     }
 }
 
@@ -351,45 +321,4 @@ fn validate_hosts(
         let expected = "a name of 1 to 255 bytes, without `/` or control characters";
         source.require(usable, &[table, "at", name], expected)
     })
-}
-
-impl Strategy {
-    fn validate(&mut self, source: &Source, registry: &Registry) -> Result<Configured, Error> {
-        let configure = |name: &str, table: &Value| {
-            let configured = registry.configure(name, table).ok_or_else(|| {
-                let known =
-                    registry.all_names().chain(["name"].into_iter().filter(|_| !table.is_object()));
-                let kind = if table.is_object() { "strategy" } else { "key" };
-                source.error(&["strategy", name], unknown(kind, name, known))
-            })?;
-            source.require(table.is_object(), &["strategy", name], "a table of settings")?;
-            configured.map_err(|refusal| {
-                let within = refusal.key.split('.').filter(|part| !part.is_empty());
-                let key: Vec<_> = ["strategy", name].into_iter().chain(within).collect();
-                source.error(&key, read::reworded(&refusal.cause))
-            })
-        };
-        if !registry.all_names().any(|known| known == self.name) {
-            let cause = unknown("strategy", &self.name, registry.all_names());
-            return Err(source.error(&["strategy", "name"], cause));
-        }
-        for (name, table) in &mut self.tables {
-            *table = in_force(&configure(name, table)?);
-        }
-        let empty = Value::Object(serde_json::Map::new());
-        let chosen = configure(&self.name, self.tables.get(&self.name).unwrap_or(&empty))?;
-        self.tables.insert(self.name.clone(), in_force(&chosen));
-        self.tables.retain(|_, table| *table != empty);
-        Ok(chosen)
-    }
-}
-
-/// A strategy's settings as a table without nulls, which TOML lacks.
-fn in_force(strategy: &Configured) -> Value {
-    fn table(value: &Value) -> Value {
-        let entries = value.as_object().into_iter().flatten().filter(|(_, value)| !value.is_null());
-        let kept = |value: &Value| if value.is_object() { table(value) } else { value.clone() };
-        Value::Object(entries.map(|(key, value)| (key.clone(), kept(value))).collect())
-    }
-    table(strategy.settings())
 }

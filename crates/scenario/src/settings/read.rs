@@ -107,7 +107,9 @@ fn deserialize(table: Table, source: &Source) -> Result<Scenario, Error> {
         let parts: Vec<_> = parts.collect();
         let key: Vec<_> = parts.iter().map(String::as_str).collect();
         let message = error.inner().message();
-        source.error(&key, misplaced(&key, message).unwrap_or_else(|| reworded(message)))
+        let unknown = key.last().filter(|_| message.starts_with("unknown field"));
+        let cause = unknown.and_then(|name| misplaced(name));
+        source.error(&key, cause.unwrap_or_else(|| reworded(message)))
     })
 }
 
@@ -140,8 +142,7 @@ fn anchor_paths(scenario: &mut Table, folder: &Path) {
 }
 
 /// Recognises a key that is right, but in the wrong table.
-fn misplaced(key: &[&str], message: &str) -> Option<String> {
-    let name = *key.last().filter(|_| message.starts_with("unknown field"))?;
+pub(super) fn misplaced(name: &str) -> Option<String> {
     let home = match name {
         "seed" | "duration" | "warmup" => "at the top, before the first table",
         "rate" | "trace" | "object_size" => "under [workload]",

@@ -43,7 +43,8 @@ impl Source {
             within.iter().try_fold(value, |table, part| table.get(part)).is_some()
         };
         let by_override = |set: &Override| {
-            key.split_at_checked(set.key.len()).is_some_and(|(start, rest)| set.key == start && holds(&set.value, rest))
+            key.split_at_checked(set.key.len())
+                .is_some_and(|(start, rest)| set.key == start && holds(&set.value, rest))
         };
         self.overrides.iter().any(by_override) || holds(&file, key)
     }

@@ -194,11 +194,17 @@ pub(super) fn refuse_other_keys(file: &Table, source: &Source) -> Result<(), Err
     if !file.contains_key("vehicles") {
         return Ok(());
     }
+    let refusal = |key: &[&str], instead: &str| {
+        source.error(key, format!("makes no sense among [vehicles]: {instead}"))
+    };
     for (name, value) in file {
         let (allowed, instead): (&[&str], _) = match name.as_str() {
             "seed" | "duration" | "warmup" | "vehicles" | "strategy" | "results" => continue,
             "faults" if value.as_array().is_some_and(Vec::is_empty) => continue,
-            "cache" => (&["size", "policy"], "every vehicle has the same store"),
+            "cache" if value.get("sizes").is_none() => continue,
+            "cache" => {
+                return Err(refusal(&["cache", "sizes"], "every vehicle has the same store"));
+            }
             "workload" => (&["objects", "alpha"], "[vehicles.demand] says how often and how large"),
             "faults" => (&[], "to break a link, end its contact in a trace"),
             _ => (&[], "it is for a fixed network"),
@@ -209,7 +215,7 @@ pub(super) fn refuse_other_keys(file: &Table, source: &Source) -> Result<(), Err
             None if allowed.is_empty() => vec![name.as_str()],
             None => continue,
         };
-        return Err(source.error(&key, format!("makes no sense among [vehicles]: {instead}")));
+        return Err(refusal(&key, instead));
     }
     Ok(())
 }

@@ -3,11 +3,11 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use crate::input::number::Decimal;
-use crate::input::date::DateOrder;
 use super::units::{bytes, duration, one_or_many, optional_count, optional_duration};
 use super::{Sensors, Source};
 use crate::Error;
+use crate::input::date::DateOrder;
+use crate::input::number::Decimal;
 
 /// The keys that a trace takes the place of.
 pub(super) const GENERATED_KEYS: &[&str] = &[

@@ -123,7 +123,8 @@ impl Generated {
             let share = self.regional_share;
             for (ranking_seed, share) in [(self.ranking_seed, 1.0 - share), (regional, share)] {
                 for (rank, weight) in (0..).zip(&zipf) {
-                    chances[shuffled(rank, objects, ranking_seed) as usize] += ranked * share * weight;
+                    chances[shuffled(rank, objects, ranking_seed) as usize] +=
+                        ranked * share * weight;
                 }
             }
             chances
@@ -157,8 +158,11 @@ impl Generated {
         if happens(self.uniform_share) {
             return below(objects, random.random());
         }
-        let mut ranking_seed =
-            if happens(self.regional_share) { self.regional_seeds[consumer] } else { self.ranking_seed };
+        let mut ranking_seed = if happens(self.regional_share) {
+            self.regional_seeds[consumer]
+        } else {
+            self.ranking_seed
+        };
         let rank = self.ranks.draw(random);
         if self.drift_nanos > 0 {
             // Each rank changes hands at a moment of its own, so the ranking turns over gradually.

@@ -90,7 +90,7 @@ fn the_most_specific_cache_size_wins() {
 
 #[test]
 fn access_routers_register_with_their_nearest_sensor() {
-    let regions = |sensors| load(&["topology.levels=3", sensors]).regions();
+    let regions = |sensors| load(&["topology.levels=3", sensors]).regions().to_vec();
     let named =
         |sensors| regions(sensors).into_iter().map(Option::unwrap_or_default).collect::<Vec<_>>();
     assert_eq!(named("strategy.ca.sensors=access"), ["", "", "", "r3", "r4", "r5", "r6"]);

@@ -56,7 +56,7 @@ fn errors_name_the_line_and_the_nearest_word() {
         ("[cache]\nseed = 1", "it belongs at the top"),
         (
             "[cache]\npolicy = 'LRU'",
-            "line 2: cache.policy: unknown value `LRU`; did you mean `lru`?",
+            "line 2: cache.policy: unknown policy `LRU`; did you mean `lru`?",
         ),
         (
             "[strategy]\nname = 'apdrr'",

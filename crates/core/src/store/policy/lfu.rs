@@ -2,11 +2,14 @@
 
 use slab::Slab;
 
-use super::{Candidate, Order};
-use crate::store::list::{Links, List, put};
+use super::list::{Links, List, put};
+use super::no_settings;
+use crate::store::{EvictionPolicy, Slot, Stored};
+
+no_settings!(LfuSettings, "lfu", Lfu);
 
 #[derive(Default)]
-pub(super) struct Lfu {
+struct Lfu {
     buckets: Slab<Bucket>,
     bucket_links: Links,
     /// Fewest hits first.
@@ -42,20 +45,20 @@ impl Lfu {
     }
 }
 
-impl Order for Lfu {
-    fn insert(&mut self, candidate: Candidate) {
-        let bucket = self.bucket(candidate.hits, None);
-        self.enter(bucket, candidate.slot);
+impl EvictionPolicy for Lfu {
+    fn on_insert(&mut self, Slot(slot): Slot, copy: &Stored) {
+        let bucket = self.bucket(copy.hits, None);
+        self.enter(bucket, slot);
     }
 
-    fn hit(&mut self, slot: u32) {
+    fn on_hit(&mut self, Slot(slot): Slot, copy: &Stored) {
         let from = self.bucket_of[slot as usize];
         let to = self.bucket(self.buckets[from as usize].hits + 1, Some(from));
-        self.remove(slot);
+        self.on_remove(Slot(slot), copy);
         self.enter(to, slot);
     }
 
-    fn remove(&mut self, slot: u32) {
+    fn on_remove(&mut self, Slot(slot): Slot, _: &Stored) {
         let bucket = self.bucket_of[slot as usize];
         let copies = &mut self.buckets[bucket as usize].copies;
         copies.remove(&mut self.links, slot);
@@ -65,9 +68,7 @@ impl Order for Lfu {
         }
     }
 
-    fn evict(&mut self) -> Option<u32> {
-        let slot = self.buckets[self.ladder.oldest()? as usize].copies.oldest()?;
-        self.remove(slot);
-        Some(slot)
+    fn victim(&mut self) -> Option<Slot> {
+        self.buckets[self.ladder.oldest()? as usize].copies.oldest().map(Slot)
     }
 }

@@ -1,13 +1,20 @@
-//! Eviction policies. Each step takes constant time, amortised.
+//! The built-in eviction policies. Each step takes constant time, amortised.
 
 mod lfu;
+mod list;
 mod queue;
 mod s3fifo;
 mod sieve;
 
 use serde::{Deserialize, Serialize};
 
-/// Which copy a full store gives up.
+pub(crate) use self::lfu::LfuSettings;
+pub(crate) use self::queue::{FifoSettings, LruSettings};
+pub(crate) use self::s3fifo::S3FifoSettings;
+pub(crate) use self::sieve::SieveSettings;
+use super::ConfiguredPolicy;
+
+/// A built-in eviction policy, with its default settings: which copy a full store gives up.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
@@ -28,33 +35,35 @@ pub enum Policy {
 impl Policy {
     /// Every policy.
     pub const ALL: &[Self] = &[Self::Lru, Self::Fifo, Self::Lfu, Self::Sieve, Self::S3fifo];
+}
 
-    pub(super) fn order(self, capacity: u64) -> Box<dyn Order> {
-        match self {
-            Self::Lru => Box::new(queue::Lru::default()),
-            Self::Fifo => Box::new(queue::Fifo::default()),
-            Self::Lfu => Box::new(lfu::Lfu::default()),
-            Self::Sieve => Box::new(sieve::Sieve::default()),
-            Self::S3fifo => Box::new(s3fifo::S3Fifo::new(capacity)),
-        }
+impl From<Policy> for ConfiguredPolicy {
+    fn from(policy: Policy) -> Self {
+        let configured = match policy {
+            Policy::Lru => Self::new(LruSettings {}),
+            Policy::Fifo => Self::new(FifoSettings {}),
+            Policy::Lfu => Self::new(LfuSettings {}),
+            Policy::Sieve => Self::new(SieveSettings {}),
+            Policy::S3fifo => Self::new(S3FifoSettings::default()),
+        };
+        configured.expect("the defaults are valid")
     }
 }
 
-/// A copy that may from now on be evicted.
-#[derive(Clone, Copy)]
-pub(super) struct Candidate {
-    pub slot: u32,
-    pub hash: u64,
-    pub weight: u64,
-    /// Hits that it had while it was committed.
-    pub hits: u64,
-}
+/// Declares the settings of a policy that has none.
+macro_rules! no_settings {
+    ($settings:ident, $name:literal, $policy:ty) => {
+        #[derive(Default, serde::Serialize, serde::Deserialize)]
+        #[serde(deny_unknown_fields)]
+        pub(crate) struct $settings {}
 
-/// The order in which a store's slots are given up.
-pub(super) trait Order: Send {
-    fn insert(&mut self, candidate: Candidate);
-    fn hit(&mut self, slot: u32);
-    fn remove(&mut self, slot: u32);
-    /// Removes the next to go, and returns it.
-    fn evict(&mut self) -> Option<u32>;
+        impl $crate::store::PolicySettings for $settings {
+            const NAME: &'static str = $name;
+
+            fn build(&self, _: $crate::store::PolicyContext) -> impl EvictionPolicy {
+                <$policy>::default()
+            }
+        }
+    };
 }
+use no_settings;

@@ -1,34 +1,35 @@
 //! LRU and FIFO, which differ only in whether a hit sends a copy to the back of the queue.
 
-use super::{Candidate, Order};
-use crate::store::list::{Links, List};
+use super::list::{Links, List};
+use super::no_settings;
+use crate::store::{EvictionPolicy, Slot, Stored};
 
-pub(super) type Lru = Queue<true>;
-pub(super) type Fifo = Queue<false>;
+no_settings!(LruSettings, "lru", Queue<true>);
+no_settings!(FifoSettings, "fifo", Queue<false>);
 
 #[derive(Default)]
-pub(super) struct Queue<const REFRESH: bool> {
+struct Queue<const REFRESH: bool> {
     links: Links,
     list: List,
 }
 
-impl<const REFRESH: bool> Order for Queue<REFRESH> {
-    fn insert(&mut self, candidate: Candidate) {
-        self.list.push(&mut self.links, candidate.slot);
+impl<const REFRESH: bool> EvictionPolicy for Queue<REFRESH> {
+    fn on_insert(&mut self, Slot(slot): Slot, _: &Stored) {
+        self.list.push(&mut self.links, slot);
     }
 
-    fn hit(&mut self, slot: u32) {
+    fn on_hit(&mut self, Slot(slot): Slot, _: &Stored) {
         if REFRESH {
             self.list.remove(&mut self.links, slot);
             self.list.push(&mut self.links, slot);
         }
     }
 
-    fn remove(&mut self, slot: u32) {
+    fn on_remove(&mut self, Slot(slot): Slot, _: &Stored) {
         self.list.remove(&mut self.links, slot);
     }
 
-    fn evict(&mut self) -> Option<u32> {
-        self.list.pop(&mut self.links)
+    fn victim(&mut self) -> Option<Slot> {
+        self.list.oldest().map(Slot)
     }
 }

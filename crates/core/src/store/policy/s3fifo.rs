@@ -1,18 +1,61 @@
 //! S3-FIFO: new copies pass through a small queue, and only those that prove themselves there, or
 //! return soon after leaving it, enter the main one.
 
+use serde::{Deserialize, Serialize};
 use slab::Slab;
 
-use super::{Candidate, Order};
+use super::list::{Links, List, put};
 use crate::Map;
-use crate::store::list::{Links, List, put};
+use crate::settings::InvalidSetting;
+use crate::store::{EvictionPolicy, PolicyContext, PolicySettings, Slot, Stored, Unit};
 
-const HITS_TO_PROMOTE: u8 = 2;
 const MAX_CREDIT: u8 = 3;
 const SMALL: usize = 0;
 const MAIN: usize = 1;
 
-pub(super) struct S3Fifo {
+#[derive(Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct S3FifoSettings {
+    /// The small queue's share of the store.
+    small_share: f64,
+    /// The hits in the small queue that take a copy to the main one.
+    hits_to_promote: u8,
+}
+
+impl Default for S3FifoSettings {
+    fn default() -> Self {
+        Self { small_share: 0.1, hits_to_promote: 2 }
+    }
+}
+
+impl PolicySettings for S3FifoSettings {
+    const NAME: &'static str = "s3fifo";
+
+    fn build(&self, PolicyContext { unit, capacity, .. }: PolicyContext) -> impl EvictionPolicy {
+        // Multiplying would make a tenth of 30 a little over 3.
+        let small = ((capacity as f64 / self.small_share.recip()).ceil() as u64).min(capacity);
+        S3Fifo {
+            unit,
+            hits_to_promote: self.hits_to_promote,
+            links: Links::default(),
+            queues: [small, capacity - small].map(|share| Queue { share, ..Queue::default() }),
+            copies: Vec::new(),
+            ghosts: Ghosts::default(),
+            has_evicted: false,
+        }
+    }
+
+    fn check(&self) -> Result<(), InvalidSetting> {
+        let is_share = self.small_share > 0.0 && self.small_share < 1.0;
+        InvalidSetting::unless(is_share, "small_share", "above 0 and below 1")?;
+        let in_range = (1..=MAX_CREDIT).contains(&self.hits_to_promote);
+        InvalidSetting::unless(in_range, "hits_to_promote", "from 1 to 3")
+    }
+}
+
+struct S3Fifo {
+    unit: Unit,
+    hits_to_promote: u8,
     links: Links,
     queues: [Queue; 2],
     copies: Vec<Member>,
@@ -36,15 +79,10 @@ struct Member {
 }
 
 impl S3Fifo {
-    pub(super) fn new(capacity: u64) -> Self {
-        let small = capacity.div_ceil(10);
-        Self {
-            links: Links::default(),
-            queues: [small, capacity - small].map(|share| Queue { share, ..Queue::default() }),
-            copies: Vec::new(),
-            ghosts: Ghosts::default(),
-            has_evicted: false,
-        }
+    fn leave(&mut self, slot: u32) {
+        let copy = self.copies[slot as usize];
+        self.queues[copy.queue].list.remove(&mut self.links, slot);
+        self.queues[copy.queue].weight -= copy.weight;
     }
 
     fn enter(&mut self, slot: u32, copy: Member) {
@@ -54,44 +92,42 @@ impl S3Fifo {
     }
 }
 
-impl Order for S3Fifo {
-    fn insert(&mut self, Candidate { slot, hash, weight, .. }: Candidate) {
+impl EvictionPolicy for S3Fifo {
+    fn on_insert(&mut self, Slot(slot): Slot, copy: &Stored) {
+        let (hash, weight) = (copy.key.fixed_hash(), self.unit.weight(copy.payload.size()));
         let small = &self.queues[SMALL];
         let still_filling = !self.has_evicted && small.weight >= small.share;
         let queue = if self.ghosts.take(hash) || still_filling { MAIN } else { SMALL };
         self.enter(slot, Member { hash, weight, queue, credit: 0 });
     }
 
-    fn hit(&mut self, slot: u32) {
+    fn on_hit(&mut self, Slot(slot): Slot, _: &Stored) {
         let credit = &mut self.copies[slot as usize].credit;
         *credit = MAX_CREDIT.min(*credit + 1);
     }
 
-    fn remove(&mut self, slot: u32) {
-        let copy = self.copies[slot as usize];
-        self.queues[copy.queue].list.remove(&mut self.links, slot);
-        self.queues[copy.queue].weight -= copy.weight;
+    fn on_remove(&mut self, Slot(slot): Slot, _: &Stored) {
+        self.leave(slot);
     }
 
-    fn evict(&mut self) -> Option<u32> {
+    fn victim(&mut self) -> Option<Slot> {
         self.has_evicted = true;
         loop {
             let [small, main] = &self.queues;
             let from = if main.weight > main.share || small.weight == 0 { main } else { small };
             let (slot, main_share) = (from.list.oldest()?, main.share);
             let copy = self.copies[slot as usize];
-            self.remove(slot);
-            match (copy.queue, copy.credit) {
-                (MAIN, 0) => return Some(slot),
-                (MAIN, credit) => self.enter(slot, Member { credit: credit - 1, ..copy }),
-                (_, HITS_TO_PROMOTE..) => {
-                    self.enter(slot, Member { queue: MAIN, credit: 0, ..copy })
-                }
+            let credit = match (copy.queue, copy.credit) {
+                (MAIN, 0) => return Some(Slot(slot)),
+                (MAIN, credit) => credit - 1,
+                (_, hits) if hits >= self.hits_to_promote => 0,
                 _ => {
                     self.ghosts.remember(copy.hash, copy.weight, main_share);
-                    return Some(slot);
+                    return Some(Slot(slot));
                 }
-            }
+            };
+            self.leave(slot);
+            self.enter(slot, Member { queue: MAIN, credit, ..copy });
         }
     }
 }
@@ -107,13 +143,13 @@ struct Ghosts {
 }
 
 impl Ghosts {
-    fn remember(&mut self, hash: u64, weight: u64, most_weight: u64) {
+    fn remember(&mut self, hash: u64, weight: u64, max_weight: u64) {
         self.take(hash);
         let entry = self.entries.insert((hash, weight)) as u32;
         self.by_hash.insert(hash, entry);
         self.list.push(&mut self.links, entry);
         self.weight += weight;
-        while let Some(oldest) = self.list.oldest().filter(|_| self.weight > most_weight) {
+        while let Some(oldest) = self.list.oldest().filter(|_| self.weight > max_weight) {
             self.take(self.entries[oldest as usize].0);
         }
     }

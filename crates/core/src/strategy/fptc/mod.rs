@@ -11,6 +11,8 @@ use super::{Admission, InvalidSetting, Needs, Passage, Reply, Settings, Source, 
 use crate::packet::{Data, Request};
 use crate::router::{Context, Counter};
 
+const FORECASTS_USED: &str = "forecasts_used";
+
 #[derive(Clone, Copy, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub(super) struct FptcSettings {
@@ -39,6 +41,10 @@ impl Settings for FptcSettings {
         InvalidSetting::unless((1..=100_000).contains(&self.queue), "queue", "from 1 to 100000")?;
         let falls = self.decay > 0.0 && self.decay <= 1.0;
         InvalidSetting::unless(falls, "decay", "above 0, and at most 1")
+    }
+
+    fn counters(&self) -> &[&'static str] {
+        &[FORECASTS_USED]
     }
 
     fn needs(&self) -> Needs {
@@ -76,6 +82,8 @@ impl Strategy for Fptc {
         };
         let is_forecast = self.table.end_forecast(&data.key);
         if is_forecast {
+            cx.increment(FORECASTS_USED, 1);
+            // A released result field and metric read this one.
             cx.count(Counter::ForecastsUsed);
         }
         let verb = if is_forecast { "forecasts" } else { "computes" };

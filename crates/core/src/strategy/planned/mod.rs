@@ -21,6 +21,9 @@ use crate::packet::{Data, Request};
 use crate::router::{Context, Counter};
 use crate::store::Unit;
 
+const PLANS_APPLIED: &str = "plans_applied";
+const PLANS_REJECTED: &str = "plans_rejected";
+
 #[derive(Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub(super) struct PlannedSettings {
@@ -58,6 +61,10 @@ impl Settings for PlannedSettings {
         InvalidSetting::unless(periods.contains(&self.period), "period", "from 10ms to 24h")
     }
 
+    fn counters(&self) -> &[&'static str] {
+        &[PLANS_APPLIED, PLANS_REJECTED]
+    }
+
     fn needs(&self) -> Needs {
         let Self { period, reach, cost, .. } = *self;
         Needs {
@@ -92,6 +99,8 @@ impl Planned {
     fn consider(&mut self, cx: &mut Context, plan: Plan) {
         let version = plan.version;
         let refusal = self.following.adopt(cx, plan, &self.share).err();
+        cx.increment(if refusal.is_some() { PLANS_REJECTED } else { PLANS_APPLIED }, 1);
+        // Released metrics read these.
         cx.count(if refusal.is_some() { Counter::PlansRejected } else { Counter::PlansApplied });
         self.rejection = refusal.map(|reason| Rejection { version, reason });
         self.tell_planner(cx);

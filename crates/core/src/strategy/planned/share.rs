@@ -5,7 +5,7 @@
 //! has only just given up. Space moves to the side that is ahead.
 
 use crate::packet::{Key, Payload};
-use crate::store::{Policy, Store, Unit};
+use crate::store::{Policy, Removal, Store, Unit};
 
 /// The margin that each side is measured on, as a part of the store.
 const MARGINS: u64 = 8;
@@ -26,7 +26,7 @@ pub(super) struct Share {
 
 impl Share {
     pub(super) fn new(unit: Unit, capacity: u64) -> Self {
-        let ghosts = Store::new(unit, capacity.div_ceil(MARGINS), Policy::Fifo);
+        let ghosts = Store::builtin(unit, capacity.div_ceil(MARGINS), Policy::Fifo);
         Self { capacity, offer: capacity, ghosts, lead: 0.0 }
     }
 
@@ -44,7 +44,7 @@ impl Share {
     }
 
     pub(super) fn fetched(&mut self, key: &Key, hops: u32) {
-        if self.ghosts.remove(key) {
+        if self.ghosts.remove(key, Removal::Discarded) {
             self.lead += hops as f32;
         }
     }

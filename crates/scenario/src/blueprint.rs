@@ -6,9 +6,12 @@ use std::time::Duration;
 
 use cacheplane_core::network::{Description, InvalidNetwork, Network, RouterId};
 use cacheplane_core::router::Config;
-use cacheplane_core::store::Policy;
+
 use cacheplane_core::strategy::{InvalidSetting, Registry};
 use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
+
+use crate::Experiment;
 
 /// A network and its routers' settings. It holds nothing of the workload.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -22,9 +25,12 @@ pub struct Blueprint {
     /// The strategy's name.
     pub strategy: String,
     /// The strategy's table.
-    pub settings: serde_json::Value,
-    /// Which copy a full store gives up.
-    pub policy: Policy,
+    pub settings: Value,
+    /// The eviction policy's name.
+    pub policy: String,
+    /// The policy's table, if it has settings.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub policy_settings: Option<Value>,
     /// How long a request may stay pending.
     #[serde(with = "humantime_serde")]
     pub timeout: Duration,
@@ -55,7 +61,10 @@ pub enum InvalidBlueprint {
     /// This program lacks its strategy.
     #[error("this program has no strategy {0:?}")]
     UnknownStrategy(String),
-    /// Its strategy refuses a setting.
+    /// This program lacks its eviction policy.
+    #[error("this program has no eviction policy {0:?}")]
+    UnknownPolicy(String),
+    /// Its strategy or its policy refuses a setting.
     #[error(transparent)]
     Setting(#[from] InvalidSetting),
 }
@@ -64,19 +73,22 @@ impl Blueprint {
     /// The version of the format that is written.
     pub const FORMAT: u32 = 1;
 
-    /// The blueprint of the network that `config` is part of, without regions.
-    pub fn new(config: &Config, queue: Duration) -> Self {
+    /// What the routers of `experiment` are started from.
+    pub fn of(experiment: &Experiment) -> Self {
+        let (scenario, network) = (experiment.scenario(), experiment.network().description());
+        let regions = network.routers.iter().zip(experiment.regions());
         Self {
             format: Self::FORMAT,
-            seed: config.seed,
-            strategy: config.strategy.name().to_owned(),
-            settings: config.strategy.settings().clone(),
-            policy: config.policy,
-            timeout: config.timeout,
-            max_pending: config.max_pending,
-            queue,
-            regions: BTreeMap::new(),
-            network: config.network.description().clone(),
+            seed: scenario.seed,
+            strategy: scenario.strategy.name.clone(),
+            settings: experiment.strategy().settings().clone(),
+            policy: scenario.cache.policy.clone(),
+            policy_settings: scenario.cache.tables.get(&scenario.cache.policy).cloned(),
+            timeout: scenario.router.timeout,
+            max_pending: scenario.router.max_pending,
+            queue: scenario.router.queue,
+            regions: regions.filter_map(|(it, at)| Some((it.name.clone(), at.clone()?))).collect(),
+            network: network.clone(),
         }
     }
 
@@ -100,7 +112,10 @@ impl Blueprint {
         let strategy =
             strategy.ok_or_else(|| InvalidBlueprint::UnknownStrategy(self.strategy.clone()))??;
         let mut config = Config::new(network, RouterId(0), strategy);
-        config.policy = self.policy;
+        let table = self.policy_settings.clone().unwrap_or_else(|| json!({}));
+        let policy = registry.configure_policy(&self.policy, &table);
+        config.policy =
+            policy.ok_or_else(|| InvalidBlueprint::UnknownPolicy(self.policy.clone()))??;
         config.seed = self.seed;
         config.timeout = self.timeout;
         config.max_pending = self.max_pending;

@@ -60,13 +60,6 @@ impl List {
     }
 
     #[inline]
-    pub(super) fn pop(&mut self, links: &mut Links) -> Option<u32> {
-        let slot = self.oldest()?;
-        self.remove(links, slot);
-        Some(slot)
-    }
-
-    #[inline]
     fn after<'a>(&'a mut self, links: &'a mut Links, slot: u32) -> &'a mut u32 {
         links.0.get_mut(slot as usize).map_or(&mut self.oldest, |link| &mut link.newer)
     }

@@ -1,0 +1,110 @@
+//! What an eviction policy implements.
+
+use std::fmt;
+use std::sync::Arc;
+
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+use serde_json::Value;
+
+use super::{Stored, Unit};
+use crate::Random;
+use crate::settings::{InvalidSetting, to_table};
+
+/// Decides which copy a full store gives up. Each store has its own instance.
+///
+/// A policy knows a copy from [`on_insert`](Self::on_insert) to [`on_remove`](Self::on_remove). It
+/// does not know one that a strategy has committed, so that copy cannot be evicted.
+pub trait EvictionPolicy: Send + 'static {
+    /// A copy was stored, or its commitment ended.
+    fn on_insert(&mut self, slot: Slot, copy: &Stored);
+
+    /// A copy served a request.
+    fn on_hit(&mut self, slot: Slot, copy: &Stored);
+
+    /// A copy left the store, as a victim or otherwise, or was committed.
+    fn on_remove(&mut self, slot: Slot, copy: &Stored);
+
+    /// The copy to evict. This is asked only while the policy knows one, and the store panics
+    /// unless the answer is one of those.
+    fn victim(&mut self) -> Option<Slot>;
+}
+
+/// A copy's place in its store. Places are numbered from 0 and used again, so they can index a `Vec`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Slot(pub u32);
+
+impl Slot {
+    /// The number, for indexing.
+    #[inline]
+    pub fn index(self) -> usize {
+        self.0 as usize
+    }
+}
+
+/// A policy's table in a scenario file, `[cache.NAME]`, from which each store's instance is built.
+/// Derive it with `#[serde(default, deny_unknown_fields)]`.
+pub trait PolicySettings: Default + Serialize + DeserializeOwned + Send + Sync + 'static {
+    /// The name that `cache.policy` takes.
+    const NAME: &'static str;
+
+    /// One store's instance.
+    fn build(&self, cx: PolicyContext) -> impl EvictionPolicy;
+
+    /// Refuses values that make no sense.
+    fn check(&self) -> Result<(), InvalidSetting> {
+        Ok(())
+    }
+}
+
+/// What a policy is told of its store.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct PolicyContext {
+    /// What the capacity counts.
+    pub unit: Unit,
+    /// The most that the store holds.
+    pub capacity: u64,
+    /// A random source for this store alone, which follows from the scenario's seed.
+    pub random: Random,
+}
+
+/// A policy with its settings checked, ready to be built for each store.
+#[derive(Clone)]
+pub struct ConfiguredPolicy {
+    name: &'static str,
+    settings: Value,
+    build: Arc<dyn Fn(PolicyContext) -> Box<dyn EvictionPolicy> + Send + Sync>,
+}
+
+impl ConfiguredPolicy {
+    /// Checks `settings`.
+    pub fn new<P: PolicySettings>(settings: P) -> Result<Self, InvalidSetting> {
+        settings.check()?;
+        Ok(Self {
+            name: P::NAME,
+            settings: to_table(&settings)?,
+            build: Arc::new(move |cx| Box::new(settings.build(cx))),
+        })
+    }
+
+    /// The policy's name.
+    pub fn name(&self) -> &'static str {
+        self.name
+    }
+
+    /// Every setting in force, defaults included.
+    pub fn settings(&self) -> &Value {
+        &self.settings
+    }
+
+    pub(super) fn build(&self, cx: PolicyContext) -> Box<dyn EvictionPolicy> {
+        (self.build)(cx)
+    }
+}
+
+impl fmt::Debug for ConfiguredPolicy {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} {}", self.name, self.settings)
+    }
+}
