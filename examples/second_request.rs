@@ -2,6 +2,7 @@
 //!
 //! ```sh
 //! cargo run --release --example second_request -- sim quickstart --set strategy.name=second-request
+//! cargo test --example second_request
 //! ```
 
 use std::process::ExitCode;
@@ -32,6 +33,10 @@ impl Default for SecondRequestSettings {
 impl Settings for SecondRequestSettings {
     const NAME: &'static str = "second-request";
 
+    fn counters(&self) -> &[&'static str] {
+        &["first_requests"]
+    }
+
     fn build(&self) -> impl Strategy {
         SecondRequest { reach: self.reach, lately: [0; 256] }
     }
@@ -44,11 +49,12 @@ struct SecondRequest {
 }
 
 impl Strategy for SecondRequest {
-    fn request_in(&mut self, _: &mut Context, request: &mut Request) {
+    fn request_in(&mut self, cx: &mut Context, request: &mut Request) {
         if request.at_access() {
             let hash = request.key.sid.fixed_hash();
             let before = std::mem::replace(&mut self.lately[hash as u8 as usize], hash);
             request.fields.set(SEEN, before == hash);
+            cx.increment("first_requests", u64::from(before != hash));
         }
     }
 
@@ -65,4 +71,22 @@ impl Strategy for SecondRequest {
 
 fn main() -> ExitCode {
     cacheplane::main(Registry::builtin().with::<SecondRequestSettings>())
+}
+
+#[test]
+fn an_object_is_stored_on_its_second_request() {
+    let scenario = r#"
+        duration = "1s"
+        topology = { generator = "line", routers = 3 }
+        workload = { objects = 1, rate = 20 }
+        strategy.name = "second-request"
+    "#;
+    let registry = Registry::builtin().with::<SecondRequestSettings>();
+    let scenario = cacheplane::Scenario::from_toml(scenario, &[], &registry).unwrap();
+    let results = scenario.simulate_serial().unwrap();
+
+    assert_eq!(results.strategy_counters["first_requests"], 1);
+    assert_eq!(results.origin_requests, 2);
+    // Two requests go 4 hops to the origin, and all others 1 hop to the access router.
+    assert_eq!(results.total_hops, 2 * 4 + (results.requests - 2));
 }

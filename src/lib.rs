@@ -1,7 +1,8 @@
 //! A control plane and testbed for in-network caching.
 //!
-//! This library is the whole `cacheplane` command line. A program that adds its own strategy to
-//! the [`Registry`] and calls [`main`] can simulate, run and deploy that strategy.
+//! This library is the whole `cacheplane` command line. A program that adds its own strategy or
+//! eviction policy to the [`Registry`] and calls [`main`] can simulate, run and deploy it. Its tests
+//! can load a [`Scenario`], simulate it and check the [`Results`].
 
 mod backup;
 mod builtin;
@@ -11,6 +12,7 @@ mod hex;
 mod inputs;
 mod output;
 mod progress;
+mod scenario;
 
 use std::io::IsTerminal;
 use std::process::ExitCode;
@@ -20,6 +22,14 @@ pub use cacheplane_core::{InvalidSid, Map, Random, Set, Sid, Time};
 pub use cacheplane_core::{control, network, packet, store, strategy};
 use clap::Parser;
 use tracing::level_filters::LevelFilter;
+
+pub use self::results::Results;
+pub use self::scenario::{Error, Scenario};
+
+/// What a run measured.
+pub mod results {
+    pub use cacheplane_results::{Carrying, Control, Interval, Mode, Results, RouterResults};
+}
 
 /// What a strategy sees of its router.
 pub mod router {

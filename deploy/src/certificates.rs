@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use cacheplane_core::control::Service;
 use cacheplane_runtime::security::{Authority, Error, Role, Tls};
 
 const DAYS: u32 = 365;
@@ -17,7 +18,7 @@ pub(crate) fn of_role(pki: &Path, role: Role) -> Result<Tls, Error> {
 pub(crate) fn of_etcd(pki: &Path, members: &[String]) -> Result<[Tls; 2], Error> {
     let pki = pki.join("etcd");
     let member = kept(&pki, "member", |authority| authority.issue_to_hosts("etcd", members, DAYS))?;
-    Ok([member, of_role(&pki, Role::Resolver)?])
+    Ok([member, of_role(&pki, Role::Control(Service::Resolver))?])
 }
 
 fn kept(

@@ -1,12 +1,13 @@
 //! `docker-compose.yml`, for Compose 1.29 and later, and the folders that it mounts.
 
+use cacheplane_scenario::Gateway;
 use cacheplane_scenario::World;
 use serde_json::json;
 
 use crate::assets::{GRAFANA, GRAFANA_IMAGE, PROMETHEUS, PROMETHEUS_IMAGE};
 use crate::files::MARK;
 use crate::image::{Build, Image};
-use crate::processes::{GRPC_PORT, Gateway, HTTP_PORT, METRICS_PORT, Process, Stage};
+use crate::processes::{GRPC_PORT, HTTP_PORT, METRICS_PORT, Process, Stage};
 use crate::yaml::{quoted, word};
 use crate::{Deployment, Error, Files, input, invalid};
 

@@ -113,7 +113,7 @@ pub fn write(
     options: &Options,
     folder: &Path,
 ) -> Result<Written, Error> {
-    cacheplane_testbed::check(world).map_err(invalid)?;
+    world.check_sizes().map_err(invalid)?;
     if options.forever && matches!(world, World::Vehicles(_)) {
         return Err(invalid("--forever needs a fixed network, and not vehicles"));
     }

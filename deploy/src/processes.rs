@@ -1,13 +1,10 @@
-//! Which processes a scenario has, and where they find each other. A new role is added here.
+//! A scenario's processes as containers, and where they find each other.
 
-use std::collections::BTreeSet;
-
-use cacheplane_core::network::{Network, Node};
+use cacheplane_core::Role;
+use cacheplane_core::control::{Instances, Service};
+use cacheplane_core::network::Node;
 use cacheplane_core::store::Unit;
-use cacheplane_runtime::security::Role;
-use cacheplane_scenario::settings::{Content, Gateways};
-use cacheplane_scenario::{Experiment, Fleet, World};
-use cacheplane_testbed::popularity_nodes;
+use cacheplane_scenario::{Experiment, Gateway, World};
 
 use crate::content::{AUTHORITIES, is_https};
 use crate::inputs::SCENARIO;
@@ -44,14 +41,6 @@ pub(crate) struct Process {
     pub spools: bool,
 }
 
-#[derive(Clone, Copy)]
-pub(crate) struct Gateway {
-    pub number: usize,
-    /// On the user's machine; 0 takes a free one.
-    pub port: u16,
-}
-
-#[derive(Default)]
 pub(crate) struct Processes {
     /// In the order of their stages.
     pub all: Vec<Process>,
@@ -60,28 +49,32 @@ pub(crate) struct Processes {
 }
 
 impl Process {
-    fn new(stage: Stage, role: &'static str, identity: Role) -> Self {
-        let host = role.to_owned();
+    fn of(process: cacheplane_scenario::Process) -> Self {
+        let (stage, replicable) = match process.role {
+            Role::Control(it) => (Stage::Control, it.spec().instances == Instances::Replicas),
+            _ => (Stage::Network, false),
+        };
         Self {
-            host,
-            role,
-            identity,
+            host: process.label(),
+            role: process.role.name(),
+            identity: process.role,
             stage,
-            name: None,
-            replicable: false,
+            name: process.name,
+            replicable,
             store_bytes: 0,
-            gateway: None,
+            gateway: process.gateway,
             spools: false,
         }
     }
 
-    fn numbered(self, number: usize) -> Self {
-        Self { host: format!("{}-{number}", self.role), ..self }
-    }
-
-    fn member(role: &'static str, identity: Role, number: usize, name: &str) -> Self {
-        Self { name: Some(name.into()), ..Self::new(Stage::Network, role, identity) }
-            .numbered(number)
+    fn load(identity: Role) -> Self {
+        let process = cacheplane_scenario::Process {
+            role: identity,
+            number: None,
+            name: None,
+            gateway: None,
+        };
+        Self { host: "load".into(), role: "load", stage: Stage::Load, ..Self::of(process) }
     }
 
     /// Its arguments, with the platform's `flags`, as the items of a YAML list.
@@ -96,21 +89,28 @@ impl Process {
 
 impl Processes {
     pub(crate) fn of(world: &World, forever: bool, warnings: &mut Vec<String>) -> Self {
-        let mut processes = Self::default();
+        // Every control service is there, needed or not, so that the strategy can be changed later.
+        let all = world.processes().into_iter().map(Process::of).collect();
+        let mut processes = Self { all, variables: Vec::new() };
         processes.set("scenario", format!("/scenario/{SCENARIO}"));
         processes.set("listen", format!("0.0.0.0:{GRPC_PORT}"));
         processes.set("metrics", format!("0.0.0.0:{METRICS_PORT}"));
         match world {
             World::Network(experiment) => {
-                processes.add_network(experiment, warnings);
+                processes.find_services(experiment, warnings);
+                processes.set("peers", format!("router-{{index}}:{GRPC_PORT}"));
+                processes.size_stores(experiment);
                 let content = experiment.scenario().content.as_ref();
                 if let Some(content) = content {
-                    processes.add_content(content, experiment.network(), warnings);
+                    processes.serve_content(content.upstream.as_deref(), warnings);
                 }
-                let load = Process::new(Stage::Load, "load", Role::Consumer);
-                processes.all.extend((content.is_none() || forever).then_some(load));
+                let has_load = content.is_none() || forever;
+                processes.all.extend(has_load.then(|| Process::load(Role::Consumer)));
             }
-            World::Vehicles(fleet) => processes.add_vehicles(fleet),
+            World::Vehicles(_) => {
+                processes.set("peers", format!("vehicle-{{index}}:{GRPC_PORT}"));
+                processes.all.push(Process::load(Role::Operator));
+            }
         }
         processes
     }
@@ -124,79 +124,43 @@ impl Processes {
         self.variables.push((variable, value));
     }
 
-    /// Every control service is there, needed or not, so that the strategy can be changed later.
-    fn add_network(&mut self, experiment: &Experiment, warnings: &mut Vec<String>) {
-        let (network, outside) = (experiment.network(), &experiment.scenario().control);
-        let control = |role, identity| Process::new(Stage::Control, role, identity);
-        let replicable =
-            |role, identity| vec![Process { replicable: true, ..control(role, identity) }];
-        let regions = cacheplane_scenario::Blueprint::of(experiment).region_names().len();
-        let node = |number| control("popularity", Role::Popularity).numbered(number);
-        for (outside, ours) in [
-            (&outside.resolver, replicable("resolver", Role::Resolver)),
-            (&outside.popularity, (0..popularity_nodes(regions)).map(node).collect()),
-            (&outside.css, replicable("css", Role::Css)),
-            (&outside.planner, vec![control("planner", Role::Planner)]),
-        ] {
-            self.add_service(outside, ours, warnings);
+    /// Routers take the addresses of outside services from the scenario themselves.
+    fn find_services(&mut self, experiment: &Experiment, warnings: &mut Vec<String>) {
+        let mut spreads_regions = false;
+        for &service in Service::ALL {
+            let ours = self.all.iter().filter(|process| process.identity == service.into());
+            let ours: Vec<_> =
+                ours.map(|process| format!("{}:{GRPC_PORT}", process.host)).collect();
+            if !ours.is_empty() {
+                self.set(service.name(), ours.join(","));
+                spreads_regions |= service.spec().instances == Instances::ByRegion;
+            }
+            let (key, outside) = (
+                format!("control.{}", service.name()),
+                experiment.scenario().control.outside(service),
+            );
+            warnings.extend(outside.iter().find_map(|address| if_local(&key, address)));
         }
-        if outside.popularity.is_empty() {
+        if spreads_regions {
             self.set("spread-regions", "true".into());
         }
-        self.set("peers", format!("router-{{index}}:{GRPC_PORT}"));
-        let description = network.description();
-        self.all.extend(description.routers.iter().enumerate().map(|(number, router)| Process {
-            store_bytes: store_bytes(experiment, network, router),
-            ..Process::member("router", Role::Router, number, &router.name)
-        }));
-        let origins = description.origins.iter().enumerate();
-        self.all
-            .extend(origins.map(|(at, it)| Process::member("origin", Role::Origin, at, &it.name)));
     }
 
-    /// As under `run`, each router that has a consumer gets a gateway.
-    fn add_content(&mut self, content: &Content, network: &Network, warnings: &mut Vec<String>) {
-        let consumers = network.description().consumers.iter();
-        let routers: BTreeSet<_> = consumers.map(|consumer| consumer.router).collect();
-        let first_router = self.at(Stage::Control).count();
-        for (number, router) in routers.into_iter().enumerate() {
-            let port = u16::try_from(usize::from(content.port) + number).ok();
-            let port = port.filter(|_| content.port > 0).unwrap_or(0);
-            let (gateway, name) = (Some(Gateway { number, port }), &network.router(router).name);
-            match content.gateways {
-                Gateways::Inside => self.all[first_router + router.index()].gateway = gateway,
-                Gateways::Apart => self.all.push(Process {
-                    gateway,
-                    ..Process::member("gateway", Role::Gateway, number, name)
-                }),
-            }
+    fn size_stores(&mut self, experiment: &Experiment) {
+        let routers = self.all.iter_mut().filter(|process| process.identity == Role::Router);
+        for (process, router) in routers.zip(&experiment.network().description().routers) {
+            process.store_bytes = store_bytes(experiment, router);
         }
-        self.all.iter_mut().for_each(|process| process.spools = process.role == "origin");
-        let Some(upstream) = &content.upstream else { return };
+    }
+
+    fn serve_content(&mut self, upstream: Option<&str>, warnings: &mut Vec<String>) {
+        self.all.iter_mut().for_each(|process| process.spools = process.identity == Role::Origin);
+        let Some(upstream) = upstream else { return };
         if is_https(upstream) {
             self.variables.push(("SSL_CERT_FILE".into(), format!("/scenario/{AUTHORITIES}")));
         }
         let address = upstream.split_once("://").map(|(_, address)| address);
         warnings.extend(address.and_then(|it| if_local("content.upstream", it)));
-    }
-
-    /// Routers take the `outside` addresses from the scenario themselves.
-    fn add_service(&mut self, outside: &[String], ours: Vec<Process>, warnings: &mut Vec<String>) {
-        let role = ours[0].role;
-        if outside.is_empty() {
-            let addresses = ours.iter().map(|process| format!("{}:{GRPC_PORT}", process.host));
-            self.set(role, addresses.collect::<Vec<_>>().join(","));
-            self.all.extend(ours);
-        }
-        warnings.extend(outside.iter().find_map(|it| if_local(&format!("control.{role}"), it)));
-    }
-
-    fn add_vehicles(&mut self, fleet: &Fleet) {
-        self.set("peers", format!("vehicle-{{index}}:{GRPC_PORT}"));
-        let names = fleet.names().iter().enumerate();
-        self.all
-            .extend(names.map(|(at, name)| Process::member("vehicle", Role::Vehicle, at, name)));
-        self.all.push(Process::new(Stage::Load, "load", Role::Operator));
     }
 }
 
@@ -207,8 +171,8 @@ fn if_local(key: &str, address: &str) -> Option<String> {
     is_local.then(|| format!("{key}: in a container, {address} is the container itself"))
 }
 
-fn store_bytes(experiment: &Experiment, network: &Network, router: &Node) -> u64 {
-    match network.unit() {
+fn store_bytes(experiment: &Experiment, router: &Node) -> u64 {
+    match experiment.network().unit() {
         Unit::Bytes => router.capacity,
         _ => {
             let objects = router.capacity.min(experiment.objects());

@@ -47,7 +47,7 @@ pub(crate) fn run(args: Args) -> Result<()> {
             return Err(bad_input(anyhow::anyhow!("{taken} has a key already: choose a --name")));
         }
         Some(identity) => vec![identity.clone()],
-        None => Role::ALL.iter().map(|&role| role.into()).collect(),
+        None => Role::all().map(Into::into).collect(),
     };
     let authority = Authority::open(&args.out).map_err(bad_input)?;
     let mut lines = Vec::new();

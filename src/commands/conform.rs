@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use anyhow::{Result, bail};
 use cacheplane_conform::{Target, checks};
+use cacheplane_core::control::Service;
 use cacheplane_proto::check;
 use cacheplane_runtime::client::Dialer;
 use cacheplane_runtime::security::{Role, Tls};
@@ -119,10 +120,10 @@ impl Args {
     fn check(&self) -> Result<()> {
         let (role, day) = (self.role, Duration::from_secs(86_400));
         check::within("--patience", *self.patience, Duration::from_millis(1)..=day)?;
-        let plays = matches!(role, Role::Router | Role::Planner);
+        let plays = matches!(role, Role::Router | Role::Control(Service::Planner));
         let flags = [
             ("resolver", self.resolver.is_some(), role == Role::Router),
-            ("popularity", self.popularity.is_some(), role == Role::Planner),
+            ("popularity", self.popularity.is_some(), role == Role::Control(Service::Planner)),
             ("origin", self.origin.is_some(), plays),
             ("router", self.router.is_some(), plays),
         ];

@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use anyhow::{Result, anyhow, bail};
 use cacheplane_bench::{self as bench, Measured, Mode, Pace, Published};
+use cacheplane_core::control::Service;
 use cacheplane_core::packet::Key;
 use cacheplane_proto::check;
 use cacheplane_runtime::security::Role;
@@ -89,11 +90,13 @@ pub(crate) async fn run(args: Args, registry: &Registry) -> Result<()> {
     let keys = if args.role == Role::Router { args.keys(registry)? } else { Vec::new() };
     let channel = args.credentials.connect(std::slice::from_ref(&args.target), args.role).await?;
     let measured = match args.role {
-        Role::Resolver => resolver(channel, args.sids.unwrap_or(10_000), mode, pace, &stop).await,
-        Role::Popularity => {
+        Role::Control(Service::Resolver) => {
+            resolver(channel, args.sids.unwrap_or(10_000), mode, pace, &stop).await
+        }
+        Role::Control(Service::Popularity) => {
             until(&stop, bench::popularity(channel, args.sids.unwrap_or(1_000_000), pace)).await
         }
-        Role::Css => until(&stop, bench::css(channel, mode, pace)).await,
+        Role::Control(Service::Css) => until(&stop, bench::css(channel, mode, pace)).await,
         _ => until(&stop, bench::router(channel, keys, mode, pace)).await,
     }?;
     if args.json { output::json(&measured) } else { output::line(in_words(&measured)) }?;
@@ -148,8 +151,15 @@ impl Args {
     fn pace(&self) -> Result<Pace> {
         let (role, day) = (self.role, Duration::from_secs(86_400));
         let flags = [
-            ("unary", self.unary, role != Role::Popularity),
-            ("sids", self.sids.is_some(), matches!(role, Role::Resolver | Role::Popularity)),
+            ("unary", self.unary, role != Role::Control(Service::Popularity)),
+            (
+                "sids",
+                self.sids.is_some(),
+                matches!(
+                    role,
+                    Role::Control(Service::Resolver) | Role::Control(Service::Popularity)
+                ),
+            ),
             ("scenario", self.scenario.is_some(), role == Role::Router),
             ("set", !self.set.is_empty(), role == Role::Router),
             ("sid", !self.sid.is_empty(), role == Role::Router),
@@ -159,7 +169,7 @@ impl Args {
         }
         let usual = match role {
             _ if self.unary => 64,
-            Role::Popularity => 8,
+            Role::Control(Service::Popularity) => 8,
             _ => 2048,
         };
         let duration = check::within("--duration", *self.duration, Duration::from_millis(1)..=day)?;

@@ -1,6 +1,7 @@
 //! `cacheplane plan`.
 
 use anyhow::Result;
+use cacheplane_core::control::Service;
 use cacheplane_core::control::planner::Placement;
 use cacheplane_proto::MAX_PLAN_MESSAGE;
 use cacheplane_proto::v1::GetPlacementRequest;
@@ -11,7 +12,7 @@ use cacheplane_scenario::plan_file;
 use tonic::Response;
 use tonic::transport::Channel;
 
-use super::remote::{Credentials, DEFAULT_PLANNER, call};
+use super::remote::{Credentials, call};
 use crate::output;
 
 /// Print what a planner has each router hold, as a file for `strategy.planned.plan`
@@ -20,7 +21,7 @@ use crate::output;
 pub(crate) struct Args {
     /// The planner
     #[arg(long, env = "CACHEPLANE_PLANNER", value_name = "ADDR", value_delimiter = ',')]
-    #[arg(default_value = DEFAULT_PLANNER)]
+    #[arg(default_value = Service::Planner.spec().address)]
     planner: Vec<Address>,
 
     #[command(flatten)]
@@ -28,7 +29,7 @@ pub(crate) struct Args {
 }
 
 pub(crate) async fn run(args: Args) -> Result<()> {
-    let channel = args.credentials.connect(&args.planner, Role::Planner).await?;
+    let channel = args.credentials.connect(&args.planner, Role::Control(Service::Planner)).await?;
     output::line(plan_file::write(&placement(channel).await?).trim_end())
 }
 

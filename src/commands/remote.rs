@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use anyhow::{Result, anyhow};
 use cacheplane_core::Sid;
+use cacheplane_core::control::Service;
 use cacheplane_core::control::resolver::{Key, Scope};
 use cacheplane_proto::check;
 use cacheplane_proto::v1::resolver_service_client::ResolverServiceClient;
@@ -16,11 +17,6 @@ use tonic::transport::Channel;
 use tonic::{Code, Response, Status};
 
 use crate::failure::bad_input;
-
-pub(super) const DEFAULT_RESOLVER: &str = "127.0.0.1:7401";
-pub(super) const DEFAULT_POPULARITY: &str = "127.0.0.1:7402";
-pub(super) const DEFAULT_CSS: &str = "127.0.0.1:7403";
-pub(super) const DEFAULT_PLANNER: &str = "127.0.0.1:7404";
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
 const CALL_TIMEOUT: Duration = Duration::from_secs(30);
@@ -54,7 +50,7 @@ impl Credentials {
 pub(super) struct Resolver {
     /// The resolver; of several replicas, the first that answers is used
     #[arg(long, env = "CACHEPLANE_RESOLVER", value_name = "ADDR", value_delimiter = ',')]
-    #[arg(default_value = DEFAULT_RESOLVER)]
+    #[arg(default_value = Service::Resolver.spec().address)]
     resolver: Vec<Address>,
 
     #[command(flatten)]
@@ -63,7 +59,8 @@ pub(super) struct Resolver {
 
 impl Resolver {
     pub(super) async fn connect(&self) -> Result<ResolverServiceClient<Channel>> {
-        let channel = self.credentials.connect(&self.resolver, Role::Resolver).await?;
+        let channel =
+            self.credentials.connect(&self.resolver, Role::Control(Service::Resolver)).await?;
         Ok(ResolverServiceClient::new(channel))
     }
 }

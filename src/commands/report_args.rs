@@ -3,7 +3,8 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
-use cacheplane_report::{Case, Comparison, Map, Results, Trial};
+use cacheplane_report::{Case, Comparison, Map, Trial};
+use cacheplane_results::Results;
 use cacheplane_scenario::{Scenario, World};
 
 use super::scenario_args::ScenarioArgs;

@@ -4,7 +4,9 @@ use std::fs::File;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, anyhow};
-use cacheplane_report::Results;
+use cacheplane_core::Speed;
+use cacheplane_report::Summary;
+use cacheplane_results::Results;
 use cacheplane_runtime::stop_signal;
 use cacheplane_scenario::World;
 use cacheplane_testbed::{Error, Live, Options, too_heavy};
@@ -31,8 +33,8 @@ pub(crate) struct Args {
     scenario: ScenarioArgs,
 
     /// Run the scenario's clock this many times faster; deadlines stay in real time
-    #[arg(long, value_name = "N", default_value_t = 1.0, value_parser = speed)]
-    speed: f64,
+    #[arg(long, value_name = "N", default_value_t)]
+    speed: Speed,
 
     /// Send each request as soon as the one before has ended, with no link delay. Among
     /// vehicles, take one step at a time, exactly as `sim` does
@@ -83,16 +85,10 @@ pub(crate) async fn run(args: Args, registry: &Registry) -> Result<()> {
     Ok(())
 }
 
-/// The value of a `--speed` flag.
-pub(super) fn speed(text: &str) -> Result<f64, &'static str> {
-    let speed = text.parse().ok().filter(|speed| (0.001..=1e6).contains(speed));
-    speed.ok_or("it must be a number from 0.001 to 1000000")
-}
-
 /// Prints the results, after the warnings that the scenario has not already given.
 pub(super) fn print(given: &[String], results: &Results, json: bool) -> Result<()> {
     warn(&results.warnings[given.len()..]);
-    if json { output::json(results) } else { output::line(results) }
+    if json { output::json(results) } else { output::line(Summary(results)) }
 }
 
 /// Gives the testbed's error its exit status.

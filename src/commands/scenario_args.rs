@@ -2,11 +2,11 @@
 
 use std::path::{Path, PathBuf};
 
-use anyhow::{Result, anyhow};
+use anyhow::Result;
 use cacheplane_scenario::{Experiment, Scenario, World};
 
 use crate::failure::bad_input;
-use crate::{Registry, builtin, output};
+use crate::{Registry, output, scenario};
 
 #[derive(Clone, Debug, clap::Args)]
 pub(crate) struct ScenarioArgs {
@@ -40,21 +40,7 @@ impl ScenarioArgs {
 
     /// The settings alone, with `further` overrides after those of the command line.
     pub(crate) fn read(&self, registry: &Registry, further: &[String]) -> Result<Scenario> {
-        let (path, overrides) = (self.name(), [&self.set, further].concat());
-        let name = path.to_string_lossy();
-        let scenario = match builtin::text(&name) {
-            Some(text) if !path.is_file() => {
-                Scenario::from_builtin(&name, text, &overrides, registry)
-            }
-            _ if path.exists() => Scenario::from_file(path, &overrides, registry),
-            _ => {
-                let suggestion = builtin::suggestion(&name);
-                return Err(bad_input(anyhow!(
-                    "{name}: no such file or built-in scenario. {suggestion}"
-                )));
-            }
-        };
-        scenario.map_err(bad_input)
+        scenario::read(self.name(), &[&self.set, further].concat(), registry).map_err(bad_input)
     }
 }
 

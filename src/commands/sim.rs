@@ -2,6 +2,7 @@ use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, anyhow};
+use cacheplane_report::Summary;
 use cacheplane_scenario::{Happening, World, plan_file};
 use cacheplane_sim::{Explanation, Options, Simulated};
 
@@ -73,7 +74,7 @@ pub(crate) fn run(args: Args, registry: &Registry) -> Result<()> {
         warn(&[never_requested(&sid, &world)]);
     }
     let results = simulation.results();
-    let printed = if args.json { output::json(&results) } else { output::line(&results) };
+    let printed = if args.json { output::json(&results) } else { output::line(Summary(&results)) };
     if let Some((path, placement)) = args.export_plan.as_ref().zip(simulation.placement()) {
         let written = std::fs::write(path, plan_file::write(&placement));
         written.with_context(|| format!("cannot write {}", path.display()))?;

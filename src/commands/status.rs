@@ -79,6 +79,8 @@ fn as_json(status: &StatusResponse) -> Value {
         "pending": status.pending,
         "counters": BTreeMap::from_iter(&status.counters),
         "warmup_counters": BTreeMap::from_iter(&status.warmup_counters),
+        "strategy_counters": BTreeMap::from_iter(&status.strategy_counters),
+        "warmup_strategy_counters": BTreeMap::from_iter(&status.warmup_strategy_counters),
         "control": { "messages": status.control_messages, "bytes": status.control_bytes },
         "ranking_age_s": seconds(status.ranking_age_nanos),
         "packets": status.packets,
@@ -99,7 +101,7 @@ fn copy_as_json(copy: &StoredCopy) -> Value {
 fn as_text(status: &StatusResponse, copies: &[StoredCopy]) -> Vec<String> {
     let StatusResponse { name, strategy, pending, control_messages, .. } = status;
     let (store, unit) = (status.store.unwrap_or_default(), unit(status));
-    let row = |label: &str, value: String| format!("  {label:<22}{value}");
+    let row = |label: &str, value: String| format!("  {label:<21} {value}");
     let mut lines = vec![
         format!("Router {}, running {}\n", printable(name), printable(strategy)),
         row("store", format!("{} of {} {unit}", store.used, store.capacity)),
@@ -114,6 +116,12 @@ fn as_text(status: &StatusResponse, copies: &[StoredCopy]) -> Vec<String> {
     let shown = |&&it: &&Counter| counters[it] > 0 || matches!(it, Counter::Hits | Counter::Misses);
     let shown = Counter::ALL.iter().filter(shown);
     lines.extend(shown.map(|&counter| row(counter.name(), counters[counter].to_string())));
+    let own = BTreeMap::from_iter(&status.strategy_counters).into_iter().map(|(name, count)| {
+        let warmup = status.warmup_strategy_counters.get(name).copied().unwrap_or(0);
+        let label = format!("{}.{}", printable(strategy), printable(name));
+        row(&label, count.saturating_add(warmup).to_string())
+    });
+    lines.extend(own);
 
     lines.push("\n  role      state  packets out   packets in  peer".into());
     lines.extend(status.links.iter().map(|link| {

@@ -1,13 +1,14 @@
 //! `cacheplane top`.
 
 use anyhow::Result;
+use cacheplane_core::control::Service;
 use cacheplane_proto::v1::popularity_service_client::PopularityServiceClient;
 use cacheplane_proto::{MAX_RANKING_MESSAGE, v1};
 use cacheplane_runtime::Address;
 use cacheplane_runtime::security::Role;
 use serde_json::{Value, json};
 
-use super::remote::{Credentials, DEFAULT_POPULARITY, call};
+use super::remote::{Credentials, call};
 use crate::output::{self, printable};
 
 /// Print the most popular SIDs that a popularity node knows
@@ -29,7 +30,7 @@ pub(crate) struct Args {
 
     /// The popularity node; of several, the first that answers is used
     #[arg(long, env = "CACHEPLANE_POPULARITY", value_name = "ADDR", value_delimiter = ',')]
-    #[arg(default_value = DEFAULT_POPULARITY)]
+    #[arg(default_value = Service::Popularity.spec().address)]
     popularity: Vec<Address>,
 
     #[command(flatten)]
@@ -37,7 +38,8 @@ pub(crate) struct Args {
 }
 
 pub(crate) async fn run(args: Args) -> Result<()> {
-    let channel = args.credentials.connect(&args.popularity, Role::Popularity).await?;
+    let channel =
+        args.credentials.connect(&args.popularity, Role::Control(Service::Popularity)).await?;
     let mut node =
         PopularityServiceClient::new(channel).max_decoding_message_size(MAX_RANKING_MESSAGE);
     let regions = match args.region {

@@ -1,10 +1,8 @@
 //! `run`: its processes, its input, and that it agrees with `sim`.
 
 use std::net::TcpListener;
-use std::path::Path;
-use std::process::Command;
 
-use crate::support::{Held, Outcome, SHARED, Signal, figure, results, run, wait_until};
+use crate::support::{Held, SHARED, Signal, figure, results, run, wait_until};
 
 const TINY: [&str; 2] = ["--set=topology.levels=2", "--set=duration=1h"];
 
@@ -85,24 +83,6 @@ fn each_baseline_decides_the_same_live_and_simulated() {
             assert_eq!(live[field], sim[field], "{strategy}: {field}");
         }
     }
-}
-
-#[test]
-fn the_example_of_a_users_strategy_decides_the_same_live_and_simulated() {
-    // `cargo test` builds the examples beside the program, unless it is given one target.
-    let program = Path::new(env!("CARGO_BIN_EXE_cacheplane")).with_file_name("examples");
-    let hits = |mode, reach| {
-        let mut example = Command::new(program.join("second_request"));
-        example.args([mode, "--serial", "--json", "--set=duration=2s"]);
-        example.arg("--set=strategy.name=second-request");
-        example.arg(format!("--set=strategy.second-request.reach={reach}"));
-        let routers = &Outcome::of(&mut example).json()["routers"];
-        ["r3", "r1", "r0"].map(|name| routers[name]["hits"].as_u64().unwrap())
-    };
-    let near = hits("sim", 1);
-    assert!(near[0] > 0 && near[1..] == [0, 0], "{near:?}");
-    assert!(hits("sim", 3)[2] > 0);
-    assert_eq!(hits("run", 3), hits("sim", 3));
 }
 
 #[test]

@@ -11,6 +11,14 @@ use tempfile::TempDir;
 use crate::deploy::metrics::documented;
 use crate::support::{Outcome, Service, results, run};
 
+#[path = "../released/0.1.0/program.rs"]
+#[rustfmt::skip]
+mod program_0_1_0;
+
+/// Values that a release got wrong: the release, the field, and why.
+const CORRECTED: &[(&str, &str, &str)] =
+    &[("0.1.0", "/control/bytes", "the simulator guessed the sizes of control messages")];
+
 /// Each release's `name`.
 fn released(name: &str) -> Vec<PathBuf> {
     let releases = fs::read_dir("tests/released").unwrap();
@@ -72,28 +80,43 @@ fn a_plan_is_loaded_whole() {
     }
 }
 
-/// The path of each value in `json`, with the first of a list standing for all.
-fn fields(json: &Value, path: &str) -> BTreeSet<String> {
+/// Each value in `json`, by its JSON pointer.
+fn values<'a>(json: &'a Value, path: &str) -> Vec<(String, &'a Value)> {
+    let within = |key: String, value| values(value, &format!("{path}/{}", key.replace('/', "~1")));
     match json {
-        Value::Object(map) => {
-            map.iter().flat_map(|(k, v)| fields(v, &format!("{path}/{k}"))).collect()
+        Value::Object(map) => map.iter().flat_map(|(key, it)| within(key.clone(), it)).collect(),
+        Value::Array(list) => {
+            list.iter().enumerate().flat_map(|(at, it)| within(at.to_string(), it)).collect()
         }
-        Value::Array(list) => list.iter().take(1).flat_map(|it| fields(it, path)).collect(),
-        _ => BTreeSet::from([path.to_owned()]),
+        _ => vec![(path.to_owned(), json)],
     }
 }
 
 #[test]
-fn a_scenario_runs_and_gives_every_field_of_its_result() {
+fn a_scenario_gives_every_value_of_its_result_but_those_that_were_corrected() {
     for name in ["network", "sensors", "vehicles"] {
         for scenario in released(&format!("{name}.toml")) {
             let stored = read(&scenario.with_extension("json"));
-            serde_json::from_str::<cacheplane_report::Results>(&stored).unwrap();
-            let then = fields(&serde_json::from_str(&stored).unwrap(), "");
-            let now = fields(&results(&["sim", text(&scenario)], &[]), "");
-            assert_eq!(then.difference(&now).next(), None, "{name}");
+            serde_json::from_str::<cacheplane::Results>(&stored).unwrap();
+            let then = serde_json::from_str(&stored).unwrap();
+            let now = results(&["sim", text(&scenario)], &[]);
+            let folder = scenario.parent().unwrap();
+            for (path, value) in values(&then, "") {
+                let is_corrected =
+                    CORRECTED.iter().any(|it| folder.ends_with(it.0) && it.1 == path);
+                let now = now.pointer(&path);
+                assert!(
+                    now == Some(value) || (is_corrected && now.is_some()),
+                    "{name}{path}: {value} is now {now:?}"
+                );
+            }
         }
     }
+}
+
+#[test]
+fn a_program_of_each_release_compiles_and_passes_its_checks() {
+    program_0_1_0::check();
 }
 
 /// Another test holds the reference to what the services show.

@@ -29,6 +29,7 @@ use std::time::{Duration, Instant};
 
 use cacheplane_runtime::client::Dialer;
 use cacheplane_runtime::security::Role;
+use cacheplane_runtime::security::Service;
 use cacheplane_runtime::{Address, CancellationToken};
 use futures_util::future::{LocalBoxFuture, join_all};
 use tonic::Status;
@@ -92,11 +93,11 @@ impl Check {
 impl Suite {
     fn of(role: Role) -> Self {
         match role {
-            Role::Resolver => resolver::SUITE,
-            Role::Popularity => popularity::SUITE,
-            Role::Css => css::SUITE,
+            Role::Control(Service::Resolver) => resolver::SUITE,
+            Role::Control(Service::Popularity) => popularity::SUITE,
+            Role::Control(Service::Css) => css::SUITE,
             Role::Router => router::SUITE,
-            Role::Planner => planner::SUITE,
+            Role::Control(Service::Planner) => planner::SUITE,
             _ => Self { service: "", together: &[], in_turn: &[] },
         }
     }
@@ -137,8 +138,8 @@ impl Target {
     pub async fn check(&self, stop: &CancellationToken) -> Result<Report, Status> {
         let servers = [
             (Some(&self.address), self.role),
-            (self.resolver.as_ref(), Role::Resolver),
-            (self.popularity.as_ref(), Role::Popularity),
+            (self.resolver.as_ref(), Role::Control(Service::Resolver)),
+            (self.popularity.as_ref(), Role::Control(Service::Popularity)),
         ];
         for (address, role) in servers.into_iter().filter_map(|(at, role)| Some((at?, role))) {
             self.dialer.connect_within(address, role, self.timeout).await?;

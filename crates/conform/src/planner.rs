@@ -8,6 +8,7 @@ use cacheplane_proto::v1::{
     Standing,
 };
 use cacheplane_runtime::security::Role;
+use cacheplane_runtime::security::Service;
 use tonic::Code;
 
 use crate::popularity::Session;
@@ -124,7 +125,7 @@ async fn under_demand(probe: &Probe<'_>, check: impl Future<Output = Verdict>) -
     };
     let (router, incarnation) = (router.clone(), cacheplane_runtime::random());
     let registration = Registration { router, incarnation, ..probe.registration("", "region") };
-    let node = probe.connect_to(node, Role::Popularity).await?;
+    let node = probe.connect_to(node, Role::Control(Service::Popularity)).await?;
     let session = Session::open(&node, registration).await?;
     let demand = async {
         // What an earlier check asked for fades slowly, so it has to be outgrown.

@@ -4,7 +4,9 @@
 //! services and the simulator are two drivers of this same code.
 
 pub mod bound;
+pub mod consumer;
 pub mod control;
+pub mod link;
 pub mod network;
 pub mod packet;
 pub mod router;
@@ -17,15 +19,19 @@ mod digest;
 mod energy;
 mod random;
 mod recent;
+mod role;
 mod settings;
 mod sid;
+mod speed;
 mod time;
 mod unit;
 
 pub use counters::{MAX_STRATEGY_COUNTERS, is_counter_name};
 pub use energy::Energy;
 pub use random::{Random, seeded};
+pub use role::{Role, UnknownRole};
 pub use sid::{InvalidSid, Sid};
+pub use speed::{InvalidSpeed, Speed};
 pub use time::Time;
 
 /// A hash map that iterates in the same order in every run.

@@ -2,10 +2,12 @@
 
 use std::collections::BTreeMap;
 
+use cacheplane_results::{Mode, Results};
+
+use crate::Map;
 use crate::measure::{HOPS, Measure};
 use crate::text::{counted, listed};
 use crate::units::count;
-use crate::{Map, Mode, Results};
 
 /// Strategies × varied settings × seeds. It displays as the ranked tables that `compare` prints,
 /// and serializes as `results.json`.
@@ -61,7 +63,7 @@ impl Trial {
 
 impl Case {
     /// The results of one strategy, seed by seed.
-    pub(crate) fn runs_of(&self, strategy: &str) -> impl Iterator<Item = &Results> {
+    pub(crate) fn runs_of<'a>(&'a self, strategy: &str) -> impl Iterator<Item = &'a Results> {
         let own = self.trials.iter().filter(move |trial| trial.strategy == strategy);
         own.filter_map(|trial| trial.outcome.as_ref().ok())
     }

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::io::{self, Write};
 
+use cacheplane_results::Results;
 use serde::{Serialize, Serializer};
 use serde_json::{Map, Value, json};
 
@@ -10,10 +11,11 @@ use crate::comparison::distinct;
 use crate::measure::MEASURES;
 use crate::ranking::Ranking;
 use crate::text::cell;
-use crate::{Case, Comparison, Results};
+use crate::{Case, Comparison};
 
 /// Fields of a run that have a file or a column of their own, or are only in the JSON.
-const APART: [&str; 6] = ["format", "strategy", "seed", "timeline", "routers", "scenario"];
+const APART: &[&str] =
+    &["format", "strategy", "seed", "measures", "timeline", "routers", "scenario"];
 
 /// A line of a CSV file, by column.
 type Row = Map<String, Value>;
@@ -83,6 +85,7 @@ impl Comparison {
             for measure in MEASURES {
                 entry[measure.key] = json!(ranking.case.estimate(place.strategy, measure));
             }
+            entry["strategy_counters"] = json!(ranking.case.counters(place.strategy));
             entry
         });
         json!({
@@ -125,17 +128,19 @@ impl Comparison {
         write_csv(out, Some(header), rows.into_iter())
     }
 
-    /// One row for each strategy, setting and measure.
+    /// One row for each strategy, setting, and measure or counter.
     pub(crate) fn summary_csv(&self, out: impl Write) -> io::Result<()> {
         let mut rows = Vec::new();
         for ranking in self.rankings() {
             for (rank, place) in (1..).zip(&ranking.places) {
-                rows.extend(MEASURES.iter().filter_map(|measure| {
-                    let estimate = ranking.case.estimate(place.strategy, measure)?;
-                    let named = json!({ "rank": rank, "measure": measure.key });
-                    let mut row = self.row(ranking.case, place.strategy, named);
-                    flatten("", json!(estimate), &mut row);
-                    Some(row)
+                let (case, strategy) = (ranking.case, place.strategy);
+                let measures = MEASURES.iter().filter_map(|measure| {
+                    Some((measure.key.to_owned(), case.estimate(strategy, measure)?))
+                });
+                let counters = case.counters(strategy).into_iter();
+                let counters = counters.map(|(name, it)| (format!("strategy_counters.{name}"), it));
+                rows.extend(measures.chain(counters).map(|(key, estimate)| {
+                    self.row(case, strategy, json!({ "rank": rank, "measure": key, "": estimate }))
                 }));
             }
         }

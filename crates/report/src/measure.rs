@@ -2,25 +2,24 @@
 
 use Better::{Higher, Lower};
 use Unit::{Bytes, Count, Hops, Seconds, Share};
+use cacheplane_results::{Interval, Results, ratio};
 
 use crate::stats::Estimate;
-use crate::tally::ratio;
 use crate::units::count;
-use crate::{Interval, Results};
 
-/// Of a whole run. The key is its field in the results; one that no run has is left out.
+/// Of a whole run. The key is its field in the results. A run has those that its scenario declares.
 #[rustfmt::skip]
 pub(crate) const MEASURES: &[Measure] = &[
-    measure("hit_ratio", "Hit ratio", Share, Higher, |run| run.if_delivered(run.hit_ratio)),
-    measure("mean_hops", "Mean hops", Hops, Lower, |run| run.if_delivered(run.mean_hops)),
-    measure("mean_delay_s", "Mean delay", Seconds, Lower, |run| run.if_delivered(run.mean_delay_s)),
-    measure("p99_delay_s", "p99 delay", Seconds, Lower, |run| run.if_delivered(run.p99_delay_s)),
-    measure("delivery_ratio", "Delivery ratio", Share, Higher, |run| run.carrying.as_ref().map(|_| run.delivery_ratio)),
+    measure("hit_ratio", "Hit ratio", Share, Higher, |run| if_delivered(run, run.hit_ratio)),
+    measure("mean_hops", "Mean hops", Hops, Lower, |run| if_delivered(run, run.mean_hops)),
+    measure("mean_delay_s", "Mean delay", Seconds, Lower, |run| if_delivered(run, run.mean_delay_s)),
+    measure("p99_delay_s", "p99 delay", Seconds, Lower, |run| if_delivered(run, run.p99_delay_s)),
+    measure("delivery_ratio", "Delivery ratio", Share, Higher, |run| Some(run.delivery_ratio)),
     measure("overhead", "Overhead", Unit::Plain("relays"), Lower, |run| run.overhead),
     measure("evictions", "Evictions", Count("copies"), Lower, |run| Some(run.evictions as f64)),
-    measure("energy_j", "Energy", Unit::Plain("J"), Lower, |run| run.if_routers(run.energy_j)),
-    measure("energy_saving", "Energy saving", Share, Higher, |run| run.if_routers(run.energy_saving)),
-    measure("mean_router_hit_ratio", "Router hit ratio", Share, Higher, |run| run.if_sensors(run.mean_router_hit_ratio)),
+    measure("energy_j", "Energy", Unit::Plain("J"), Lower, |run| if_delivered(run, run.energy_j)),
+    measure("energy_saving", "Energy saving", Share, Higher, |run| if_delivered(run, run.energy_saving)),
+    measure("mean_router_hit_ratio", "Router hit ratio", Share, Higher, |run| if_delivered(run, run.mean_router_hit_ratio)),
     measure("control.bytes", "Control cost", Bytes, Lower, |run| Some(run.control.bytes as f64)),
 ];
 
@@ -67,6 +66,11 @@ impl Measure {
         MEASURES.iter().find(|measure| measure.key == key)
     }
 
+    /// Its value in `run`, if it has one there.
+    pub(crate) fn of(&self, run: &Results) -> Option<f64> {
+        (self.read)(run).filter(|_| run.has_measure(self.key))
+    }
+
     /// The value signed so that less is better.
     pub(crate) fn cost(&self, value: f64) -> f64 {
         if self.better == Lower { value } else { -value }
@@ -79,21 +83,9 @@ impl Measure {
     }
 }
 
-impl Results {
-    /// A mean over no requests is not 0 hops, which would win.
-    fn if_delivered(&self, value: f64) -> Option<f64> {
-        (self.delivered > 0).then_some(value)
-    }
-
-    /// Vehicles keep no account of energy.
-    fn if_routers(&self, value: f64) -> Option<f64> {
-        self.if_delivered(value).filter(|_| self.carrying.is_none())
-    }
-
-    /// Work on sensor data reports this measure, and elsewhere it would only widen the table.
-    fn if_sensors(&self, value: f64) -> Option<f64> {
-        self.scenario.pointer("/workload/sensors").and(self.if_delivered(value))
-    }
+/// A mean over no requests is not 0 hops, which would win.
+fn if_delivered(run: &Results, value: f64) -> Option<f64> {
+    (run.delivered > 0).then_some(value)
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

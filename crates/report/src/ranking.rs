@@ -24,7 +24,15 @@ pub(crate) struct Place<'a> {
 
 impl Case {
     pub(crate) fn estimate(&self, strategy: &str, measure: &Measure) -> Option<Estimate> {
-        Estimate::of(self.runs_of(strategy).filter_map(measure.read))
+        Estimate::of(self.runs_of(strategy).filter_map(|run| measure.of(run)))
+    }
+
+    /// What a strategy counted itself, by name.
+    pub(crate) fn counters(&self, strategy: &str) -> BTreeMap<&str, Estimate> {
+        let counts = || self.runs_of(strategy).map(|run| &run.strategy_counters);
+        let names = distinct(counts().flat_map(|counts| counts.keys().map(String::as_str)));
+        let values = |name| counts().filter_map(move |counts| Some(*counts.get(name)? as f64));
+        names.into_iter().filter_map(|name| Some((name, Estimate::of(values(name))?))).collect()
     }
 
     pub(crate) fn ranking(&self, measure: &'static Measure) -> Ranking<'_> {
@@ -49,7 +57,7 @@ impl Case {
 
     fn costs(&self, strategy: &str, measure: &Measure) -> BTreeMap<u64, f64> {
         let runs = self.runs_of(strategy);
-        runs.filter_map(|run| Some((run.seed, measure.cost((measure.read)(run)?)))).collect()
+        runs.filter_map(|run| Some((run.seed, measure.cost(measure.of(run)?)))).collect()
     }
 }
 

@@ -2,94 +2,129 @@
 
 use std::fmt;
 
-use crate::tally::ratio;
+use cacheplane_results::{Mode, Results, ratio};
+
 use crate::text::counted;
 use crate::units::{bytes, count, joules, percent, seconds};
-use crate::{Mode, Results};
 
 const BUSIEST_SHOWN: usize = 3;
 
-impl fmt::Display for Results {
+/// Displays the main figures of one run.
+pub struct Summary<'a>(pub &'a Results);
+
+/// A label, a value and a remark.
+type Row = (String, String, String);
+
+impl fmt::Display for Summary<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let mode = if self.mode == Mode::Live { "live" } else { "simulated" };
-        let node = if self.carrying.is_some() { "vehicle" } else { "router" };
-        let nodes = counted(self.routers.len(), node);
-        writeln!(f, "{} on {nodes}, {mode}, seed {}\n", self.strategy, self.seed)?;
-        for (label, value, remark) in self.rows() {
-            writeln!(f, "{}", format!("  {label:<17}{value:>12}   {remark}").trim_end())?;
+        let Self(run) = self;
+        let mode = if run.mode == Mode::Live { "live" } else { "simulated" };
+        let nodes =
+            counted(run.routers.len(), run.carrying.as_ref().map_or("router", |_| "vehicle"));
+        writeln!(f, "{} on {nodes}, {mode}, seed {}\n", run.strategy, run.seed)?;
+        let rows = rows(run);
+        let width = rows.iter().map(|(label, ..)| label.len() + 1).fold(17, usize::max);
+        for (label, value, remark) in rows {
+            writeln!(f, "{}", format!("  {label:<width$}{value:>12}   {remark}").trim_end())?;
         }
         Ok(())
     }
 }
 
-impl Results {
-    fn rows(&self) -> Vec<(&'static str, String, String)> {
-        let spared = 1.0 - ratio(self.origin_requests, self.requests).min(1.0);
-        let [median, tail] = [self.p50_delay_s, self.p99_delay_s].map(seconds);
-        let control = &self.control;
-        let mut rows = vec![
-            ("Requests", count(self.requests), self.endings()),
-            ("Hit ratio", percent(self.hit_ratio), self.busiest()),
-            ("Mean hops", format!("{:.3}", self.mean_hops), self.hops_saved()),
-            ("Mean delay", seconds(self.mean_delay_s), format!("median {median}, p99 {tail}")),
-            ("Origin requests", count(self.origin_requests), format!("{} spared", percent(spared))),
-            ("Aggregated", count(self.aggregated), String::new()),
-            ("Evictions", count(self.evictions), String::new()),
-            ("Request packets", count(self.request_packets), String::new()),
-            ("Energy", joules(self.energy_j), self.energy_spent()),
-            (
-                "Control messages",
-                count(control.messages),
-                format!("{}, {} fallbacks", bytes(control.bytes), count(control.fallbacks)),
-            ),
-        ];
-        if self.discovery_hits + self.discovery_misses > 0 {
-            let misses = format!("{} found no copy", count(self.discovery_misses));
-            rows.push(("Discovery hits", count(self.discovery_hits), misses));
-        }
-        if self.forecasts_used > 0 {
-            rows.push(("Forecasts used", count(self.forecasts_used), String::new()));
-        }
-        self.among_vehicles(&mut rows);
-        rows
-    }
-
-    fn endings(&self) -> String {
-        if self.failed == 0 {
-            return "none failed".into();
-        }
-        let causes = self.failures.iter().map(|(cause, &n)| format!("{} {cause}", count(n)));
-        format!("{} failed: {}", count(self.failed), causes.collect::<Vec<_>>().join(", "))
-    }
-
-    fn hops_saved(&self) -> String {
-        if self.delivered == 0 {
-            return String::new();
-        }
-        let saved = 1.0 - self.mean_hops / self.uncached_mean_hops;
-        let verdict = if saved < -5e-4 { "more" } else { "saved" };
-        format!(
-            "{:.3} without caching: {} {verdict}",
-            self.uncached_mean_hops,
-            percent(saved.abs())
+fn rows(run: &Results) -> Vec<Row> {
+    let always = |label: &'static str, value, remark| Some((label, value, remark));
+    let measured =
+        |field, label, value, remark| run.has_measure(field).then_some((label, value, remark));
+    let none = String::new;
+    let spared =
+        format!("{} spared", percent(1.0 - ratio(run.origin_requests, run.requests).min(1.0)));
+    let [median, tail] = [run.p50_delay_s, run.p99_delay_s].map(seconds);
+    let control =
+        format!("{}, {} fallbacks", bytes(run.control.bytes), count(run.control.fallbacks));
+    let discovery = (run.discovery_hits + run.discovery_misses > 0).then(|| {
+        (
+            "Discovery hits",
+            count(run.discovery_hits),
+            format!("{} found no copy", count(run.discovery_misses)),
         )
-    }
+    });
+    let overhead = run.carrying.as_ref().and_then(|it| {
+        let value = run.overhead.map_or_else(|| "-".into(), |it| format!("{it:.2}"));
+        let carried = format!("{} relayed, {} dropped", count(it.relayed), count(it.dropped));
+        measured("overhead", "Overhead", value, carried)
+    });
+    let contacts = run.carrying.as_ref().and_then(|it| {
+        let lost = format!("{} transfers cut short", count(it.cut_short));
+        measured("carrying.contacts", "Contacts", count(it.contacts), lost)
+    });
+    let rows = [
+        always("Requests", count(run.requests), endings(run)),
+        measured("delivery_ratio", "Delivery ratio", percent(run.delivery_ratio), none()),
+        measured("hit_ratio", "Hit ratio", percent(run.hit_ratio), busiest(run)),
+        measured("mean_hops", "Mean hops", format!("{:.3}", run.mean_hops), hops_saved(run)),
+        measured(
+            "mean_delay_s",
+            "Mean delay",
+            seconds(run.mean_delay_s),
+            format!("median {median}, p99 {tail}"),
+        ),
+        measured("origin_requests", "Origin requests", count(run.origin_requests), spared),
+        always("Aggregated", count(run.aggregated), none()),
+        measured("evictions", "Evictions", count(run.evictions), none()),
+        measured("request_packets", "Request packets", count(run.request_packets), none()),
+        measured("energy_j", "Energy", joules(run.energy_j), energy_spent(run)),
+        measured("control.bytes", "Control messages", count(run.control.messages), control),
+        discovery,
+        overhead,
+        contacts,
+    ];
+    let rows =
+        rows.into_iter().flatten().map(|(label, value, remark)| (label.to_owned(), value, remark));
+    let own =
+        run.strategy_counters.iter().map(|(name, &value)| (label(name), count(value), none()));
+    rows.chain(own).collect()
+}
 
-    fn energy_spent(&self) -> String {
-        let [storage, transport] = [self.storage_energy_j, self.transport_energy_j].map(joules);
-        let verdict = if self.energy_saving < -5e-4 { "more" } else { "saved" };
-        let saving = percent(self.energy_saving.abs());
-        format!("storage {storage}, transport {transport}: {saving} {verdict}")
+/// `first_requests` as "First requests".
+fn label(counter: &str) -> String {
+    let mut words = counter.replace('_', " ");
+    if let Some(initial) = words.get_mut(..1) {
+        initial.make_ascii_uppercase();
     }
+    words
+}
 
-    fn busiest(&self) -> String {
-        let mut routers: Vec<_> = self.routers.iter().filter(|(_, own)| own.hits > 0).collect();
-        routers.sort_by_key(|(_, own)| std::cmp::Reverse(own.hits));
-        let names =
-            routers.iter().take(BUSIEST_SHOWN).map(|(name, _)| name.escape_debug().to_string());
-        match names.collect::<Vec<_>>().join(", ") {
-            names if names.is_empty() => names,
-            names => format!("{} hits, most at {names}", count(self.cache_hits)),
-        }
+fn endings(run: &Results) -> String {
+    if run.failed == 0 {
+        return "none failed".into();
+    }
+    let causes = run.failures.iter().map(|(cause, &n)| format!("{} {cause}", count(n)));
+    format!("{} failed: {}", count(run.failed), causes.collect::<Vec<_>>().join(", "))
+}
+
+fn hops_saved(run: &Results) -> String {
+    if run.delivered == 0 || !run.has_measure("uncached_mean_hops") {
+        return String::new();
+    }
+    let saved = 1.0 - run.mean_hops / run.uncached_mean_hops;
+    format!("{:.3} without caching: {}", run.uncached_mean_hops, saving(saved))
+}
+
+fn energy_spent(run: &Results) -> String {
+    let [storage, transport] = [run.storage_energy_j, run.transport_energy_j].map(joules);
+    format!("storage {storage}, transport {transport}: {}", saving(run.energy_saving))
+}
+
+fn saving(share: f64) -> String {
+    format!("{} {}", percent(share.abs()), if share < -5e-4 { "more" } else { "saved" })
+}
+
+fn busiest(run: &Results) -> String {
+    let mut routers: Vec<_> = run.routers.iter().filter(|(_, own)| own.hits > 0).collect();
+    routers.sort_by_key(|(_, own)| std::cmp::Reverse(own.hits));
+    let names = routers.iter().take(BUSIEST_SHOWN).map(|(name, _)| name.escape_debug().to_string());
+    match names.collect::<Vec<_>>().join(", ") {
+        names if names.is_empty() => names,
+        names => format!("{} hits, most at {names}", count(run.cache_hits)),
     }
 }

@@ -5,7 +5,7 @@ use std::fmt;
 use comfy_table::{CellAlignment, presets};
 
 use crate::Comparison;
-use crate::measure::{MEASURES, Measure};
+use crate::measure::{MEASURES, Measure, Unit};
 use crate::ranking::{Place, Ranking};
 use crate::stats::Estimate;
 use crate::text::printable;
@@ -45,7 +45,16 @@ impl Ranking<'_> {
         let short = self.places.iter().filter(|place| place.estimate.seeds < most).map(|place| {
             format!("{} has results for {} of {most} seeds.", place.strategy, place.estimate.seeds)
         });
-        floor.into_iter().chain(short).collect()
+        let counted = self.places.iter().filter_map(|place| self.counted(place.strategy));
+        floor.into_iter().chain(short).chain(counted).collect()
+    }
+
+    /// A strategy's own counters, which the others do not have and so get no column.
+    fn counted(&self, strategy: &str) -> Option<String> {
+        let notation = Unit::Count("").notation([]);
+        let written = |(name, count)| format!("{name} {}", notation.estimate(&count));
+        let counts: Vec<_> = self.case.counters(strategy).into_iter().map(written).collect();
+        (!counts.is_empty()).then(|| format!("Counters of {strategy}: {}.", counts.join("; ")))
     }
 
     fn figures(&self, measure: &Measure, margins: bool) -> Option<Column> {

@@ -1,14 +1,20 @@
 //! Comparisons of made-up runs, whose right answers are known.
 
+use cacheplane_results::{Mode, Results, Run, Tally};
+use cacheplane_scenario::Scenario;
 use serde_json::{Value, json};
 
 use crate::page::Page;
-use crate::{Carrying, Case, Comparison, Measure, Mode, Results, Run, Tally, Trial};
+use crate::{Case, Comparison, Measure, Trial};
 
 fn run(strategy: &str, seed: u64, mean_hops: f64) -> Results {
     let tally = Tally::new(Default::default(), Default::default());
-    let empty = Results::new(Run::new(Mode::Sim, strategy, seed, Value::Null), &tally);
-    Results { requests: 100, delivered: 100, mean_hops, hit_ratio: mean_hops / 10.0, ..empty }
+    let mut scenario = Scenario::default();
+    (scenario.strategy.name, scenario.seed) = (strategy.to_owned(), seed);
+    let mut run = Run::new(Mode::Sim, &scenario).results(&tally);
+    (run.requests, run.delivered) = (100, 100);
+    (run.mean_hops, run.hit_ratio) = (mean_hops, mean_hops / 10.0);
+    run
 }
 
 /// Each strategy's mean hops, seed by seed. NaN is a run that failed.
@@ -84,7 +90,8 @@ fn failing_on_the_hard_seed_wins_nothing() {
 #[test]
 fn delivering_nothing_is_not_zero_hops() {
     let mut comparison = compared(&[("a", &[3.0])]);
-    let dead = Results { delivered: 0, failed: 100, ..run("dead", 1, 0.0) };
+    let mut dead = run("dead", 1, 0.0);
+    (dead.delivered, dead.failed) = (0, 100);
     comparison.cases[0].trials.push(Trial::new("dead", 1, Ok(dead)));
     assert_eq!(json!(comparison)["cases"][0]["leaders"], json!(["a"]));
     assert!(comparison.warnings()[0].starts_with("dead: 100 of 100 requests failed"));
@@ -152,20 +159,30 @@ fn each_measure_reads_the_field_that_it_is_named_for() {
     (results.mean_delay_s, results.p99_delay_s) = (0.1, 0.2);
     (results.evictions, results.control.bytes) = (7, 8);
     (results.energy_j, results.energy_saving, results.mean_router_hit_ratio) = (9.0, 0.3, 0.4);
-    results.scenario = json!({ "workload": { "sensors": {} } });
-    let carrying =
-        Carrying { contacts: 0, relayed: 0, cut_short: 0, dropped: 0, expired: 0, backups: 0 };
-    let among_vehicles = Results {
-        carrying: Some(carrying),
-        delivery_ratio: 0.5,
-        overhead: Some(6.0),
-        ..results.clone()
-    };
+    (results.delivery_ratio, results.overhead) = (0.5, Some(6.0));
     for measure in crate::measure::MEASURES {
-        let is_for_vehicles = matches!(measure.key, "delivery_ratio" | "overhead");
-        let results = if is_for_vehicles { &among_vehicles } else { &results };
         let field = json!(results).pointer(&format!("/{}", measure.key.replace('.', "/"))).cloned();
         let value = field.and_then(|field| field.as_f64()).expect("the field is a number");
-        assert_eq!((measure.read)(results), Some(value), "{}", measure.key);
+        results.measures = Vec::new();
+        assert_eq!(measure.of(&results), None, "{} is not declared", measure.key);
+        results.measures.push(measure.key.to_owned());
+        assert_eq!(measure.of(&results), Some(value), "{}", measure.key);
     }
+}
+
+#[test]
+fn a_strategys_counters_are_averaged_under_the_table_and_in_the_files() {
+    let mut comparison = compared(&[("a", &[3.0, 4.0]), ("b", &[4.0, 5.0])]);
+    for (trial, count) in comparison.cases[0].trials.iter_mut().zip([1000, 1002]) {
+        trial.outcome.as_mut().unwrap().strategy_counters.insert("tries".into(), count);
+    }
+    // The interval is 12.706 × √2 / √2.
+    let line = "Counters of a: tries 1,001 ± 13.";
+    assert!(comparison.to_string().contains(line) && Page::of(&comparison).html.contains(line));
+    assert!(!comparison.to_string().contains("Counters of b"));
+    let first = &json!(comparison)["cases"][0]["ranking"][0];
+    assert_eq!(first["strategy_counters"]["tries"]["mean"], 1001.0);
+    let mut csv = Vec::new();
+    comparison.summary_csv(&mut csv).unwrap();
+    assert!(String::from_utf8(csv).unwrap().contains("\na,1,strategy_counters.tries,"));
 }

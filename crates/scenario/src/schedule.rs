@@ -4,11 +4,13 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use cacheplane_core::Time;
+use cacheplane_core::control::Service;
+use cacheplane_core::link::Condition;
 use cacheplane_core::network::{Network, OriginId, RouterId};
 use wildmatch::WildMatch;
 
 use crate::error::{quoted, unknown};
-use crate::settings::{Fault, FaultKind, Service};
+use crate::settings::{Fault, FaultKind};
 use crate::{Error, Scenario};
 
 /// The most faults, counting one for each thing that a pattern matches.
@@ -17,15 +19,16 @@ const MAX_TARGETS: usize = 1_000_000;
 /// One step of a fault schedule.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Change {
-    /// A process is from now on in this state, which differs from its last.
-    Process(Process, Health),
-    /// The link between these routers is from now on in this condition, both ways.
+    /// A component is from now on in this state, which differs from its last.
+    Health(Component, Health),
+    /// The link between these routers is from now on in this condition, both ways. Where faults
+    /// overlap, losses compound and delays add up.
     Link([RouterId; 2], Condition),
 }
 
 /// Something that can crash or pause.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub enum Process {
+pub enum Component {
     /// Every replica of a control service.
     Service(Service),
     /// A router.
@@ -34,7 +37,7 @@ pub enum Process {
     Origin(OriginId),
 }
 
-/// The state of a process. Where faults overlap, the later in this list wins.
+/// The state of a component. Where faults overlap, the later in this list wins.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Health {
     /// Running.
@@ -45,26 +48,9 @@ pub enum Health {
     Crashed,
 }
 
-/// The state of a link. Where faults overlap, losses compound and delays add up.
-#[derive(Clone, Copy, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct Condition {
-    /// Whether it carries anything.
-    pub up: bool,
-    /// The share of requests, data and refusals that it loses.
-    pub loss: f64,
-    /// What it adds to its own delay.
-    pub delay: Duration,
-}
-
-impl Condition {
-    /// Without faults.
-    pub const SOUND: Self = Self { up: true, loss: 0.0, delay: Duration::ZERO };
-}
-
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Target {
-    Process(Process),
+    Component(Component),
     Link([RouterId; 2]),
 }
 
@@ -98,16 +84,16 @@ pub(crate) fn changes(
 fn targets(fault: &Fault, network: &Network) -> Result<Vec<Target>, (&'static str, String)> {
     let description = network.description();
     let routers = || description.routers.iter().map(|router| router.name.as_str());
-    let process = Target::Process;
+    let process = Target::Component;
     if let Some(service) = fault.service {
-        Ok(vec![process(Process::Service(service))])
+        Ok(vec![process(Component::Service(service))])
     } else if let Some(pattern) = &fault.router {
         let ids = matching("router", pattern, routers()).map_err(|cause| ("router", cause))?;
-        Ok(ids.into_iter().map(|id| process(Process::Router(RouterId(id)))).collect())
+        Ok(ids.into_iter().map(|id| process(Component::Router(RouterId(id)))).collect())
     } else if let Some(pattern) = &fault.origin {
         let origins = description.origins.iter().map(|origin| origin.name.as_str());
         let ids = matching("origin", pattern, origins).map_err(|cause| ("origin", cause))?;
-        Ok(ids.into_iter().map(|id| process(Process::Origin(OriginId(id)))).collect())
+        Ok(ids.into_iter().map(|id| process(Component::Origin(OriginId(id)))).collect())
     } else if let Some([one, other]) = &fault.link {
         let end = |pattern| matching("router", pattern, routers()).map_err(|cause| ("link", cause));
         let (ones, others) = (end(one)?, end(other)?);
@@ -163,12 +149,12 @@ fn span(fault: &Fault) -> std::ops::Range<Time> {
 
 fn state<'a>(target: Target, active: impl Iterator<Item = &'a Fault>) -> Change {
     match target {
-        Target::Process(process) => {
+        Target::Component(process) => {
             let health = |fault: &Fault| match fault.kind {
                 FaultKind::Pause => Health::Paused,
                 _ => Health::Crashed,
             };
-            Change::Process(process, active.map(health).max().unwrap_or(Health::Up))
+            Change::Health(process, active.map(health).max().unwrap_or(Health::Up))
         }
         Target::Link(ends) => {
             let worsen = |so_far: Condition, fault: &Fault| Condition {

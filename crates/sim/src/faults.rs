@@ -2,11 +2,12 @@
 
 use std::time::Duration;
 
+use cacheplane_core::control::Service;
+use cacheplane_core::link::Condition;
 use cacheplane_core::network::{Network, Peer, Port, RouterId};
 use cacheplane_core::router::Counters;
 use cacheplane_core::{Map, Time};
-use cacheplane_scenario::settings::Service;
-use cacheplane_scenario::{Change, Condition, Health, Process};
+use cacheplane_scenario::{Change, Component, Health};
 
 use crate::queue::Event;
 use crate::simulation::Simulation;
@@ -18,10 +19,11 @@ const MAX_BACKLOG: usize = 1 << 16;
 #[derive(Default)]
 pub(crate) struct Faults {
     /// Routers and origins that are not up, with the events that wait for the paused ones.
-    unhealthy: Map<Process, (Health, Vec<Event>)>,
+    unhealthy: Map<Component, (Health, Vec<Event>)>,
     links: Map<[RouterId; 2], Condition>,
     /// What routers had counted before they crashed.
     pub counters_before_crash: Map<RouterId, Counters>,
+    pub strategy_counters_before_crash: Map<&'static str, u64>,
     pub restarts: u64,
 }
 
@@ -36,9 +38,9 @@ impl Faults {
     pub(crate) fn let_through(&mut self, event: Event) -> Option<Event> {
         let process = match event {
             Event::AtRouter(router, ..) | Event::Timer(router) | Event::Notice(router, _) => {
-                Process::Router(router)
+                Component::Router(router)
             }
-            Event::AtOrigin(origin, _) => Process::Origin(origin),
+            Event::AtOrigin(origin, _) => Component::Origin(origin),
             _ => return Some(event),
         };
         let Some((health, backlog)) = self.unhealthy.get_mut(&process) else { return Some(event) };
@@ -48,7 +50,7 @@ impl Faults {
         None
     }
 
-    fn has_crashed(&self, process: Process) -> bool {
+    fn has_crashed(&self, process: Component) -> bool {
         self.unhealthy.get(&process).is_some_and(|&(health, _)| health == Health::Crashed)
     }
 
@@ -57,14 +59,16 @@ impl Faults {
         let (condition, far_end) = match network.ports(router)[port.index()].peer {
             Peer::Router(other, _) => {
                 let ends = [router.min(other), router.max(other)];
-                (self.links.get(&ends).copied(), Some(Process::Router(other)))
+                (self.links.get(&ends).copied(), Some(Component::Router(other)))
             }
-            Peer::Origin(origin) => (None, Some(Process::Origin(origin))),
+            Peer::Origin(origin) => (None, Some(Component::Origin(origin))),
             Peer::Consumer(_) => (None, None),
         };
         let mut condition = condition.unwrap_or(Condition::SOUND);
-        condition.up &=
-            !far_end.into_iter().chain([Process::Router(router)]).any(|end| self.has_crashed(end));
+        condition.up &= !far_end
+            .into_iter()
+            .chain([Component::Router(router)])
+            .any(|end| self.has_crashed(end));
         condition
     }
 }
@@ -72,8 +76,10 @@ impl Faults {
 impl Simulation<'_> {
     pub(crate) fn apply(&mut self, change: Change) {
         match change {
-            Change::Process(Process::Service(service), health) => self.set_service(service, health),
-            Change::Process(process, health) => self.set_health(process, health),
+            Change::Health(Component::Service(service), health) => {
+                self.set_service(service, health)
+            }
+            Change::Health(process, health) => self.set_health(process, health),
             Change::Link([a, b], condition) => {
                 self.faults.links.insert([a.min(b), a.max(b)], condition);
                 if let Some(port) = self.network.port_to(a, b) {
@@ -89,23 +95,23 @@ impl Simulation<'_> {
         let to_come = &schedule[schedule.partition_point(|&(time, _)| time <= self.now)..];
         let mut soon = to_come.iter().take_while(|&&(time, _)| time <= self.now + within);
         let concerns =
-            |change| matches!(change, Change::Process(Process::Service(it), _) if it == service);
+            |change| matches!(change, Change::Health(Component::Service(it), _) if it == service);
         soon.find(|&&(_, change)| concerns(change)).map(|&(time, _)| time)
     }
 
-    fn set_health(&mut self, process: Process, health: Health) {
+    fn set_health(&mut self, process: Component, health: Health) {
         let (_, backlog) =
             self.faults.unhealthy.remove(&process).unwrap_or((Health::Up, Vec::new()));
         if health != Health::Up {
             self.faults.unhealthy.insert(process, (health, Vec::new()));
         }
         match process {
-            Process::Router(router) => self.router_health_changed(router, health),
-            Process::Origin(origin) => {
+            Component::Router(router) => self.router_health_changed(router, health),
+            Component::Origin(origin) => {
                 let (router, port) = self.network.origin_at(origin);
                 self.refresh_link(router, port);
             }
-            Process::Service(_) => {}
+            Component::Service(_) => {}
         }
         if health != Health::Crashed {
             backlog.into_iter().for_each(|event| self.queue.push(self.now, event));
@@ -118,12 +124,16 @@ impl Simulation<'_> {
             self.routers[id.index()].count_storage(self.now);
             let counters = self.routers[id.index()].counters();
             *self.faults.counters_before_crash.entry(id).or_default() += counters;
+            for (name, [count, _]) in self.routers[id.index()].strategy_counters() {
+                let sum = self.faults.strategy_counters_before_crash.entry(name).or_default();
+                *sum = sum.saturating_add(count);
+            }
             self.faults.restarts += 1;
             // Its successor lies idle, with nothing stored, until it is up.
             self.routers[id.index()] = self.start_router(id);
             self.disconnect(id);
-            self.cut_off_consumers(id);
         }
+        self.link_consumers(id, health != Health::Crashed);
         ports.for_each(|port| self.refresh_link(id, port));
         self.timers[id.index()] = Time::NEVER;
         self.wake(id);

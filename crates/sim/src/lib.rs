@@ -7,7 +7,7 @@ mod consumers;
 mod control;
 mod faults;
 mod links;
-mod planning;
+
 mod queue;
 mod simulation;
 #[cfg(test)]
@@ -16,7 +16,7 @@ mod vehicles;
 
 use cacheplane_core::control::planner::Placement;
 use cacheplane_core::{Sid, Time};
-use cacheplane_report::Results;
+use cacheplane_results::Results;
 use cacheplane_scenario::{Error, Experiment, World};
 use simulation::Simulation;
 

@@ -2,11 +2,10 @@
 
 use std::time::Duration;
 
-use cacheplane_core::network::{ConsumerId, Network, OriginId, Peer, Port, RouterId, Transmitter};
-use cacheplane_core::packet::{Failure, Packet};
+use cacheplane_core::link::{Condition, LinkQueue, Sent};
+use cacheplane_core::network::{ConsumerId, Network, OriginId, Peer, Port, RouterId};
+use cacheplane_core::packet::Packet;
 use cacheplane_core::{Random, Time, seeded};
-use cacheplane_scenario::Condition;
-use rand::RngExt;
 
 use crate::queue::{Event, Queue};
 
@@ -24,15 +23,12 @@ pub(crate) struct Links {
     first_of_router: Vec<usize>,
     first_of_origins: usize,
     first_of_consumers: usize,
-    max_wait: Duration,
     random: Random,
 }
 
 struct Direction {
     to: End,
-    transmitter: Transmitter,
-    /// `None` while it is sound.
-    condition: Option<Box<Condition>>,
+    queue: LinkQueue,
 }
 
 impl End {
@@ -58,8 +54,7 @@ impl From<Peer> for End {
 
 impl Links {
     pub(crate) fn new(network: &Network, max_wait: Duration, seed: u64) -> Self {
-        let direction =
-            |to, wire| Direction { to, transmitter: Transmitter::new(wire), condition: None };
+        let direction = |to, wire| Direction { to, queue: LinkQueue::new(wire, max_wait) };
         let (mut directions, mut first_of_router) = (Vec::new(), Vec::new());
         for router in network.routers() {
             first_of_router.push(directions.len());
@@ -75,49 +70,31 @@ impl Links {
         directions
             .extend(hosts.map(|(at, port)| direction(End::Router(at, port), description.access)));
         let random = seeded(seed, "packet loss");
-        Self { directions, first_of_router, first_of_origins, first_of_consumers, max_wait, random }
+        Self { directions, first_of_router, first_of_origins, first_of_consumers, random }
     }
 
     #[inline(always)]
-    pub(crate) fn send(&mut self, queue: &mut Queue, now: Time, from: End, mut packet: Packet) {
+    pub(crate) fn send(&mut self, events: &mut Queue, now: Time, from: End, packet: Packet) {
         let position = self.position(from);
-        let Direction { to, transmitter, condition } = &mut self.directions[position];
-        if transmitter.idle_at() > now && transmitter.backlog(now) > self.max_wait {
-            match packet {
-                Packet::Request(request) => {
-                    let refusal = Packet::refusal(request.key, request.token, Failure::Overload);
-                    return queue.push(now, from.gets(refusal));
-                }
-                Packet::Data(data) => {
-                    packet = Packet::refusal(data.key, data.token, Failure::Overload)
-                }
-                _ => {}
-            }
+        let Direction { to, queue } = &mut self.directions[position];
+        match queue.send(now, packet, true, &mut self.random) {
+            Sent::Arrives(time, packet) => events.push_packet(time, to.gets(packet)),
+            Sent::Refused(refusal) => events.push(now, from.gets(refusal)),
+            Sent::Lost(_) => {}
         }
-        let mut arrives = transmitter.send(now, packet.wire_size());
-        if let Some(condition) = condition {
-            let can_be_lost = !matches!(packet, Packet::LinkState(_));
-            if !condition.up || (can_be_lost && self.random.random_bool(condition.loss)) {
-                return;
-            }
-            arrives = arrives + condition.delay;
-        }
-        queue.push_packet(arrives, to.gets(packet));
     }
 
     /// Whether the link at a router's port is up.
     #[inline]
     pub(crate) fn is_up(&self, router: RouterId, port: Port) -> bool {
-        let direction = &self.directions[self.position(End::Router(router, port))];
-        direction.condition.as_ref().is_none_or(|condition| condition.up)
+        self.directions[self.position(End::Router(router, port))].queue.is_up()
     }
 
     /// Sets the condition of both directions of the link at a router's port.
     pub(crate) fn set(&mut self, router: RouterId, port: Port, condition: Condition) {
         let out = self.position(End::Router(router, port));
         for position in [out, self.position(self.directions[out].to)] {
-            let unsound = condition != Condition::SOUND;
-            self.directions[position].condition = unsound.then(|| Box::new(condition));
+            self.directions[position].queue.set_condition(condition);
         }
     }
 

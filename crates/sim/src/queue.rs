@@ -4,7 +4,8 @@ use std::cmp::Ordering;
 use std::collections::{BinaryHeap, VecDeque};
 
 use cacheplane_core::Time;
-use cacheplane_core::control::{Notice, Query};
+use cacheplane_core::consumer::Timer;
+use cacheplane_core::control::{Notice, Query, Service};
 use cacheplane_core::network::{OriginId, Port, RouterId};
 use cacheplane_core::packet::Packet;
 
@@ -15,11 +16,8 @@ pub(crate) enum Event {
     Timer(RouterId),
     Query(RouterId, Box<Query>),
     Notice(RouterId, Box<Notice>),
-    PeriodEnds,
-    PlanningPeriodEnds,
-    /// A consumer's request, by its position in their table, is due to be sent again.
-    Retry(usize),
-    ConsumerTimer,
+    PeriodEnds(Service),
+    ConsumerTimer(Timer),
     /// A step of the fault schedule, by its position.
     Fault(usize),
 }

@@ -1,14 +1,15 @@
 //! The event loop, and the routers and origins in it.
 
+use cacheplane_core::consumer::Consumers;
+use cacheplane_core::control::Service;
 use cacheplane_core::control::planner::Placement;
 use cacheplane_core::network::{Network, OriginId, RouterId};
 use cacheplane_core::packet::{Data, Failure, Packet, Payload, Version};
 use cacheplane_core::router::{Action, Router};
-use cacheplane_core::{Set, Time};
-use cacheplane_report::{Mode, Results, Run};
+use cacheplane_core::{Map, Set, Time};
+use cacheplane_results::{Mode, Results, Run, Tally};
 use cacheplane_scenario::{Arrival, Arrivals, Error, Experiment};
 
-use crate::consumers::Consumers;
 use crate::control::Control;
 use crate::faults::Faults;
 use crate::links::{End, Links};
@@ -27,6 +28,9 @@ pub(crate) struct Simulation<'a> {
     /// When each router's next timer event is.
     pub(crate) timers: Vec<Time>,
     pub(crate) consumers: Consumers,
+    pub(crate) tally: Tally,
+    /// The requests that have ended, those of the warm-up included.
+    pub(crate) ended: u64,
     pub(crate) control: Control,
     pub(crate) faults: Faults,
 
@@ -48,7 +52,9 @@ impl<'a> Simulation<'a> {
             links: Links::new(network, experiment.scenario().router.queue, experiment.seed()),
             routers: Vec::new(),
             timers: vec![Time::NEVER; network.routers().len()],
-            consumers: Consumers::new(experiment),
+            consumers: Consumers::new(experiment.consumers()),
+            tally: Tally::new(experiment.warmup(), experiment.interval()),
+            ended: 0,
             control: Control::new(experiment),
             faults: Faults::default(),
 
@@ -58,8 +64,7 @@ impl<'a> Simulation<'a> {
         };
         simulation.routers = network.routers().map(|id| simulation.start_router(id)).collect();
         network.routers().for_each(|id| simulation.carry_out(id));
-        simulation.start_period();
-        simulation.start_planning_period();
+        Service::ALL.iter().for_each(|&service| simulation.start_period(service));
         for (position, &(time, _)) in experiment.faults().iter().enumerate() {
             simulation.queue.push(time, Event::Fault(position));
         }
@@ -103,12 +108,16 @@ impl<'a> Simulation<'a> {
                 self.carry_out(id);
             }
             Event::AtOrigin(origin, packet) => self.at_origin(origin, packet),
-            Event::AtConsumer(packet) => self.at_consumer(packet),
-            Event::Query(id, query) => self.at_control(id, *query),
-            Event::PeriodEnds => self.period_ends(),
-            Event::PlanningPeriodEnds => self.planning_period_ends(),
-            Event::Retry(position) => self.attempt(position),
-            Event::ConsumerTimer => self.consumer_timer(),
+            Event::AtConsumer(packet) => {
+                self.consumers.handle_packet(self.now, packet);
+                self.carry_out_for_consumers();
+            }
+            Event::Query(id, query) => self.at_control(id, query),
+            Event::PeriodEnds(service) => self.period_ends(service),
+            Event::ConsumerTimer(timer) => {
+                self.consumers.handle_timer(self.now, timer);
+                self.carry_out_for_consumers();
+            }
             Event::Fault(position) => self.apply(self.experiment.faults()[position].1),
         }
     }
@@ -159,10 +168,10 @@ impl Running for Simulation<'_> {
             if self.next_arrival.is_none() {
                 self.next_arrival = self.arrivals.next().transpose()?;
             }
-            let may_send = !self.options.serial || self.consumers.are_idle();
+            let may_send = !self.options.serial || self.consumers.open() == 0;
             let due = match &self.next_arrival {
                 Some(arrival) if may_send => arrival.time.max(self.now),
-                None if self.consumers.are_idle() => {
+                None if self.consumers.open() == 0 => {
                     self.routers.iter_mut().for_each(|router| router.count_storage(self.now));
                     return Ok(false);
                 }
@@ -173,18 +182,19 @@ impl Running for Simulation<'_> {
                 self.handle(event);
             } else if let Some(arrival) = self.next_arrival.take() {
                 self.now = due;
-                self.request(arrival);
+                self.consumers.handle_arrival(due, arrival);
+                self.carry_out_for_consumers();
             }
         }
         Ok(true)
     }
 
     fn requests_ended(&self) -> u64 {
-        self.consumers.ended
+        self.ended
     }
 
     fn recent_hit_ratio(&self) -> f64 {
-        self.consumers.tally.recent_hit_ratio()
+        self.tally.recent_hit_ratio()
     }
 
     fn explanations(&mut self) -> Vec<Explanation> {
@@ -199,14 +209,18 @@ impl Running for Simulation<'_> {
                 self.faults.counters_before_crash.get(&id).cloned().unwrap_or_default();
             counters += router.counters();
             run.routers.push((self.network.router(id).name.clone(), counters));
+            let own: Map<_, _> = router.strategy_counters().collect();
+            run.add_strategy_counts(|name| own[name][0]);
         }
+        let before_crash = &self.faults.strategy_counters_before_crash;
+        run.add_strategy_counts(|name| before_crash.get(name).copied().unwrap_or(0));
         let copies = self.routers.iter().flat_map(|router| router.store().copies());
         run.objects_cached = copies.map(|copy| &copy.key.sid).collect::<Set<_>>().len() as u64;
         (run.control_messages, run.control_bytes) = (self.control.messages, self.control.bytes);
-        Results::new(run, &self.consumers.tally)
+        run.results(&self.tally)
     }
 
     fn placement(&self) -> Option<Placement> {
-        self.control.planning.as_ref().map(|planning| planning.planner.placement())
+        self.control.planner.as_ref().map(|planning| planning.planner.placement())
     }
 }

@@ -126,7 +126,7 @@ fn run_checked(experiment: &Experiment) -> Results {
     assert_eq!(results.evictions, results.routers.values().map(|it| it.evictions).sum::<u64>());
     assert!(results.cache_hits <= results.delivered && results.delivered <= results.total_hops);
     if experiment.faults().is_empty() {
-        assert_eq!((results.failed, results.retries, simulation.consumers.strays), (0, 0, 0));
+        assert_eq!((results.failed, results.retries, simulation.consumers.strays()), (0, 0, 0));
         assert!(simulation.routers.iter().all(|router| router.waiting() == 0));
         assert_eq!(results.evictions, results.timeline.iter().map(|it| it.evictions).sum::<u64>());
         // Each request is answered by one store, by an origin, or along with another.

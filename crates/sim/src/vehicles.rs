@@ -2,7 +2,7 @@
 
 use cacheplane_core::vehicle::{Action, Agenda, Due, Frame, Input, Outcome, Vehicle, VehicleId};
 use cacheplane_core::{Set, Time};
-use cacheplane_report::{Mode, Results, Run, Tally};
+use cacheplane_results::{Mode, Results, Run, Tally};
 use cacheplane_scenario::{Error, Fleet, Happening, Happenings};
 
 use crate::{Explanation, Options, Running};
@@ -113,6 +113,6 @@ impl Running for Traffic<'_> {
             Run::among(Mode::Sim, self.fleet, self.vehicles.iter().map(Vehicle::counters));
         let copies = self.vehicles.iter().flat_map(Vehicle::stores).flat_map(|it| it.copies());
         run.objects_cached = copies.map(|copy| &copy.key.sid).collect::<Set<_>>().len() as u64;
-        Results::new(run, &self.tally)
+        run.results(&self.tally)
     }
 }

@@ -4,17 +4,18 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
 use cacheplane_core::Time;
+use cacheplane_core::link::Condition;
 use cacheplane_core::network::RouterId;
 use cacheplane_proto::v1::{ImpairRequest, Impairment, StatusRequest, StatusResponse};
 use cacheplane_runtime::client::{Dialer, describe};
 use cacheplane_runtime::link::{self, Directory};
 use cacheplane_runtime::{Address, Clock};
-use cacheplane_scenario::settings::Service;
-use cacheplane_scenario::{Change, Condition, Experiment, Health, Process};
+
+use cacheplane_scenario::{Change, Component, Experiment, Health};
 use futures_util::{StreamExt, stream};
 use tonic::Status;
 
-use crate::load::{AT_ONCE, promptly};
+use crate::calls::{AT_ONCE, promptly};
 use crate::{Error, Pace, Supervisor};
 
 /// The most routers and origins that faults may stop, since each needs a process of its own.
@@ -29,7 +30,7 @@ pub(crate) struct Faults<'a> {
     clock: Clock,
     to_come: &'a [(Time, Change)],
     /// Processes that are not up.
-    unhealthy: BTreeMap<Process, Health>,
+    unhealthy: BTreeMap<Component, Health>,
     /// Links that are not sound, from each of their ends.
     links: BTreeMap<RouterId, BTreeMap<RouterId, Condition>>,
     /// What each router said just before it was stopped, by incarnation.
@@ -48,19 +49,15 @@ pub(crate) fn check(experiment: &Experiment, pace: Pace) -> Result<(), Error> {
     }
     let (control, mut stopped) = (&experiment.scenario().control, 0);
     for process in targets(experiment) {
-        let outside = match process {
-            Process::Service(Service::Resolver) => &control.resolver,
-            Process::Service(Service::Popularity) => &control.popularity,
-            Process::Service(Service::Css) => &control.css,
-            Process::Service(Service::Planner) => &control.planner,
-            Process::Router(_) | Process::Origin(_) => {
-                stopped += 1;
-                continue;
+        match process {
+            Component::Service(service) if !control.outside(service).is_empty() => {
+                let name = service.name();
+                return refuse(format!(
+                    "`run` stops only what it starts, and control.{name} is set"
+                ));
             }
-        };
-        if !outside.is_empty() {
-            let (role, _) = describe_process(experiment, process);
-            return refuse(format!("`run` stops only what it starts, and control.{role} is set"));
+            Component::Service(_) => {}
+            Component::Router(_) | Component::Origin(_) => stopped += 1,
         }
     }
     if stopped > MAX_STOPPED {
@@ -72,21 +69,21 @@ pub(crate) fn check(experiment: &Experiment, pace: Pace) -> Result<(), Error> {
 }
 
 /// The processes that the schedule ever stops.
-pub(crate) fn targets(experiment: &Experiment) -> BTreeSet<Process> {
+pub(crate) fn targets(experiment: &Experiment) -> BTreeSet<Component> {
     let stopped = |&(_, change): &(Time, Change)| match change {
-        Change::Process(process, _) => Some(process),
+        Change::Health(process, _) => Some(process),
         Change::Link(..) => None,
     };
     experiment.faults().iter().filter_map(stopped).collect()
 }
 
 /// A process's role, and its name unless every replica is meant.
-fn describe_process(experiment: &Experiment, process: Process) -> (&'static str, Option<&str>) {
+fn describe_process(experiment: &Experiment, process: Component) -> (&'static str, Option<&str>) {
     let network = experiment.network().description();
     match process {
-        Process::Service(service) => (service.name(), None),
-        Process::Router(id) => ("router", Some(&network.routers[id.index()].name)),
-        Process::Origin(id) => ("origin", Some(&network.origins[id.index()].name)),
+        Component::Service(service) => (service.name(), None),
+        Component::Router(id) => ("router", Some(&network.routers[id.index()].name)),
+        Component::Origin(id) => ("origin", Some(&network.origins[id.index()].name)),
     }
 }
 
@@ -128,7 +125,7 @@ impl<'a> Faults<'a> {
 
     /// Whether the schedule has a router crashed or paused.
     pub(crate) fn has_stopped(&self, router: RouterId) -> bool {
-        self.unhealthy.contains_key(&Process::Router(router))
+        self.unhealthy.contains_key(&Component::Router(router))
     }
 
     /// A router's last status in each incarnation that was stopped.
@@ -152,12 +149,12 @@ impl<'a> Faults<'a> {
         let mut to_tell = BTreeSet::new();
         for &(_, change) in due {
             match change {
-                Change::Process(process, health) => {
+                Change::Health(process, health) => {
                     if let Err(error) = self.set_health(process, health, supervisor).await {
                         self.mishap(&error.to_string());
                     }
                     // It has forgotten how its links are, or has missed changes to them.
-                    if let Process::Router(router) = process {
+                    if let Component::Router(router) = process {
                         to_tell.extend(self.links.contains_key(&router).then_some(router));
                     }
                 }
@@ -182,7 +179,7 @@ impl<'a> Faults<'a> {
     /// Keeps the counts of the routers that `changes` are about to stop.
     async fn save_final_status(&mut self, changes: &[(Time, Change)]) {
         let doomed = changes.iter().filter_map(|(_, change)| match *change {
-            Change::Process(Process::Router(id), _) if !self.has_stopped(id) => Some(id),
+            Change::Health(Component::Router(id), _) if !self.has_stopped(id) => Some(id),
             _ => None,
         });
         let calls = stream::iter(doomed).map(async |router| (router, self.status(router).await));
@@ -197,7 +194,7 @@ impl<'a> Faults<'a> {
 
     async fn set_health(
         &mut self,
-        process: Process,
+        process: Component,
         health: Health,
         supervisor: &mut Supervisor,
     ) -> Result<(), Error> {

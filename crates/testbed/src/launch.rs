@@ -1,30 +1,28 @@
 //! A network of processes on this machine's loopback address.
 
-use std::ffi::{OsStr, OsString};
+use std::ffi::OsString;
 use std::ops::Range;
 use std::path::Path;
 use std::time::Duration;
 
+use cacheplane_core::Role;
+use cacheplane_core::control::{Input, Service};
 use cacheplane_core::network::{Network, OriginId, RouterId};
-use cacheplane_report::Results;
-use cacheplane_runtime::client::Dialer;
+use cacheplane_results::Results;
+use cacheplane_runtime::client::{Dialer, Services};
 use cacheplane_runtime::link::Directory;
-use cacheplane_runtime::security::Role;
 use cacheplane_runtime::{Address, CancellationToken, Endpoint, Listen, Server};
-use cacheplane_scenario::settings::Gateways;
-use cacheplane_scenario::{Blueprint, Experiment, Process};
-use humantime::format_duration;
+use cacheplane_scenario::{Blueprint, Component, Experiment, Process};
 use tokio::task::JoinSet;
 
 use crate::faults::{self, Faults};
 use crate::folder::Folder;
-use crate::{Error, Load, Options, Pace, Progress, Supervisor, cannot, gateways, weight};
+use crate::groups::groups;
+use crate::supervisor::flag;
+use crate::{Error, Load, Options, Pace, Progress, Supervisor, cannot, gateways, outside, weight};
 
-/// Up to this many routers, or origins, each has its own process.
-pub(crate) const MAX_OWN_PROCESSES: usize = 64;
-pub(crate) const MAX_PER_PROCESS: usize = 256;
-const REGIONS_PER_NODE: usize = 32;
-const MAX_POPULARITY_NODES: usize = 4;
+const NETWORK_FILE: &str = "network.json";
+const SCENARIO_FILE: &str = "scenario.toml";
 const READY_TIMEOUT: Duration = Duration::from_secs(300);
 
 /// A network that is up. Dropping it ends every process and removes its files.
@@ -41,15 +39,6 @@ pub struct Testbed<'a> {
     folder: Folder,
 }
 
-/// The addresses of each control service.
-#[derive(Default)]
-struct Control {
-    resolver: Vec<Address>,
-    popularity: Vec<Address>,
-    css: Vec<Address>,
-    planner: Vec<Address>,
-}
-
 impl<'a> Testbed<'a> {
     /// Starts the services that `experiment` needs, its routers and its origins, and waits until
     /// every link is up.
@@ -59,8 +48,9 @@ impl<'a> Testbed<'a> {
     ) -> Result<Self, Error> {
         weight::check(experiment, options.pace)?;
         faults::check(experiment, options.pace)?;
-        gateways::check(experiment)?;
-        let mut control = outside_services(experiment).await?;
+        let processes = experiment.processes();
+        gateways::check(experiment, &processes)?;
+        let mut services = outside::services(experiment).await?;
         let any_port: Address = std::net::SocketAddr::from(([127, 0, 0, 1], 0)).into();
         let mut listen = Listen::new(any_port.clone());
         listen.metrics = Some(any_port);
@@ -77,10 +67,12 @@ impl<'a> Testbed<'a> {
             supervisor: Supervisor::new()?,
             folder: Folder::new()?,
         };
-        testbed.start_control(&mut control).await?;
-        testbed.start_routers(&control).await?;
-        testbed.start_origins(&control).await?;
-        testbed.start_gateways().await?;
+        testbed.write_files()?;
+        let with_role = |role| processes.iter().filter(|it| it.role == role).collect::<Vec<_>>();
+        testbed.start_control(&processes, &mut services).await?;
+        testbed.start_routers(&with_role(Role::Router), &services).await?;
+        testbed.start_origins(&with_role(Role::Origin), &services).await?;
+        testbed.start_gateways(&with_role(Role::Gateway)).await?;
         testbed.load = Some(testbed.ready_load().await?);
         Ok(testbed)
     }
@@ -146,117 +138,107 @@ impl<'a> Testbed<'a> {
         Ok(load)
     }
 
-    async fn start_control(&mut self, control: &mut Control) -> Result<(), Error> {
-        let needs = self.experiment.strategy().needs();
-        if control.resolver.is_empty() {
-            let flags = vec![flag("data-dir", self.folder.path().join("resolver"))];
-            control.resolver.push(self.start_service("resolver", "resolver", flags).await?);
-        }
-        if let Some(terms) = needs.popularity.filter(|_| control.popularity.is_empty()) {
-            let period = format_duration(terms.period.div_f64(self.pace.speed)).to_string();
-            let flags = vec![flag("period", period), flag("gamma", terms.gamma.to_string())];
-            let regions = Blueprint::of(self.experiment).region_names().len();
-            for number in 0..popularity_nodes(regions) {
-                let name = format!("popularity-{number}");
-                let address = self.start_service("popularity", &name, flags.clone()).await?;
-                control.popularity.push(address);
+    fn write_files(&self) -> Result<(), Error> {
+        let json = serde_json::to_string(&Blueprint::of(self.experiment)).map_err(Into::into);
+        self.folder.write(NETWORK_FILE, &json.map_err(cannot("describe the network"))?)?;
+        self.folder.write(SCENARIO_FILE, &self.experiment.scenario().to_toml()?).map(drop)
+    }
+
+    /// The flags that give a process `inputs`. `label` is its name among the processes.
+    fn flags(&self, label: &str, inputs: &[Input], services: &Services) -> Vec<OsString> {
+        let file = |name| self.folder.path().join(name);
+        let flags = |input: &Input| match *input {
+            Input::DataDir => vec![flag("data-dir", file(label))],
+            Input::Scenario => vec![flag("scenario", file(SCENARIO_FILE))],
+            Input::Network => vec![flag("network", file(NETWORK_FILE))],
+            Input::Speed => vec![flag("speed", self.pace.speed.to_string())],
+            Input::Addresses(service) => {
+                let addresses = services.get(&service).into_iter().flatten();
+                addresses.map(|address| flag(service.name(), address.as_str())).collect()
             }
-        }
-        if let Some(css) = needs.css.filter(|_| control.css.is_empty()) {
-            let flags = vec![
-                flag("beta", css.beta.to_string()),
-                flag("gamma", css.gamma.to_string()),
-                flag("time-unit", format_duration(css.time_unit).to_string()),
-            ];
-            control.css.push(self.start_service("css", "css", flags).await?);
-        }
-        if needs.planner.is_some() && control.planner.is_empty() {
-            let mut flags = self.network_flags()?;
-            flags.extend(addresses("popularity", &control.popularity));
-            control.planner.push(self.start_service("planner", "planner", flags).await?);
+        };
+        inputs.iter().flat_map(flags).collect()
+    }
+
+    /// Starts the control services that the strategy needs, and adds their addresses to `services`.
+    async fn start_control(
+        &mut self,
+        all: &[Process],
+        services: &mut Services,
+    ) -> Result<(), Error> {
+        for process in all {
+            if let Role::Control(service) = process.role
+                && service.is_needed(self.experiment.strategy().needs())
+            {
+                let label = process.label();
+                let flags = self.flags(&label, service.spec().inputs, services);
+                let started = self.supervisor.start(service.name(), vec![label], flags).await?;
+                services.entry(service).or_default().push(started[0].grpc.into());
+            }
         }
         Ok(())
     }
 
-    async fn start_service(
-        &mut self,
-        role: &'static str,
-        name: &str,
-        flags: Vec<OsString>,
-    ) -> Result<Address, Error> {
-        Ok(self.supervisor.start(role, vec![name.to_owned()], flags).await?[0].grpc.into())
-    }
-
-    fn network_flags(&self) -> Result<Vec<OsString>, Error> {
-        Ok(vec![self.network_flag()?, flag("speed", self.pace.speed.to_string())])
-    }
-
-    fn network_flag(&self) -> Result<OsString, Error> {
-        let json = serde_json::to_string(&Blueprint::of(self.experiment)).map_err(Into::into);
-        let file =
-            self.folder.write("network.json", &json.map_err(cannot("describe the network"))?)?;
-        Ok(flag("network", file))
-    }
-
     /// In the network's order, since each router calls the neighbours that come before it.
-    async fn start_routers(&mut self, control: &Control) -> Result<(), Error> {
+    async fn start_routers(&mut self, all: &[&Process], services: &Services) -> Result<(), Error> {
         let network = self.experiment.network();
-        let mut common = self.network_flags()?;
+        let mut inputs = vec![Input::Network, Input::Speed];
+        inputs.extend(services.keys().copied().map(Input::Addresses));
+        let mut common = self.flags("router", &inputs, services);
         common.extend(self.pace.serial.then(|| "--no-link-delay".into()));
         // Outside nodes are listed nearest first; ours are all alike, and share the regions out.
-        let ours = self.experiment.scenario().control.popularity.is_empty();
-        common.extend(ours.then(|| "--spread-regions".into()));
-        common.extend(addresses("resolver", &control.resolver));
-        common.extend(addresses("popularity", &control.popularity));
-        common.extend(addresses("planner", &control.planner));
-        common.extend(addresses("css", &control.css));
-        let inside = gateways::at(self.experiment, Gateways::Inside);
-        for group in self.groups(network.routers().len(), |id| Process::Router(RouterId(id))) {
-            let members = || group.clone().map(|index| RouterId(index as u32));
-            let neighbours = members().flat_map(|id| network.neighbours(id)).map(|(_, id)| id);
+        common.extend(self.is_ours(Service::Popularity).then(|| "--spread-regions".into()));
+        for group in self.groups(all.len(), |id| Component::Router(RouterId(id))) {
+            let members = group.clone().map(|index| RouterId(index as u32));
+            let neighbours = members.flat_map(|id| network.neighbours(id)).map(|(_, id)| id);
             let mut own = self.peers(network, neighbours.filter(|id| id.index() < group.start));
-            let http = |id| Some(format!("{},{}", inside.get(&id)?, network.router(id).name));
-            own.extend(members().filter_map(http).map(|at| flag("http-at", at)));
-            let names = members().map(|id| network.router(id).name.clone()).collect();
-            for router in
-                self.supervisor.start("router", names, [&common[..], &own].concat()).await?
-            {
+            let http =
+                |it: &&Process| Some(format!("{},{}", gateways::address(it)?, it.name.as_ref()?));
+            own.extend(all[group.clone()].iter().filter_map(http).map(|at| flag("http-at", at)));
+            let flags = [&common[..], &own].concat();
+            for router in self.supervisor.start("router", names(&all[group]), flags).await? {
                 self.routers.insert(router.name.clone(), router.grpc.into());
             }
         }
         Ok(())
     }
 
-    async fn start_origins(&mut self, control: &Control) -> Result<(), Error> {
+    async fn start_origins(&mut self, all: &[&Process], services: &Services) -> Result<(), Error> {
         let network = self.experiment.network();
-        let file = self.folder.write("scenario.toml", &self.experiment.scenario().to_toml()?)?;
-        let mut common = vec![flag("scenario", file), "--routers-are-new".into()];
-        common.extend(addresses("resolver", &control.resolver));
+        let inputs = [Input::Scenario, Input::Addresses(Service::Resolver)];
+        let mut common = self.flags("origin", &inputs, services);
+        common.push("--routers-are-new".into());
         // As in `sim`, what is published outlasts every fault. Our resolver ends with the run anyway.
-        let ours = self.experiment.scenario().control.resolver.is_empty();
-        common
-            .extend((ours && !self.experiment.faults().is_empty()).then(|| flag("lease", "365d")));
+        let is_lasting = self.is_ours(Service::Resolver) && !self.experiment.faults().is_empty();
+        common.extend(is_lasting.then(|| flag("lease", "365d")));
         let origins = &network.description().origins;
-        for group in self.groups(origins.len(), |id| Process::Origin(OriginId(id))) {
+        for group in self.groups(all.len(), |id| Component::Origin(OriginId(id))) {
             let peers = self.peers(network, origins[group.clone()].iter().map(|it| it.router));
-            let names = origins[group].iter().map(|origin| origin.name.clone()).collect();
-            self.supervisor.start("origin", names, [&common[..], &peers].concat()).await?;
+            let flags = [&common[..], &peers].concat();
+            self.supervisor.start("origin", names(&all[group]), flags).await?;
         }
         Ok(())
     }
 
-    async fn start_gateways(&mut self) -> Result<(), Error> {
+    async fn start_gateways(&mut self, all: &[&Process]) -> Result<(), Error> {
         let network = self.experiment.network();
-        for (id, http) in gateways::at(self.experiment, Gateways::Apart) {
-            let mut flags = vec![self.network_flag()?, flag("http", http.to_string())];
-            flags.extend(self.peers(network, [id].into_iter()));
-            self.supervisor.start("gateway", vec![network.router(id).name.clone()], flags).await?;
+        for &gateway in all {
+            let mut flags = self.flags("gateway", &[Input::Network], &Services::new());
+            flags.extend(gateways::address(gateway).map(|http| flag("http", http.to_string())));
+            flags.extend(
+                self.peers(network, gateway.name.iter().flat_map(|it| network.router_named(it))),
+            );
+            self.supervisor.start("gateway", names(&[gateway]), flags).await?;
         }
         Ok(())
+    }
+
+    fn is_ours(&self, service: Service) -> bool {
+        self.experiment.scenario().control.outside(service).is_empty()
     }
 
     /// As [`groups`], but whatever a fault stops has a process to itself.
-    fn groups(&self, count: usize, process: fn(u32) -> Process) -> Vec<Range<usize>> {
+    fn groups(&self, count: usize, process: fn(u32) -> Component) -> Vec<Range<usize>> {
         let targets = faults::targets(self.experiment);
         let is_target = |index: usize| targets.contains(&process(index as u32));
         let mut apart: Vec<Range<usize>> = Vec::new();
@@ -281,37 +263,6 @@ impl<'a> Testbed<'a> {
     }
 }
 
-/// The services that the scenario names and its strategy needs. One of each must answer.
-async fn outside_services(experiment: &Experiment) -> Result<Control, Error> {
-    let (named, needs) = (&experiment.scenario().control, experiment.strategy().needs());
-    let mut control =
-        Control { resolver: outside(Role::Resolver, &named.resolver).await?, ..Control::default() };
-    if needs.popularity.is_some() {
-        control.popularity = outside(Role::Popularity, &named.popularity).await?;
-    }
-    if needs.css.is_some() {
-        control.css = outside(Role::Css, &named.css).await?;
-    }
-    if needs.planner.is_some() {
-        control.planner = outside(Role::Planner, &named.planner).await?;
-    }
-    Ok(control)
-}
-
-async fn outside(role: Role, named: &[String]) -> Result<Vec<Address>, Error> {
-    let addresses = named.iter().map(|text| text.parse()).collect::<Result<Vec<Address>, _>>();
-    let addresses =
-        addresses.map_err(|error| Error::Invalid(format!("control.{role}: {error}")))?;
-    let mut refusal = None;
-    for address in &addresses {
-        match Dialer::default().connect_within(address, role, Duration::from_secs(10)).await {
-            Ok(_) => return Ok(addresses),
-            Err(status) => refusal = Some(format!("control.{role}: {}", status.message())),
-        }
-    }
-    refusal.map_or(Ok(addresses), |refusal| Err(Error::Network(refusal)))
-}
-
 pub(crate) fn scrape_targets<'a>(servers: impl Iterator<Item = &'a Endpoint>) -> serde_json::Value {
     let target = |Endpoint { role, name, metrics, .. }: &Endpoint| {
         let labels = serde_json::json!({ "role": role, "instance": name });
@@ -320,26 +271,6 @@ pub(crate) fn scrape_targets<'a>(servers: impl Iterator<Item = &'a Endpoint>) ->
     servers.map(target).collect()
 }
 
-/// How many popularity nodes share `regions`. A second one is there to fail over to.
-pub fn popularity_nodes(regions: usize) -> usize {
-    regions.div_ceil(REGIONS_PER_NODE).clamp(2, MAX_POPULARITY_NODES)
-}
-
-/// Which of `count` routers or origins share a process, in a network of `routers`.
-pub(crate) fn groups(count: usize, routers: usize) -> impl Iterator<Item = Range<usize>> {
-    let cores = std::thread::available_parallelism().map_or(1, usize::from).min(MAX_OWN_PROCESSES);
-    let size = if count.max(routers) <= MAX_OWN_PROCESSES { 1 } else { count.div_ceil(cores) };
-    let size = size.clamp(1, MAX_PER_PROCESS);
-    (0..count).step_by(size).map(move |start| start..count.min(start + size))
-}
-
-/// In one piece, so that a value that starts with a dash stays a value.
-pub(crate) fn flag(name: &str, value: impl AsRef<OsStr>) -> OsString {
-    let mut flag = OsString::from(format!("--{name}="));
-    flag.push(value);
-    flag
-}
-
-fn addresses(name: &str, addresses: &[Address]) -> impl Iterator<Item = OsString> {
-    addresses.iter().map(move |address| flag(name, address.as_str()))
+fn names(processes: &[&Process]) -> Vec<String> {
+    processes.iter().filter_map(|process| process.name.clone()).collect()
 }

@@ -3,43 +3,40 @@
 //! [`run`] does all of that. A [`Live`] is the network by itself, and a [`Load`] is the requests
 //! by themselves, for routers that something else has started.
 
+mod calls;
 mod faults;
 mod folder;
 mod gateways;
+mod groups;
 mod launch;
 mod live;
 mod load;
+mod outside;
 mod supervisor;
 mod vehicles;
 mod weight;
 
 use std::io;
 
-use cacheplane_report::Results;
-
+use cacheplane_core::Speed;
+use cacheplane_results::Results;
 use cacheplane_scenario::World;
 
-pub use self::launch::{Testbed, popularity_nodes};
-pub use self::live::{Live, check, too_heavy};
+pub use self::launch::Testbed;
+pub use self::live::{Live, too_heavy};
 pub use self::load::{Load, Progress};
 pub use self::supervisor::Supervisor;
 pub use self::vehicles::Vehicles;
 pub use self::weight::raise_file_limit;
 
 /// How a scenario's time is played out.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Pace {
     /// How many times faster than real time the scenario's clock runs. Deadlines stay in real time.
-    pub speed: f64,
+    pub speed: Speed,
     /// Each request is sent when the one before has ended, and links have no delay.
     pub serial: bool,
-}
-
-impl Default for Pace {
-    fn default() -> Self {
-        Self { speed: 1.0, serial: false }
-    }
 }
 
 /// How to run an experiment.

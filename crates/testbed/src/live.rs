@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use cacheplane_report::Results;
+use cacheplane_results::Results;
 use cacheplane_scenario::World;
 
 use crate::launch::scrape_targets;
@@ -57,14 +57,6 @@ impl<'a> Live<'a> {
             Self::Network(testbed) => testbed.scrape_targets(),
             Self::Vehicles(vehicles) => scrape_targets(vehicles.supervisor.endpoints()),
         }
-    }
-}
-
-/// Refuses what cannot run live on any machine.
-pub fn check(world: &World) -> Result<(), Error> {
-    match world {
-        World::Network(experiment) => weight::check_sizes(experiment),
-        World::Vehicles(fleet) => Vehicles::check(fleet),
     }
 }
 

@@ -1,7 +1,7 @@
 //! The processes of one network. None outlives the supervisor: each stops when its standard input
 //! ends, which the system sees to even if this process is killed.
 
-use std::ffi::OsString;
+use std::ffi::{OsStr, OsString};
 use std::io;
 use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
@@ -231,6 +231,13 @@ impl Process {
         self.child = None;
         Some(Exit { role: self.role, message: format!("{} ended ({status})", self.title()) })
     }
+}
+
+/// In one piece, so that a value that starts with a dash stays a value.
+pub(crate) fn flag(name: &str, value: impl AsRef<OsStr>) -> OsString {
+    let mut flag = OsString::from(format!("--{name}="));
+    flag.push(value);
+    flag
 }
 
 /// Takes a port without listening on it, so that connections are refused as after a crash.

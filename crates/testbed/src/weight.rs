@@ -4,10 +4,10 @@ use std::time::Duration;
 
 use cacheplane_core::network::{ConsumerId, OriginId};
 use cacheplane_core::store::Unit;
-use cacheplane_proto::packet::MAX_PAYLOAD;
+
 use cacheplane_scenario::Experiment;
 
-use crate::launch::{MAX_OWN_PROCESSES, MAX_PER_PROCESS};
+use crate::groups::{MAX_OWN_PROCESSES, MAX_PER_PROCESS};
 use crate::{Error, Pace};
 
 /// The shortest that a popularity node takes.
@@ -27,14 +27,15 @@ const SAMPLE: usize = 32;
 pub(crate) fn too_heavy(experiment: &Experiment, pace: Pace) -> Vec<String> {
     let cores = std::thread::available_parallelism().map_or(1, usize::from);
     let factor = if cfg!(debug_assertions) { UNOPTIMISED_FACTOR } else { 1.0 };
-    let busy = (!pace.serial).then(|| busy(experiment, pace.speed, cores, factor)).flatten();
+    let busy =
+        (!pace.serial).then(|| busy(experiment, pace.speed.factor(), cores, factor)).flatten();
     busy.into_iter().chain(large(experiment)).collect()
 }
 
 /// Refuses what cannot run at all.
 pub(crate) fn check(experiment: &Experiment, pace: Pace) -> Result<(), Error> {
     let period = experiment.strategy().needs().popularity.map(|terms| terms.period);
-    if let Some(period) = period.filter(|period| period.div_f64(pace.speed) < MIN_PERIOD) {
+    if let Some(period) = period.filter(|&period| pace.speed.to_real(period) < MIN_PERIOD) {
         let (speed, name) = (pace.speed, experiment.strategy().name());
         return Err(Error::Invalid(format!(
             "at --speed {speed} the period of {period:?} would pass in under {MIN_PERIOD:?}: \
@@ -43,7 +44,7 @@ pub(crate) fn check(experiment: &Experiment, pace: Pace) -> Result<(), Error> {
     }
     // Gateways do not ask for the workload's objects.
     if experiment.scenario().content.is_none() {
-        check_sizes(experiment)?;
+        experiment.check_sizes().map_err(Error::Invalid)?;
     }
     check_files(experiment)
 }
@@ -85,19 +86,6 @@ pub fn raise_file_limit() -> Option<u64> {
 #[cfg(not(unix))]
 pub fn raise_file_limit() -> Option<u64> {
     None
-}
-
-pub(crate) fn check_sizes(experiment: &Experiment) -> Result<(), Error> {
-    let origins = (0..experiment.network().description().origins.len() as u32).map(OriginId);
-    let mut records = origins.flat_map(|origin| experiment.records(origin));
-    records.find(|record| record.size > Some(MAX_PAYLOAD as u64)).map_or(Ok(()), |record| {
-        Err(Error::Invalid(format!(
-            "{} has {} bytes, and a live link carries objects of up to {} MiB; `sim` has no limit",
-            record.name,
-            record.size.unwrap_or_default(),
-            MAX_PAYLOAD >> 20,
-        )))
-    })
 }
 
 fn busy(experiment: &Experiment, speed: f64, cores: usize, factor: f64) -> Option<String> {

@@ -6,6 +6,8 @@ mod planner;
 mod popularity;
 mod resolver;
 #[cfg(test)]
+mod size_tests;
+#[cfg(test)]
 mod tests;
 mod vehicle;
 

@@ -26,8 +26,7 @@ use crate::v1::{self, PacketBatch};
 /// The most packets in one message.
 pub const MAX_BATCH: usize = 1024;
 
-/// The largest object that a link carries.
-pub const MAX_PAYLOAD: usize = 64 << 20;
+pub use cacheplane_core::link::MAX_PAYLOAD;
 
 /// The largest envelope of a request.
 pub const MAX_ENVELOPE: usize = 512 << 10;

@@ -5,6 +5,7 @@ use std::pin::Pin;
 use cacheplane_core::control::css::Parameters;
 use cacheplane_proto::v1::css_service_server::{CssService, CssServiceServer};
 use cacheplane_proto::v1::{SummarizeRequest, SummarizeResponse};
+use cacheplane_runtime::Rule;
 use cacheplane_runtime::Server;
 use metrics::Counter;
 use tokio_stream::{Stream, StreamExt};
@@ -13,12 +14,14 @@ use tonic::{Request, Response, Status, Streaming};
 /// The longest path takes under 5 KiB.
 const MAX_REQUEST_BYTES: usize = 64 << 10;
 
+const RULES: &[Rule] = &[Rule::anyone("Summarize"), Rule::anyone("SummarizeStream")];
+
 /// Adds the service to `server`.
 pub fn mount(server: Server, parameters: Parameters) -> Server {
     let summaries =
         server.metrics().counter("cacheplane_css_summaries_total", "Summaries computed.", &[]);
     let service = CssServiceServer::new(Css { parameters, summaries });
-    server.with(service.max_decoding_message_size(MAX_REQUEST_BYTES))
+    server.with(service.max_decoding_message_size(MAX_REQUEST_BYTES), RULES)
 }
 
 #[derive(Clone)]

@@ -44,7 +44,9 @@ impl<F: Fn(&Sid) -> Option<u64>> Answering<F> {
             biased;
             () = self.review(&outbox, routers_are_new) => {}
             () = read => {}
-            () = outbox.ended() => {}
+            closed = outbox.ended() => {
+                closed.iter().for_each(|it| tracing::warn!("closed the link: {}", it.message()));
+            }
         }
     }
 

@@ -10,6 +10,7 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use cacheplane_core::Sid;
+use cacheplane_core::control::Service;
 use cacheplane_core::control::resolver::{Key, Publication, Scope};
 use cacheplane_core::packet::Failure;
 use cacheplane_proto::v1::{Hello, PeerKind};
@@ -137,7 +138,11 @@ async fn all_unreachable(dialer: &Dialer, resolvers: &[Address]) {
     'waiting: loop {
         tokio::time::sleep(RESOLVER_WAIT).await;
         for address in resolvers {
-            if dialer.connect_within(address, Role::Resolver, RESOLVER_WAIT).await.is_ok() {
+            if dialer
+                .connect_within(address, Role::Control(Service::Resolver), RESOLVER_WAIT)
+                .await
+                .is_ok()
+            {
                 continue 'waiting;
             }
         }

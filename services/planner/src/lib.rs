@@ -13,8 +13,9 @@ use std::time::Duration;
 use cacheplane_core::control::planner::Planner;
 use cacheplane_proto::v1;
 use cacheplane_proto::v1::planner_service_server::{PlannerService, PlannerServiceServer};
+use cacheplane_runtime::Rule;
 use cacheplane_runtime::client::{Dialer, watch_demand};
-use cacheplane_runtime::security::{Caller, Role};
+use cacheplane_runtime::security::Role;
 use cacheplane_runtime::{Address, Server};
 use futures_util::stream::{self, BoxStream};
 use tokio::sync::{mpsc, oneshot};
@@ -27,6 +28,9 @@ use crate::worker::{Event, Worker};
 
 /// The events that may wait for the planner. Further reports are dropped.
 const MAX_EVENTS: usize = 4096;
+
+const RULES: &[Rule] =
+    &[Rule::only("Follow", &[Role::Router], "follow plans"), Rule::anyone("GetPlacement")];
 
 /// Adds the service to `server`. It watches every one of the `popularity` nodes, and its periods
 /// last `period` in real time.
@@ -63,7 +67,7 @@ pub fn mount(
     let sessions = Arc::new(Sessions::new(planner.network().clone(), events.clone(), metrics));
     let worker = Worker::new(planner, metrics);
     std::thread::Builder::new().name("planner".into()).spawn(move || worker.run(queue))?;
-    Ok(server.with(PlannerServiceServer::new(Service { sessions, events, _tasks: tasks })))
+    Ok(server.with(PlannerServiceServer::new(Service { sessions, events, _tasks: tasks }), RULES))
 }
 
 /// The ends go through the same queue as the counts, so a planner that is behind still gives each
@@ -94,7 +98,6 @@ impl PlannerService for Service {
         &self,
         requests: Request<Streaming<v1::FollowRequest>>,
     ) -> Result<Response<Self::FollowStream>, Status> {
-        Caller::of(&requests)?.require(&[Role::Router], "follow plans")?;
         Ok(Response::new(self.sessions.clone().responses(requests.into_inner())))
     }
 

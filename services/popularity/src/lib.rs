@@ -6,11 +6,13 @@ mod session;
 use std::sync::{Arc, Weak};
 use std::time::Duration;
 
+use cacheplane_core::control;
 use cacheplane_core::control::popularity::{Limits, Popularity, Terms};
 use cacheplane_proto::v1::popularity_service_server::{PopularityService, PopularityServiceServer};
 use cacheplane_proto::{check, v1};
+use cacheplane_runtime::Rule;
 use cacheplane_runtime::Server;
-use cacheplane_runtime::security::{Caller, Role};
+use cacheplane_runtime::security::Role;
 use futures_util::stream::BoxStream;
 use tokio::time::{Instant, MissedTickBehavior, interval_at};
 use tokio_stream::StreamExt;
@@ -19,11 +21,18 @@ use tonic::{Request, Response, Status, Streaming};
 
 use crate::node::Node;
 
+const RULES: &[Rule] = &[
+    Rule::only("Session", &[Role::Router], "report popularity"),
+    Rule::only("WatchDemand", &[Role::Control(control::Service::Planner)], "watch demand"),
+    Rule::anyone("Top"),
+    Rule::anyone("ListRegions"),
+];
+
 /// Adds the service to `server`. Its first period starts now.
 pub fn mount(server: Server, terms: Terms, limits: Limits) -> Server {
     let node = Node::new(Popularity::new(terms, limits), server.metrics());
     tokio::spawn(end_periods(Arc::downgrade(&node), terms.period));
-    server.with(PopularityServiceServer::new(Service(node)))
+    server.with(PopularityServiceServer::new(Service(node)), RULES)
 }
 
 async fn end_periods(node: Weak<Node>, period: Duration) {
@@ -48,15 +57,13 @@ impl PopularityService for Service {
         &self,
         requests: Request<Streaming<v1::SessionRequest>>,
     ) -> Result<Response<Self::SessionStream>, Status> {
-        Caller::of(&requests)?.require(&[Role::Router], "report popularity")?;
         Ok(Response::new(session::responses(self.0.clone(), requests.into_inner())))
     }
 
     async fn watch_demand(
         &self,
-        request: Request<v1::WatchDemandRequest>,
+        _: Request<v1::WatchDemandRequest>,
     ) -> Result<Response<Self::WatchDemandStream>, Status> {
-        Caller::of(&request)?.require(&[Role::Planner], "watch demand")?;
         let reports = BroadcastStream::new(self.0.demand.subscribe());
         Ok(Response::new(Box::pin(reports.filter_map(Result::ok).map(Ok))))
     }

@@ -59,5 +59,5 @@ pub async fn mount(server: Server, storage: Storage, limits: Limits) -> Result<S
         }
     };
     let resolver = Resolver::new(state, writes, metrics);
-    Ok(server.with(ResolverServiceServer::new(resolver)))
+    Ok(server.with(ResolverServiceServer::new(resolver), service::RULES))
 }

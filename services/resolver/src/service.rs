@@ -7,7 +7,8 @@ use cacheplane_core::Sid;
 use cacheplane_core::control::resolver::{Edit, Key, LeaseId, Publication, Resolution};
 use cacheplane_proto::v1::resolver_service_server::ResolverService;
 use cacheplane_proto::{Invalid, check, v1};
-use cacheplane_runtime::security::Caller;
+use cacheplane_runtime::Rule;
+use cacheplane_runtime::security::{Caller, PUBLISHERS};
 use cacheplane_runtime::{Metrics, random};
 use futures_util::StreamExt;
 use futures_util::stream::{self, BoxStream};
@@ -20,6 +21,18 @@ use crate::{list, watch};
 
 /// The most lookups of a stream that are made together.
 const TOGETHER: usize = 32;
+
+pub(crate) const RULES: &[Rule] = &[
+    Rule::only("Publish", PUBLISHERS, "write to the resolver"),
+    Rule::only("Withdraw", PUBLISHERS, "write to the resolver"),
+    Rule::only("GrantLease", PUBLISHERS, "write to the resolver"),
+    Rule::only("RenewLease", PUBLISHERS, "write to the resolver"),
+    Rule::only("RevokeLease", PUBLISHERS, "write to the resolver"),
+    Rule::anyone("Resolve"),
+    Rule::anyone("ResolveStream"),
+    Rule::anyone("List"),
+    Rule::anyone("Watch"),
+];
 
 type Checked<T> = Result<T, Status>;
 type Reply<T> = Checked<Response<T>>;
@@ -85,7 +98,7 @@ impl ResolverService for Resolver {
     async fn publish(&self, request: Request<v1::PublishRequest>) -> Reply<v1::PublishResponse> {
         let caller = Caller::of(&request)?;
         let publications = Vec::<Publication>::try_from(request.into_inner())?;
-        caller.may_publish(publications.iter().map(|publication| &publication.key.name))?;
+        caller.may_write(publications.iter().map(|publication| &publication.key.name))?;
         let edits = publications.into_iter().map(Edit::Publish).collect();
         let revision = self.writes.submit(Write::Edits(edits)).await?.revision;
         Ok(Response::new(v1::PublishResponse { revision }))
@@ -94,7 +107,7 @@ impl ResolverService for Resolver {
     async fn withdraw(&self, request: Request<v1::WithdrawRequest>) -> Reply<v1::WithdrawResponse> {
         let caller = Caller::of(&request)?;
         let keys = Vec::<Key>::try_from(request.into_inner())?;
-        caller.may_publish(keys.iter().map(|key| &key.name))?;
+        caller.may_write(keys.iter().map(|key| &key.name))?;
         let edits = keys.into_iter().map(Edit::Withdraw).collect();
         Ok(Response::new(self.writes.submit(Write::Edits(edits)).await?))
     }
@@ -103,7 +116,6 @@ impl ResolverService for Resolver {
         &self,
         request: Request<v1::GrantLeaseRequest>,
     ) -> Reply<v1::GrantLeaseResponse> {
-        Caller::of(&request)?.may_publish([])?;
         let ttl = check::ttl(Duration::from_nanos(request.get_ref().ttl_nanos))?;
         let lease = LeaseId::new(random()).unwrap_or(LeaseId::MAX);
         self.writes.submit(Write::Edits(vec![Edit::Lease(lease, ttl)])).await?;
@@ -114,7 +126,6 @@ impl ResolverService for Resolver {
         &self,
         request: Request<v1::RenewLeaseRequest>,
     ) -> Reply<v1::RenewLeaseResponse> {
-        Caller::of(&request)?.may_publish([])?;
         self.writes.submit(Write::Renewal(check::lease(request.get_ref().lease)?)).await?;
         Ok(Response::new(v1::RenewLeaseResponse {}))
     }
@@ -123,7 +134,6 @@ impl ResolverService for Resolver {
         &self,
         request: Request<v1::RevokeLeaseRequest>,
     ) -> Reply<v1::RevokeLeaseResponse> {
-        Caller::of(&request)?.may_publish([])?;
         let end = Edit::EndLease(check::lease(request.get_ref().lease)?);
         self.writes.submit(Write::Edits(vec![end])).await?;
         Ok(Response::new(v1::RevokeLeaseResponse {}))

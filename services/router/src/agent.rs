@@ -66,7 +66,7 @@ impl Agent {
         };
         let mut agent = Self {
             links: Links::new(config.network.ports(config.id), wired, clock, queue),
-            series: Series::new(metrics, &identity, config.region.is_some()),
+            series: Series::new(metrics, &config),
             identity: Arc::new(identity),
             router: Router::new(config, Time::ZERO),
             control,
@@ -161,9 +161,9 @@ impl Agent {
     /// A popularity node speaks in real time, whatever the speed of the scenario's clock.
     fn hear(&mut self, instant: Instant, mut notice: Notice) {
         match &mut notice {
-            Notice::Registered(terms) => terms.period = self.clock.scaled(terms.period),
+            Notice::Registered(terms) => terms.period = self.clock.speed.to_scenario(terms.period),
             Notice::Ranking(ranking) => {
-                ranking.lifetime = self.clock.scaled(ranking.lifetime);
+                ranking.lifetime = self.clock.speed.to_scenario(ranking.lifetime);
                 self.ranked_at = Some(instant);
             }
             _ => {}

@@ -80,7 +80,7 @@ impl Handle {
         &self,
         port: Option<Port>,
         outbox: Outbox,
-    ) -> Result<(Session, impl Future<Output = ()> + use<>), Status> {
+    ) -> Result<(Session, impl Future<Output = Option<Status>> + use<>), Status> {
         let ended = outbox.ended();
         Ok((self.call(move |agent| agent.links.open(port, outbox)).await??, ended))
     }
@@ -88,7 +88,7 @@ impl Handle {
     /// Feeds the router what a link receives, until either side ends the link.
     pub(crate) async fn carry<M: Carrier>(
         &self,
-        (session, ended): (Session, impl Future<Output = ()>),
+        (session, ended): (Session, impl Future<Output = Option<Status>>),
         from: peers::Sender,
         mut incoming: Incoming<M>,
     ) {
@@ -100,12 +100,17 @@ impl Handle {
             }
             Ok(())
         };
+        let (here, peer) = (self.identity.name(), network.peer_name(*id, session.port));
         let outcome: Result<(), Status> = tokio::select! {
             outcome = read => outcome,
-            () = ended => return,
+            closed = ended => {
+                if let Some(cause) = closed {
+                    tracing::warn!("{here} closed its link to {peer}: {}", cause.message());
+                }
+                return;
+            }
         };
         if from.kind != PeerKind::Consumer {
-            let (here, peer) = (self.identity.name(), network.peer_name(*id, session.port));
             let cause = outcome.as_ref().err().map_or("it was closed".into(), describe);
             tracing::info!("{here} lost its link to {peer}: {cause}");
         }

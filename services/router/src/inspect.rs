@@ -26,7 +26,10 @@ impl Agent {
             bytes_sent: link.out.traffic.bytes,
             packets_received: link.incoming.traffic.packets,
             bytes_received: link.incoming.traffic.bytes,
-            shed: link.shed,
+            shed: link.shed(),
+        };
+        let own = |part: usize| {
+            self.router.strategy_counters().map(|(name, it)| (name.to_owned(), it[part])).collect()
         };
         let traffic = self.control.traffic();
         StatusResponse {
@@ -34,9 +37,11 @@ impl Agent {
             strategy: identity.strategy.to_owned(),
             incarnation: identity.incarnation,
             network: identity.fingerprint,
-            speed: self.clock.speed,
+            speed: self.clock.speed.factor(),
             counters: named_counts(self.router.counters()),
             warmup_counters: named_counts(self.router.warmup_counters()),
+            strategy_counters: own(0),
+            warmup_strategy_counters: own(1),
             store: Some(StoreStatus {
                 in_bytes: store.unit() == Unit::Bytes,
                 capacity: store.capacity(),

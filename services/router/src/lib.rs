@@ -95,7 +95,8 @@ impl Setup {
         for (port, address) in neighbours {
             helpers.spawn(keep_linked(handle.clone(), port, dialer.clone(), address));
         }
-        let server = server.with(limits::Limited::new(service::Service(handle.clone())));
+        let server =
+            server.with(limits::Limited::new(service::Service(handle.clone())), service::RULES);
         let agent = JoinSet::from_iter([agent.run(events, clock::Alarm::new()?)]);
         Ok(Started { server, handle, agent, _helpers: helpers })
     }

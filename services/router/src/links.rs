@@ -7,19 +7,21 @@ use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
 
 use cacheplane_core::control::Notice;
-use cacheplane_core::network::{Attachment, Peer, Port, Transmitter, Wire};
-use cacheplane_core::packet::{Failure, Packet};
-use cacheplane_core::{Map, Time};
+use cacheplane_core::link::{Condition, LinkQueue, Sent};
+use cacheplane_core::network::{Attachment, Peer, Port, Wire};
+use cacheplane_core::packet::Packet;
+use cacheplane_core::{Map, Random, Time, seeded};
 use cacheplane_runtime::link::Outbox;
 use tonic::Status;
 
 use crate::clock::Clock;
-use crate::impairment::Impairment;
 
 /// The most consumers without a name that may be linked at once.
 const MAX_VISITORS: usize = 1024;
 /// Past this many packets crossing one way, a link sheds; at twice as many it is closed.
-const MAX_CROSSING: usize = 1 << 16;
+const MAX_CROSSING: u64 = 1 << 16;
+/// It sheds past this many bytes too, since they are all held here until they have crossed.
+const MAX_CROSSING_BYTES: u64 = 512 << 20;
 /// Reaching the peer takes at least this much real time, so a packet may leave that early.
 const TRANSIT: Duration = Duration::from_micros(50);
 
@@ -45,8 +47,8 @@ pub(crate) struct Traffic {
 
 /// One direction of a link.
 pub(crate) struct Line {
-    transmitter: Transmitter,
-    crossing: usize,
+    queue: LinkQueue,
+    crossing: Traffic,
     pub traffic: Traffic,
 }
 
@@ -59,10 +61,8 @@ enum Direction {
 pub(crate) struct Link {
     pub out: Line,
     pub incoming: Line,
-    pub shed: u64,
     is_consumer: bool,
     state: State,
-    impairment: Impairment,
 }
 
 enum State {
@@ -89,7 +89,7 @@ pub(crate) struct Links {
     crossing: BTreeMap<(Time, u64), (Session, Direction, Packet)>,
     serial: u64,
     clock: Clock,
-    max_wait: Duration,
+    random: Random,
     /// What the router has yet to hear of.
     pub inputs: Vec<Input>,
 }
@@ -102,7 +102,7 @@ impl Links {
         let link = |&Attachment { peer, wire }| {
             let wire = if wired { wire } else { Wire::default() };
             let inward = if matches!(peer, Peer::Router(..)) { Wire::default() } else { wire };
-            Link::new(wire, inward, matches!(peer, Peer::Consumer(_)))
+            Link::new(wire, inward, queue, matches!(peer, Peer::Consumer(_)))
         };
         Self {
             described: ports.iter().map(link).collect(),
@@ -110,7 +110,7 @@ impl Links {
             crossing: BTreeMap::new(),
             serial: 0,
             clock,
-            max_wait: queue,
+            random: seeded(cacheplane_runtime::random(), "packet loss"),
             inputs: Vec::new(),
         }
     }
@@ -142,12 +142,13 @@ impl Links {
         Ok(session)
     }
 
-    /// Gives these ports their impairments, and mends all others.
-    pub(crate) fn impair(&mut self, impairments: &Map<Port, Impairment>) {
+    /// Puts these ports in their conditions, and mends all others.
+    pub(crate) fn impair(&mut self, conditions: &Map<Port, Condition>) {
         for (port, link) in (0..).map(Port).zip(&mut self.described) {
-            let was_down = link.impairment.down;
-            link.impairment = impairments.get(&port).copied().unwrap_or_default();
-            if link.impairment.down != was_down {
+            let (queue, condition) = (&mut link.out.queue, conditions.get(&port));
+            let was_up = queue.is_up();
+            queue.set_condition(condition.copied().unwrap_or(Condition::SOUND));
+            if queue.is_up() != was_up {
                 self.inputs.push(Input::Link(port, link.is_up()));
             }
         }
@@ -172,48 +173,41 @@ impl Links {
     }
 
     /// Takes a packet from a link's stream.
-    pub(crate) fn receive(&mut self, now: Time, session: Session, mut packet: Packet) {
-        let max_wait = self.max_wait;
-        let Some(link) = self.link(session.port) else { return };
+    pub(crate) fn receive(&mut self, now: Time, session: Session, packet: Packet) {
+        let (link, random) = self.link_and_random(session.port);
+        let Some(link) = link else { return };
         let Some(open) = link.open(session) else { return };
         open.owed += u64::from(matches!(packet, Packet::Request(_)));
-        link.incoming.traffic.add(&packet);
-        if link.incoming.is_full(now, max_wait)
-            && let Some(refusal) = overload(&packet)
-        {
-            link.shed += 1;
-            if matches!(packet, Packet::Request(_)) {
-                return self.send(now, session.port, refusal);
-            }
-            packet = refusal;
+        let line = &mut link.incoming;
+        line.traffic.add(&packet);
+        match line.queue.send(now, packet, line.has_room(), random) {
+            Sent::Arrives(due, packet) => self.cross(now, due, session, Direction::In, packet),
+            Sent::Refused(refusal) => self.send(now, session.port, refusal),
+            Sent::Lost(_) => {}
         }
-        self.cross(now, session, Direction::In, packet);
     }
 
     /// Takes a packet from the router.
-    pub(crate) fn send(&mut self, now: Time, port: Port, mut packet: Packet) {
-        let max_wait = self.max_wait;
-        let Some(link) = self.link(port) else { return };
-        let is_request = matches!(packet, Packet::Request(_));
-        let open = match &link.state {
+    pub(crate) fn send(&mut self, now: Time, port: Port, packet: Packet) {
+        let (link, random) = self.link_and_random(port);
+        let Some(Link { state, out, .. }) = link else { return };
+        let open = match state {
             State::Up(open) => open,
-            State::Awaited if is_request || matches!(packet, Packet::Purge(_)) => {
+            State::Awaited if matches!(packet, Packet::Request(_) | Packet::Purge(_)) => {
                 return self.lose(port);
             }
             State::Awaited | State::Down => return,
         };
         let session = Session { port, serial: open.serial };
-        if (link.out.is_full(now, max_wait) || open.outbox.is_congested())
-            && let Some(refusal) = overload(&packet)
-        {
-            link.shed += 1;
-            if is_request {
-                return self.inputs.push(Input::Packet(port, refusal));
+        let has_room = out.has_room() && !open.outbox.is_congested();
+        match out.queue.send(now, packet, has_room, random) {
+            Sent::Arrives(due, packet) => {
+                out.traffic.add(&packet);
+                self.cross(now, due, session, Direction::Out, packet);
             }
-            packet = refusal;
+            Sent::Refused(refusal) => self.inputs.push(Input::Packet(port, refusal)),
+            Sent::Lost(packet) => out.traffic.add(&packet),
         }
-        link.out.traffic.add(&packet);
-        self.cross(now, session, Direction::Out, packet);
     }
 
     /// When to call [`Links::land`].
@@ -223,30 +217,33 @@ impl Links {
 
     /// Hands on the packets that have crossed.
     pub(crate) fn land(&mut self, now: Time) {
-        let horizon = now + self.clock.scaled(TRANSIT);
+        let horizon = now + self.clock.speed.to_scenario(TRANSIT);
         while let Some(first) = self.crossing.first_entry().filter(|it| it.key().0 <= horizon) {
             let ((due, _), (session, direction, packet)) = first.remove_entry();
             if let Some(link) = self.link(session.port) {
-                let line = link.line(direction);
-                line.crossing = line.crossing.saturating_sub(1);
+                link.line(direction).crossing.remove(&packet);
                 self.arrive(due, session, direction, packet);
             }
         }
     }
 
-    fn cross(&mut self, now: Time, session: Session, direction: Direction, packet: Packet) {
-        let horizon = now + self.clock.scaled(TRANSIT);
+    fn cross(
+        &mut self,
+        now: Time,
+        due: Time,
+        session: Session,
+        direction: Direction,
+        packet: Packet,
+    ) {
+        let horizon = now + self.clock.speed.to_scenario(TRANSIT);
         let Some(link) = self.link(session.port) else { return };
-        let added =
-            if direction == Direction::Out { link.impairment.delay } else { Duration::ZERO };
-        let line = link.line(direction);
-        let due = line.transmitter.send(now, packet.wire_size()) + added;
-        if due <= horizon && line.crossing == 0 {
+        let crossing = &mut link.line(direction).crossing;
+        if due <= horizon && crossing.packets == 0 {
             self.arrive(due, session, direction, packet);
-        } else if line.crossing >= 2 * MAX_CROSSING {
+        } else if crossing.packets >= 2 * MAX_CROSSING {
             self.close(session, Status::resource_exhausted("the link cannot carry its refusals"));
         } else {
-            line.crossing += 1;
+            crossing.add(&packet);
             self.serial += 1;
             self.crossing.insert((due, self.serial), (session, direction, packet));
         }
@@ -255,7 +252,7 @@ impl Links {
     fn arrive(&mut self, due: Time, session: Session, direction: Direction, packet: Packet) {
         let due = self.clock.instant(due);
         let Some(link) = self.link(session.port) else { return };
-        if direction == Direction::Out && link.impairment.drops(&packet) {
+        if direction == Direction::Out && !link.out.queue.is_up() {
             return;
         }
         let Some(open) = link.open(session) else { return };
@@ -291,28 +288,36 @@ impl Links {
             self.serial += 1;
         }
         let port = numbered(self.serial);
-        self.visitors.insert(port, Link::new(Wire::default(), Wire::default(), true));
+        self.visitors
+            .insert(port, Link::new(Wire::default(), Wire::default(), Duration::MAX, true));
         Ok(port)
     }
 
     fn link(&mut self, port: Port) -> Option<&mut Link> {
-        self.described.get_mut(port.index()).or_else(|| self.visitors.get_mut(&port))
+        self.link_and_random(port).0
+    }
+
+    fn link_and_random(&mut self, port: Port) -> (Option<&mut Link>, &mut Random) {
+        let link = self.described.get_mut(port.index()).or_else(|| self.visitors.get_mut(&port));
+        (link, &mut self.random)
     }
 }
 
 impl Link {
-    fn new(out: Wire, incoming: Wire, is_consumer: bool) -> Self {
-        let line = |wire| Line {
-            transmitter: Transmitter::new(wire),
-            crossing: 0,
-            traffic: Traffic::default(),
+    fn new(out: Wire, incoming: Wire, max_wait: Duration, is_consumer: bool) -> Self {
+        let line = |wire| {
+            let (crossing, traffic) = Default::default();
+            Line { queue: LinkQueue::new(wire, max_wait), crossing, traffic }
         };
-        let (state, impairment) = (State::Awaited, Impairment::default());
-        Self { out: line(out), incoming: line(incoming), shed: 0, is_consumer, state, impairment }
+        Self { out: line(out), incoming: line(incoming), is_consumer, state: State::Awaited }
     }
 
     pub(crate) fn is_up(&self) -> bool {
-        matches!(self.state, State::Up(_)) && !self.impairment.down
+        matches!(self.state, State::Up(_)) && self.out.queue.is_up()
+    }
+
+    pub(crate) fn shed(&self) -> u64 {
+        self.out.queue.shed() + self.incoming.queue.shed()
     }
 
     fn open(&mut self, session: Session) -> Option<&mut Open> {
@@ -331,8 +336,8 @@ impl Link {
 }
 
 impl Line {
-    fn is_full(&self, now: Time, max_wait: Duration) -> bool {
-        self.crossing >= MAX_CROSSING || self.transmitter.backlog(now) > max_wait
+    fn has_room(&self) -> bool {
+        self.crossing.packets < MAX_CROSSING && self.crossing.bytes < MAX_CROSSING_BYTES
     }
 }
 
@@ -341,14 +346,10 @@ impl Traffic {
         self.packets += 1;
         self.bytes += packet.wire_size();
     }
-}
 
-/// What a packet becomes when its link is full. Other kinds always go.
-fn overload(packet: &Packet) -> Option<Packet> {
-    let (key, token) = match packet {
-        Packet::Request(request) => (&request.key, request.token),
-        Packet::Data(data) => (&data.key, data.token),
-        _ => return None,
-    };
-    Some(Packet::refusal(key.clone(), token, Failure::Overload))
+    /// A visitor's port may have passed to another meanwhile, which never added the packet.
+    fn remove(&mut self, packet: &Packet) {
+        self.packets = self.packets.saturating_sub(1);
+        self.bytes = self.bytes.saturating_sub(packet.wire_size());
+    }
 }

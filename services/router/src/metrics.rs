@@ -5,13 +5,13 @@ use std::time::Instant;
 
 use cacheplane_core::Energy;
 use cacheplane_core::network::{Attachment, Port};
-use cacheplane_core::router::Counter;
+use cacheplane_core::router::{Config, Counter};
 use cacheplane_core::store::Unit;
 use cacheplane_runtime::Metrics;
 use metrics::Gauge;
 
 use crate::agent::Agent;
-use crate::identity::Identity;
+
 use crate::links::Link;
 use crate::peers::kind_of;
 
@@ -69,13 +69,12 @@ const LINK_COUNTERS: &[Reading<Link, u64>] = &[
     ("cacheplane_router_link_received_bytes_total", "Bytes from a peer.", |link| {
         link.incoming.traffic.bytes
     }),
-    ("cacheplane_router_link_shed_packets_total", "Packets that a full link refused.", |link| {
-        link.shed
-    }),
+    ("cacheplane_router_link_shed_packets_total", "Packets that a full link refused.", Link::shed),
 ];
 
 pub(crate) struct Series {
     counters: Vec<metrics::Counter>,
+    strategy_counters: Vec<metrics::Counter>,
     late: metrics::Counter,
     gauges: Vec<Gauge>,
     links: Vec<(Gauge, Vec<metrics::Counter>)>,
@@ -85,8 +84,8 @@ pub(crate) struct Series {
 }
 
 impl Series {
-    pub(crate) fn new(metrics: &Metrics, identity: &Identity, has_region: bool) -> Self {
-        let Identity { network, id, .. } = identity;
+    pub(crate) fn new(metrics: &Metrics, config: &Config) -> Self {
+        let Config { network, id, .. } = config;
         let link = |(port, attachment): (Port, &Attachment)| {
             let role = kind_of(attachment.peer).name();
             let labels = [("peer", network.peer_name(*id, port)), ("peer_role", role)];
@@ -99,9 +98,14 @@ impl Series {
         let unit = [("unit", if network.unit() == Unit::Bytes { "bytes" } else { "objects" })];
         let gauges = GAUGES.iter().map(|it| metrics.gauge(it.0, it.1, &[]));
         let store_gauges = STORE_GAUGES.iter().map(|it| metrics.gauge(it.0, it.1, &unit));
+        let own = |&name| {
+            let help = "What the strategy counts itself, under a name of its own.";
+            metrics.counter("cacheplane_router_strategy_counter_total", help, &[("counter", name)])
+        };
         let counters = COUNTER_NAMES.iter().zip(Counter::ALL);
         Self {
             counters: counters.map(|(name, it)| metrics.counter(name, it.help(), &[])).collect(),
+            strategy_counters: config.strategy.counters().iter().map(own).collect(),
             late: metrics.counter(
                 "cacheplane_router_late_packets_total",
                 "Packets handled over 100 ms late, because a machine is not keeping up.",
@@ -109,7 +113,7 @@ impl Series {
             ),
             gauges: gauges.chain(store_gauges).collect(),
             links: (0..).map(Port).zip(network.ports(*id)).map(link).collect(),
-            ranking_age: has_region.then(|| {
+            ranking_age: config.region.is_some().then(|| {
                 let help = "Real time since the last ranking came, or else since the start.";
                 metrics.gauge("cacheplane_router_ranking_age_seconds", help, &[])
             }),
@@ -123,6 +127,11 @@ impl Series {
             series.absolute(
                 router.counters()[counter].saturating_add(router.warmup_counters()[counter]),
             );
+        }
+        for (series, (_, [count, warmup])) in
+            self.strategy_counters.iter().zip(router.strategy_counters())
+        {
+            series.absolute(count.saturating_add(warmup));
         }
         self.late.absolute(agent.late_packets);
         for (series, (_, _, read)) in self.gauges.iter().zip(GAUGES.iter().chain(STORE_GAUGES)) {

@@ -7,6 +7,7 @@ use cacheplane_proto::v1::purge_request::Target;
 use cacheplane_proto::v1::router_service_server::RouterService;
 use cacheplane_proto::v1::{self, PeerKind};
 use cacheplane_proto::{Invalid, check};
+use cacheplane_runtime::Rule;
 use cacheplane_runtime::link::{HANDSHAKE, Incoming, Outbox};
 use cacheplane_runtime::security::{Caller, Role};
 use tokio_stream::StreamExt;
@@ -17,6 +18,15 @@ use crate::identity::Identity;
 use crate::{Handle, impairment, peers};
 
 const READERS: &[Role] = &[Role::Consumer, Role::Gateway];
+
+pub(crate) const RULES: &[Rule] = &[
+    Rule::only("Link", &[Role::Router, Role::Origin, Role::Consumer, Role::Gateway], "open a link"),
+    Rule::only("Fetch", READERS, "fetch"),
+    Rule::only("Status", READERS, "ask for a router's status"),
+    Rule::only("ListCopies", READERS, "list a store"),
+    Rule::only("Purge", &[Role::Gateway], "purge"),
+    Rule::only("Impair", &[], "impair links"),
+];
 
 type Answer<T> = Result<Response<T>, Status>;
 
@@ -66,7 +76,6 @@ impl RouterService for Service {
     }
 
     async fn fetch(&self, request: Request<v1::FetchRequest>) -> Answer<v1::FetchResponse> {
-        Caller::of(&request)?.require(READERS, "fetch")?;
         let network = &self.0.identity.network;
         Ok(Response::new(match self.0.fetch(request.into_inner().try_into()?, None).await? {
             Ok(data) => v1::FetchResponse {
@@ -84,8 +93,7 @@ impl RouterService for Service {
         }))
     }
 
-    async fn status(&self, request: Request<v1::StatusRequest>) -> Answer<v1::StatusResponse> {
-        Caller::of(&request)?.require(READERS, "ask for a router's status")?;
+    async fn status(&self, _: Request<v1::StatusRequest>) -> Answer<v1::StatusResponse> {
         let status = self.0.call(|agent| {
             // A scrape that follows then shows no less than this does.
             agent.publish_metrics();
@@ -98,7 +106,6 @@ impl RouterService for Service {
         &self,
         request: Request<v1::ListCopiesRequest>,
     ) -> Answer<v1::ListCopiesResponse> {
-        Caller::of(&request)?.require(READERS, "list a store")?;
         let v1::ListCopiesRequest { after, page_size } = request.into_inner();
         let after = after.map(Key::try_from).transpose()?;
         let page = self.0.call(move |agent| agent.page(after.as_ref(), page_size as usize));
@@ -106,7 +113,6 @@ impl RouterService for Service {
     }
 
     async fn purge(&self, request: Request<v1::PurgeRequest>) -> Answer<v1::PurgeResponse> {
-        Caller::of(&request)?.may_purge()?;
         let v1::PurgeRequest { target, network } = request.into_inner();
         let (name, scope) = match target {
             Some(Target::Sid(name)) => (Sid::new(&name).map_err(Invalid::from)?, Scope::Exact),
@@ -125,7 +131,6 @@ impl RouterService for Service {
     }
 
     async fn impair(&self, request: Request<v1::ImpairRequest>) -> Answer<v1::ImpairResponse> {
-        Caller::of(&request)?.require(&[], "impair links")?;
         let impairments = impairment::by_port(&self.0.identity, request.into_inner())?;
         self.0.call(move |agent| agent.links.impair(&impairments)).await?;
         Ok(Response::new(v1::ImpairResponse {}))

@@ -2,14 +2,14 @@
 
 use std::time::{Duration, Instant};
 
-use cacheplane_core::Time;
+use cacheplane_core::{Speed, Time};
 
 /// Runs `speed` times faster than real time.
 #[derive(Clone, Copy)]
 pub struct Clock {
     started: Instant,
     /// How many times faster.
-    pub speed: f64,
+    pub speed: Speed,
 }
 
 impl Clock {
@@ -17,7 +17,7 @@ impl Clock {
     const HORIZON: Duration = Duration::from_secs(30 * 365 * 86_400);
 
     /// Starts at 0.
-    pub fn new(speed: f64) -> Self {
+    pub fn new(speed: Speed) -> Self {
         Self { started: Instant::now(), speed }
     }
 
@@ -28,17 +28,13 @@ impl Clock {
 
     /// What it shows at `instant`.
     pub fn time(self, instant: Instant) -> Time {
-        Time::ZERO + self.scaled(instant - self.started)
+        Time::ZERO + self.speed.to_scenario(instant - self.started)
     }
 
     /// When it shows `time`.
     pub fn instant(self, time: Time) -> Instant {
-        let real = Duration::from_nanos((time.as_nanos() as f64 / self.speed).ceil() as u64);
-        self.started + real.min(Self::HORIZON)
-    }
-
-    /// A span of real time, on this clock.
-    pub fn scaled(self, real: Duration) -> Duration {
-        Duration::from_nanos((real.as_nanos() as f64 * self.speed) as u64)
+        // Rounding down would wake a timer just before its time.
+        let real = self.speed.to_real(time - Time::ZERO).min(Self::HORIZON);
+        self.started + real + Duration::from_nanos(1)
     }
 }

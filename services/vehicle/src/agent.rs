@@ -2,7 +2,7 @@
 
 use cacheplane_core::Time;
 use cacheplane_core::vehicle::{Action, Input, MAX_LINKS, VehicleId};
-use cacheplane_proto::check::within;
+
 use cacheplane_proto::v1::drive_request::Command;
 use cacheplane_proto::v1::{DriveRequest, DriveResponse, VehicleAddress};
 use cacheplane_runtime::client::{Dialer, describe};
@@ -51,7 +51,8 @@ impl Agent {
             return Err(Status::invalid_argument("the first command must be `start`"));
         };
         if speed != 0.0 {
-            self.clock = Some(Clock::new(within("the speed", speed, 0.001..=1e6)?));
+            let refusal = |invalid| Status::invalid_argument(format!("the speed: {invalid}"));
+            self.clock = Some(Clock::new(speed.try_into().map_err(refusal)?));
         }
         loop {
             let timer = self.vehicle.lock().next_timer();

@@ -12,9 +12,10 @@ use cacheplane_proto::v1::vehicle_service_server::{VehicleService, VehicleServic
 use cacheplane_proto::v1::{
     ContactFrame, DriveRequest, DriveResponse, InspectVehicleRequest, InspectVehicleResponse,
 };
+use cacheplane_runtime::Rule;
 use cacheplane_runtime::Server;
 use cacheplane_runtime::client::Dialer;
-use cacheplane_runtime::security::{Caller, Role};
+use cacheplane_runtime::security::Role;
 use tokio::sync::mpsc;
 use tokio_stream::StreamExt;
 use tokio_stream::wrappers::ReceiverStream;
@@ -27,6 +28,12 @@ use self::link::Link;
 /// A vehicle whose driver leaves this many responses unread waits for it.
 const UNREAD_RESPONSES: usize = 1024;
 
+const RULES: &[Rule] = &[
+    Rule::only("Drive", &[], "drive a vehicle"),
+    Rule::only("Contact", &[Role::Vehicle], "meet a vehicle"),
+    Rule::only("Inspect", &[Role::Vehicle, Role::Consumer], "inspect a vehicle"),
+];
+
 /// Adds the service to `server`. The vehicle stands still until it is driven.
 pub fn mount(server: Server, config: Config, dialer: Dialer) -> Server {
     let (id, (callers, waiting)) = (config.id, mpsc::channel(MAX_LINKS));
@@ -34,7 +41,7 @@ pub fn mount(server: Server, config: Config, dialer: Dialer) -> Server {
     metrics::publish(server.metrics(), vehicle.clone());
     let agent = Mutex::new(Some(Agent::new(id, vehicle.clone(), dialer, waiting)));
     let service = VehicleServiceServer::new(Service { id, vehicle, agent, callers });
-    server.with(service.max_decoding_message_size(MAX_LINK_MESSAGE))
+    server.with(service.max_decoding_message_size(MAX_LINK_MESSAGE), RULES)
 }
 
 #[derive(Clone)]
@@ -62,7 +69,6 @@ impl VehicleService for Service {
         &self,
         commands: Request<Streaming<DriveRequest>>,
     ) -> Result<Response<Self::DriveStream>, Status> {
-        Caller::of(&commands)?.require(&[], "drive a vehicle")?;
         let agent = self.agent.lock().unwrap_or_else(PoisonError::into_inner).take();
         let agent =
             agent.ok_or_else(|| Status::failed_precondition("it has been driven before"))?;
@@ -81,7 +87,6 @@ impl VehicleService for Service {
         &self,
         frames: Request<Streaming<ContactFrame>>,
     ) -> Result<Response<Self::ContactStream>, Status> {
-        Caller::of(&frames)?.require(&[Role::Vehicle], "meet a vehicle")?;
         let (link, outgoing) = Link::accept(self.id, frames.into_inner()).await?;
         self.callers.try_send(link).map_err(|error| match error {
             mpsc::error::TrySendError::Full(_) => Status::resource_exhausted("too many callers"),
@@ -92,9 +97,8 @@ impl VehicleService for Service {
 
     async fn inspect(
         &self,
-        request: Request<InspectVehicleRequest>,
+        _: Request<InspectVehicleRequest>,
     ) -> Result<Response<InspectVehicleResponse>, Status> {
-        Caller::of(&request)?.require(&[Role::Vehicle, Role::Consumer], "inspect a vehicle")?;
         Ok(Response::new((&*self.vehicle.lock()).into()))
     }
 }

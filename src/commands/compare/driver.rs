@@ -32,7 +32,7 @@ impl Driver {
             return Ok(Self::Sim(options));
         }
         let mut options = testbed::Options::default();
-        (options.pace.speed, options.pace.serial) = (args.speed.unwrap_or(1.0), args.serial);
+        (options.pace.speed, options.pace.serial) = (args.speed.unwrap_or_default(), args.serial);
         let runtime = Builder::new_current_thread().enable_all().build();
         let runtime = runtime.context("cannot start the async runtime")?;
         let stop = runtime.block_on(async { stop_signal(false) });
@@ -43,7 +43,9 @@ impl Driver {
     pub(super) fn manner(&self) -> Value {
         match self {
             Self::Sim(options) => json!(["sim", options.serial]),
-            Self::Live { options, .. } => json!(["live", options.pace.serial, options.pace.speed]),
+            Self::Live { options, .. } => {
+                json!(["live", options.pace.serial, options.pace.speed.factor()])
+            }
         }
     }
 

@@ -10,6 +10,7 @@ use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
 use anyhow::{Context, Result, bail};
+use cacheplane_core::Speed;
 use cacheplane_report::Measure;
 use clap::builder::PossibleValuesParser;
 
@@ -59,8 +60,8 @@ pub(crate) struct Args {
     live: bool,
 
     /// With --live, run the scenario's clock this many times faster
-    #[arg(long, value_name = "N", requires = "live", value_parser = super::run::speed)]
-    speed: Option<f64>,
+    #[arg(long, value_name = "N", requires = "live")]
+    speed: Option<Speed>,
 
     /// Hold each request until the one before has ended
     #[arg(long)]
@@ -83,7 +84,7 @@ pub(crate) fn run(args: Args, registry: &Registry) -> Result<()> {
     let plan = Plan::new(&args, registry)?;
     make_folder(&args.out)?;
     let mut comparison = begin(&args.scenario, &plan.jobs[0].scenario, &plan.inputs)?;
-    let usual = if plan.jobs[0].scenario.vehicles.is_some() { "mean_delay_s" } else { "mean_hops" };
+    let usual = plan.jobs[0].scenario.measures()[0];
     let rank_by = args.rank_by.as_deref().unwrap_or(usual);
     comparison.rank_by = Measure::named(rank_by).context("no such measure")?;
     comparison.varied = args.vary.iter().map(|vary| vary.key.clone()).collect();

@@ -3,7 +3,8 @@
 use std::collections::BTreeSet;
 
 use anyhow::{Result, anyhow};
-use cacheplane_report::{Case, Comparison, Results, Trial};
+use cacheplane_report::{Case, Comparison, Trial};
+use cacheplane_results::Results;
 use cacheplane_scenario::{Scenario, World};
 use rayon::prelude::*;
 use serde_json::Value;

@@ -7,7 +7,8 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use anyhow::Result;
-use cacheplane_report::{Results, write_whole};
+use cacheplane_report::write_whole;
+use cacheplane_results::Results;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 

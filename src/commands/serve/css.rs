@@ -1,4 +1,5 @@
 use anyhow::Result;
+use cacheplane_core::control::Service;
 use cacheplane_core::control::css::Parameters;
 use cacheplane_proto::v1::CssParameters;
 use cacheplane_runtime::security::Role;
@@ -6,12 +7,11 @@ use cacheplane_runtime::security::Role;
 use super::Listening;
 use super::tuning::Tuning;
 use crate::Registry;
-use crate::commands::remote::DEFAULT_CSS;
 use crate::failure::bad_input;
 
 /// The service that computes APDR's caching strategy summaries
 #[derive(clap::Args)]
-#[command(mut_arg("listen", |listen| listen.default_value(DEFAULT_CSS)))]
+#[command(mut_arg("listen", |listen| listen.default_value(Service::Css.spec().address)))]
 #[command(allow_negative_numbers = true)]
 #[command(after_help = "Example:\n  cacheplane serve css --gamma 0.5 --time-unit 30s")]
 pub(super) struct Args {
@@ -44,5 +44,5 @@ pub(super) async fn run(args: Args, registry: &Registry) -> Result<()> {
     });
     let parameters = sent.try_into().map_err(bad_input)?;
     let mount = async |server| Ok(cacheplane_css::mount(server, parameters));
-    args.listening.serve(Role::Css, mount).await
+    args.listening.serve(Role::Control(Service::Css), mount).await
 }

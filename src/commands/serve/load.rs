@@ -1,7 +1,8 @@
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, anyhow};
-use cacheplane_report::Results;
+use cacheplane_core::Speed;
+use cacheplane_results::Results;
 use cacheplane_runtime::client::Dialer;
 use cacheplane_runtime::security::Role;
 use cacheplane_runtime::{CancellationToken, Metrics, Server};
@@ -10,7 +11,7 @@ use cacheplane_testbed::{Error, Load, Pace, Progress, Vehicles};
 
 use super::Listening;
 use super::member::Member;
-use crate::commands::run::{failed, print, speed};
+use crate::commands::run::{failed, print};
 use crate::commands::scenario_args::warn;
 use crate::failure::bad_input;
 use crate::progress::RunProgress;
@@ -42,9 +43,8 @@ pub(super) struct Args {
     wait: humantime::Duration,
 
     /// The routers' --speed
-    #[arg(long, env = "CACHEPLANE_SPEED", value_name = "N", default_value_t = 1.0)]
-    #[arg(value_parser = speed)]
-    speed: f64,
+    #[arg(long, env = "CACHEPLANE_SPEED", value_name = "N", default_value_t)]
+    speed: Speed,
 
     /// Send each request as soon as the one before has ended
     #[arg(long, env = "CACHEPLANE_SERIAL", value_parser = clap::builder::BoolishValueParser::new())]

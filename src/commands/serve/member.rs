@@ -8,7 +8,6 @@ use cacheplane_runtime::link::Directory;
 use cacheplane_runtime::{Address, Listen};
 use tokio::task::JoinSet;
 
-use crate::commands::remote::DEFAULT_RESOLVER;
 use crate::commands::scenario_args::ScenarioArgs;
 use crate::failure::bad_input;
 
@@ -100,32 +99,6 @@ fn further(text: &str) -> Result<(Address, Address, String)> {
     let mut parts = text.splitn(3, ',');
     let mut part = || parts.next().ok_or_else(|| anyhow!("it needs three parts"));
     Ok((part()?.parse()?, part()?.parse()?, part()?.to_owned()))
-}
-
-#[derive(clap::Args)]
-pub(super) struct Resolvers {
-    /// Replicas of the resolver, nearest first [default: the scenario's, or else 127.0.0.1:7401]
-    #[arg(long, env = "CACHEPLANE_RESOLVER", value_name = "ADDR", value_delimiter = ',')]
-    resolver: Vec<Address>,
-}
-
-impl Resolvers {
-    pub(super) fn or(&self, in_scenario: &[String]) -> Result<Vec<Address>> {
-        first_given(&self.resolver, in_scenario, DEFAULT_RESOLVER)
-    }
-}
-
-/// A service's addresses: the flag's, or else the scenario's, or else the usual one.
-pub(super) fn first_given(
-    flag: &[Address],
-    in_scenario: &[String],
-    usual: &str,
-) -> Result<Vec<Address>> {
-    match (flag, in_scenario) {
-        ([], []) => Ok(vec![usual.parse()?]),
-        ([], named) => named.iter().map(|text| text.parse().map_err(bad_input)).collect(),
-        (given, _) => Ok(given.to_vec()),
-    }
 }
 
 /// The router that `--name` means.

@@ -10,6 +10,7 @@ mod planner;
 mod popularity;
 mod resolver;
 mod router;
+mod services;
 mod tuning;
 mod vehicle;
 

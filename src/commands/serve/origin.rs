@@ -1,15 +1,18 @@
 use std::sync::Arc;
 
 use anyhow::{Context, Result, anyhow};
+use cacheplane_core::control::Service;
 use cacheplane_origin::{Content, Origin, Times};
 use cacheplane_proto::check;
+use cacheplane_runtime::Address;
 use cacheplane_runtime::client::describe;
 use cacheplane_runtime::security::Role;
 use cacheplane_runtime::{Metrics, Server};
 use cacheplane_scenario::{Experiment, settings};
 use tokio::task::JoinSet;
 
-use super::member::{self, Member, Names, Resolvers};
+use super::member::{self, Member, Names};
+use super::services::first_given;
 use super::{Listening, announce};
 use crate::Registry;
 use crate::failure::bad_input;
@@ -24,8 +27,9 @@ pub(super) struct Args {
     #[command(flatten)]
     member: Member,
 
-    #[command(flatten)]
-    resolvers: Resolvers,
+    /// Replicas of the resolver, nearest first [default: the scenario's, or else 127.0.0.1:7401]
+    #[arg(long, env = "CACHEPLANE_RESOLVER", value_name = "ADDR", value_delimiter = ',')]
+    resolver: Vec<Address>,
 
     /// How long its publications outlive it; it renews them three times as often
     #[arg(long, env = "CACHEPLANE_LEASE", value_name = "TIME", default_value = "15s")]
@@ -57,7 +61,8 @@ pub(super) async fn run(args: Args, registry: &Registry) -> Result<()> {
         let mut origin = Origin::new(name.clone(), network.router(router).name.clone(), address);
         origin.routers_are_new = args.routers_are_new;
         origin.freshness = experiment.freshness();
-        origin.resolvers = args.resolvers.or(&experiment.scenario().control.resolver)?;
+        origin.resolvers =
+            first_given(&args.resolver, &experiment.scenario().control, Service::Resolver)?;
         experiment.records(id).for_each(|record| origin.publications.extend(record.publications()));
         (origin.lease, origin.dialer) = (lease, dialer.clone());
 

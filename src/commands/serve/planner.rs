@@ -1,6 +1,8 @@
 use std::path::PathBuf;
 
 use anyhow::Result;
+use cacheplane_core::Speed;
+use cacheplane_core::control::Service;
 use cacheplane_core::control::planner::Planner;
 use cacheplane_runtime::Address;
 use cacheplane_runtime::security::Role;
@@ -8,17 +10,16 @@ use cacheplane_scenario::plan_file;
 
 use super::Listening;
 use super::described::Described;
-use super::member::{ScenarioFlags, first_given};
+use super::member::ScenarioFlags;
+use super::services::first_given;
 use crate::Registry;
-use crate::commands::remote::{DEFAULT_PLANNER, DEFAULT_POPULARITY};
-use crate::commands::run::speed;
 use crate::failure::bad_input;
 
 /// The planner, which tells a network's routers what to hold under `planned`
 ///
 /// Its period, reach and cost are the scenario's.
 #[derive(clap::Args)]
-#[command(mut_arg("listen", |listen| listen.default_value(DEFAULT_PLANNER)))]
+#[command(mut_arg("listen", |listen| listen.default_value(Service::Planner.spec().address)))]
 #[command(after_help = "Example:
   cacheplane serve planner --scenario mine.toml --popularity 127.0.0.1:7402,127.0.0.1:7412")]
 pub(super) struct Args {
@@ -37,9 +38,8 @@ pub(super) struct Args {
     plan: Option<PathBuf>,
 
     /// Run the scenario's clock this many times faster
-    #[arg(long, env = "CACHEPLANE_SPEED", value_name = "N", default_value_t = 1.0)]
-    #[arg(value_parser = speed)]
-    speed: f64,
+    #[arg(long, env = "CACHEPLANE_SPEED", value_name = "N", default_value_t)]
+    speed: Speed,
 
     #[command(flatten)]
     listening: Listening,
@@ -54,10 +54,10 @@ pub(super) async fn run(args: Args, registry: &Registry) -> Result<()> {
     if let Some(path) = args.plan.as_ref().or(needs.plan.as_ref()) {
         planner.fix(&plan_file::read(path, &config.network).map_err(bad_input)?)?;
     }
-    let nodes = first_given(&args.popularity, &control.popularity, DEFAULT_POPULARITY)?;
-    let (_, dialer) = args.listening.settings(Role::Planner)?;
-    let period = goal.period.div_f64(args.speed).max(std::time::Duration::from_millis(1));
+    let nodes = first_given(&args.popularity, &control, Service::Popularity)?;
+    let (_, dialer) = args.listening.settings(Role::Control(Service::Planner))?;
+    let period = args.speed.to_real(goal.period).max(std::time::Duration::from_millis(1));
     let mount =
         async |server| Ok(cacheplane_planner::mount(server, planner, period, &nodes, &dialer)?);
-    args.listening.serve(Role::Planner, mount).await
+    args.listening.serve(Role::Control(Service::Planner), mount).await
 }

@@ -1,4 +1,6 @@
 use anyhow::Result;
+use cacheplane_core::Speed;
+use cacheplane_core::control::Service;
 use cacheplane_core::control::popularity::{Limits, Terms};
 use cacheplane_proto::v1;
 use cacheplane_runtime::security::Role;
@@ -7,12 +9,11 @@ use clap::builder::RangedU64ValueParser;
 use super::Listening;
 use super::tuning::Tuning;
 use crate::Registry;
-use crate::commands::remote::DEFAULT_POPULARITY;
 use crate::failure::bad_input;
 
 /// A popularity node, which ranks what routers report and pushes the lists back
 #[derive(clap::Args)]
-#[command(mut_arg("listen", |listen| listen.default_value(DEFAULT_POPULARITY)))]
+#[command(mut_arg("listen", |listen| listen.default_value(Service::Popularity.spec().address)))]
 #[command(allow_negative_numbers = true)]
 #[command(after_help = "Example:\n  cacheplane serve popularity --period 5s --gamma 0.5")]
 pub(super) struct Args {
@@ -26,6 +27,10 @@ pub(super) struct Args {
 
     #[command(flatten)]
     tuning: Tuning,
+
+    /// The routers' --speed, by which the strategy's period is divided; --period is in real time
+    #[arg(long, env = "CACHEPLANE_SPEED", value_name = "N", default_value_t)]
+    speed: Speed,
 
     /// The most SIDs of a region; up to here values are exact, and beyond the heavy hitters stay
     #[arg(long, env = "CACHEPLANE_MAX_SIDS", value_name = "N")]
@@ -52,7 +57,7 @@ fn positive<T: TryFrom<u64> + Clone + Send + Sync>() -> RangedU64ValueParser<T> 
 
 pub(super) async fn run(args: Args, registry: &Registry) -> Result<()> {
     let usual = args.tuning.needs(registry)?.popularity.unwrap_or_default();
-    let period = args.period.map_or(usual.period, Into::into);
+    let period = args.period.map_or(args.speed.to_real(usual.period), Into::into);
     // Routers hold what they are sent to the protocol's rules, so the flags must pass them.
     let sent = v1::Terms::from(Terms { period, gamma: args.gamma.unwrap_or(usual.gamma) });
     let terms = sent.try_into().map_err(bad_input)?;
@@ -61,5 +66,5 @@ pub(super) async fn run(args: Args, registry: &Registry) -> Result<()> {
     limits.regions = args.max_regions;
     limits.idle_periods = args.idle_periods;
     let mount = async |server| Ok(cacheplane_popularity::mount(server, terms, limits));
-    args.listening.serve(Role::Popularity, mount).await
+    args.listening.serve(Role::Control(Service::Popularity), mount).await
 }

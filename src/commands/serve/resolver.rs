@@ -1,17 +1,17 @@
 use std::path::PathBuf;
 
 use anyhow::Result;
+use cacheplane_core::control::Service;
 use cacheplane_core::control::resolver::Limits;
 use cacheplane_resolver::{Etcd, OpenError, Storage};
 use cacheplane_runtime::security::{Role, Tls};
 
 use super::Listening;
-use crate::commands::remote::DEFAULT_RESOLVER;
 use crate::failure::bad_input;
 
 /// The SID resolver, which says which origins hold which names
 #[derive(clap::Args)]
-#[command(mut_arg("listen", |listen| listen.default_value(DEFAULT_RESOLVER)))]
+#[command(mut_arg("listen", |listen| listen.default_value(Service::Resolver.spec().address)))]
 #[command(after_help = "Examples:
   cacheplane serve resolver --data-dir /var/lib/cacheplane
   cacheplane serve resolver --etcd http://etcd-0:2379,http://etcd-1:2379,http://etcd-2:2379")]
@@ -58,5 +58,5 @@ pub(super) async fn run(args: Args) -> Result<()> {
             _ => error.into(),
         })
     };
-    args.listening.serve(Role::Resolver, mount).await
+    args.listening.serve(Role::Control(Service::Resolver), mount).await
 }

@@ -1,4 +1,6 @@
 use anyhow::{Context, Result};
+use cacheplane_core::Speed;
+use cacheplane_core::control::{Instances, Service};
 use cacheplane_core::router::Config;
 use cacheplane_gateway::Gateway;
 use cacheplane_router::{Setup, labelled_metrics};
@@ -10,11 +12,11 @@ use tokio::task::JoinSet;
 
 use super::described::Described;
 use super::gateway::Inside;
-use super::member::{self, Member, Names, Resolvers, first_given};
+use super::member::{self, Member, Names};
+use super::services::{ServiceFlags, first_given};
 use super::{Listening, announce_with};
 use crate::Registry;
-use crate::commands::remote::{DEFAULT_CSS, DEFAULT_PLANNER, DEFAULT_POPULARITY};
-use crate::commands::run::speed;
+
 use crate::failure::bad_input;
 
 /// One router of a network
@@ -37,29 +39,16 @@ pub(super) struct Args {
     described: Described,
 
     #[command(flatten)]
-    resolvers: Resolvers,
-
-    /// Popularity nodes, nearest first [default: the scenario's, or else 127.0.0.1:7402]
-    #[arg(long, env = "CACHEPLANE_POPULARITY", value_name = "ADDR", value_delimiter = ',')]
-    popularity: Vec<Address>,
+    services: ServiceFlags,
 
     /// Regions take turns at which popularity node is first, so that one list serves all routers
     #[arg(long, env = "CACHEPLANE_SPREAD_REGIONS")]
     #[arg(value_parser = clap::builder::BoolishValueParser::new())]
     spread_regions: bool,
 
-    /// Replicas of the CSS service, nearest first [default: the scenario's, or else 127.0.0.1:7403]
-    #[arg(long, env = "CACHEPLANE_CSS", value_name = "ADDR", value_delimiter = ',')]
-    css: Vec<Address>,
-
-    /// The planner, and any that stand by [default: the scenario's, or else 127.0.0.1:7404]
-    #[arg(long, env = "CACHEPLANE_PLANNER", value_name = "ADDR", value_delimiter = ',')]
-    planner: Vec<Address>,
-
-    /// Run the scenario's clock this many times faster; divide popularity nodes' period by the same
-    #[arg(long, env = "CACHEPLANE_SPEED", value_name = "N", default_value_t = 1.0)]
-    #[arg(value_parser = speed)]
-    speed: f64,
+    /// Run the scenario's clock this many times faster; give popularity nodes and the planner the same
+    #[arg(long, env = "CACHEPLANE_SPEED", value_name = "N", default_value_t)]
+    speed: Speed,
 
     /// Add no delay to links and do not limit their bandwidth, as when real ones have their own
     #[arg(long, env = "CACHEPLANE_NO_LINK_DELAY")]
@@ -133,21 +122,15 @@ fn gateway_at(text: &str) -> Result<(Address, String)> {
 impl Args {
     /// Only those that the strategy talks to.
     fn services(&self, config: &Config, control: &Control, regions: &[&str]) -> Result<Services> {
-        let mut services = Services::default();
-        services.resolver = self.resolvers.or(&control.resolver)?;
-        if config.strategy.needs().css.is_some() {
-            services.css = first_given(&self.css, &control.css, DEFAULT_CSS)?;
-        }
-        if config.strategy.needs().planner.is_some() {
-            services.planner = first_given(&self.planner, &control.planner, DEFAULT_PLANNER)?;
-        }
-        if let Some(region) = &config.region {
-            let mut nodes = first_given(&self.popularity, &control.popularity, DEFAULT_POPULARITY)?;
-            if self.spread_regions {
-                let turn = regions.binary_search(&region.as_str()).unwrap_or(0) % nodes.len();
-                nodes.rotate_left(turn);
+        let mut services = Services::new();
+        for &service in Service::ALL.iter().filter(|it| it.is_needed(config.strategy.needs())) {
+            let mut addresses = first_given(self.services.of(service), control, service)?;
+            if service.spec().instances == Instances::ByRegion {
+                let Some(region) = &config.region else { continue };
+                let turn = regions.binary_search(&region.as_str()).unwrap_or(0) % addresses.len();
+                addresses.rotate_left(if self.spread_regions { turn } else { 0 });
             }
-            services.popularity = nodes;
+            services.insert(service, addresses);
         }
         Ok(services)
     }

@@ -9,7 +9,7 @@ use tokio::task::JoinSet;
 use super::member::{self, Names};
 use super::{Listening, announce};
 use crate::Registry;
-use crate::commands::run::failed;
+
 use crate::commands::scenario_args::ScenarioArgs;
 use crate::failure::bad_input;
 
@@ -40,7 +40,7 @@ pub(super) async fn run(args: Args, registry: &Registry) -> Result<()> {
     let World::Vehicles(fleet) = World::new(settings, registry).map_err(bad_input)? else {
         return Err(bad_input(anyhow!("{} has no [vehicles]", scenario.display())));
     };
-    cacheplane_testbed::Vehicles::check(&fleet).map_err(failed)?;
+    fleet.check_sizes().map_err(|cause| bad_input(anyhow!(cause)))?;
     let mut vehicles = JoinSet::new();
     for (name, listen) in names.listeners(listen) {
         let id = fleet.vehicles().find(|id| fleet.names()[id.index()] == name);

@@ -2,11 +2,13 @@
 
 use std::time::Duration;
 
+use cacheplane_core::control;
 use cacheplane_core::control::css::{Hop, Path};
 use cacheplane_core::control::popularity::{Count, Registration, Report};
 use cacheplane_core::control::resolver::Publication;
 use cacheplane_core::control::{Notice, Query};
 use cacheplane_core::store::Unit;
+use cacheplane_runtime::Address;
 use cacheplane_runtime::Metrics;
 use cacheplane_runtime::client::{ControlClient, Dialer, Publisher, Services};
 use tempfile::TempDir;
@@ -15,9 +17,8 @@ use super::harness::*;
 use super::proxy::Proxy;
 use crate::support::{Service, Signal, metric};
 
-fn start(choose: impl FnOnce(&mut Services)) -> (ControlClient, Metrics) {
-    let (mut services, metrics) = (Services::default(), Metrics::new(&[]));
-    choose(&mut services);
+fn start(service: control::Service, addresses: Vec<Address>) -> (ControlClient, Metrics) {
+    let (services, metrics) = (Services::from([(service, addresses)]), Metrics::new(&[]));
     (ControlClient::start(&Dialer::default(), services, &metrics), metrics)
 }
 
@@ -55,7 +56,8 @@ async fn resolver_saying(location: &str) -> (Service, TempDir) {
 async fn lookups_fail_over_across_a_partition_and_back() {
     let (near, far) = (resolver_saying("near").await, resolver_saying("far").await);
     let proxy = Proxy::to(near.0.endpoint.grpc).await;
-    let (mut client, _) = start(|it| it.resolver = vec![proxy.address.clone(), far.0.address()]);
+    let (mut client, _) =
+        start(control::Service::Resolver, vec![proxy.address.clone(), far.0.address()]);
     soon(client.connected()).await;
     eventually("the near one", async || look_up(&mut client).await == Some("near".into())).await;
 
@@ -70,7 +72,7 @@ async fn lookups_fail_over_across_a_partition_and_back() {
 async fn a_watch_misses_nothing_across_a_partition_and_restarts_on_other_data() {
     let (resolver, _folder) = resolver_saying("x").await;
     let proxy = Proxy::to(resolver.endpoint.grpc).await;
-    let (mut client, metrics) = start(|it| it.resolver = vec![proxy.address.clone()]);
+    let (mut client, metrics) = start(control::Service::Resolver, vec![proxy.address.clone()]);
     assert_eq!(soon(client.notice()).await, Notice::WatchRestarted(1));
     soon(client.connected()).await;
 
@@ -96,7 +98,7 @@ async fn a_watch_misses_nothing_across_a_partition_and_restarts_on_other_data() 
 async fn an_idle_watch_notices_a_partition() {
     let (resolver, _folder) = resolver_saying("x").await;
     let proxy = Proxy::to(resolver.endpoint.grpc).await;
-    let (mut client, _) = start(|it| it.resolver = vec![proxy.address.clone()]);
+    let (mut client, _) = start(control::Service::Resolver, vec![proxy.address.clone()]);
     assert_eq!(soon(client.notice()).await, Notice::WatchRestarted(1));
     soon(client.connected()).await;
     proxy.lead_to(resolver.endpoint.grpc);
@@ -108,7 +110,7 @@ async fn an_idle_watch_notices_a_partition() {
 async fn every_lookup_is_answered_once_though_the_resolver_dies() {
     let (resolver, _folder) = resolver_saying("x").await;
     let proxy = Proxy::to(resolver.endpoint.grpc).await;
-    let (mut client, _) = start(|it| it.resolver = vec![proxy.address.clone()]);
+    let (mut client, _) = start(control::Service::Resolver, vec![proxy.address.clone()]);
     soon(client.connected()).await;
     // More than the queue holds.
     let ask = |n: usize| client.send(Query::Resolve(n.to_string().parse().unwrap()));
@@ -132,7 +134,7 @@ async fn every_lookup_is_answered_once_though_the_resolver_dies() {
     }
     assert!(answered.iter().all(|&answered| answered));
 
-    let (nowhere, _) = start(|_| ());
+    let (nowhere, _) = start(control::Service::Resolver, Vec::new());
     let sid: cacheplane_core::Sid = "/a".parse().unwrap();
     assert_eq!(nowhere.send(Query::Resolve(sid.clone())), Some(Notice::Unresolved(sid)));
 }
@@ -158,7 +160,7 @@ async fn get_ranked(client: &mut ControlClient, sequence: &mut u64, period: Dura
 #[tokio::test]
 async fn a_router_registers_again_with_whichever_node_works() {
     let [near, far] = ["100ms", "120ms"].map(|it| Service::start(&["popularity", "--period", it]));
-    let (mut client, _) = start(|it| it.popularity = vec![near.address(), far.address()]);
+    let (mut client, _) = start(control::Service::Popularity, vec![near.address(), far.address()]);
     let (router, region, unit) = ("r".into(), "x".into(), Unit::Objects);
     let registration = Registration { router, incarnation: 1, region, list_length: 5, unit };
     assert_eq!(client.send(Query::Register(registration)), None);
@@ -187,7 +189,7 @@ async fn time_unit(client: &mut ControlClient, ticket: u64) -> Option<u64> {
 #[tokio::test]
 async fn summaries_fail_over_when_the_service_stops_and_are_counted() {
     let [mut near, far] = ["1s", "2s"].map(|it| Service::start(&["css", "--time-unit", it]));
-    let (mut client, metrics) = start(|it| it.css = vec![near.address(), far.address()]);
+    let (mut client, metrics) = start(control::Service::Css, vec![near.address(), far.address()]);
     eventually("the near one", async || time_unit(&mut client, 7).await == Some(1)).await;
     near.child.signal(Signal::TERM);
     assert!(near.child.wait().success());

@@ -6,6 +6,7 @@ use std::process::{Command, Stdio};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
+use cacheplane_core::control;
 use cacheplane_core::control::Notice;
 use cacheplane_runtime::Metrics;
 use cacheplane_runtime::client::{ControlClient, Dialer, Services};
@@ -87,8 +88,8 @@ async fn write(writer: usize, mut replicas: [Names; 2], acknowledged: Arc<Mutex<
 async fn killing_the_leader_and_a_resolver_loses_no_write_and_no_change() {
     let mut cluster = Cluster::start(3);
     let (first, second) = (replica(&cluster.urls()), replica(&cluster.urls()));
-    let mut services = Services::default();
-    services.resolver = vec![first.address(), second.address()];
+    let services =
+        Services::from([(control::Service::Resolver, vec![first.address(), second.address()])]);
     let mut router = ControlClient::start(&Dialer::default(), services, &Metrics::new(&[]));
     assert!(matches!(soon(router.notice()).await, Notice::WatchRestarted(_)));
     assert_eq!(first.metric(r#"cacheplane_grpc_streams{service="resolver",method="Watch"}"#), 1.0);

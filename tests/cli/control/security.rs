@@ -4,6 +4,7 @@ use std::fs;
 use std::net::TcpStream;
 
 use cacheplane_core::Sid;
+use cacheplane_core::control;
 use cacheplane_core::control::resolver::Publication;
 use cacheplane_core::packet::{Packet, Request};
 use cacheplane_proto::v1;
@@ -89,8 +90,9 @@ async fn only_holders_of_the_authoritys_certificates_get_in() {
     run(&[&resolve[..], &["--tls", &other.of("operator")]].concat()).fails(1, "cannot reach");
 
     let authority = Certificate::from_pem(fs::read(pki.of("ca.crt")).unwrap());
-    let tls =
-        ClientTlsConfig::new().ca_certificate(authority).domain_name(Role::Resolver.server_name());
+    let tls = ClientTlsConfig::new()
+        .ca_certificate(authority)
+        .domain_name(Role::Control(control::Service::Resolver).server_name());
     let anonymous = Channel::from_shared(format!("https://{address}")).unwrap().tls_config(tls);
     let mut names = Names(v1::resolver_service_client::ResolverServiceClient::new(
         anonymous.unwrap().connect_lazy(),
@@ -103,13 +105,17 @@ async fn only_holders_of_the_authoritys_certificates_get_in() {
 async fn a_server_cannot_pose_as_another_role_and_refusals_reach_the_clients() {
     let pki = Pki::new();
     let node = Service::start(&["popularity", "--tls", &pki.of("popularity")]);
-    let posing =
-        pki.dialer("router").connect_within(&node.address(), Role::Resolver, TIMEOUT).await;
+    let posing = pki
+        .dialer("router")
+        .connect_within(&node.address(), Role::Control(control::Service::Resolver), TIMEOUT)
+        .await;
     assert_refused(posing, Code::Unavailable, "not valid for name");
 
     for (name, allowed) in [("router", true), ("consumer", false)] {
-        let channel =
-            pki.dialer(name).connect_within(&node.address(), Role::Popularity, TIMEOUT).await;
+        let channel = pki
+            .dialer(name)
+            .connect_within(&node.address(), Role::Control(control::Service::Popularity), TIMEOUT)
+            .await;
         let session =
             PopularityServiceClient::new(channel.unwrap()).session(tokio_stream::pending()).await;
         assert_eq!(session.err().map(|it| it.code()), (!allowed).then_some(Code::PermissionDenied));

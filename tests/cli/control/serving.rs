@@ -4,6 +4,7 @@ use std::io::{Seek, Write};
 use std::net::TcpStream;
 use std::process::Command;
 
+use cacheplane_core::control;
 use cacheplane_core::control::css::Parameters;
 use cacheplane_proto::v1;
 use cacheplane_runtime::client::Dialer;
@@ -159,7 +160,7 @@ async fn servers_in_one_process_count_and_stop_apart() {
         let server = cacheplane_css::mount(server, Parameters::default());
         let serving = tokio::spawn(server.serve(CancellationToken::new()));
         let channel = Dialer::default()
-            .connect_within(&address, Role::Css, crate::support::TIMEOUT)
+            .connect_within(&address, Role::Control(control::Service::Css), crate::support::TIMEOUT)
             .await
             .unwrap();
         servers.push((serving, metrics, v1::css_service_client::CssServiceClient::new(channel)));

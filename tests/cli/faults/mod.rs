@@ -24,6 +24,7 @@ macro_rules! simulated_and_live {
 
 mod control_plane;
 mod kinds;
+mod large_objects;
 mod limits;
 mod memory;
 mod network;

@@ -14,9 +14,15 @@ impl Held {
     /// Starts `run --hold` with `args`, and waits until its network is up.
     #[track_caller]
     pub fn start(args: &[&str]) -> Self {
+        Self::of(command(&[]), args)
+    }
+
+    /// The same with another `program`.
+    #[track_caller]
+    pub fn of(mut program: std::process::Command, args: &[&str]) -> Self {
         let folder = tempfile::tempdir().unwrap();
         let file = folder.path().join("endpoints.json");
-        let mut run = command(&["run", "--json", "--hold", "--endpoints"]);
+        let run = program.args(["run", "--json", "--hold", "--endpoints"]);
         let child = Child::spawn(run.arg(&file).args(args));
         let endpoints = wait_for("the network", || std::fs::read(&file).ok());
         Self { child, endpoints: serde_json::from_slice(&endpoints).unwrap() }

@@ -7,6 +7,7 @@ use cacheplane_proto::v1::{
 };
 use cacheplane_runtime::link;
 use cacheplane_runtime::security::Role;
+use cacheplane_runtime::security::Service;
 use tonic::Status;
 
 use super::{Link, data, hello, refusal};
@@ -37,8 +38,10 @@ impl<'a> Stage<'a> {
         else {
             return Err(Stop::skip("needs --origin and --resolver"));
         };
-        let (router, resolver) =
-            (probe.connect().await?, probe.connect_to(resolver, Role::Resolver).await?);
+        let (router, resolver) = (
+            probe.connect().await?,
+            probe.connect_to(resolver, Role::Control(Service::Resolver)).await?,
+        );
         resolver.publish(&[more(location), vec![probe.prefix("", location)]].concat()).await?;
         router.afterwards(PurgeRequest {
             target: Some(Doomed::Prefix(probe.sid(""))),

@@ -4,6 +4,9 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
+use super::size;
+use crate::time::nanos;
+
 /// The most routers on a path.
 pub const MAX_PATH: usize = 255;
 
@@ -75,5 +78,23 @@ impl Parameters {
             Duration::from_nanos((units * self.time_unit.as_nanos() as f64).round() as u64)
         };
         Summary { commitments: (1..).zip(&path.hops).map(commitment).collect(), parameters: self }
+    }
+}
+
+impl Path {
+    pub(super) fn wire_size(&self) -> u64 {
+        let hop = |hop: &Hop| size::nested(size::number(hop.idle_ports) + size::number(hop.free));
+        size::number(self.size)
+            + size::number(self.distance)
+            + self.hops.iter().map(hop).sum::<u64>()
+    }
+}
+
+impl Summary {
+    pub(super) fn wire_size(&self) -> u64 {
+        let Parameters { beta, gamma, time_unit } = self.parameters;
+        let parameters = size::double(beta) + size::double(gamma) + size::duration(time_unit);
+        let commitments = self.commitments.iter().map(|&span| size::varint(nanos(span))).sum();
+        size::nested(parameters) + if commitments > 0 { size::nested(commitments) } else { 0 }
     }
 }

@@ -1,11 +1,72 @@
-//! The logic of each control service, and what routers say to them.
+//! The control services: their table, the logic of each, and what routers say to them.
 
 pub mod css;
 pub mod planner;
 pub mod popularity;
 pub mod resolver;
 
+mod service;
+mod size;
+
+use std::path::PathBuf;
+
+use self::service::services;
+#[doc(hidden)]
+pub use self::service::{Input, Instances, Spec};
 use crate::Sid;
+
+services! {
+    /// The SID resolver.
+    Resolver "resolver" {
+        address: "127.0.0.1:7401",
+        about: "Replicas of the resolver, nearest first",
+        instances: Instances::Replicas,
+        inputs: &[Input::DataDir],
+        is_needed: |_| true,
+    }
+    /// The popularity nodes.
+    Popularity "popularity" {
+        address: "127.0.0.1:7402",
+        about: "Popularity nodes, nearest first",
+        instances: Instances::ByRegion,
+        inputs: &[Input::Scenario, Input::Speed],
+        is_needed: |needs| needs.popularity.is_some(),
+    }
+    /// The CSS service.
+    Css "css" {
+        address: "127.0.0.1:7403",
+        about: "Replicas of the CSS service, nearest first",
+        instances: Instances::Replicas,
+        inputs: &[Input::Scenario],
+        is_needed: |needs| needs.css.is_some(),
+    }
+    /// The planner.
+    Planner "planner" {
+        address: "127.0.0.1:7404",
+        about: "The planner, and any that stand by",
+        instances: Instances::One,
+        inputs: &[Input::Network, Input::Speed, Input::Addresses(Service::Popularity)],
+        is_needed: |needs| needs.planner.is_some(),
+    }
+}
+
+/// What a strategy needs around it: mainly control services, and how to set them up.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Needs {
+    /// Popularity nodes.
+    pub popularity: Option<popularity::Terms>,
+    /// Where they stand: `access`, `one`, or a pattern of router names.
+    pub sensors: Option<String>,
+    /// The CSS service.
+    pub css: Option<css::Parameters>,
+    /// The planner.
+    pub planner: Option<planner::Goal>,
+    /// A file with a placement for the planner to keep to.
+    pub plan: Option<PathBuf>,
+    /// It is made for data that has versions, so a workload without any gets a warning.
+    pub versions: bool,
+}
 
 /// What a router sends to the control plane.
 #[derive(Clone, Debug, PartialEq)]
@@ -53,4 +114,75 @@ pub enum Notice {
     },
     /// The planner pushed this router's part of a plan.
     Plan(planner::Plan),
+}
+
+/// What a driver does with each [`Query`]. A `match` outside this crate would need a wildcard,
+/// and would go on compiling when a query is added.
+#[doc(hidden)]
+pub trait Handler {
+    /// What each gives back.
+    type Output;
+
+    /// [`Query::Resolve`]
+    fn resolve(self, sid: Sid) -> Self::Output;
+    /// [`Query::Register`]
+    fn register(self, registration: popularity::Registration) -> Self::Output;
+    /// [`Query::Report`]
+    fn report(self, report: popularity::Report) -> Self::Output;
+    /// [`Query::Summarize`]
+    fn summarize(self, ticket: u64, path: css::Path) -> Self::Output;
+    /// [`Query::Stand`]
+    fn stand(self, standing: planner::Standing) -> Self::Output;
+}
+
+#[doc(hidden)]
+impl Query {
+    /// Calls its method of `handler`.
+    pub fn dispatch<H: Handler>(self, handler: H) -> H::Output {
+        match self {
+            Self::Resolve(sid) => handler.resolve(sid),
+            Self::Register(registration) => handler.register(registration),
+            Self::Report(report) => handler.report(report),
+            Self::Summarize { ticket, path } => handler.summarize(ticket, path),
+            Self::Stand(standing) => handler.stand(standing),
+        }
+    }
+
+    /// Where it goes.
+    pub fn service(&self) -> Service {
+        match self {
+            Self::Resolve(_) => Service::Resolver,
+            Self::Register(_) | Self::Report(_) => Service::Popularity,
+            Self::Summarize { .. } => Service::Css,
+            Self::Stand(_) => Service::Planner,
+        }
+    }
+
+    /// The bytes of the protobuf message that carries it.
+    pub fn wire_size(&self) -> u64 {
+        match self {
+            Self::Resolve(sid) => size::text(sid.as_str()),
+            Self::Register(registration) => size::nested(registration.wire_size()),
+            Self::Report(report) => size::nested(report.wire_size()),
+            Self::Summarize { path, .. } => path.wire_size(),
+            Self::Stand(standing) => size::nested(standing.wire_size()),
+        }
+    }
+}
+
+#[doc(hidden)]
+impl Notice {
+    /// The bytes of a protobuf message that carries only it, or 0 if it comes in none.
+    pub fn wire_size(&self) -> u64 {
+        match self {
+            Self::Resolved(resolution) => resolution.wire_size(),
+            Self::Unresolved(_) => 0,
+            Self::Changed(change) => change.wire_size(),
+            Self::WatchRestarted(revision) => resolver::cursor_size(*revision) + size::flag(true),
+            Self::Registered(terms) => size::nested(terms.wire_size()),
+            Self::Ranking(ranking) => size::nested(ranking.wire_size()),
+            Self::Summary { summary, .. } => summary.wire_size(),
+            Self::Plan(plan) => size::nested(plan.wire_size()),
+        }
+    }
 }

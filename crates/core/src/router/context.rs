@@ -12,7 +12,7 @@ use crate::network::{Network, OriginId, Port, Route, RouterId};
 use crate::packet::{Data, Failure, Fields, Key, Packet};
 use crate::store::{Removal, Store, Stored};
 use crate::strategy::Admission;
-use crate::{Random, Sid, Time, seeded};
+use crate::{Random, Sid, Speed, Time, seeded};
 
 /// What a [`Strategy`](crate::strategy::Strategy) is given at each step.
 pub struct Context {
@@ -34,7 +34,7 @@ pub struct Context {
     random: Random,
     region: Option<String>,
     incarnation: u64,
-    speed: f64,
+    speed: Speed,
 }
 
 impl Context {
@@ -117,7 +117,7 @@ impl Context {
     /// A span of real time on the scenario's clock, which may run faster. Waiting for another
     /// process takes real time.
     pub fn real_time(&self, span: Duration) -> Duration {
-        Duration::try_from_secs_f64(span.as_secs_f64() * self.speed).unwrap_or(Duration::MAX)
+        self.speed.to_scenario(span)
     }
 
     /// Stores with the given probability.

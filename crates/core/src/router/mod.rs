@@ -29,7 +29,7 @@ use crate::network::{Network, Node, Port, RouterId};
 use crate::packet::{Key, Packet};
 use crate::store::{ConfiguredPolicy, Policy, Store};
 use crate::strategy::{Configured, Strategy};
-use crate::{Map, Sid, Time, seeded};
+use crate::{Map, Sid, Speed, Time, seeded};
 
 /// What a router starts with.
 #[derive(Clone, Debug)]
@@ -54,7 +54,7 @@ pub struct Config {
     /// The most requests that may wait here. Further ones are refused with `overload`.
     pub max_pending: usize,
     /// How many times faster than real time the clock that it is given runs.
-    pub speed: f64,
+    pub speed: Speed,
     /// A SID whose every step gives an [`Action::Explain`].
     pub explain: Option<Sid>,
 }
@@ -72,7 +72,7 @@ impl Config {
             incarnation: 0,
             timeout: Duration::from_secs(4),
             max_pending: 1 << 16,
-            speed: 1.0,
+            speed: Speed::REAL_TIME,
             explain: None,
         }
     }

@@ -19,10 +19,11 @@ mod reporter;
 mod settings;
 mod simple;
 
+pub use crate::control::Needs;
 pub(crate) use hooks::Waiter;
 pub use hooks::{Admission, Departure, Detour, Passage, Reply, Source, Strategy};
 pub use registry::Registry;
-pub use settings::{Configured, Needs, Settings};
+pub use settings::{Configured, Settings};
 
 pub use crate::settings::InvalidSetting;
 use crate::store::policy;

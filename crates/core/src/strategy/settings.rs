@@ -1,7 +1,7 @@
 //! A strategy's settings, and what follows from them.
 
 use std::fmt;
-use std::path::PathBuf;
+
 use std::sync::Arc;
 
 use serde::Serialize;
@@ -10,7 +10,7 @@ use serde_json::Value;
 
 use super::Strategy;
 use super::simple::Nowhere;
-use crate::control::{css, planner, popularity};
+use crate::control::Needs;
 use crate::counters::{MAX_STRATEGY_COUNTERS, is_counter_name};
 use crate::settings::{InvalidSetting, to_table};
 use crate::vehicle::{Caching, Cvr};
@@ -47,24 +47,6 @@ pub trait Settings: Default + Serialize + DeserializeOwned + Send + Sync + 'stat
     fn on_vehicles(&self) -> Option<Caching> {
         None
     }
-}
-
-/// What a strategy needs around it: mainly control services, and how to set them up.
-#[derive(Clone, Debug, Default, PartialEq)]
-#[non_exhaustive]
-pub struct Needs {
-    /// Popularity nodes.
-    pub popularity: Option<popularity::Terms>,
-    /// Where they stand: `access`, `one`, or a pattern of router names.
-    pub sensors: Option<String>,
-    /// The CSS service.
-    pub css: Option<css::Parameters>,
-    /// The planner.
-    pub planner: Option<planner::Goal>,
-    /// A file with a placement for the planner to keep to.
-    pub plan: Option<PathBuf>,
-    /// It is made for data that has versions, so a workload without any gets a warning.
-    pub versions: bool,
 }
 
 /// A strategy with its settings checked, ready to be built for each router.

@@ -1,7 +1,8 @@
 //! The map as SVG.
 
+use cacheplane_results::Results;
+
 use super::{Map, Spot, bounds};
-use crate::Results;
 use crate::chart::TOP;
 use crate::chart::svg::{Anchor, FAINT_INK, INK, Point, Svg, text_width};
 use crate::text::shortened;

@@ -2,12 +2,14 @@
 
 use std::collections::BTreeMap;
 
+use cacheplane_results::{Interval, Results};
+
 use crate::chart::{Abscissa, Axis, Bars, FLOOR, Lines, Series, Style};
 use crate::comparison::distinct;
 use crate::measure::{MEASURES, Measure, TRENDS, Unit};
 use crate::stats::Estimate;
 use crate::text::counted;
-use crate::{Case, Comparison, Interval, Results};
+use crate::{Case, Comparison};
 
 /// About the fewest and the most points in a line over time, where the run has that many intervals.
 const POINTS: (f64, f64) = (20.0, 100.0);

@@ -13,7 +13,7 @@ use cacheplane_core::network::{Network, OriginId, RouterId};
 use cacheplane_core::router::Config;
 use cacheplane_core::store::ConfiguredPolicy;
 use cacheplane_core::strategy::{Configured, Registry};
-use cacheplane_core::{Sid, Time};
+use cacheplane_core::{Sid, Speed, Time, consumer};
 
 use crate::workload::{Generated, Replayed, Sensed};
 use crate::{
@@ -129,6 +129,18 @@ impl Experiment {
         config.timeout = self.scenario.router.timeout;
         config.max_pending = self.scenario.router.max_pending;
         config
+    }
+
+    /// What the consumers start with.
+    pub fn consumers(&self) -> consumer::Config {
+        consumer::Config {
+            count: self.network.description().consumers.len(),
+            retries: self.scenario.consumers.retries,
+            router_timeout: self.scenario.router.timeout,
+            warmup: self.scenario.warmup,
+            speed: Speed::REAL_TIME,
+            incarnation: 0,
+        }
     }
 
     /// How long requests are sent for. A trace's last request may fall on this very moment.

@@ -4,7 +4,7 @@ use cacheplane_core::store::Unit;
 
 use super::{Demand, Experiment};
 use crate::error::counted;
-use crate::settings::Service;
+
 use crate::settings::units::{spell_bytes, spell_duration};
 
 pub(super) fn all(experiment: &Experiment) -> Vec<String> {
@@ -72,14 +72,8 @@ fn late_fault(experiment: &Experiment) -> Option<String> {
 
 fn idle_fault(experiment: &Experiment) -> Option<String> {
     let (name, needs) = (experiment.strategy.name(), experiment.strategy.needs());
-    let is_unused = |service: &Service| match service {
-        Service::Resolver => false,
-        Service::Popularity => needs.popularity.is_none(),
-        Service::Css => needs.css.is_none(),
-        Service::Planner => needs.planner.is_none(),
-    };
     let mut stopped = experiment.scenario.faults.iter().filter_map(|fault| fault.service);
-    let service = stopped.find(is_unused)?.name();
+    let service = stopped.find(|service| !service.is_needed(needs))?.name();
     Some(format!("`{name}` does not use the {service} service, so a fault there changes nothing"))
 }
 

@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use cacheplane_core::control::Service;
 use serde::de::Error as _;
 use serde::{Deserialize, Deserializer, Serialize};
 
@@ -63,32 +64,6 @@ pub enum FaultKind {
     Lose,
     /// A link delays packets.
     Delay,
-}
-
-/// A control service.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub enum Service {
-    /// The SID resolver.
-    Resolver,
-    /// The popularity nodes.
-    Popularity,
-    /// The CSS service.
-    Css,
-    /// The planner.
-    Planner,
-}
-
-impl Service {
-    /// Its role, as in `serve`.
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Resolver => "resolver",
-            Self::Popularity => "popularity",
-            Self::Css => "css",
-            Self::Planner => "planner",
-        }
-    }
 }
 
 /// As the derived reading, but its error says what a link looks like.

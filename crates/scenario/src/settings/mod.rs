@@ -5,6 +5,7 @@
 
 mod caching;
 mod content;
+mod control;
 mod faults;
 mod overrides;
 mod read;
@@ -31,13 +32,14 @@ pub use crate::input::date::DateOrder;
 pub use crate::input::number::Decimal;
 pub use caching::{Cache, Strategy};
 pub use content::{Content, Gateways};
-pub use faults::{Fault, FaultKind, Service};
+pub use control::Control;
+pub use faults::{Fault, FaultKind};
 pub use sensors::Sensors;
 pub(crate) use source::Source;
 pub use topology::{Generator, Topology, TopologyFormat};
 pub(crate) use topology::{MAX_LINKS, MAX_ROUTERS};
 pub use units::Capacity;
-use units::{duration, names, one_or_many, optional_duration};
+use units::{duration, names, optional_duration};
 pub use vehicles::Vehicles;
 pub(crate) use vehicles::{City, Demand, MAX_VEHICLES, Per, Size, Span, TypesBy};
 pub use workload::{Column, Columns, Field, FlashCrowd, TraceFormat, Workload};
@@ -46,6 +48,21 @@ pub use workload::{Column, Columns, Field, FlashCrowd, TraceFormat, Workload};
 pub(crate) const MAX_HOSTS: u32 = 1_000_000;
 /// The longest run, well inside what the clock can count.
 pub(crate) const MAX_DURATION: Duration = Duration::from_secs(100 * 365 * 86_400);
+
+/// What is measured on every fixed network.
+const NETWORK_MEASURES: &[&str] = &[
+    "mean_hops",
+    "uncached_mean_hops",
+    "hit_ratio",
+    "mean_delay_s",
+    "p99_delay_s",
+    "origin_requests",
+    "request_packets",
+    "evictions",
+    "energy_j",
+    "energy_saving",
+    "control.bytes",
+];
 
 /// A network, its demand and its caching strategy. It serializes to the file's own shape.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -180,28 +197,6 @@ impl Default for Router {
     }
 }
 
-/// `[control]`
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-#[non_exhaustive]
-pub struct Control {
-    /// The simulated one-way delay between a router and a control service.
-    #[serde(with = "duration")]
-    pub delay: Duration,
-    /// Outside resolvers, nearest first, to use instead of starting one.
-    #[serde(deserialize_with = "one_or_many")]
-    pub resolver: Vec<String>,
-    /// Outside popularity nodes, likewise.
-    #[serde(deserialize_with = "one_or_many")]
-    pub popularity: Vec<String>,
-    /// Outside CSS services, likewise.
-    #[serde(deserialize_with = "one_or_many")]
-    pub css: Vec<String>,
-    /// Outside planners, likewise.
-    #[serde(deserialize_with = "one_or_many")]
-    pub planner: Vec<String>,
-}
-
 /// `[results]`
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -233,6 +228,16 @@ impl Scenario {
         match self.vehicles {
             Some(_) => registry.vehicle_names().collect(),
             None => registry.names().collect(),
+        }
+    }
+
+    /// The fields of the results that are worth comparing in this kind of scenario. The first is
+    /// what strategies are usually ranked by.
+    pub fn measures(&self) -> Vec<&'static str> {
+        match (&self.vehicles, &self.workload.sensors) {
+            (Some(_), _) => Vehicles::MEASURES.to_vec(),
+            (None, Some(_)) => [NETWORK_MEASURES, Sensors::MEASURES].concat(),
+            (None, None) => NETWORK_MEASURES.to_vec(),
         }
     }
 

@@ -40,6 +40,9 @@ impl Default for Sensors {
 }
 
 impl Sensors {
+    /// What work on sensor data reports, beyond the measures of any network.
+    pub(super) const MEASURES: &[&str] = &["mean_router_hit_ratio"];
+
     pub(super) fn check(&self, source: &Source) -> Result<(), Error> {
         let require =
             |holds, key, expected| source.require(holds, &["workload", "sensors", key], expected);

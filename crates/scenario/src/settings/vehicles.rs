@@ -34,6 +34,21 @@ pub struct Vehicles {
     pub(crate) demand: Demand,
 }
 
+impl Vehicles {
+    /// A hop may take seconds or minutes here, so delay comes first.
+    pub(super) const MEASURES: &[&str] = &[
+        "mean_delay_s",
+        "p99_delay_s",
+        "delivery_ratio",
+        "hit_ratio",
+        "mean_hops",
+        "overhead",
+        "evictions",
+        "carrying.contacts",
+        "control.bytes",
+    ];
+}
+
 impl Default for Vehicles {
     fn default() -> Self {
         Self {

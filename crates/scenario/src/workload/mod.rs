@@ -6,9 +6,8 @@ mod popularity;
 mod replayed;
 mod sensed;
 
-use cacheplane_core::network::ConsumerId;
-use cacheplane_core::packet::Key;
-use cacheplane_core::{Random, Sid, Time};
+pub use cacheplane_core::consumer::Arrival;
+use cacheplane_core::{Random, Time};
 use rand::RngExt;
 
 use crate::Error;
@@ -19,27 +18,6 @@ pub(crate) use sensed::Sensed;
 
 /// The most objects that are published one by one. Beyond it, origins publish prefixes.
 pub(crate) const MAX_PUBLISHED: u64 = 1_000_000;
-
-/// One request.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Arrival {
-    /// When it is sent.
-    pub time: Time,
-    /// Who sends it.
-    pub consumer: ConsumerId,
-    /// What it asks for.
-    pub sid: Sid,
-    /// The time, in nanoseconds, that the data must cover; 0 for an object without versions.
-    pub moment: u64,
-}
-
-impl Arrival {
-    /// What its request carries.
-    #[inline]
-    pub fn key(&self) -> Key {
-        Key { version: self.moment, ..self.sid.clone().into() }
-    }
-}
 
 /// Every request of a run, in time order. An error means that a trace can no longer be read.
 pub struct Arrivals(Stream);

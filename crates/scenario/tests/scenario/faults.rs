@@ -15,7 +15,7 @@ fn with_faults(faults: &str) -> Result<Experiment, Error> {
 fn changes(faults: &str) -> Vec<String> {
     let spell = |&(time, change): &(Time, Change)| {
         let state = match change {
-            Change::Process(_, health) => format!("{health:?}"),
+            Change::Health(_, health) => format!("{health:?}"),
             Change::Link(_, it) => format!("{} {} {:?}", it.up, it.loss, it.delay),
         };
         format!("{} {state}", (time - Time::ZERO).as_secs())

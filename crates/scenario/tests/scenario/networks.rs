@@ -101,7 +101,7 @@ fn access_routers_register_with_their_nearest_sensor() {
     let mut sensors = BTreeSet::new();
     for (router, region) in network.routers().zip(isp.regions()) {
         let Some(sensor) = region else { continue };
-        assert!(network.port_to(router, network.router_named(&sensor).unwrap()).is_some());
+        assert!(network.port_to(router, network.router_named(sensor).unwrap()).is_some());
         sensors.insert(sensor);
     }
     assert!(sensors.len() > 30 && sensors.iter().all(|name| name.starts_with("gw-")));

@@ -191,3 +191,37 @@ fn routers_wait_for_a_traces_large_objects_unless_told_not_to() {
     };
     assert_eq!((limits("seed=1"), limits("router.timeout=3s")), ((20, 80), (1, 3)));
 }
+
+#[test]
+fn a_policy_has_a_table_whose_defaults_are_filled_in_and_checked() {
+    let cache =
+        load(&["cache.policy=s3fifo", "cache.s3fifo.small_share=0.25"]).scenario().to_json();
+    let table = serde_json::json!({ "small_share": 0.25, "hits_to_promote": 2 });
+    assert_eq!(cache["cache"]["s3fifo"], table);
+    assert_refused(
+        try_load("[cache.s3fifo]\nsmall_share = 2", &[]),
+        "line 2: cache.s3fifo.small_share",
+    );
+    assert_refused(try_load("[cache.lru]\nsize = 2", &[]), "line 2: cache.lru.size");
+}
+
+#[test]
+fn popularity_nodes_have_two_keys() {
+    let regions = |set| load(&["topology.levels=3", set]).regions().to_vec();
+    let one = regions("strategy.ca.popularity_nodes=one");
+    assert!(one == regions("strategy.ca.sensors=one") && one != regions("seed=1"));
+}
+
+#[test]
+fn control_has_a_key_for_each_service_and_no_other() {
+    for service in cacheplane_core::control::Service::ALL {
+        let experiment = load(&[&format!("control.{}=a:1", service.name())]);
+        assert_eq!(experiment.scenario().control.outside(*service), ["a:1"]);
+        assert!(experiment.processes().iter().all(|it| it.role != (*service).into()));
+    }
+    assert_refused(
+        try_load("[control]\ncs = 'a:1'", &[]),
+        "line 2: control.cs: unknown key `cs`; did you mean `css`?",
+    );
+    assert_refused(try_load("[control]\ndelay = true", &[]), "line 2: control.delay");
+}

@@ -1,68 +1,52 @@
-//! The requests that consumers have open. Each ends exactly once, and is counted then.
+//! Carrying out what the consumers decide, and counting how their requests end.
 
-use std::collections::BTreeMap;
-use std::time::{Duration, Instant};
+use std::collections::BTreeSet;
+use std::time::Instant;
 
+use cacheplane_core::consumer::{self, Action, Arrival, Config, Timer};
 use cacheplane_core::network::ConsumerId;
-use cacheplane_core::packet::{Failure, Key, Packet, Request};
-use cacheplane_report::Tally;
+use cacheplane_core::packet::{Failure, Packet};
+use cacheplane_core::{Speed, Time};
+use cacheplane_results::Tally;
 use cacheplane_runtime::link::{Arrived, LATE, Outbox};
-use cacheplane_runtime::{Metrics, random};
-use cacheplane_scenario::{Arrival, Experiment};
+use cacheplane_runtime::{Clock, Metrics, random};
+use cacheplane_scenario::Experiment;
 
 use super::metrics::Series;
-
-/// Past this many open requests, a new one fails at once with `overload`.
-const MAX_OPEN: usize = 1 << 18;
-/// Gives routes time to move.
-const PAUSE_BEFORE_RETRY: Duration = Duration::from_millis(100);
-
-struct Open {
-    arrival: Arrival,
-    first_sent: Instant,
-    retries: u32,
-}
 
 pub(super) struct Consumers {
     pub tally: Tally,
     pub started: u64,
     /// Requests sent late, and answers read late.
     pub late: u64,
+    core: consumer::Consumers,
+    clock: Clock,
     links: Vec<Option<Outbox>>,
-    /// By token, and so by deadline.
-    in_flight: BTreeMap<u64, (Instant, Open)>,
-    pausing: BTreeMap<(Instant, u64), Open>,
-    last_token: u64,
-    timeout: Duration,
-    retries: u32,
-    speed: f64,
+    /// At most one for each open request, and one more.
+    timers: BTreeSet<(Time, Timer)>,
     metrics: Series,
 }
 
 impl Consumers {
-    pub(super) fn new(experiment: &Experiment, speed: f64, metrics: &Metrics) -> Self {
-        let (scenario, network) = (experiment.scenario(), experiment.network().description());
-        let access = network.access.delay.saturating_add(scenario.router.queue).as_secs_f64();
-        // The router's own timeout may be an eighth late, and its refusal has a link to cross.
-        let timeout = scenario.router.timeout.as_secs_f64() * 1.25 + access / speed;
+    pub(super) fn new(experiment: &Experiment, speed: Speed, metrics: &Metrics) -> Self {
+        let config = Config { speed, incarnation: random() as u32, ..experiment.consumers() };
+        let mut core = consumer::Consumers::new(config);
+        let all: Vec<_> = (0..config.count as u32).map(ConsumerId).collect();
+        core.handle_links(Time::ZERO, &all, false);
         Self {
             tally: Tally::new(experiment.warmup(), experiment.interval()),
             started: 0,
             late: 0,
-            links: network.consumers.iter().map(|_| None).collect(),
-            in_flight: BTreeMap::new(),
-            pausing: BTreeMap::new(),
-            // Answers to an earlier load on the same ports must not match.
-            last_token: random() >> 8,
-            timeout: Duration::from_secs_f64(timeout.min(86_400.0)) + LATE,
-            retries: scenario.consumers.retries,
-            speed,
+            core,
+            clock: Clock::new(speed),
+            links: all.iter().map(|_| None).collect(),
+            timers: BTreeSet::new(),
             metrics: Series::new(metrics),
         }
     }
 
     pub(super) fn open(&self) -> usize {
-        self.in_flight.len() + self.pausing.len()
+        self.core.open()
     }
 
     pub(super) fn all_linked(&self) -> bool {
@@ -73,100 +57,75 @@ impl Consumers {
     pub(super) fn start(&mut self, now: Instant, due: Instant, arrival: Arrival) {
         self.started += 1;
         self.late += u64::from(now - due > LATE);
-        let open = Open { arrival, first_sent: now, retries: 0 };
-        if self.open() < MAX_OPEN {
-            self.send(now, open);
-        } else {
-            self.fail(now, open, Failure::Overload);
-        }
+        self.core.handle_arrival(self.clock.time(now), arrival);
+        self.carry_out(now);
     }
 
-    pub(super) fn linked(&mut self, consumer: ConsumerId, outbox: Outbox) {
-        self.links[consumer.index()] = Some(outbox);
-    }
-
-    pub(super) fn unlinked(&mut self, now: Instant, consumer: ConsumerId) {
-        self.links[consumer.index()] = None;
-        let lost = self.in_flight.extract_if(.., |_, (_, open)| open.arrival.consumer == consumer);
-        for (_, (_, open)) in lost.collect::<Vec<_>>() {
-            self.fail(now, open, Failure::NoRoute);
-        }
+    /// A consumer has a new link, or none.
+    pub(super) fn set_link(&mut self, now: Instant, consumer: ConsumerId, link: Option<Outbox>) {
+        self.core.handle_links(self.clock.time(now), &[consumer], link.is_some());
+        self.links[consumer.index()] = link;
+        self.carry_out(now);
     }
 
     pub(super) fn receive(&mut self, now: Instant, Arrived { packets, expected }: Arrived) {
-        for packet in packets {
-            self.late += u64::from(now - expected > LATE);
-            match packet {
-                Packet::Data(data) => {
-                    let Some(open) = self.claim(data.token, &data.key) else { continue };
-                    let (due, delay) = (open.arrival.time, now - open.first_sent);
-                    let delay = delay.mul_f64(self.speed);
-                    self.tally.delivered(due, delay, &data);
-                    self.count(&open, |metrics| metrics.delivered(delay, &data));
-                }
-                Packet::Refusal(refusal) => {
-                    let Some(open) = self.claim(refusal.token, &refusal.key) else { continue };
-                    self.fail(now, open, refusal.failure);
-                }
-                _ => {}
-            }
+        if now - expected > LATE {
+            self.late += packets.len() as u64;
         }
+        let time = self.clock.time(now);
+        packets.into_iter().for_each(|packet| self.core.handle_packet(time, packet));
+        self.carry_out(now);
     }
 
     pub(super) fn next_timer(&self) -> Option<Instant> {
-        let deadline = self.in_flight.values().next().map(|&(deadline, _)| deadline);
-        deadline.into_iter().chain(self.pausing.keys().next().map(|&(until, _)| until)).min()
+        self.timers.first().map(|&(time, _)| self.clock.instant(time))
     }
 
     pub(super) fn handle_timer(&mut self, now: Instant) {
-        while let Some(first) = self.in_flight.first_entry().filter(|it| it.get().0 <= now) {
-            let (_, open) = first.remove();
-            self.fail(now, open, Failure::Timeout);
-        }
-        while let Some(first) = self.pausing.first_entry().filter(|it| it.key().0 <= now) {
-            let open = first.remove();
-            self.send(now, open);
+        while self.next_timer().is_some_and(|due| due <= now)
+            && let Some((_, timer)) = self.timers.pop_first()
+        {
+            self.core.handle_timer(self.clock.time(now), timer);
+            self.carry_out(now);
         }
         self.metrics.open.set(self.open() as f64);
     }
 
-    fn send(&mut self, now: Instant, open: Open) {
-        let outbox = match &self.links[open.arrival.consumer.index()] {
-            None => return self.fail(now, open, Failure::NoRoute),
-            Some(outbox) if outbox.is_congested() => {
-                return self.fail(now, open, Failure::Overload);
+    fn carry_out(&mut self, now: Instant) {
+        while let Some(action) = self.core.poll_action() {
+            match action {
+                Action::Send(consumer, request) => {
+                    match self.links[consumer.index()].as_ref().filter(|it| !it.is_congested()) {
+                        Some(outbox) => outbox.push(now, Packet::Request(request)),
+                        None => {
+                            let refusal =
+                                Packet::refusal(request.key, request.token, Failure::Overload);
+                            self.core.handle_packet(self.clock.time(now), refusal);
+                        }
+                    }
+                }
+                Action::SetTimer(time, timer) => {
+                    self.timers.insert((time, timer));
+                }
+                Action::Retrying(asked, _) => {
+                    self.tally.retried(asked.time);
+                    self.count(&asked, |metrics| metrics.retries.increment(1));
+                }
+                Action::Failed(asked, failure) => {
+                    self.tally.failed(asked.time, failure);
+                    self.count(&asked, |metrics| metrics.failed(failure));
+                }
+                Action::Delivered(asked, delay, data) => {
+                    self.tally.delivered(asked.time, delay, &data);
+                    self.count(&asked, |metrics| metrics.delivered(delay, &data));
+                }
             }
-            Some(outbox) => outbox,
-        };
-        self.last_token += 1;
-        let mut request = Request::new(open.arrival.key(), self.last_token);
-        request.warmup = self.tally.is_warmup(open.arrival.time);
-        outbox.push(now, Packet::Request(Box::new(request)));
-        self.in_flight.insert(self.last_token, (now + self.timeout, open));
-    }
-
-    /// The request that an answer is for, unless it has ended already.
-    fn claim(&mut self, token: u64, key: &Key) -> Option<Open> {
-        let is_asked = |asked: &Arrival| asked.sid == key.sid && asked.moment == key.version;
-        self.in_flight.get(&token).filter(|(_, open)| is_asked(&open.arrival))?;
-        self.in_flight.remove(&token).map(|(_, open)| open)
-    }
-
-    fn fail(&mut self, now: Instant, mut open: Open, failure: Failure) {
-        if !failure.is_worth_retrying() || open.retries == self.retries {
-            self.tally.failed(open.arrival.time, failure);
-            return self.count(&open, |metrics| metrics.failed(failure));
         }
-        open.retries += 1;
-        self.tally.retried(open.arrival.time);
-        self.count(&open, |metrics| metrics.retries.increment(1));
-        self.last_token += 1;
-        self.pausing.insert((now + PAUSE_BEFORE_RETRY, self.last_token), open);
     }
 
     /// Metrics leave out the warm-up, as the tally does.
-    fn count(&self, open: &Open, count: impl FnOnce(&Series)) {
-        if !self.tally.is_warmup(open.arrival.time) {
+    fn count(&self, asked: &Arrival, count: impl FnOnce(&Series)) {
+        if !self.tally.is_warmup(asked.time) {
             count(&self.metrics);
         }
     }

@@ -11,17 +11,17 @@ use std::time::{Duration, Instant};
 use cacheplane_core::Time;
 use cacheplane_core::network::ConsumerId;
 use cacheplane_proto::v1::{Hello, PeerKind};
-use cacheplane_report::{Mode, Results, Run};
-use cacheplane_runtime::Metrics;
+use cacheplane_results::{Mode, Results, Run};
 use cacheplane_runtime::client::Dialer;
 use cacheplane_runtime::link::{Arrived, Directory, LATE, Outbox, Redialer};
+use cacheplane_runtime::{Clock, Metrics};
 use cacheplane_scenario::{Arrival, Experiment};
 use tokio::sync::mpsc;
 use tokio::task::JoinSet;
 
 use self::consumers::Consumers;
 use self::survey::Survey;
-pub(crate) use self::survey::{AT_ONCE, promptly};
+
 use crate::faults::Faults;
 use crate::{Error, Pace};
 
@@ -53,8 +53,7 @@ pub struct Load<'a> {
 }
 
 enum Event {
-    Linked(ConsumerId, Outbox),
-    Unlinked(ConsumerId),
+    Link(ConsumerId, Option<Outbox>),
     Packets(Arrived),
 }
 
@@ -147,7 +146,7 @@ impl<'a> Load<'a> {
                 late * 100.0
             ));
         }
-        Results::new(run, &self.consumers.tally)
+        run.results(&self.consumers.tally)
     }
 
     /// Sends the requests over and over, for those who watch the metrics.
@@ -170,10 +169,10 @@ impl<'a> Load<'a> {
         mut arrivals: impl Iterator<Item = Result<Arrival, cacheplane_scenario::Error>>,
         mut progress: impl FnMut(&Progress),
     ) -> Result<(), Error> {
-        let (started, Pace { speed, serial }) = (Instant::now(), self.pace);
-        let due = |arrival: &Arrival| started + (arrival.time - start).div_f64(speed);
+        let (clock, serial) = (Clock::new(self.pace.speed), self.pace.serial);
+        let due = |arrival: &Arrival| clock.instant(Time::ZERO + (arrival.time - start));
         let mut next = arrivals.next().transpose()?;
-        let (mut events, mut progress_due) = (Vec::new(), started);
+        let (mut events, mut progress_due) = (Vec::new(), Instant::now());
         loop {
             let now = Instant::now();
             events.drain(..).for_each(|event| self.handle(now, event));
@@ -211,8 +210,7 @@ impl<'a> Load<'a> {
 
     fn handle(&mut self, now: Instant, event: Event) {
         match event {
-            Event::Linked(consumer, outbox) => self.consumers.linked(consumer, outbox),
-            Event::Unlinked(consumer) => self.consumers.unlinked(now, consumer),
+            Event::Link(consumer, link) => self.consumers.set_link(now, consumer, link),
             Event::Packets(arrived) => self.consumers.receive(now, arrived),
         }
     }
@@ -226,10 +224,10 @@ async fn keep_linked(
 ) -> Option<Infallible> {
     loop {
         let (outbox, mut incoming) = redialer.open().await;
-        events.send(Event::Linked(consumer, outbox)).await.ok()?;
+        events.send(Event::Link(consumer, Some(outbox))).await.ok()?;
         while let Ok(Some(arrived)) = incoming.next().await {
             events.send(Event::Packets(arrived)).await.ok()?;
         }
-        events.send(Event::Unlinked(consumer)).await.ok()?;
+        events.send(Event::Link(consumer, None)).await.ok()?;
     }
 }

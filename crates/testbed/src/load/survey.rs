@@ -1,12 +1,10 @@
 //! Asking every router how it is, before a run and after it.
 
-use std::time::Duration;
-
 use cacheplane_core::router::{Counter, Counters};
-use cacheplane_core::{Set, Sid};
+use cacheplane_core::{Set, Sid, Speed};
 use cacheplane_proto::packet::counters_from;
 use cacheplane_proto::v1::{ListCopiesRequest, PeerKind, StatusRequest, StatusResponse};
-use cacheplane_report::Run;
+use cacheplane_results::Run;
 use cacheplane_router::fingerprint;
 use cacheplane_runtime::client::{Dialer, describe};
 use cacheplane_runtime::{Address, link};
@@ -15,15 +13,14 @@ use futures_util::{StreamExt, stream};
 use tonic::Status;
 
 use crate::Error;
+use crate::calls::{AT_ONCE, promptly};
 use crate::faults::Faults;
 
-pub(crate) const AT_ONCE: usize = 128;
-const TIMEOUT: Duration = Duration::from_secs(10);
 const NAMES_SHOWN: usize = 5;
 
 pub(super) struct Survey<'a> {
     experiment: &'a Experiment,
-    speed: f64,
+    speed: Speed,
     /// By router, as are the statuses.
     addresses: Vec<Address>,
     dialer: Dialer,
@@ -33,7 +30,7 @@ pub(super) struct Survey<'a> {
 impl<'a> Survey<'a> {
     pub(super) fn new(
         experiment: &'a Experiment,
-        speed: f64,
+        speed: Speed,
         addresses: Vec<Address>,
         dialer: &Dialer,
     ) -> Self {
@@ -106,6 +103,10 @@ impl<'a> Survey<'a> {
                     .iter()
                     .for_each(|&it| added[it] = added[it].saturating_sub(earlier[it]));
                 counters += &added;
+                run.add_strategy_counts(|name| {
+                    let count = |it: &StatusResponse| it.strategy_counters.get(name).copied();
+                    count(now).unwrap_or(0).saturating_sub(count(before).unwrap_or(0))
+                });
             }
             run.routers.push((name.to_owned(), counters));
         }
@@ -153,7 +154,7 @@ impl<'a> Survey<'a> {
             "was given another network".into()
         } else if status.strategy != strategy {
             format!("runs {:?}, and the scenario has {strategy:?}", status.strategy)
-        } else if status.speed != self.speed {
+        } else if status.speed != self.speed.factor() {
             format!("has --speed {}, and the load has {}", status.speed, self.speed)
         } else {
             return Ok(());
@@ -170,13 +171,6 @@ fn lack(status: &StatusResponse) -> Option<String> {
     let down = status.links.iter().find(|link| !link.up && link.kind() != PeerKind::Consumer);
     let down = down.map(|link| format!("has no link to the {} {}", link.kind().name(), link.peer));
     down.or_else(|| (!status.ready).then(|| "has not reached its control services".into()))
-}
-
-pub(crate) async fn promptly<T>(
-    call: impl Future<Output = Result<tonic::Response<T>, Status>>,
-) -> Result<T, Status> {
-    let answer = tokio::time::timeout(TIMEOUT, call).await;
-    Ok(answer.map_err(|_| Status::deadline_exceeded("it keeps silent"))??.into_inner())
 }
 
 fn listed(names: &[&str]) -> Option<String> {

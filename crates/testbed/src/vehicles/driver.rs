@@ -8,7 +8,7 @@ use cacheplane_proto::packet::MAX_LINK_MESSAGE;
 use cacheplane_proto::v1::drive_request::Command;
 use cacheplane_proto::v1::vehicle_service_client::VehicleServiceClient;
 use cacheplane_proto::v1::{DriveRequest, DriveResponse, InspectVehicleRequest, VehicleAddress};
-use cacheplane_report::{Mode, Results, Run, Tally};
+use cacheplane_results::{Mode, Results, Run, Tally};
 use cacheplane_runtime::client::{Dialer, describe};
 use cacheplane_runtime::security::Role;
 use cacheplane_runtime::{Address, Clock};
@@ -80,7 +80,7 @@ impl<'a> Driver<'a> {
         pace: Pace,
         mut progress: impl FnMut(&Progress),
     ) -> Result<Results, Error> {
-        let start = Command::Start(if pace.serial { 0.0 } else { pace.speed });
+        let start = Command::Start(if pace.serial { 0.0 } else { pace.speed.factor() });
         for id in self.fleet.vehicles() {
             self.tell(id, Time::ZERO, start.clone()).await;
         }
@@ -229,7 +229,7 @@ impl<'a> Driver<'a> {
         if self.unreachable > 0 {
             run.warnings.push(format!("{} of the links could not be opened", self.unreachable));
         }
-        Ok(Results::new(run, &self.tally))
+        Ok(run.results(&self.tally))
     }
 }
 

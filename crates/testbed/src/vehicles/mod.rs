@@ -5,15 +5,16 @@ mod driver;
 use std::path::Path;
 
 use cacheplane_core::vehicle::VehicleId;
-use cacheplane_proto::packet::MAX_PAYLOAD;
-use cacheplane_report::Results;
+
+use cacheplane_results::Results;
 use cacheplane_runtime::Address;
 use cacheplane_runtime::client::Dialer;
 use cacheplane_scenario::Fleet;
 
 use self::driver::Driver;
 use crate::folder::Folder;
-use crate::launch::{flag, groups};
+use crate::groups::groups;
+use crate::supervisor::flag;
 use crate::weight::{LARGE_STORES, raise_file_limit};
 use crate::{Error, Options, Pace, Progress, Supervisor};
 
@@ -26,24 +27,13 @@ pub struct Vehicles<'a> {
 }
 
 impl<'a> Vehicles<'a> {
-    /// Refuses vehicles that cannot run live at all.
-    pub fn check(fleet: &Fleet) -> Result<(), Error> {
-        if fleet.largest_message() > MAX_PAYLOAD as u64 {
-            let most = MAX_PAYLOAD >> 20;
-            let cause =
-                format!("a live link carries messages of up to {most} MiB; `sim` has no limit");
-            return Err(Error::Invalid(format!("vehicles.demand: {cause}")));
-        }
-        Ok(())
-    }
-
     /// Starts every vehicle of `fleet`. None has a link yet.
     pub(crate) async fn start(fleet: &'a Fleet, options: &Options) -> Result<Self, Error> {
-        Self::check(fleet)?;
+        fleet.check_sizes().map_err(Error::Invalid)?;
         raise_file_limit();
         let (mut supervisor, folder) = (Supervisor::new()?, Folder::new()?);
         let file = folder.write("scenario.toml", &fleet.scenario().to_toml()?)?;
-        let names = fleet.names();
+        let names: Vec<_> = fleet.processes().into_iter().filter_map(|it| it.name).collect();
         for group in groups(names.len(), names.len()) {
             supervisor
                 .start("vehicle", names[group].to_vec(), vec![flag("scenario", &file)])
@@ -88,7 +78,7 @@ impl<'a> Vehicles<'a> {
                 memory / 1e9
             ));
         }
-        let minutes = fleet.duration().as_secs_f64() / pace.speed / 60.0;
+        let minutes = pace.speed.to_real(fleet.duration()).as_secs_f64() / 60.0;
         if !pace.serial && minutes > 30.0 {
             reasons.push(format!(
                 "this will take over {minutes:.0} minutes: shorten it with `--set duration=10m` and \

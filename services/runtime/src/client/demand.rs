@@ -3,6 +3,7 @@
 use std::convert::Infallible;
 use std::future::pending;
 
+use cacheplane_core::control::Service;
 use cacheplane_core::control::popularity::Count;
 use cacheplane_proto::v1::WatchDemandRequest;
 use cacheplane_proto::v1::popularity_service_client::PopularityServiceClient;
@@ -14,7 +15,6 @@ use super::Dialer;
 use super::dialer::{expected, promptly};
 use super::failover::{self, Session};
 use crate::Address;
-use crate::security::Role;
 
 /// Gives `take` the router and the counts of each report that the node at `address` counts, for
 /// ever. `watching` is one higher while the node is connected.
@@ -34,7 +34,7 @@ struct DemandSession<F> {
 }
 
 impl<F: FnMut(String, Vec<Count>)> Session for DemandSession<F> {
-    const ROLE: Role = Role::Popularity;
+    const SERVICE: Service = Service::Popularity;
 
     async fn online(&mut self, channel: Channel) -> Result<Infallible, Status> {
         let mut client = PopularityServiceClient::new(channel);

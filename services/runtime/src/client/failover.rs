@@ -4,6 +4,7 @@ use std::convert::Infallible;
 use std::future::pending;
 use std::time::Duration;
 
+use cacheplane_core::control::Service;
 use tokio::time::{Instant, sleep_until};
 use tonic::transport::Channel;
 use tonic::{Code, Status};
@@ -40,7 +41,7 @@ impl Backoff {
 
 /// What a client does with and without a server. Both futures are dropped when that changes.
 pub(super) trait Session {
-    const ROLE: Role;
+    const SERVICE: Service;
 
     /// Works with one server until that fails.
     async fn online(&mut self, channel: Channel) -> Result<Infallible, Status>;
@@ -80,7 +81,8 @@ pub(super) async fn run<S: Session>(mut session: S, dialer: Dialer, addresses: V
     let mut candidates: Vec<_> = addresses.into_iter().map(new).collect();
     let mut nearer = None;
     loop {
-        let mut search = Search { dialer: &dialer, role: S::ROLE, wait: session.max_wait() };
+        let mut search =
+            Search { dialer: &dialer, role: S::SERVICE.into(), wait: session.max_wait() };
         let found = match nearer.take() {
             None => tokio::select! {
                 found = search.once(&mut candidates) => found,

@@ -4,6 +4,7 @@ use std::convert::Infallible;
 use std::future::pending;
 use std::time::Duration;
 
+use cacheplane_core::control::Service;
 use cacheplane_core::control::resolver::{MAX_BATCH, Publication};
 use cacheplane_proto::v1;
 use cacheplane_proto::v1::resolver_service_client::ResolverServiceClient;
@@ -17,7 +18,6 @@ use super::Dialer;
 use super::dialer::silent;
 use super::failover::{self, Session, is_refusal};
 use crate::Address;
-use crate::security::Role;
 
 /// A write waits for a disk, and behind other publishers' batches.
 const WRITE_TIMEOUT: Duration = Duration::from_secs(10);
@@ -66,7 +66,7 @@ struct Publishing {
 }
 
 impl Session for Publishing {
-    const ROLE: Role = Role::Resolver;
+    const SERVICE: Service = Service::Resolver;
 
     async fn online(&mut self, channel: Channel) -> Result<Infallible, Status> {
         let mut client = ResolverServiceClient::new(channel);

@@ -6,7 +6,7 @@ use std::task::{Context, Poll, Waker};
 use std::time::Instant;
 
 use cacheplane_core::packet::Packet;
-use cacheplane_proto::packet::{MAX_BATCH, MAX_PAYLOAD};
+use cacheplane_proto::packet::MAX_BATCH;
 use cacheplane_proto::v1::PacketBatch;
 use tokio_stream::Stream;
 use tokio_util::sync::CancellationToken;
@@ -30,29 +30,36 @@ pub struct Outbox {
 struct Queue {
     packets: VecDeque<(Instant, Packet)>,
     bytes: u64,
-    /// The bytes that waited when it last became congested, or 0.
-    congested_at: u64,
+    /// The bytes that could not be refused, and were pushed since it last became congested.
+    excess: u64,
     waker: Option<Waker>,
     finished: bool,
+    /// Why it was closed.
     error: Option<Status>,
+    error_is_sent: bool,
 }
 
 impl Outbox {
-    /// Queues a packet that was `due` to leave then. If packets keep coming long after the link
-    /// became congested, its peer is not reading, and the link is closed.
+    /// Queues a packet that was `due` to leave then.
+    ///
+    /// Requests and data are always taken: their sender asks [`Outbox::is_congested`] before it
+    /// accepts them, which may be a link's delay earlier. Nothing holds other packets back, so if
+    /// 32 MiB of those come while the link is congested, its peer is not reading and it is closed.
     pub fn push(&self, due: Instant, packet: Packet) {
         let mut queue = lock(&self.queue);
         if queue.finished {
             return;
         }
-        queue.bytes += packet.wire_size() + PACKET_OVERHEAD;
+        let bytes = packet.wire_size() + PACKET_OVERHEAD;
+        if queue.bytes < CONGESTED_BYTES {
+            queue.excess = 0;
+        } else if !matches!(packet, Packet::Request(_) | Packet::Data(_)) {
+            queue.excess += bytes;
+        }
+        queue.bytes += bytes;
         queue.packets.push_back((due, packet));
         queue.wake();
-        if queue.bytes < CONGESTED_BYTES {
-            queue.congested_at = 0;
-        } else if queue.congested_at == 0 {
-            queue.congested_at = queue.bytes.min(CONGESTED_BYTES + MAX_PAYLOAD as u64);
-        } else if queue.bytes > queue.congested_at + CONGESTED_BYTES {
+        if queue.excess > CONGESTED_BYTES {
             drop(queue);
             self.close(Status::resource_exhausted("the peer does not read what it is sent"));
         }
@@ -76,9 +83,13 @@ impl Outbox {
         self.ended.cancel();
     }
 
-    /// Completes when the outbox is closed or dropped.
-    pub fn ended(&self) -> impl Future<Output = ()> + use<> {
-        self.ended.clone().cancelled_owned()
+    /// Completes when the outbox is dropped, or with the error when it is closed.
+    pub fn ended(&self) -> impl Future<Output = Option<Status>> + use<> {
+        let (ended, queue) = (self.ended.clone(), self.queue.clone());
+        async move {
+            ended.cancelled().await;
+            lock(&queue).error.clone()
+        }
     }
 
     /// The messages to send. One stream takes them all.
@@ -111,7 +122,8 @@ impl Queue {
     ) -> Poll<Option<Result<PacketBatch, Status>>> {
         let Some(&(due, _)) = self.packets.front() else {
             if self.finished {
-                return Poll::Ready(self.error.take().map(Err));
+                let is_sent = std::mem::replace(&mut self.error_is_sent, true);
+                return Poll::Ready(self.error.clone().filter(|_| !is_sent).map(Err));
             }
             self.waker = Some(cx.waker().clone());
             return Poll::Pending;
@@ -138,7 +150,7 @@ fn lock(queue: &Mutex<Queue>) -> MutexGuard<'_, Queue> {
 #[cfg(test)]
 mod tests {
     use cacheplane_core::Sid;
-    use cacheplane_core::packet::Failure;
+    use cacheplane_core::packet::{Data, Failure, Key, Payload};
     use futures_util::FutureExt;
     use tokio_stream::StreamExt;
 
@@ -156,6 +168,16 @@ mod tests {
         (0..1030).for_each(|_| push_refusal(&outbox));
         drop(outbox);
         assert_eq!(batches.collect::<Vec<_>>().now_or_never().unwrap(), [1024, 6]);
+    }
+
+    #[test]
+    fn data_that_lands_together_does_not_close_the_link() {
+        let (outbox, key) = (Outbox::default(), Key::from(Sid::new("/a").unwrap()));
+        for token in 0..300 {
+            let data = Data::new(key.clone(), token, Payload::simulated(1 << 20));
+            outbox.push(Instant::now(), Packet::Data(data.into()));
+        }
+        assert!(outbox.is_congested() && !outbox.is_closed());
     }
 
     #[test]

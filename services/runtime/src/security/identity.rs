@@ -1,90 +1,18 @@
-//! Roles, as certificates state them and as services check them.
+//! Who is calling, as a certificate states it.
 
 use std::fmt;
 use std::str::FromStr;
 
-use cacheplane_core::Sid;
+use cacheplane_core::{Role, Sid, UnknownRole};
 use cacheplane_proto::check;
+use tonic::transport::server::{TcpConnectInfo, TlsConnectInfo};
 use tonic::{Request, Status};
 use x509_parser::prelude::X509Certificate;
 
 use super::Error;
 
-/// What the holder of a certificate is.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum Role {
-    /// A person or a tool that may do everything.
-    Operator,
-    /// Writes to the resolver, under a prefix.
-    Publisher,
-    /// Fetches and reads, and changes nothing.
-    Consumer,
-    /// The resolver.
-    Resolver,
-    /// A popularity node.
-    Popularity,
-    /// The CSS service.
-    Css,
-    /// The planner.
-    Planner,
-    /// A router agent.
-    Router,
-    /// Serves content, and writes to the resolver as a publisher does.
-    Origin,
-    /// An HTTP gateway.
-    Gateway,
-    /// A vehicle agent.
-    Vehicle,
-}
-
-impl Role {
-    /// Every role.
-    pub const ALL: &[Self] = &[
-        Self::Operator,
-        Self::Publisher,
-        Self::Consumer,
-        Self::Resolver,
-        Self::Popularity,
-        Self::Css,
-        Self::Planner,
-        Self::Router,
-        Self::Origin,
-        Self::Gateway,
-        Self::Vehicle,
-    ];
-
-    /// The DNS name in the certificate of a server of this role. Clients check it in place of the
-    /// host, so that a server can move, and so that a router cannot pose as the resolver.
-    pub fn server_name(self) -> String {
-        format!("{self}.cacheplane.internal")
-    }
-
-    pub(super) fn serves(self) -> bool {
-        !matches!(self, Self::Operator | Self::Publisher | Self::Consumer)
-    }
-
-    fn publishes(self) -> bool {
-        matches!(self, Self::Publisher | Self::Origin)
-    }
-}
-
-impl fmt::Display for Role {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(&format!("{self:?}").to_lowercase())
-    }
-}
-
-impl FromStr for Role {
-    type Err = Error;
-
-    fn from_str(name: &str) -> Result<Self, Error> {
-        Self::ALL.iter().copied().find(|role| role.to_string() == name).ok_or_else(|| {
-            let known: Vec<_> = Self::ALL.iter().map(Self::to_string).collect();
-            Error::Identity(format!("{name:?} is not one of the roles: {}", known.join(", ")))
-        })
-    }
-}
+/// The roles that write to the resolver.
+pub const PUBLISHERS: &[Role] = &[Role::Publisher, Role::Origin];
 
 /// A role, and for one that publishes, its prefix: `router`, or `publisher:/videos`. It is the
 /// organizational unit of a certificate's subject.
@@ -116,11 +44,11 @@ impl FromStr for Identity {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self, Error> {
-        let Some((role, prefix)) = text.split_once(':') else {
-            return text.parse::<Role>().map(Self::from);
-        };
-        let role: Role = role.parse()?;
-        if !role.publishes() {
+        let role =
+            |name: &str| name.parse().map_err(|it: UnknownRole| Error::Identity(it.to_string()));
+        let Some((name, prefix)) = text.split_once(':') else { return role(text).map(Role::into) };
+        let role: Role = role(name)?;
+        if !PUBLISHERS.contains(&role) {
             return Err(Error::Identity(format!("the role {role} cannot have a prefix")));
         }
         let prefix = check::prefix(prefix).map_err(|error| Error::Identity(error.to_string()))?;
@@ -144,8 +72,15 @@ pub struct Caller(Identity);
 impl Caller {
     /// Reads the certificate that came with `request`.
     pub fn of<T>(request: &Request<T>) -> Result<Self, Status> {
+        Self::on(request.extensions())
+    }
+
+    /// The same, from the extensions that tonic gives each request of a connection.
+    pub(crate) fn on(extensions: &http::Extensions) -> Result<Self, Status> {
+        let tls = extensions.get::<TlsConnectInfo<TcpConnectInfo>>();
         // A server with TLS refuses, in the handshake, a client that has no certificate.
-        let Some(chain) = request.peer_certs() else { return Ok(Self(Role::Operator.into())) };
+        let Some(tls) = tls else { return Ok(Self(Role::Operator.into())) };
+        let chain = tls.peer_certs().unwrap_or_default();
         let parsed = chain.first().and_then(|der| x509_parser::parse_x509_certificate(der).ok());
         let identity = parsed.and_then(|(_, certificate)| Identity::of(&certificate));
         identity.map(Self).ok_or_else(|| Status::permission_denied("the certificate has no role"))
@@ -161,9 +96,8 @@ impl Caller {
         Err(Status::permission_denied(format!("the role {role} may not {action}")))
     }
 
-    /// Refuses unless the caller may write to the resolver, for each of `names`.
-    pub fn may_publish<'a>(&self, names: impl IntoIterator<Item = &'a Sid>) -> Result<(), Status> {
-        self.require(&[Role::Publisher, Role::Origin], "write to the resolver")?;
+    /// Refuses unless each of `names` is under the caller's prefix, if it has one.
+    pub fn may_write<'a>(&self, names: impl IntoIterator<Item = &'a Sid>) -> Result<(), Status> {
         let prefix = self.0.prefix.as_ref().map_or("/", Sid::as_str);
         match names.into_iter().find(|name| !name.is_under(prefix)) {
             None => Ok(()),
@@ -172,22 +106,11 @@ impl Caller {
             ))),
         }
     }
-
-    /// Refuses unless the caller may remove copies from a router's store.
-    pub fn may_purge(&self) -> Result<(), Status> {
-        self.require(&[Role::Gateway], "purge")
-    }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-
-    #[test]
-    fn only_an_operator_or_a_gateway_purges() {
-        let allowed = Role::ALL.iter().filter(|&&role| Caller(role.into()).may_purge().is_ok());
-        assert_eq!(allowed.collect::<Vec<_>>(), [&Role::Operator, &Role::Gateway]);
-    }
 
     #[test]
     fn an_identity_reads_as_it_is_written() {

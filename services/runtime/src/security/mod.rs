@@ -7,8 +7,11 @@ mod tls;
 use std::io;
 use std::path::PathBuf;
 
+pub use cacheplane_core::Role;
+pub use cacheplane_core::control::Service;
+
 pub use self::authority::Authority;
-pub use self::identity::{Caller, Identity, Role};
+pub use self::identity::{Caller, Identity, PUBLISHERS};
 pub use self::tls::Tls;
 
 /// Why certificates could not be made, read or written.

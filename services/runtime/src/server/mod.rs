@@ -1,8 +1,10 @@
 //! A gRPC server with health, reflection, metrics and limits.
 
+mod authorize;
 mod connection;
 mod observe;
 mod scrape;
+mod stack;
 
 use std::convert::Infallible;
 use std::io;
@@ -19,7 +21,10 @@ use tonic::service::Routes;
 use tonic_health::ServingStatus;
 use tower::Service;
 
+pub use self::authorize::Rule;
+use self::authorize::Rules;
 pub use self::connection::next_connection;
+use self::observe::Observer;
 use crate::security::Tls;
 use crate::{Address, MAX_FRAME, Metrics};
 
@@ -30,6 +35,11 @@ const PING_TIMEOUT: Duration = Duration::from_secs(10);
 const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(10);
 /// How long a stopping server waits for its calls to end.
 const GRACE: Duration = Duration::from_secs(1);
+
+const HEALTH: &str = "grpc.health.v1.Health";
+/// Both versions, since Python's client speaks only the older one.
+const REFLECTION: [&str; 2] =
+    ["grpc.reflection.v1.ServerReflection", "grpc.reflection.v1alpha.ServerReflection"];
 
 /// Where and how a server listens.
 #[derive(Clone)]
@@ -102,6 +112,7 @@ pub struct Server {
     metrics: Metrics,
     routes: Routes,
     services: Vec<&'static str>,
+    rules: Rules,
 }
 
 impl Server {
@@ -113,7 +124,10 @@ impl Server {
             None => None,
         };
         let (tls, routes) = (listen.tls.clone(), Routes::default());
-        Ok(Self { grpc, scrapes, tls, metrics, routes, services: Vec::new() })
+        let mut rules = Rules::default();
+        rules.add(HEALTH, &[Rule::anyone("Check"), Rule::anyone("Watch")]);
+        REFLECTION.iter().for_each(|it| rules.add(it, &[Rule::anyone("ServerReflectionInfo")]));
+        Ok(Self { grpc, scrapes, tls, metrics, routes, services: Vec::new(), rules })
     }
 
     /// What `/metrics` shows.
@@ -133,15 +147,16 @@ impl Server {
         }
     }
 
-    /// Adds a generated server, such as `CssServiceServer::new(…)`.
+    /// Adds a generated server, such as `CssServiceServer::new(…)`, and the rule of each method.
     #[must_use]
-    pub fn with<S>(mut self, service: S) -> Self
+    pub fn with<S>(mut self, service: S, rules: &[Rule]) -> Self
     where
         S: Service<http::Request<Body>, Response = http::Response<Body>, Error = Infallible>,
         S: NamedService + Clone + Send + Sync + 'static,
         S::Future: Send + 'static,
     {
         self.services.push(S::NAME);
+        self.rules.add(S::NAME, rules);
         self.routes = self.routes.add_service(service);
         self
     }
@@ -155,7 +170,8 @@ impl Server {
         }
         let routes = with_reflection(self.routes.add_service(health), &self.services);
         let routes = routes.map_err(io::Error::other)?.prepare();
-        let routes = observe::Observed::new(routes, &self.services, &self.metrics, stop.clone());
+        let observer = Observer::new(&self.services, &self.metrics, stop.clone());
+        let routes = stack::around(routes, observer, stack::MAX_CALLS, self.rules);
 
         let mut builder = tonic::transport::Server::builder()
             .max_concurrent_streams(MAX_STREAMS)
@@ -184,7 +200,6 @@ impl Server {
     }
 }
 
-/// Both versions, since Python's client speaks only the older one.
 fn with_reflection(
     routes: Routes,
     services: &[&'static str],
@@ -193,12 +208,12 @@ fn with_reflection(
         let builder = tonic_reflection::server::Builder::configure()
             .register_encoded_file_descriptor_set(cacheplane_proto::DESCRIPTORS)
             .register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET);
-        let names = services.iter().copied().chain(["grpc.health.v1.Health", own]);
+        let names = services.iter().copied().chain([HEALTH, own]);
         names.fold(builder, |builder, name| builder.with_service_name(name))
     };
     Ok(routes
-        .add_service(builder("grpc.reflection.v1.ServerReflection").build_v1()?)
-        .add_service(builder("grpc.reflection.v1alpha.ServerReflection").build_v1alpha()?))
+        .add_service(builder(REFLECTION[0]).build_v1()?)
+        .add_service(builder(REFLECTION[1]).build_v1alpha()?))
 }
 
 async fn bind(address: &Address, anywhere: bool) -> Result<(TcpListener, SocketAddr), BindError> {

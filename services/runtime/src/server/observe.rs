@@ -1,7 +1,6 @@
 //! Counts and times each call, and ends streams when the server stops.
 
 use std::collections::HashMap;
-use std::convert::Infallible;
 use std::pin::Pin;
 use std::sync::Arc;
 use std::task::{Context, Poll, ready};
@@ -16,8 +15,7 @@ use metrics::{Counter, Gauge, Histogram};
 use tokio_util::sync::{CancellationToken, WaitForCancellationFutureOwned};
 use tonic::Status;
 use tonic::body::Body;
-use tonic::service::Routes;
-use tower::Service;
+use tower::{Layer, Service};
 
 use crate::Metrics;
 
@@ -59,44 +57,56 @@ impl Series {
 }
 
 #[derive(Clone)]
-pub(super) struct Observed {
-    routes: Routes,
+pub(super) struct Observer {
     /// By path. Other paths are not counted, so that a peer cannot make up labels.
     series: Arc<HashMap<String, Arc<Series>>>,
     stop: Arc<CancellationToken>,
 }
 
-impl Observed {
-    pub(super) fn new(
-        routes: Routes,
-        services: &[&str],
-        metrics: &Metrics,
-        stop: CancellationToken,
-    ) -> Self {
+impl Observer {
+    pub(super) fn new(services: &[&str], metrics: &Metrics, stop: CancellationToken) -> Self {
         let methods = METHODS.iter().filter(|method| services.contains(&method.service));
         let series = methods.map(|method| {
             (format!("/{}/{}", method.service, method.name), Arc::new(Series::new(method, metrics)))
         });
-        Self { routes, series: Arc::new(series.collect()), stop: Arc::new(stop) }
+        Self { series: Arc::new(series.collect()), stop: Arc::new(stop) }
     }
 }
 
-impl Service<Request<Body>> for Observed {
-    type Response = Response<Body>;
-    type Error = Infallible;
-    type Future = BoxFuture<'static, Result<Response<Body>, Infallible>>;
+impl<S> Layer<S> for Observer {
+    type Service = Observed<S>;
 
-    fn poll_ready(&mut self, cx: &mut Context<'_>) -> Poll<Result<(), Infallible>> {
-        Service::<Request<Body>>::poll_ready(&mut self.routes, cx)
+    fn layer(&self, inner: S) -> Observed<S> {
+        Observed { inner, observer: self.clone() }
+    }
+}
+
+#[derive(Clone)]
+pub(super) struct Observed<S> {
+    inner: S,
+    observer: Observer,
+}
+
+impl<S> Service<Request<Body>> for Observed<S>
+where
+    S: Service<Request<Body>, Response = Response<Body>>,
+    S::Future: Send + 'static,
+{
+    type Response = Response<Body>;
+    type Error = S::Error;
+    type Future = BoxFuture<'static, Result<Response<Body>, S::Error>>;
+
+    fn poll_ready(&mut self, cx: &mut Context<'_>) -> Poll<Result<(), S::Error>> {
+        self.inner.poll_ready(cx)
     }
 
     fn call(&mut self, request: Request<Body>) -> Self::Future {
-        let Some(series) = self.series.get(request.uri().path()).cloned() else {
-            return Box::pin(self.routes.call(request));
+        let Some(series) = self.observer.series.get(request.uri().path()).cloned() else {
+            return Box::pin(self.inner.call(request));
         };
         series.calls.increment(1);
-        let (start, stop) = (Instant::now(), self.stop.clone());
-        let response = self.routes.call(request);
+        let (start, stop) = (Instant::now(), self.observer.stop.clone());
+        let response = self.inner.call(request);
         Box::pin(async move {
             let response = response.await?;
             series.latency.record(start.elapsed());

@@ -14,6 +14,7 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 
 pub use self::service::{Planner, UnknownRouter};
+use super::size;
 use crate::Sid;
 
 /// The most copies in one router's plan, and the most detours.
@@ -121,4 +122,25 @@ pub struct Detours {
     pub router: String,
     /// The objects.
     pub sids: Vec<Sid>,
+}
+
+impl Standing {
+    pub(super) fn wire_size(&self) -> u64 {
+        let rejection =
+            |it: &Rejection| size::nested(size::number(it.version) + size::text(&it.reason));
+        let numbers = size::number(self.offer) + size::number(self.version);
+        size::text(&self.router) + numbers + self.rejection.as_ref().map_or(0, rejection)
+    }
+}
+
+impl Plan {
+    pub(super) fn wire_size(&self) -> u64 {
+        let sid = |sid: &Sid| size::text(sid.as_str());
+        let copy = |it: &PlannedCopy| sid(&it.sid) + size::number(it.size) + size::float(it.saving);
+        let detours = |it: &Detours| size::text(&it.router) + it.sids.iter().map(sid).sum::<u64>();
+        let parts = self.copies.iter().map(copy).chain(self.detours.iter().map(detours));
+        size::number(self.version)
+            + parts.map(size::nested).sum::<u64>()
+            + size::flag(self.exclusive)
+    }
 }

@@ -11,6 +11,7 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 
 pub use self::node::{Limits, Popularity, Refused};
+use super::size;
 use crate::Sid;
 use crate::unit::Unit;
 
@@ -37,6 +38,10 @@ impl Default for Terms {
 }
 
 impl Terms {
+    pub(super) fn wire_size(self) -> u64 {
+        size::duration(self.period) + size::double(self.gamma)
+    }
+
     /// How long a ranking may be used: a little over one period, so that the next is in time.
     pub fn lifetime(self) -> Duration {
         self.period.saturating_add(self.period / 4)
@@ -107,4 +112,35 @@ pub struct Ranked {
     pub value: f64,
     /// Its size in bytes as last reported, or else the region's mean.
     pub size: u64,
+}
+
+impl Registration {
+    pub(super) fn wire_size(&self) -> u64 {
+        let names = size::text(&self.router) + size::text(&self.region);
+        let unit = size::flag(true);
+        names + size::number(self.incarnation) + size::number(self.list_length) + unit
+    }
+}
+
+impl Report {
+    pub(super) fn wire_size(&self) -> u64 {
+        let count = |it: &Count| {
+            let location = it.location.as_ref().map_or(0, |name| size::nested(name.len() as u64));
+            let numbers = size::number(it.count) + size::optional(it.size);
+            size::nested(size::text(it.sid.as_str()) + numbers + location)
+        };
+        size::number(self.sequence) + self.counts.iter().map(count).sum::<u64>()
+    }
+}
+
+impl Ranking {
+    pub(super) fn wire_size(&self) -> u64 {
+        let entry = |it: &Ranked| {
+            size::nested(
+                size::text(it.sid.as_str()) + size::double(it.value) + size::number(it.size),
+            )
+        };
+        let entries: u64 = self.entries.iter().map(entry).sum();
+        size::number(self.epoch) + size::duration(self.lifetime) + entries
+    }
 }

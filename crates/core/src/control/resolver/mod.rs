@@ -13,6 +13,7 @@ use std::time::Duration;
 
 pub use self::batch::{Batch, Refused};
 pub use self::namespace::{Limits, Namespace};
+use super::size;
 use crate::Sid;
 pub use crate::digest::Digest;
 pub use crate::sid::Scope;
@@ -94,7 +95,37 @@ pub struct Publication {
     pub lease: Option<LeaseId>,
 }
 
+impl Resolution {
+    pub(super) fn wire_size(&self) -> u64 {
+        let record = self.record.as_ref().map_or(0, Record::wire_size);
+        record + size::flag(self.covers_all) + size::number(self.revision)
+    }
+}
+
+impl Change {
+    /// With the cursor that follows it.
+    pub(super) fn wire_size(&self) -> u64 {
+        let (name, scope) = (size::text(self.name.as_str()), size::flag(true));
+        let record = self.record.as_ref().map_or(0, Record::wire_size);
+        cursor_size(self.revision)
+            + size::nested(size::number(self.revision) + name + scope + record)
+    }
+}
+
+/// A watch's cursor has the namespace's identifier, which takes 9 bytes, and a revision.
+pub(super) fn cursor_size(revision: u64) -> u64 {
+    size::nested(9 + size::number(revision))
+}
+
 impl Record {
+    /// As a field of a message.
+    fn wire_size(&self) -> u64 {
+        let (name, scope) = (size::text(self.name.as_str()), size::flag(true));
+        let locations: u64 = self.locations.iter().map(|name| size::text(name)).sum();
+        let digest = self.digest.map_or(0, |digest| size::nested(digest.len() as u64));
+        size::nested(name + scope + locations + size::optional(self.size) + digest)
+    }
+
     /// The publications that make this record, without a lease.
     pub fn publications(&self) -> impl Iterator<Item = Publication> {
         self.locations.iter().map(|location| Publication {

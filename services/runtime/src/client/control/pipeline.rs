@@ -5,6 +5,7 @@ use std::future::pending;
 use std::pin::Pin;
 use std::sync::Arc;
 
+use cacheplane_core::control::Service;
 use metrics::Histogram;
 use prost::Message;
 use tokio::sync::mpsc;
@@ -12,13 +13,15 @@ use tokio::time::{Instant, Sleep, sleep};
 use tokio_stream::wrappers::ReceiverStream;
 use tonic::{Status, Streaming};
 
-use super::dialer::{TIMEOUT, expected, silent};
 use super::meter::Meter;
 use crate::Metrics;
-use crate::security::Role;
+use crate::client::dialer::{TIMEOUT, expected, silent};
 
 /// The most queries that wait for an answer.
 const MAX_WAITING: usize = 4096;
+
+/// The most queries that wait to be sent.
+pub(super) const MAX_QUEUED: usize = 16_384;
 
 /// Every method may be cancelled: a query leaves only through `answered` or `give_up`.
 pub(super) struct Pipeline<Q, W> {
@@ -36,7 +39,7 @@ pub(super) struct Pipeline<Q, W> {
 
 impl<Q, W: Message> Pipeline<Q, W> {
     pub(super) fn new(
-        role: Role,
+        service: Service,
         queries: mpsc::Receiver<Q>,
         encode: fn(&Q) -> W,
         meter: Arc<Meter>,
@@ -45,7 +48,7 @@ impl<Q, W: Message> Pipeline<Q, W> {
         let latency = metrics.histogram(
             "cacheplane_control_latency_seconds",
             "Time from a router's query to the control service's answer.",
-            &[("service", &role.to_string())],
+            &[("service", service.name())],
         );
         let (wire, heard, alarm) = (mpsc::channel(1).0, Instant::now(), Box::pin(sleep(TIMEOUT)));
         Self { queries, waiting: VecDeque::new(), encode, wire, heard, alarm, meter, latency }

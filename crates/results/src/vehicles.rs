@@ -3,10 +3,8 @@
 use cacheplane_core::router;
 use cacheplane_core::vehicle::{Counter, Counters, Outcome, Record};
 use cacheplane_scenario::Fleet;
-use serde::{Deserialize, Serialize};
 
-use crate::units::{count, percent};
-use crate::{Mode, Results, Run, Tally};
+use crate::{Carrying, Mode, Run, Tally};
 
 /// The counters that mean among vehicles what they mean among routers.
 const SHARED: &[(Counter, router::Counter)] = &[
@@ -17,24 +15,6 @@ const SHARED: &[(Counter, router::Counter)] = &[
     (Counter::RequestsRelayed, router::Counter::Forwarded),
     (Counter::DataBytes, router::Counter::DataBytes),
 ];
-
-/// What carrying the messages took, over all vehicles.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct Carrying {
-    /// Contacts that began before the last request ended.
-    pub contacts: u64,
-    /// Requests, data and backups handed whole from one vehicle to another.
-    pub relayed: u64,
-    /// Transfers lost because the contact ended first.
-    pub cut_short: u64,
-    /// Carried messages given up because a buffer was full.
-    pub dropped: u64,
-    /// Carried messages that reached the end of their life.
-    pub expired: u64,
-    /// Backups that reached a head.
-    pub backups: u64,
-}
 
 impl Carrying {
     /// `(relayed − delivered) / delivered`
@@ -50,8 +30,7 @@ impl Run {
         fleet: &Fleet,
         vehicles: impl IntoIterator<Item = &'a Counters>,
     ) -> Self {
-        let scenario = fleet.scenario();
-        let mut run = Self::new(mode, &scenario.strategy.name, scenario.seed, scenario.to_json());
+        let mut run = Self::new(mode, fleet.scenario());
         let mut total = Counters::default();
         for (name, own) in fleet.names().iter().zip(vehicles) {
             total += own;
@@ -92,22 +71,5 @@ impl Tally {
             Outcome::Failed(failure) => self.failed(due, failure),
             Outcome::Evicted(copies) => sums.evictions += copies,
         }
-    }
-}
-
-impl Results {
-    /// Turns the summary of a fixed network into one of vehicles, if that is what ran.
-    pub(crate) fn among_vehicles(&self, rows: &mut Vec<(&'static str, String, String)>) {
-        let Some(carrying) = &self.carrying else { return };
-        rows.retain(|row| !matches!(row.0, "Origin requests" | "Request packets" | "Energy"));
-        for (_, _, remark) in rows.iter_mut().filter(|row| row.0 == "Mean hops") {
-            remark.clear();
-        }
-        let Carrying { contacts, relayed, cut_short, dropped, .. } = *carrying;
-        let overhead = self.overhead.map_or_else(|| "-".into(), |it| format!("{it:.2}"));
-        let lost = format!("{} transfers cut short", count(cut_short));
-        let carried = format!("{} relayed, {} dropped", count(relayed), count(dropped));
-        rows.insert(1, ("Delivery ratio", percent(self.delivery_ratio), String::new()));
-        rows.extend([("Overhead", overhead, carried), ("Contacts", count(contacts), lost)]);
     }
 }

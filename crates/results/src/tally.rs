@@ -114,6 +114,6 @@ impl Sums {
 }
 
 /// A share that is 0, not NaN, when there is nothing to share.
-pub(crate) fn ratio(part: u64, whole: u64) -> f64 {
+pub fn ratio(part: u64, whole: u64) -> f64 {
     part as f64 / whole.max(1) as f64
 }

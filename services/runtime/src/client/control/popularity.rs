@@ -7,6 +7,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use cacheplane_core::control::Notice;
+use cacheplane_core::control::Service;
 use cacheplane_core::control::popularity::{Registration, Report, Terms};
 use cacheplane_proto::v1::popularity_service_client::PopularityServiceClient;
 use cacheplane_proto::v1::session_response::Message;
@@ -17,13 +18,35 @@ use tokio_stream::wrappers::ReceiverStream;
 use tonic::transport::Channel;
 use tonic::{Status, Streaming};
 
-use super::control::{Notices, room};
-use super::dialer::{TIMEOUT, expected, promptly, silent};
-use super::failover::Session;
 use super::meter::Meter;
-use crate::security::Role;
+use super::sessions::{Line, Notices, Sessions, room};
+use crate::client::dialer::{TIMEOUT, expected, promptly, silent};
+use crate::client::failover::{self, Session};
 
-pub(super) struct PopularitySession {
+const MAX_REPORTS: usize = 256;
+
+pub(super) struct Client {
+    pub registration: watch::Sender<Option<Registration>>,
+    pub reports: mpsc::Sender<Report>,
+}
+
+/// No node is dialled until the router registers.
+pub(super) fn start(sessions: &mut Sessions) -> Client {
+    let (latest, mut registration) = watch::channel(None);
+    let (queue, reports) = mpsc::channel(MAX_REPORTS);
+    if let Some(Line { dialer, addresses, notices, meter }) = sessions.open(Service::Popularity) {
+        sessions.tasks.spawn(async move {
+            if registration.changed().await.is_ok() {
+                let session =
+                    PopularitySession { registration, reports, notices, meter, period: None };
+                failover::run(session, dialer, addresses).await;
+            }
+        });
+    }
+    Client { registration: latest, reports: queue }
+}
+
+struct PopularitySession {
     registration: watch::Receiver<Option<Registration>>,
     reports: mpsc::Receiver<Report>,
     notices: Notices,
@@ -32,19 +55,8 @@ pub(super) struct PopularitySession {
     period: Option<Duration>,
 }
 
-impl PopularitySession {
-    pub(super) fn new(
-        registration: watch::Receiver<Option<Registration>>,
-        reports: mpsc::Receiver<Report>,
-        notices: Notices,
-        meter: Arc<Meter>,
-    ) -> Self {
-        Self { registration, reports, notices, meter, period: None }
-    }
-}
-
 impl Session for PopularitySession {
-    const ROLE: Role = Role::Popularity;
+    const SERVICE: Service = Service::Popularity;
 
     async fn online(&mut self, channel: Channel) -> Result<Infallible, Status> {
         let Self { registration, reports, notices, meter, period } = self;

@@ -4,6 +4,7 @@ use std::convert::Infallible;
 use std::sync::Arc;
 
 use cacheplane_core::control::Notice;
+use cacheplane_core::control::Service;
 use cacheplane_core::control::css::{Path, Summary};
 use cacheplane_proto::v1;
 use cacheplane_proto::v1::css_service_client::CssServiceClient;
@@ -11,35 +12,38 @@ use tokio::sync::mpsc;
 use tonic::Status;
 use tonic::transport::Channel;
 
-use super::control::{Notices, room};
-use super::dialer::promptly;
-use super::failover::Session;
 use super::meter::Meter;
-use super::pipeline::Pipeline;
-use crate::Metrics;
-use crate::security::Role;
+use super::pipeline::{MAX_QUEUED, Pipeline};
+use super::sessions::{Line, Notices, Sessions, room};
+use crate::client::dialer::promptly;
+use crate::client::failover::{self, Session};
 
-pub(super) struct CssSession {
+/// Takes each path with its ticket.
+pub(super) type Client = mpsc::Sender<(Option<u64>, Path)>;
+
+pub(super) fn start(sessions: &mut Sessions) -> Client {
+    let (client, queue) = mpsc::channel(MAX_QUEUED);
+    if let Some(Line { dialer, addresses, notices, meter }) = sessions.open(Service::Css) {
+        let encode = |(_, path): &(_, Path)| path.into();
+        let paths = Pipeline::new(Service::Css, queue, encode, meter.clone(), &sessions.metrics);
+        sessions.tasks.spawn(failover::run(
+            CssSession { paths, notices, meter },
+            dialer,
+            addresses,
+        ));
+    }
+    client
+}
+
+struct CssSession {
     /// Each path with its ticket, or with none if it only asks whether the service answers.
     paths: Pipeline<(Option<u64>, Path), v1::SummarizeRequest>,
     notices: Notices,
     meter: Arc<Meter>,
 }
 
-impl CssSession {
-    pub(super) fn new(
-        queries: mpsc::Receiver<(Option<u64>, Path)>,
-        notices: Notices,
-        meter: Arc<Meter>,
-        metrics: &Metrics,
-    ) -> Self {
-        let paths = Pipeline::new(Self::ROLE, queries, |it| (&it.1).into(), meter.clone(), metrics);
-        Self { paths, notices, meter }
-    }
-}
-
 impl Session for CssSession {
-    const ROLE: Role = Role::Css;
+    const SERVICE: Service = Service::Css;
 
     async fn online(&mut self, channel: Channel) -> Result<Infallible, Status> {
         // Some servers send no headers before their first response, so there must be a request.

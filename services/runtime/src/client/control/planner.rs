@@ -5,6 +5,7 @@ use std::future::pending;
 use std::sync::Arc;
 
 use cacheplane_core::control::Notice;
+use cacheplane_core::control::Service;
 use cacheplane_core::control::planner::Standing;
 use cacheplane_proto::v1::follow_response::Message;
 use cacheplane_proto::v1::planner_service_client::PlannerServiceClient;
@@ -15,21 +16,31 @@ use tokio_stream::wrappers::WatchStream;
 use tonic::Status;
 use tonic::transport::Channel;
 
-use super::control::{Notices, room};
-use super::dialer::{expected, promptly};
-use super::failover::Session;
 use super::meter::Meter;
-use crate::security::Role;
+use super::sessions::{Line, Notices, Sessions, room};
+use crate::client::dialer::{expected, promptly};
+use crate::client::failover::{self, Session};
 
-pub(super) struct PlannerSession {
-    /// Only the latest matters, and each new stream starts with it.
-    pub standing: watch::Receiver<Option<Standing>>,
-    pub notices: Notices,
-    pub meter: Arc<Meter>,
+/// Only the latest standing matters, and each new stream starts with it.
+pub(super) type Client = watch::Sender<Option<Standing>>;
+
+pub(super) fn start(sessions: &mut Sessions) -> Client {
+    let (client, standing) = watch::channel(None);
+    if let Some(Line { dialer, addresses, notices, meter }) = sessions.open(Service::Planner) {
+        let session = PlannerSession { standing, notices, meter };
+        sessions.tasks.spawn(failover::run(session, dialer, addresses));
+    }
+    client
+}
+
+struct PlannerSession {
+    standing: watch::Receiver<Option<Standing>>,
+    notices: Notices,
+    meter: Arc<Meter>,
 }
 
 impl Session for PlannerSession {
-    const ROLE: Role = Role::Planner;
+    const SERVICE: Service = Service::Planner;
 
     async fn online(&mut self, channel: Channel) -> Result<Infallible, Status> {
         let meter = self.meter.clone();

@@ -6,21 +6,35 @@ use std::sync::Arc;
 
 use cacheplane_core::Sid;
 use cacheplane_core::control::Notice;
+use cacheplane_core::control::Service;
 use cacheplane_proto::v1;
 use cacheplane_proto::v1::resolver_service_client::ResolverServiceClient;
 use tokio::sync::mpsc;
 use tonic::transport::Channel;
 use tonic::{Status, Streaming};
 
-use super::control::{Notices, room};
-use super::dialer::{expected, promptly};
-use super::failover::Session;
 use super::meter::Meter;
-use super::pipeline::Pipeline;
-use crate::Metrics;
-use crate::security::Role;
+use super::pipeline::{MAX_QUEUED, Pipeline};
+use super::sessions::{Line, Notices, Sessions, room};
+use crate::client::dialer::{expected, promptly};
+use crate::client::failover::{self, Session};
 
-pub(super) struct ResolverSession {
+/// Takes the SIDs to look up.
+pub(super) type Client = mpsc::Sender<Sid>;
+
+pub(super) fn start(sessions: &mut Sessions) -> Client {
+    let (client, queue) = mpsc::channel(MAX_QUEUED);
+    if let Some(Line { dialer, addresses, notices, meter }) = sessions.open(Service::Resolver) {
+        let encode = |sid: &Sid| v1::ResolveRequest { sid: sid.as_str().into() };
+        let lookups =
+            Pipeline::new(Service::Resolver, queue, encode, meter.clone(), &sessions.metrics);
+        let session = ResolverSession { lookups, watch: Watch { cursor: None, notices, meter } };
+        sessions.tasks.spawn(failover::run(session, dialer, addresses));
+    }
+    client
+}
+
+struct ResolverSession {
     lookups: Pipeline<Sid, v1::ResolveRequest>,
     watch: Watch,
 }
@@ -31,21 +45,8 @@ struct Watch {
     meter: Arc<Meter>,
 }
 
-impl ResolverSession {
-    pub(super) fn new(
-        queries: mpsc::Receiver<Sid>,
-        notices: Notices,
-        meter: Arc<Meter>,
-        metrics: &Metrics,
-    ) -> Self {
-        let encode = |sid: &Sid| v1::ResolveRequest { sid: sid.as_str().into() };
-        let lookups = Pipeline::new(Self::ROLE, queries, encode, meter.clone(), metrics);
-        Self { lookups, watch: Watch { cursor: None, notices, meter } }
-    }
-}
-
 impl Session for ResolverSession {
-    const ROLE: Role = Role::Resolver;
+    const SERVICE: Service = Service::Resolver;
 
     async fn online(&mut self, channel: Channel) -> Result<Infallible, Status> {
         let Self { lookups, watch } = self;

@@ -4,12 +4,12 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 
+use cacheplane_core::control::Service;
 use metrics::{Counter, Gauge};
 use prost::Message;
 use tokio::sync::watch;
 
 use crate::Metrics;
-use crate::security::Role;
 
 /// Control messages, both ways.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -32,8 +32,8 @@ pub(super) struct Meter {
 }
 
 impl Meter {
-    pub(super) fn new(role: Role, metrics: &Metrics) -> Arc<Self> {
-        let labels = &[("service", &*role.to_string())];
+    pub(super) fn new(service: Service, metrics: &Metrics) -> Arc<Self> {
+        let labels = &[("service", service.name())];
         let counter = |name, help| metrics.counter(name, help, labels);
         let meter = Arc::new(Self {
             messages: AtomicU64::new(0),

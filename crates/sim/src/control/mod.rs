@@ -1,0 +1,155 @@
+//! The control services, one control delay away from every router.
+
+mod css;
+mod planner;
+mod popularity;
+mod resolver;
+
+use std::time::Duration;
+
+use cacheplane_core::control::css::{Parameters, Path};
+use cacheplane_core::control::planner::Standing;
+use cacheplane_core::control::popularity::{Registration, Report};
+use cacheplane_core::control::resolver::Namespace;
+use cacheplane_core::control::{Handler, Notice, Query, Service};
+use cacheplane_core::network::RouterId;
+use cacheplane_core::{Sid, Time};
+use cacheplane_scenario::{Experiment, Health};
+
+use crate::queue::Event;
+use crate::simulation::Simulation;
+
+pub(crate) struct Control {
+    pub messages: u64,
+    pub bytes: u64,
+    pub delay: Duration,
+    health: [Health; Service::ALL.len()],
+    resolver: Namespace,
+    popularity: Option<popularity::Nodes>,
+    css: Parameters,
+    pub planner: Option<planner::Planning>,
+}
+
+/// What a service does besides answering queries.
+struct Hooks {
+    /// When to hand it a query that arrives now, if not at once.
+    busy_until: fn(&Simulation) -> Option<Time>,
+    period: fn(&Control) -> Option<Duration>,
+    /// Only while it is up.
+    period_ends: fn(&mut Simulation),
+    /// With the health that it had before.
+    health_changed: fn(&mut Simulation, Health),
+    /// A router has crashed, and its connections have closed.
+    router_left: fn(&mut Simulation, RouterId),
+}
+
+impl Hooks {
+    const NONE: Self = Self {
+        busy_until: |_| None,
+        period: |_| None,
+        period_ends: |_| {},
+        health_changed: |_, _| {},
+        router_left: |_, _| {},
+    };
+
+    fn of(service: Service) -> Self {
+        match service {
+            Service::Resolver => resolver::HOOKS,
+            Service::Popularity => popularity::HOOKS,
+            Service::Css => Self::NONE,
+            Service::Planner => planner::HOOKS,
+        }
+    }
+}
+
+/// A router's query has reached its service.
+struct Asked<'a, 'b>(&'a mut Simulation<'b>, RouterId);
+
+impl Handler for Asked<'_, '_> {
+    type Output = ();
+
+    fn resolve(self, sid: Sid) {
+        resolver::resolve(self.0, self.1, sid);
+    }
+
+    fn register(self, registration: Registration) {
+        popularity::register(self.0, self.1, registration);
+    }
+
+    fn report(self, report: Report) {
+        popularity::report(self.0, self.1, report);
+    }
+
+    fn summarize(self, ticket: u64, path: Path) {
+        css::summarize(self.0, self.1, ticket, &path);
+    }
+
+    fn stand(self, standing: Standing) {
+        planner::stand(self.0, self.1, standing);
+    }
+}
+
+impl Control {
+    pub(crate) fn new(experiment: &Experiment) -> Self {
+        Self {
+            messages: 0,
+            bytes: 0,
+            delay: experiment.scenario().control.delay,
+            health: [Health::Up; _],
+            resolver: resolver::new(experiment),
+            popularity: popularity::Nodes::new(experiment),
+            css: experiment.strategy().needs().css.unwrap_or_default(),
+            planner: planner::Planning::new(experiment),
+        }
+    }
+
+    fn health(&self, service: Service) -> Health {
+        self.health[service as usize]
+    }
+
+    fn count(&mut self, bytes: u64) {
+        self.messages += 1;
+        self.bytes += bytes;
+    }
+}
+
+impl Simulation<'_> {
+    pub(crate) fn at_control(&mut self, router: RouterId, query: Box<Query>) {
+        let service = query.service();
+        if let Some(later) = (Hooks::of(service).busy_until)(self) {
+            return self.queue.push(later, Event::Query(router, query));
+        }
+        if self.control.health(service) != Health::Crashed {
+            self.control.count(query.wire_size());
+        }
+        query.dispatch(Asked(self, router));
+    }
+
+    pub(crate) fn start_period(&mut self, service: Service) {
+        if let Some(period) = (Hooks::of(service).period)(&self.control) {
+            self.queue.push(self.now + period, Event::PeriodEnds(service));
+        }
+    }
+
+    pub(crate) fn period_ends(&mut self, service: Service) {
+        if self.control.health(service) == Health::Up {
+            (Hooks::of(service).period_ends)(self);
+        }
+        self.start_period(service);
+    }
+
+    pub(crate) fn set_service(&mut self, service: Service, health: Health) {
+        let before = std::mem::replace(&mut self.control.health[service as usize], health);
+        (Hooks::of(service).health_changed)(self, before);
+    }
+
+    /// A router has crashed, and its connections have closed.
+    pub(crate) fn disconnect(&mut self, router: RouterId) {
+        Service::ALL.iter().for_each(|&service| (Hooks::of(service).router_left)(self, router));
+    }
+
+    fn tell(&mut self, router: RouterId, notice: Notice) {
+        self.control.count(notice.wire_size());
+        self.queue.push(self.now + self.control.delay, Event::Notice(router, notice.into()));
+    }
+}

@@ -1,0 +1,84 @@
+//! The planner, beside the popularity nodes.
+
+use cacheplane_core::control::planner::{Planner, Standing};
+use cacheplane_core::control::popularity::Count;
+use cacheplane_core::control::{Notice, Service};
+use cacheplane_core::network::RouterId;
+use cacheplane_scenario::{Experiment, Health};
+
+use super::Hooks;
+use crate::simulation::Simulation;
+
+pub(super) const HOOKS: Hooks = Hooks {
+    period: |control| Some(control.planner.as_ref()?.planner.goal().period),
+    period_ends,
+    health_changed,
+    router_left,
+    ..Hooks::NONE
+};
+
+pub(crate) struct Planning {
+    pub planner: Planner,
+    /// Each running router's latest, which it repeats when it connects.
+    standings: Vec<Option<Standing>>,
+}
+
+impl Planning {
+    pub(super) fn new(experiment: &Experiment) -> Option<Self> {
+        let planner = experiment.planner()?;
+        Some(Self { planner, standings: vec![None; experiment.network().routers().len()] })
+    }
+}
+
+/// Says whether the counts arrived. A paused planner reads them when it goes on.
+pub(super) fn count(run: &mut Simulation, router: RouterId, counts: &[Count]) -> bool {
+    let is_there = run.control.health(Service::Planner) != Health::Crashed;
+    let planning = run.control.planner.as_mut().filter(|_| is_there);
+    planning.map(|planning| planning.planner.count(router, counts)).is_some()
+}
+
+pub(super) fn stand(run: &mut Simulation, router: RouterId, standing: Standing) {
+    if let Some(Planning { planner, standings }) = &mut run.control.planner {
+        planner.hear(router, &standing);
+        standings[router.index()] = Some(standing);
+        send_plans(run);
+    }
+}
+
+fn period_ends(run: &mut Simulation) {
+    if let Some(Planning { planner, .. }) = &mut run.control.planner {
+        planner.end_period();
+        planner.plan();
+        send_plans(run);
+    }
+}
+
+fn health_changed(run: &mut Simulation, before: Health) {
+    if before == Health::Crashed
+        && let Some(Planning { planner, standings }) = &mut run.control.planner
+        && let Some(successor) = run.experiment.planner()
+    {
+        *planner = successor;
+        for (router, standing) in run.network.routers().zip(&*standings) {
+            standing.iter().for_each(|standing| planner.hear(router, standing));
+        }
+    }
+    send_plans(run);
+}
+
+fn router_left(run: &mut Simulation, router: RouterId) {
+    if let Some(Planning { planner, standings }) = &mut run.control.planner {
+        standings[router.index()] = None;
+        planner.leave(router);
+    }
+}
+
+fn send_plans(run: &mut Simulation) {
+    if run.control.health(Service::Planner) == Health::Up
+        && let Some(Planning { planner, .. }) = &mut run.control.planner
+    {
+        for (router, plan) in planner.take_plans() {
+            run.tell(router, Notice::Plan(plan));
+        }
+    }
+}

@@ -1,0 +1,139 @@
+//! A router's side of the control plane.
+
+mod css;
+mod meter;
+mod pipeline;
+mod planner;
+mod popularity;
+mod resolver;
+mod sessions;
+
+use std::future::pending;
+
+use cacheplane_core::Sid;
+use cacheplane_core::control::css::{MAX_PATH, Path};
+use cacheplane_core::control::planner::Standing;
+use cacheplane_core::control::popularity::{Registration, Report};
+use cacheplane_core::control::{Handler, Notice, Query, Service};
+use tokio::sync::mpsc;
+
+pub use self::meter::Traffic;
+pub use self::sessions::Services;
+use self::sessions::Sessions;
+use super::Dialer;
+use crate::Metrics;
+
+const MAX_NOTICES: usize = 1024;
+
+/// Carries a router's [`Query`]s to the control services, and their [`Notice`]s back.
+///
+/// It uses the nearest server of each service that works, and returns to a nearer one when that
+/// recovers. While no resolver works, lookups are unresolved at once; while no other service does,
+/// its queries are dropped. Dropping the client closes its connections.
+pub struct ControlClient {
+    resolver: resolver::Client,
+    popularity: popularity::Client,
+    css: css::Client,
+    planner: planner::Client,
+    notices: mpsc::Receiver<Notice>,
+    sessions: Sessions,
+}
+
+/// A query that could not be queued, and the notice that the router then waits for, if any.
+#[doc(hidden)]
+pub struct Dropped(Option<Notice>);
+
+impl Handler for &ControlClient {
+    type Output = Result<(), Dropped>;
+
+    fn resolve(self, sid: Sid) -> Self::Output {
+        self.resolver.try_send(sid).map_err(|it| Dropped(Some(Notice::Unresolved(it.into_inner()))))
+    }
+
+    fn register(self, registration: Registration) -> Self::Output {
+        self.popularity.registration.send_replace(Some(registration));
+        Ok(())
+    }
+
+    fn report(self, report: Report) -> Self::Output {
+        self.popularity.reports.try_send(report).map_err(|_| Dropped(None))
+    }
+
+    fn summarize(self, ticket: u64, path: Path) -> Self::Output {
+        let is_queued =
+            path.hops.len() <= MAX_PATH && self.css.try_send((Some(ticket), path)).is_ok();
+        is_queued.then_some(()).ok_or(Dropped(None))
+    }
+
+    fn stand(self, standing: Standing) -> Self::Output {
+        self.planner.send_replace(Some(standing));
+        Ok(())
+    }
+}
+
+impl ControlClient {
+    /// Starts to connect, on the current tokio runtime.
+    pub fn start(dialer: &Dialer, services: Services, metrics: &Metrics) -> Self {
+        let (to_router, notices) = mpsc::channel(MAX_NOTICES);
+        let (dialer, metrics, (meters, tasks)) =
+            (dialer.clone(), metrics.clone(), Default::default());
+        let mut sessions =
+            Sessions { dialer, services, metrics, notices: to_router, meters, tasks };
+        Self {
+            resolver: resolver::start(&mut sessions),
+            popularity: popularity::start(&mut sessions),
+            css: css::start(&mut sessions),
+            planner: planner::start(&mut sessions),
+            notices,
+            sessions,
+        }
+    }
+
+    /// Takes a query, without waiting. A lookup that cannot even be queued is answered here.
+    #[must_use = "the router waits for this notice"]
+    pub fn send(&self, query: Query) -> Option<Notice> {
+        let service = query.service();
+        let Dropped(notice) = query.dispatch(self).err()?;
+        self.sessions.dropped(service);
+        notice
+    }
+
+    /// The next notice. It is safe to cancel, and must be called steadily: the sessions wait while
+    /// 1,024 notices are unread.
+    pub async fn notice(&mut self) -> Notice {
+        match self.notices.recv().await {
+            Some(notice) => notice,
+            None => pending().await,
+        }
+    }
+
+    /// The next notice, if one is ready.
+    pub fn try_notice(&mut self) -> Option<Notice> {
+        self.notices.try_recv().ok()
+    }
+
+    /// Ends when each service with addresses has been reached once. A popularity node counts only
+    /// if a registration was sent before this call.
+    pub fn connected(&self) -> impl Future<Output = ()> + Send + use<> {
+        let registers = self.popularity.registration.borrow().is_some();
+        let needed =
+            self.sessions.meters.iter().filter(|it| registers || *it.0 != Service::Popularity);
+        let needed: Vec<_> = needed.map(|(_, meter)| meter.clone()).collect();
+        async move {
+            for meter in needed {
+                let _ = meter.reached.subscribe().wait_for(|&reached| reached).await;
+            }
+        }
+    }
+
+    /// The messages so far, to and from all services.
+    pub fn traffic(&self) -> Traffic {
+        self.sessions.meters.values().map(|meter| meter.traffic()).fold(
+            Traffic::default(),
+            |sum, one| Traffic {
+                messages: sum.messages + one.messages,
+                bytes: sum.bytes + one.bytes,
+            },
+        )
+    }
+}

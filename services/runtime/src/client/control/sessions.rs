@@ -1,0 +1,59 @@
+//! What a router's sessions with all control services share.
+
+use std::collections::BTreeMap;
+use std::future::pending;
+use std::sync::Arc;
+
+use cacheplane_core::control::{Notice, Service};
+use tokio::sync::mpsc;
+use tokio::task::JoinSet;
+
+use super::meter::Meter;
+use crate::client::Dialer;
+use crate::{Address, Metrics};
+
+/// Each service's addresses, nearest first. A router that has no use for a service is given none.
+pub type Services = BTreeMap<Service, Vec<Address>>;
+
+pub(super) type Notices = mpsc::Sender<Notice>;
+
+/// Waits until the router has room for one more notice.
+pub(super) async fn room(notices: &Notices) -> mpsc::Permit<'_, Notice> {
+    match notices.reserve().await {
+        Ok(place) => place,
+        Err(_) => pending().await,
+    }
+}
+
+pub(super) struct Sessions {
+    pub dialer: Dialer,
+    pub services: Services,
+    pub metrics: Metrics,
+    pub notices: Notices,
+    /// Of each service that has addresses.
+    pub meters: BTreeMap<Service, Arc<Meter>>,
+    pub tasks: JoinSet<()>,
+}
+
+/// What the session with one service starts from.
+pub(super) struct Line {
+    pub dialer: Dialer,
+    pub addresses: Vec<Address>,
+    pub notices: Notices,
+    pub meter: Arc<Meter>,
+}
+
+impl Sessions {
+    /// `None` if the router has no address for `service`.
+    pub(super) fn open(&mut self, service: Service) -> Option<Line> {
+        let addresses = self.services.remove(&service).filter(|all| !all.is_empty())?;
+        let meter = Meter::new(service, &self.metrics);
+        self.meters.insert(service, meter.clone());
+        Some(Line { dialer: self.dialer.clone(), addresses, notices: self.notices.clone(), meter })
+    }
+
+    /// Counts a query that could not even be queued.
+    pub(super) fn dropped(&self, service: Service) {
+        self.meters.get(&service).inspect(|meter| meter.dropped());
+    }
+}

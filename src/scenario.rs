@@ -1,0 +1,97 @@
+//! Loading a scenario and simulating it, for programs and their tests.
+
+use std::path::Path;
+
+use anyhow::anyhow;
+use cacheplane_results::Results;
+use cacheplane_scenario::{Scenario as Settings, World};
+use cacheplane_sim::Options;
+
+use crate::{Registry, builtin};
+
+/// A scenario with all its inputs checked, ready to simulate.
+///
+/// ```
+/// use cacheplane::{Registry, Scenario};
+///
+/// let overrides = ["strategy.name=lcd", "duration=2s"];
+/// let results = Scenario::load("quickstart", &overrides, &Registry::builtin())?.simulate()?;
+/// assert!(results.mean_hops < results.uncached_mean_hops);
+/// # Ok::<(), cacheplane::Error>(())
+/// ```
+#[derive(Debug)]
+pub struct Scenario(World);
+
+/// Why a scenario cannot be loaded or simulated. It names the file, the line and the cause.
+#[derive(Debug, thiserror::Error)]
+#[error(transparent)]
+pub struct Error(anyhow::Error);
+
+impl Scenario {
+    /// Reads a scenario file, or else the built-in scenario of that name. Each of the `overrides`
+    /// is `KEY=VALUE`, as after `--set`.
+    pub fn load(
+        scenario: impl AsRef<Path>,
+        overrides: &[&str],
+        registry: &Registry,
+    ) -> Result<Self, Error> {
+        Self::of(read(scenario.as_ref(), &owned(overrides), registry).map_err(Error)?, registry)
+    }
+
+    /// As [`Scenario::load`], from the text of a file. Paths in it start at the current folder.
+    pub fn from_toml(text: &str, overrides: &[&str], registry: &Registry) -> Result<Self, Error> {
+        let settings = Settings::from_text("scenario", text, &owned(overrides), registry);
+        Self::of(settings.map_err(Error::of)?, registry)
+    }
+
+    /// What was left out or assumed, and why a result may say little. Results repeat these.
+    pub fn warnings(&self) -> &[String] {
+        self.0.warnings()
+    }
+
+    /// Runs it as `cacheplane sim` does, on this thread. Each call gives the same results.
+    pub fn simulate(&self) -> Result<Results, Error> {
+        cacheplane_sim::simulate(&self.0, Options::default()).map_err(Error::of)
+    }
+
+    /// Runs it as `cacheplane sim --serial` does: each request waits until the one before has
+    /// ended, so a small case can be worked out by hand.
+    pub fn simulate_serial(&self) -> Result<Results, Error> {
+        let mut options = Options::default();
+        options.serial = true;
+        cacheplane_sim::simulate(&self.0, options).map_err(Error::of)
+    }
+
+    fn of(settings: Settings, registry: &Registry) -> Result<Self, Error> {
+        World::new(settings, registry).map(Self).map_err(Error::of)
+    }
+}
+
+impl Error {
+    fn of(error: cacheplane_scenario::Error) -> Self {
+        Self(error.into())
+    }
+}
+
+/// The settings of a file, or else of the built-in scenario of that name.
+pub(crate) fn read(
+    path: &Path,
+    overrides: &[String],
+    registry: &Registry,
+) -> anyhow::Result<Settings> {
+    let name = path.to_string_lossy();
+    match builtin::text(&name) {
+        Some(text) if !path.is_file() => {
+            Ok(Settings::from_builtin(&name, text, overrides, registry)?)
+        }
+        _ if path.exists() => Ok(Settings::from_file(path, overrides, registry)?),
+        _ => Err(anyhow!(
+            "{name}: no such file or built-in scenario. {}",
+            builtin::suggestion(&name)
+        )),
+    }
+}
+
+fn owned(overrides: &[&str]) -> Vec<String> {
+    overrides.iter().map(|&text| text.to_owned()).collect()
+}
