@@ -4,7 +4,7 @@ use std::path::Path;
 
 use anyhow::anyhow;
 use cacheplane_results::Results;
-use cacheplane_scenario::{Scenario as Settings, World};
+use cacheplane_scenario::{Mode, Scenario as Settings, World};
 use cacheplane_sim::Options;
 
 use crate::{Registry, builtin};
@@ -63,7 +63,7 @@ impl Scenario {
     }
 
     fn of(settings: Settings, registry: &Registry) -> Result<Self, Error> {
-        World::new(settings, registry).map(Self).map_err(Error::of)
+        World::in_mode(settings, Mode::Simulated, &[], registry).map(Self).map_err(Error::of)
     }
 }
 

@@ -4,10 +4,10 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use cacheplane_deploy::{Options, Platform, Program, Written};
-use cacheplane_scenario::World;
+use cacheplane_scenario::Mode;
 
 use super::report_args::quoted;
-use super::scenario_args::{ScenarioArgs, warn};
+use super::scenario_args::{ScenarioArgs, prepare, warn};
 use crate::failure::bad_input;
 use crate::{Registry, builtin, output};
 
@@ -58,8 +58,12 @@ enum Target {
 
 pub(crate) fn run(args: Args, registry: &Registry) -> Result<()> {
     let scenario = args.scenario.read(registry, &[])?;
-    let world = World::new(scenario.clone(), registry).map_err(bad_input)?;
-    warn(world.warnings());
+    let mode = match scenario.content {
+        _ if args.forever => Mode::Endless,
+        Some(_) => Mode::Gateways,
+        None => Mode::Live,
+    };
+    let world = prepare(scenario.clone(), mode, registry)?;
     let mut options = Options::default();
     let (image, source) = (args.image.clone(), args.source.clone());
     options.program = image.map(Program::Image).or(source.map(Program::Source)).unwrap_or_default();

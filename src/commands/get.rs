@@ -8,6 +8,7 @@ use anyhow::{Context, Result, anyhow};
 use bytesize::ByteSize;
 use cacheplane_core::Sid;
 use cacheplane_core::packet::{Failure, Key, Payload};
+use cacheplane_core::router::name_links_down;
 use cacheplane_proto::{packet, v1};
 use serde_json::json;
 
@@ -45,7 +46,13 @@ pub(crate) async fn run(Args { sid, output: file, json, router }: Args) -> Resul
     let delay = started.elapsed();
     if answer.failure != v1::Failure::Unspecified as i32 {
         let failure = packet::failure(answer.failure)?;
-        return Err(anyhow!("cannot get {sid:?}: {} ({failure})", explain(failure)));
+        let mut cause = format!("{} ({failure})", explain(failure));
+        if failure == Failure::NoRoute
+            && let Ok(status) = call(router.status(v1::StatusRequest {})).await
+        {
+            cause += &format!("; {}", name_links_down(&super::status::links_down(&status)));
+        }
+        return Err(anyhow!("cannot get {sid:?}: {cause}"));
     }
     let v1::FetchResponse { payload, cache, hops, aggregated, .. } = answer;
     let mut stdout = std::io::stdout();

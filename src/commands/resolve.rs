@@ -27,8 +27,16 @@ pub(crate) struct Args {
 
 pub(crate) async fn run(Args { sid, json, resolver }: Args) -> Result<()> {
     let request = v1::ResolveRequest { sid: sid.to_string() };
-    let answer = call(resolver.connect().await?.resolve(request)).await?.answering(sid)?;
-    let record = answer.record.with_context(|| format!("{:?} is not published", answer.sid))?;
+    let response = call(resolver.connect().await?.resolve(request)).await?;
+    let lapsed = response.lapsed.as_ref().map(|it| {
+        format!(
+            "; its lease at {} ran out, and caches may still serve it",
+            output::printable(&it.locations.join(", "))
+        )
+    });
+    let answer = response.answering(sid)?;
+    let unknown = || format!("{:?} is not published{}", answer.sid, lapsed.unwrap_or_default());
+    let record = answer.record.with_context(unknown)?;
     if !json {
         return output::line(record.locations.join("\n"));
     }

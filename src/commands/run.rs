@@ -8,12 +8,12 @@ use cacheplane_core::Speed;
 use cacheplane_report::Summary;
 use cacheplane_results::Results;
 use cacheplane_runtime::stop_signal;
-use cacheplane_scenario::World;
+use cacheplane_scenario::{Mode, World};
 use cacheplane_testbed::{Error, Live, Options, too_heavy};
 use serde::Serialize;
 
 use super::report_args::ReportArgs;
-use super::scenario_args::{ScenarioArgs, warn};
+use super::scenario_args::{ScenarioArgs, prepare, warn};
 use crate::failure::bad_input;
 use crate::progress::RunProgress;
 use crate::{Registry, output};
@@ -63,11 +63,13 @@ pub(crate) struct Args {
 }
 
 pub(crate) async fn run(args: Args, registry: &Registry) -> Result<()> {
-    let world = args.scenario.load_world(registry)?;
+    let scenario = args.scenario.read(registry, &[])?;
+    let mode = if scenario.content.is_some() { Mode::Gateways } else { Mode::live(args.serial) };
+    let world = prepare(scenario, mode, registry)?;
     args.endpoints.iter().chain(&args.scrape_file).try_for_each(|path| check_writable(path))?;
     let mut options = Options::default();
     (options.pace.speed, options.pace.serial) = (args.speed, args.serial);
-    if world.scenario().content.is_some() {
+    if mode == Mode::Gateways {
         return serve_content(&args, &world, &options).await;
     }
     args.report.prepare()?;

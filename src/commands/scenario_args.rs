@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::Result;
-use cacheplane_scenario::{Experiment, Scenario, World};
+use cacheplane_scenario::{Experiment, Mode, Scenario, World};
 
 use crate::failure::bad_input;
 use crate::{Registry, output, scenario};
@@ -31,17 +31,17 @@ impl ScenarioArgs {
         Ok(experiment)
     }
 
-    /// As `load`, for a command that also runs among vehicles.
-    pub(crate) fn load_world(&self, registry: &Registry) -> Result<World> {
-        let world = World::new(self.read(registry, &[])?, registry).map_err(bad_input)?;
-        warn(world.warnings());
-        Ok(world)
-    }
-
     /// The settings alone, with `further` overrides after those of the command line.
     pub(crate) fn read(&self, registry: &Registry, further: &[String]) -> Result<Scenario> {
         scenario::read(self.name(), &[&self.set, further].concat(), registry).map_err(bad_input)
     }
+}
+
+/// Checks a scenario of either kind and all its inputs, and prints its warnings.
+pub(crate) fn prepare(scenario: Scenario, mode: Mode, registry: &Registry) -> Result<World> {
+    let world = World::in_mode(scenario, mode, &[], registry).map_err(bad_input)?;
+    warn(world.warnings());
+    Ok(world)
 }
 
 pub(crate) fn warn(warnings: &[String]) {

@@ -1,9 +1,11 @@
 //! `cacheplane scenarios`.
 
 use anyhow::Result;
+use cacheplane_scenario::World;
 use serde_json::json;
 
-use super::scenario_args::ScenarioArgs;
+use super::scenario_args::{ScenarioArgs, warn};
+use crate::failure::bad_input;
 use crate::{Registry, builtin, output};
 
 /// List the built-in scenarios, or print one to start from
@@ -34,10 +36,15 @@ pub(crate) fn run(Args { scenario, full, json }: Args, registry: &Registry) -> R
     if scenario.scenario.is_none() && unchanged {
         return list(json);
     }
-    match scenario.name().to_str().and_then(builtin::text) {
-        Some(text) if unchanged && !full && !json => output::line(text.trim_end()),
-        _ if json => output::json(&scenario.load_world(registry)?.scenario().to_json()),
-        _ => output::line(scenario.load_world(registry)?.scenario().to_toml()?.trim_end()),
+    let text = scenario.name().to_str().and_then(builtin::text);
+    if let Some(text) = text.filter(|_| unchanged && !full && !json) {
+        return output::line(text.trim_end());
+    }
+    let world = World::new(scenario.read(registry, &[])?, registry).map_err(bad_input)?;
+    warn(world.warnings());
+    match json {
+        true => output::json(&world.scenario().to_json()),
+        false => output::line(world.scenario().to_toml()?.trim_end()),
     }
 }
 

@@ -3,11 +3,11 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, anyhow};
 use cacheplane_report::Summary;
-use cacheplane_scenario::{Happening, World, plan_file};
+use cacheplane_scenario::{Happening, Mode, World, plan_file};
 use cacheplane_sim::{Explanation, Options, Simulated};
 
 use super::report_args::ReportArgs;
-use super::scenario_args::{ScenarioArgs, warn};
+use super::scenario_args::{ScenarioArgs, prepare, warn};
 use crate::failure::bad_input;
 use crate::progress::RunProgress;
 use crate::{Registry, Sid, output};
@@ -45,7 +45,7 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: Args, registry: &Registry) -> Result<()> {
-    let world = args.scenario.load_world(registry)?;
+    let world = prepare(args.scenario.read(registry, &[])?, Mode::Simulated, registry)?;
     args.report.prepare()?;
     let mut options = Options::default();
     (options.serial, options.explain) = (args.serial, args.explain.clone());

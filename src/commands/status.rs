@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use anyhow::Result;
-use cacheplane_core::router::Counter;
+use cacheplane_core::router::{Counter, name_links_down};
 use cacheplane_proto::packet::counters_from;
 use cacheplane_proto::v1::{
     LinkStatus, ListCopiesRequest, StatusRequest, StatusResponse, StoredCopy,
@@ -49,6 +49,11 @@ pub(crate) async fn run(args: Args) -> Result<()> {
     output::json(&document)
 }
 
+/// The names at the ends of each link that the router has heard to be down.
+pub(super) fn links_down(status: &StatusResponse) -> Vec<[&str; 2]> {
+    status.links_down.iter().map(|link| [&*link.from, &*link.to]).collect()
+}
+
 fn unit(status: &StatusResponse) -> &'static str {
     if status.store.unwrap_or_default().in_bytes { "bytes" } else { "objects" }
 }
@@ -86,6 +91,7 @@ fn as_json(status: &StatusResponse) -> Value {
         "packets": status.packets,
         "late_packets": status.late_packets,
         "visitors": status.visitors,
+    "links_down": links_down(status),
         "links": status.links.iter().map(link).collect::<Value>(),
     })
 }
@@ -111,6 +117,8 @@ fn as_text(status: &StatusResponse, copies: &[StoredCopy]) -> Vec<String> {
     let age = seconds(status.ranking_age_nanos);
     lines.extend(age.map(|age| row("ranking", format!("{age:.1} s old"))));
     lines.extend((!status.ready).then(|| row("not ready", "a control service is missing".into())));
+    let down = links_down(status);
+    lines.extend((!down.is_empty()).then(|| row("routes", name_links_down(&down))));
     let mut counters = counters_from(&status.counters);
     counters += &counters_from(&status.warmup_counters);
     let shown = |&&it: &&Counter| counters[it] > 0 || matches!(it, Counter::Hits | Counter::Misses);

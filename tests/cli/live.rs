@@ -79,7 +79,7 @@ fn each_baseline_decides_the_same_live_and_simulated() {
         let chosen = [format!("strategy.name={strategy}"), format!("cache.policy={policy}")];
         let settings = [&chosen[0], &chosen[1], "duration=1s", "cache.size=10"];
         let [live, sim] = ["run", "sim"].map(|mode| results(&[mode, "--serial"], &settings));
-        for field in ["delivered", "failed", "cache_hits", "total_hops", "routers"] {
+        for field in ["delivered", "failed", "cache_hits", "total_hops", "routers", "control"] {
             assert_eq!(live[field], sim[field], "{strategy}: {field}");
         }
     }
@@ -105,6 +105,11 @@ fn a_shortened_tree_agrees_with_its_simulation() {
         println!("{strategy}: hops {hops:?}, hit ratio {hits:?}");
         assert!((hops[0] / hops[1] - 1.0).abs() < 0.02, "{strategy}: {hops:?}");
         assert!((hits[0] - hits[1]).abs() < 0.02, "{strategy}: {hits:?}");
+        for field in ["messages", "bytes"] {
+            let control = [&live, &sim].map(|it| figure(&it["control"], field));
+            println!("{strategy}: control {field} {control:?}");
+            assert!((control[0] / control[1] - 1.0).abs() < 0.05, "{strategy}: {control:?}");
+        }
     }
 }
 

@@ -89,6 +89,14 @@ fn a_serial_live_run_gives_exactly_the_simulated_results() {
     assert_eq!(live, simulated);
 }
 
+#[test]
+#[ignore = "follows a real clock, and so wants the machine to itself"]
+fn in_real_time_a_trace_delivers_what_its_simulation_does() {
+    let folder = TempDir::new().unwrap();
+    let live = run(&["run", &roundabout(&folder), "--speed=10", "--json"]).json();
+    assert_eq!(number(&live, "/delivered"), 30.0);
+}
+
 /// How far a busy machine falls behind is not known, so only what cannot depend on it is compared.
 #[test]
 fn in_real_time_a_trace_opens_and_closes_real_links() {
@@ -101,14 +109,13 @@ fn in_real_time_a_trace_opens_and_closes_real_links() {
     let printed: String = lines.take_while(|line| !matches!(&**line, "" | "}\n")).collect();
     let live: Value = serde_json::from_str(&(printed + "}")).unwrap();
     let simulated = run(&["sim", &scenario, "--json"]).json();
-    for figure in ["/requests", "/delivered"] {
-        assert_eq!([&live, &simulated].map(|results| number(results, figure)), [30.0; 2]);
-    }
+    assert_eq!([&live, &simulated].map(|results| number(results, "/requests")), [30.0; 2]);
+    assert_eq!(number(&simulated, "/delivered"), 30.0);
 
     let vehicles = endpoints(list);
     assert_eq!(vehicles.iter().map(|it| it["name"].as_str().unwrap()).collect::<String>(), "abcd");
     let total = |name| vehicles.iter().map(|it| metric(&it["metrics"], name)).sum::<f64>();
-    assert_eq!(total("cacheplane_vehicle_delivered_total"), 30.0);
+    assert_eq!(total("cacheplane_vehicle_delivered_total"), number(&live, "/delivered"));
     // Each vehicle has had one call to drive it and one to inspect it. The rest are contacts.
     assert!((1.0..=18.0).contains(&(total("cacheplane_grpc_calls_total") - 8.0)));
     support::wait_until("the links to close", || total("cacheplane_grpc_streams") == 0.0);

@@ -83,7 +83,8 @@ impl LinkQueue {
                 _ => {}
             }
         }
-        let arrives = transmitter.send(now, packet.wire_size());
+        let unlimited = transmitter.unlimited_arrival(now);
+        let arrives = unlimited.unwrap_or_else(|| transmitter.send(now, packet.wire_size()));
         let Some(condition) = &self.condition else { return Sent::Arrives(arrives, packet) };
         // Nothing would send a link state or a purge again.
         let can_be_lost =

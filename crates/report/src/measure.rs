@@ -35,6 +35,9 @@ pub(crate) const TRENDS: &[Measure<Interval>] = &[
 /// The measure that a floor applies to, and that ranks unless another is chosen.
 pub(crate) const HOPS: &str = "mean_hops";
 
+/// The measure that comes before any other, since those count only what was delivered.
+pub(crate) const DELIVERY: &str = "delivery_ratio";
+
 /// A figure that strategies can be ranked by.
 #[derive(Debug)]
 pub struct Measure<Of = Results> {
@@ -71,6 +74,11 @@ impl Measure {
         (self.read)(run).filter(|_| run.has_measure(self.key))
     }
 
+    /// Whether it earns a column and a chart for `run`. A fixed network seldom fails a request.
+    pub(crate) fn is_shown(&self, run: &Results) -> bool {
+        self.key != DELIVERY || shows_delivery(run)
+    }
+
     /// The value signed so that less is better.
     pub(crate) fn cost(&self, value: f64) -> f64 {
         if self.better == Lower { value } else { -value }
@@ -81,6 +89,10 @@ impl Measure {
         let extreme = if self.better == Lower { "lowest" } else { "highest" };
         format!("the {extreme} {}", self.title.to_lowercase())
     }
+}
+
+pub(crate) fn shows_delivery(run: &Results) -> bool {
+    run.failed > 0 || run.carrying.is_some()
 }
 
 /// A mean over no requests is not 0 hops, which would win.

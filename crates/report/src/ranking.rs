@@ -3,10 +3,13 @@
 use std::collections::BTreeMap;
 
 use crate::comparison::distinct;
-use crate::measure::{MEASURES, Measure, Notation};
+use crate::measure::{DELIVERY, MEASURES, Measure, Notation};
 use crate::stats::Estimate;
 use crate::text::{counted, listed};
 use crate::{Case, Comparison};
+
+/// A strategy fails more than another if it delivers a share of requests that is this much lower.
+const DELIVERY_TOLERANCE: f64 = 0.001;
 
 /// The strategies of one case, best first. Those without a figure are left out.
 pub(crate) struct Ranking<'a> {
@@ -20,6 +23,9 @@ pub(crate) struct Place<'a> {
     pub estimate: Estimate,
     /// How much worse than the first it is, seed by seed. The first has none.
     pub behind: Option<Estimate>,
+    /// The share of requests that it fails and the most reliable does not, if that is clear.
+    /// It then ranks after those that have none, since losing far requests improves a mean.
+    pub shortfall: Option<f64>,
 }
 
 impl Case {
@@ -37,22 +43,42 @@ impl Case {
 
     pub(crate) fn ranking(&self, measure: &'static Measure) -> Ranking<'_> {
         let strategies = distinct(self.trials.iter().map(|trial| trial.strategy.as_str()));
+        let delivery = Measure::named(DELIVERY).expect("it is in the list");
+        let delivered = |name| self.estimate(name, delivery).map_or(0.0, |share| share.mean);
+        let most_reliable =
+            strategies.iter().copied().max_by(|a, b| delivered(a).total_cmp(&delivered(b)));
         let place = |strategy| {
-            Some(Place { strategy, estimate: self.estimate(strategy, measure)?, behind: None })
+            let gap = self.behind(strategy, most_reliable?, delivery).filter(|gap| {
+                let is_clear = gap.margin.is_none() || gap.is_surely_positive();
+                is_clear && gap.mean > DELIVERY_TOLERANCE && measure.key != DELIVERY
+            });
+            let (estimate, shortfall) = (self.estimate(strategy, measure)?, gap.map(|it| it.mean));
+            Some(Place { strategy, estimate, behind: None, shortfall })
         };
         let mut places: Vec<_> = strategies.into_iter().filter_map(place).collect();
-        let cost = |place: &Place| measure.cost(place.estimate.mean);
-        places.sort_by(|a, b| cost(a).total_cmp(&cost(b)));
+        let cost = |it: &Place| (it.shortfall.unwrap_or(0.0), measure.cost(it.estimate.mean));
+        places.sort_by(|a, b| {
+            let (a, b) = (cost(a), cost(b));
+            a.0.total_cmp(&b.0).then(a.1.total_cmp(&b.1))
+        });
         if let [first, others @ ..] = &mut places[..] {
-            let best = self.costs(first.strategy, measure);
             for place in others {
-                // A seed gives every strategy the same requests, so its luck cancels in a pair.
-                let own = self.costs(place.strategy, measure);
-                let pairs = own.iter().filter_map(|(seed, cost)| Some(cost - best.get(seed)?));
-                place.behind = Estimate::of(pairs);
+                place.behind = self.behind(place.strategy, first.strategy, measure);
             }
         }
         Ranking { case: self, measure, places }
+    }
+
+    /// Whether `measure` earns a column and a chart.
+    pub(crate) fn shows(&self, measure: &Measure) -> bool {
+        let mut runs = self.trials.iter().filter_map(|trial| trial.outcome.as_ref().ok());
+        runs.any(|run| measure.is_shown(run))
+    }
+
+    /// A seed gives every strategy the same requests, so its luck cancels in a pair.
+    fn behind(&self, strategy: &str, other: &str, measure: &Measure) -> Option<Estimate> {
+        let (own, others) = (self.costs(strategy, measure), self.costs(other, measure));
+        Estimate::of(own.iter().filter_map(|(seed, cost)| Some(cost - others.get(seed)?)))
     }
 
     fn costs(&self, strategy: &str, measure: &Measure) -> BTreeMap<u64, f64> {
@@ -64,7 +90,7 @@ impl Case {
 impl Place<'_> {
     /// Whether it is the first, or cannot be told from the first.
     pub(crate) fn may_be_best(&self) -> bool {
-        !self.behind.is_some_and(|behind| behind.is_surely_positive())
+        self.shortfall.is_none() && !self.behind.is_some_and(|behind| behind.is_surely_positive())
     }
 }
 
@@ -88,7 +114,22 @@ impl<'a> Ranking<'a> {
 
     /// The answer, in a sentence.
     pub(crate) fn verdict(&self) -> String {
-        let [first, others @ ..] = &self.places[..] else {
+        let (reliable, failing) =
+            self.places.split_at(self.places.partition_point(|it| it.shortfall.is_none()));
+        let names: Vec<_> = failing.iter().map(|place| place.strategy).collect();
+        let fails =
+            if names.len() == 1 { "fails more and so ranks" } else { "fail more and so rank" };
+        let last = format!("{} {fails} last.", listed(&names));
+        match reliable {
+            _ if failing.is_empty() => self.verdict_among(reliable),
+            [] => last,
+            [only] => format!("{} delivers the most requests. {last}", only.strategy),
+            _ => format!("{last} Of the rest: {}", self.verdict_among(reliable)),
+        }
+    }
+
+    fn verdict_among(&self, places: &[Place]) -> String {
+        let [first, others @ ..] = places else {
             return "No run gave a figure to rank.".to_owned();
         };
         let Some(second) = others.first() else { return self.describe(first.strategy) };
@@ -137,10 +178,18 @@ impl Comparison {
         self.cases.iter().map(|case| case.ranking(self.rank_by))
     }
 
+    /// Whether any run has the measure that ranks.
+    pub fn ranks_any(&self) -> bool {
+        self.rankings().any(|ranking| !ranking.places.is_empty())
+    }
+
     /// The answer over all cases.
     pub(crate) fn verdict(&self) -> String {
         let rankings: Vec<_> = self.rankings().collect();
-        let (all, best) = (rankings.len(), self.rank_by.superlative());
+        let (all, mut best) = (rankings.len(), self.rank_by.superlative());
+        if rankings.iter().flat_map(|it| &it.places).any(|place| place.shortfall.is_some()) {
+            best += ", of those that deliver the most,";
+        }
         match (&rankings[..], &self.strategies()[..]) {
             ([only], _) => return only.verdict(),
             (_, [strategy]) => return format!("{strategy} at {all} settings."),

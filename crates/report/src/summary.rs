@@ -4,6 +4,7 @@ use std::fmt;
 
 use cacheplane_results::{Mode, Results, ratio};
 
+use crate::measure::shows_delivery;
 use crate::text::counted;
 use crate::units::{bytes, count, joules, percent, seconds};
 
@@ -36,8 +37,13 @@ fn rows(run: &Results) -> Vec<Row> {
     let measured =
         |field, label, value, remark| run.has_measure(field).then_some((label, value, remark));
     let none = String::new;
-    let spared =
-        format!("{} spared", percent(1.0 - ratio(run.origin_requests, run.requests).min(1.0)));
+    // A request that failed spared nothing, and a mean over no requests is not 0.
+    let spared = ratio(run.delivered.saturating_sub(run.origin_requests), run.requests);
+    let spared = format!("{} spared", percent(spared));
+    let mean = |field, label, value, remark| match run.delivered {
+        0 => measured(field, label, "-".to_owned(), none()),
+        _ => measured(field, label, value, remark),
+    };
     let [median, tail] = [run.p50_delay_s, run.p99_delay_s].map(seconds);
     let control =
         format!("{}, {} fallbacks", bytes(run.control.bytes), count(run.control.fallbacks));
@@ -59,10 +65,11 @@ fn rows(run: &Results) -> Vec<Row> {
     });
     let rows = [
         always("Requests", count(run.requests), endings(run)),
-        measured("delivery_ratio", "Delivery ratio", percent(run.delivery_ratio), none()),
-        measured("hit_ratio", "Hit ratio", percent(run.hit_ratio), busiest(run)),
-        measured("mean_hops", "Mean hops", format!("{:.3}", run.mean_hops), hops_saved(run)),
-        measured(
+        measured("delivery_ratio", "Delivery ratio", percent(run.delivery_ratio), none())
+            .filter(|_| shows_delivery(run)),
+        mean("hit_ratio", "Hit ratio", percent(run.hit_ratio), busiest(run)),
+        mean("mean_hops", "Mean hops", format!("{:.3}", run.mean_hops), hops_saved(run)),
+        mean(
             "mean_delay_s",
             "Mean delay",
             seconds(run.mean_delay_s),
@@ -112,7 +119,10 @@ fn hops_saved(run: &Results) -> String {
 
 fn energy_spent(run: &Results) -> String {
     let [storage, transport] = [run.storage_energy_j, run.transport_energy_j].map(joules);
-    format!("storage {storage}, transport {transport}: {}", saving(run.energy_saving))
+    match run.delivered {
+        0 => format!("storage {storage}, transport {transport}"),
+        _ => format!("storage {storage}, transport {transport}: {}", saving(run.energy_saving)),
+    }
 }
 
 fn saving(share: f64) -> String {

@@ -31,7 +31,7 @@ impl Ranking<'_> {
         if self.places.len() > 1 {
             columns.push(Column::new("Behind the first", places().map(|place| self.gap(place))));
         }
-        let others = MEASURES.iter().filter(|measure| measure.key != self.measure.key);
+        let others = MEASURES.iter().filter(|it| it.key != self.measure.key && self.case.shows(it));
         columns.extend(others.filter_map(|measure| self.figures(measure, all_margins)));
         columns
     }
@@ -70,6 +70,9 @@ impl Ranking<'_> {
     }
 
     fn gap(&self, place: &Place) -> String {
+        if place.shortfall.is_some() {
+            return "fails more".to_owned();
+        }
         let Some(behind) = place.behind else { return String::new() };
         let mark = if behind.margin.is_some() && place.may_be_best() { "≈ " } else { "" };
         format!("{mark}{}", self.notation().estimate(&behind))

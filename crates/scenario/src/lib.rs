@@ -18,6 +18,7 @@ mod processes;
 mod schedule;
 mod topology;
 mod trace;
+mod unused;
 mod workload;
 mod world;
 
@@ -29,5 +30,6 @@ pub use processes::{Gateway, Process};
 pub use schedule::{Change, Component, Health};
 pub use settings::Scenario;
 pub use topology::Position;
+pub use unused::Mode;
 pub use workload::{Arrival, Arrivals};
 pub use world::World;

@@ -1,8 +1,8 @@
 //! The one place where a scenario's kind of network is chosen.
 
-use cacheplane_core::strategy::Registry;
+use cacheplane_core::strategy::{Configured, Registry};
 
-use crate::{Error, Experiment, Fleet, Scenario};
+use crate::{Error, Experiment, Fleet, Mode, Scenario, unused};
 
 /// A scenario of either kind, made ready to run.
 #[derive(Debug)]
@@ -20,6 +20,31 @@ impl World {
         match scenario.vehicles {
             Some(_) => Fleet::new(scenario, registry).map(Self::Vehicles),
             None => Experiment::new(scenario, registry).map(Self::Network),
+        }
+    }
+
+    /// As [`World::new`], and refuses or warns of each key that would be ignored in `mode`.
+    /// `rivals` are the strategies that the same comparison runs.
+    pub fn in_mode(
+        scenario: Scenario,
+        mode: Mode,
+        rivals: &[String],
+        registry: &Registry,
+    ) -> Result<Self, Error> {
+        mode.check(&scenario)?;
+        let mut world = Self::new(scenario, registry)?;
+        let unused = unused::warnings(&world, mode, rivals, registry);
+        match &mut world {
+            Self::Network(experiment) => experiment.scenario.warnings.extend(unused),
+            Self::Vehicles(fleet) => fleet.scenario.warnings.extend(unused),
+        }
+        Ok(world)
+    }
+
+    pub(crate) fn strategy(&self) -> &Configured {
+        match self {
+            Self::Network(experiment) => experiment.strategy(),
+            Self::Vehicles(fleet) => fleet.strategy(),
         }
     }
 

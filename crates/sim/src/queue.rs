@@ -69,6 +69,12 @@ impl Queue {
         next.flatten().map(|next| (next.time, next.event))
     }
 
+    /// When the first event that is `chosen` comes. It looks at them all.
+    pub(crate) fn first_time_of(&self, chosen: impl Fn(&Event) -> bool) -> Time {
+        let all = self.lane.iter().chain(&self.heap);
+        all.filter(|it| chosen(&it.event)).map(|it| it.time).min().unwrap_or(Time::NEVER)
+    }
+
     #[inline(never)]
     fn push_out_of_order(&mut self, scheduled: Scheduled) {
         let last_few = self.lane.iter().rev().take(LANE_SEARCH);

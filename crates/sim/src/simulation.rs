@@ -78,6 +78,11 @@ impl<'a> Simulation<'a> {
         Router::new(config, self.now)
     }
 
+    /// The earliest that a consumer will next send a new request.
+    pub(crate) fn next_request(&self) -> Time {
+        self.next_arrival.as_ref().map_or(Time::NEVER, |arrival| arrival.time)
+    }
+
     pub(crate) fn explain(&mut self, who: String, what: String) {
         self.explanations.push(Explanation { time: self.now, who, what });
     }

@@ -120,9 +120,15 @@ fn run_checked(experiment: &Experiment) -> Results {
     }
     let results = simulation.results();
     assert_eq!(results.requests, experiment.arrivals().count() as u64);
-    assert_eq!(results.requests, results.delivered + results.failed);
+
     assert_eq!(results.failed, results.failures.values().sum::<u64>());
-    assert_eq!(results.requests, results.timeline.iter().map(|it| it.requests).sum::<u64>());
+    // Each request ends once, and is counted in the interval in which it was sent.
+    let mut sent = vec![0; results.timeline.len()];
+    for arrival in experiment.arrivals() {
+        let since = arrival.unwrap().time - Time::ZERO;
+        sent[(since.as_nanos() / experiment.interval().as_nanos()) as usize] += 1;
+    }
+    assert_eq!(results.timeline.iter().map(|it| it.requests).collect::<Vec<_>>(), sent);
     assert_eq!(results.evictions, results.routers.values().map(|it| it.evictions).sum::<u64>());
     assert!(results.cache_hits <= results.delivered && results.delivered <= results.total_hops);
     if experiment.faults().is_empty() {

@@ -208,9 +208,6 @@ impl<'a> Testbed<'a> {
         let inputs = [Input::Scenario, Input::Addresses(Service::Resolver)];
         let mut common = self.flags("origin", &inputs, services);
         common.push("--routers-are-new".into());
-        // As in `sim`, what is published outlasts every fault. Our resolver ends with the run anyway.
-        let is_lasting = self.is_ours(Service::Resolver) && !self.experiment.faults().is_empty();
-        common.extend(is_lasting.then(|| flag("lease", "365d")));
         let origins = &network.description().origins;
         for group in self.groups(all.len(), |id| Component::Origin(OriginId(id))) {
             let peers = self.peers(network, origins[group.clone()].iter().map(|it| it.router));

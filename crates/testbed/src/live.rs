@@ -62,8 +62,17 @@ impl<'a> Live<'a> {
 
 /// Why `world` may be too heavy to run live on this machine, and how to scale it down.
 pub fn too_heavy(world: &World, pace: Pace) -> Vec<String> {
-    match world {
+    let mut reasons = match world {
         World::Network(experiment) => weight::too_heavy(experiment, pace),
-        World::Vehicles(fleet) => Vehicles::too_heavy(fleet, pace),
+        World::Vehicles(fleet) => Vehicles::too_heavy(fleet),
+    };
+    let duration = world.scenario().duration.unwrap_or_default();
+    let minutes = pace.speed.to_real(duration).as_secs_f64() / 60.0;
+    if !pace.serial && minutes > 30.0 {
+        reasons.push(format!(
+            "this will take over {minutes:.0} minutes: shorten it with `--set duration=10m` and \
+             `--speed 20`, or use `sim`"
+        ));
     }
+    reasons
 }

@@ -134,11 +134,17 @@ impl From<Duration> for v1::GrantLeaseRequest {
 impl From<&Resolution> for v1::ResolveResponse {
     #[inline]
     fn from(&Resolution { ref record, covers_all, revision, .. }: &Resolution) -> Self {
-        Self { record: record.as_ref().map(Into::into), covers_all, revision }
+        Self { record: record.as_ref().map(Into::into), covers_all, revision, lapsed: None }
     }
 }
 
 impl v1::ResolveResponse {
+    /// With a lapsed record in place of a missing one, as routers use it.
+    #[must_use]
+    pub fn or_lapsed(self) -> Self {
+        Self { record: self.record.or(self.lapsed), lapsed: None, ..self }
+    }
+
     /// This response as the answer for `sid`, which its record must cover.
     pub fn answering(self, sid: Sid) -> Result<Resolution, Invalid> {
         let record = self.record.map(Record::try_from).transpose()?;

@@ -34,7 +34,7 @@ fn a_record_must_be_about_what_was_asked() {
         Some(v1::Record { name, scope: scope.into(), locations, ..Default::default() })
     };
     let fits = |record, covers_all| {
-        let response = v1::ResolveResponse { record, covers_all, revision: 1 };
+        let response = v1::ResolveResponse { record, covers_all, revision: 1, lapsed: None };
         response.answering("/a/b".parse().unwrap()).is_ok()
     };
     assert!(fits(None, false) && !fits(None, true));

@@ -39,7 +39,7 @@ pub enum OpenError {
     /// The data folder cannot be used.
     #[error("the data folder {} {}", .0.display(), .1)]
     Folder(PathBuf, FolderFault),
-    /// etcd cannot be reached, or holds something else.
+    /// etcd holds something else.
     #[error("cannot use etcd: {0}")]
     Etcd(String),
 }

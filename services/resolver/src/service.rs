@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use cacheplane_core::Sid;
-use cacheplane_core::control::resolver::{Edit, Key, LeaseId, Publication, Resolution};
+use cacheplane_core::control::resolver::{Edit, Key, LeaseId, Namespace, Publication, Resolution};
 use cacheplane_proto::v1::resolver_service_server::ResolverService;
 use cacheplane_proto::{Invalid, check, v1};
 use cacheplane_runtime::Rule;
@@ -71,9 +71,15 @@ impl Resolver {
         Self { state, writes, found, unknown, restarts }
     }
 
-    fn answer(&self, resolution: &Resolution) -> v1::ResolveResponse {
-        if resolution.record.is_some() { &self.found } else { &self.unknown }.increment(1);
-        resolution.into()
+    fn answer(&self, namespace: &Namespace, resolution: &Resolution) -> v1::ResolveResponse {
+        let mut response = v1::ResolveResponse::from(resolution);
+        if resolution.record.is_some() {
+            self.found.increment(1);
+        } else {
+            self.unknown.increment(1);
+            response.lapsed = namespace.last_known(&resolution.sid).as_ref().map(Into::into);
+        }
+        response
     }
 
     /// The answers to requests that came together, up to the first that is bad, and then its error.
@@ -84,7 +90,7 @@ impl Resolver {
         let mut sids = Vec::with_capacity(requests.len());
         let read = requests.into_iter().try_for_each(|it| sid_of(&it?).map(|sid| sids.push(sid)));
         let namespace = &self.state.read().namespace;
-        let answers = namespace.resolve_all(sids).map(|resolution| Ok(self.answer(&resolution)));
+        let answers = namespace.resolve_all(sids).map(|it| Ok(self.answer(namespace, &it)));
         answers.chain(read.err().map(Err)).collect()
     }
 }
@@ -140,8 +146,8 @@ impl ResolverService for Resolver {
     }
 
     async fn resolve(&self, request: Request<v1::ResolveRequest>) -> Reply<v1::ResolveResponse> {
-        let resolution = self.state.read().namespace.resolve(&sid_of(request.get_ref())?);
-        Ok(Response::new(self.answer(&resolution)))
+        let (sid, namespace) = (sid_of(request.get_ref())?, &self.state.read().namespace);
+        Ok(Response::new(self.answer(namespace, &namespace.resolve(&sid))))
     }
 
     type ResolveStreamStream = BoxStream<'static, Result<v1::ResolveResponse, Status>>;

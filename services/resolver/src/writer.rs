@@ -23,6 +23,12 @@ const TICK: Duration = Duration::from_millis(250);
 /// A gap this long between ticks means that renewals may not have got through.
 const STALL: Duration = Duration::from_secs(2);
 
+/// So does a store that takes this long to answer.
+const SLOW: Duration = Duration::from_millis(500);
+
+/// How often the store is asked whether it would take a write.
+const PROBE_INTERVAL: Duration = Duration::from_secs(1);
+
 pub(crate) enum Write {
     Edits(Vec<Edit>),
     Renewal(LeaseId),
@@ -82,13 +88,19 @@ struct Writer<S> {
 
 impl<S: Store> Writer<S> {
     async fn run(mut self, mut queue: mpsc::Receiver<(Write, Reply)>) {
-        let mut tick = Instant::now();
+        let (mut tick, mut next_probe) = (Instant::now(), Instant::now());
         loop {
             self.up.set(u8::from(self.store.is_up()));
             tokio::select! {
                 () = sleep_until(tick) => {
                     if tick.elapsed() > STALL {
                         self.state.extend_leases();
+                    }
+                    // A replica that nobody writes to would not otherwise know that renewals were
+                    // held up at another.
+                    if next_probe <= tick || self.has_overdue_lease() {
+                        self.probe().await;
+                        next_probe = Instant::now() + PROBE_INTERVAL;
                     }
                     let more = self.expire().await;
                     tick = Instant::now() + if more { Duration::from_millis(1) } else { TICK };
@@ -105,12 +117,32 @@ impl<S: Store> Writer<S> {
         }
     }
 
-    /// Withdraws some of what ended leases held, and says whether there may be more.
+    fn has_overdue_lease(&self) -> bool {
+        matches!(
+            self.state.read().namespace.lapsing(self.state.now()).next(),
+            Some(Edit::Lease(..))
+        )
+    }
+
+    async fn probe(&mut self) {
+        let (start, was_up) = (Instant::now(), self.store.is_up());
+        self.store.probe().await;
+        self.allow_for_outage(start, was_up);
+    }
+
+    /// Gives every lease its whole time again if the store was down or slow since `start`.
+    fn allow_for_outage(&self, start: Instant, was_up: bool) {
+        if !was_up || !self.store.is_up() || start.elapsed() > SLOW {
+            self.state.extend_leases();
+        }
+    }
+
+    /// Stores some of what follows from the ends of leases, and says whether there may be more.
     async fn expire(&mut self) -> bool {
         let mut more = false;
         for _ in 0..MAX_BATCH / MAX_GUARDS {
             let now = self.state.now();
-            let edits: Vec<_> = self.state.read().namespace.expired(now).take(MAX_GUARDS).collect();
+            let edits: Vec<_> = self.state.read().namespace.lapsing(now).take(MAX_GUARDS).collect();
             more = !edits.is_empty() && self.store.is_up();
             if !more || !matches!(self.commit(edits, Guard::Untouched).await, Ok(true)) {
                 return false;
@@ -159,8 +191,10 @@ impl<S: Store> Writer<S> {
     }
 
     async fn commit(&mut self, edits: Vec<Edit>, guard: Guard) -> Result<bool, String> {
-        let (start, count) = (Instant::now(), edits.len() as u64);
-        let stored = self.store.commit(Commit { edits, guard }).await?;
+        let (start, was_up, count) = (Instant::now(), self.store.is_up(), edits.len() as u64);
+        let stored = self.store.commit(Commit { edits, guard }).await;
+        self.allow_for_outage(start, was_up);
+        let stored = stored?;
         self.commits.record(start.elapsed());
         self.edits.increment(if stored { count } else { 0 });
         Ok(stored)
@@ -203,7 +237,8 @@ impl Group {
                 _ => None,
             });
             let keys: HashSet<_> = keys.collect();
-            let withdrawn = keys.iter().filter(|key| namespace.holds(key)).count();
+            let withdrawn =
+                keys.iter().filter(|key| namespace.holds(key) || namespace.has_lapsed(key)).count();
             if withdrawn < keys.len() && !fresh {
                 break;
             }

@@ -4,7 +4,6 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use cacheplane_core::control::Notice;
-
 use cacheplane_core::packet::{Data, Failure, Packet, Purge, Purged, Request};
 use cacheplane_core::router::{Action, Config, Router};
 use cacheplane_core::{Map, Time};
@@ -17,6 +16,7 @@ use crate::clock::{Alarm, Clock};
 use crate::identity::Identity;
 use crate::links::{Input, Links, Session};
 use crate::metrics::Series;
+use crate::outages::Outages;
 use crate::peers::fingerprint;
 
 /// Events that may wait. Past it, links stop reading, and HTTP/2 slows their senders.
@@ -46,6 +46,7 @@ pub(crate) struct Agent {
     last_fetch: u64,
     purges: Map<u64, oneshot::Sender<Purged>>,
     series: Series,
+    outages: Outages,
 }
 
 impl Agent {
@@ -79,6 +80,7 @@ impl Agent {
             fetches: Map::default(),
             last_fetch: 0,
             purges: Map::default(),
+            outages: Outages::default(),
         };
         agent.drain();
         agent.publish_metrics();
@@ -115,6 +117,7 @@ impl Agent {
             }
             if metrics_due <= instant {
                 metrics_due = instant + METRICS_INTERVAL;
+                self.outages.review(&self.identity, &self.router);
                 self.publish_metrics();
             }
             let wake = self.clock.instant(self.router.next_timer()).min(metrics_due).into();
@@ -180,7 +183,10 @@ impl Agent {
                     Input::Packet(port, packet) => {
                         self.router.handle_packet(self.now, port, packet)
                     }
-                    Input::Link(port, up) => self.router.handle_link(self.now, port, up),
+                    Input::Link(port, up) => {
+                        self.outages.link_changed(&self.identity, port, up);
+                        self.router.handle_link(self.now, port, up);
+                    }
                     Input::Notice(notice) => self.router.handle_notice(self.now, *notice),
                 }
             }
@@ -190,6 +196,12 @@ impl Agent {
 
     fn act(&mut self) {
         for action in self.router.actions() {
+            if let Action::Send(port, Packet::Refusal(refusal)) = &action
+                && refusal.failure == Failure::NoRoute
+                && self.identity.network.neighbour(self.identity.id, *port).is_none()
+            {
+                self.outages.refused();
+            }
             match action {
                 Action::Send(Links::LOCAL, packet) => {
                     let (token, outcome) = match packet {

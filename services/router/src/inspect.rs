@@ -5,13 +5,14 @@ use cacheplane_core::packet::Key;
 use cacheplane_core::store::{Stored, Unit};
 use cacheplane_proto::packet::named_counts;
 use cacheplane_proto::v1::{
-    LinkStatus, ListCopiesResponse, StatusResponse, StoreStatus, StoredCopy,
+    LinkEnds, LinkStatus, ListCopiesResponse, StatusResponse, StoreStatus, StoredCopy,
 };
 
 use crate::agent::Agent;
 use crate::links::Link;
 use crate::peers::kind_of;
 
+const MAX_LINKS_DOWN: usize = 1000;
 const MAX_PAGE_COPIES: usize = 10_000;
 const MAX_PAGE_BYTES: usize = 1 << 20;
 
@@ -31,6 +32,7 @@ impl Agent {
         let own = |part: usize| {
             self.router.strategy_counters().map(|(name, it)| (name.to_owned(), it[part])).collect()
         };
+        let ends = |[from, to]: [&str; 2]| LinkEnds { from: from.into(), to: to.into() };
         let traffic = self.control.traffic();
         StatusResponse {
             name: identity.name().to_owned(),
@@ -50,6 +52,13 @@ impl Agent {
             }),
             pending: self.router.waiting() as u64,
             links: (0..).map(Port).zip(self.links.described()).map(link).collect(),
+            links_down: self
+                .router
+                .links_down()
+                .into_iter()
+                .take(MAX_LINKS_DOWN)
+                .map(ends)
+                .collect(),
             visitors: self.links.visitors() as u32,
             control_messages: traffic.messages,
             control_bytes: traffic.bytes,

@@ -4,7 +4,6 @@
 //! into the router's inbox, and an outbox that its stream empties.
 
 mod agent;
-
 mod clock;
 mod handle;
 mod identity;
@@ -13,6 +12,7 @@ mod inspect;
 mod limits;
 mod links;
 mod metrics;
+mod outages;
 mod peers;
 mod service;
 

@@ -16,6 +16,7 @@ use clap::builder::PossibleValuesParser;
 
 use super::report_args::{announce, begin, make_folder};
 use super::scenario_args::{ScenarioArgs, warn};
+use crate::failure::bad_input;
 use crate::{Registry, output};
 use plan::Plan;
 use vary::Vary;
@@ -82,11 +83,10 @@ pub(crate) struct Args {
 
 pub(crate) fn run(args: Args, registry: &Registry) -> Result<()> {
     let plan = Plan::new(&args, registry)?;
+    let rank_by = rank_by(&args, &plan.jobs[0].scenario.measures()).map_err(bad_input)?;
     make_folder(&args.out)?;
     let mut comparison = begin(&args.scenario, &plan.jobs[0].scenario, &plan.inputs)?;
-    let usual = plan.jobs[0].scenario.measures()[0];
-    let rank_by = args.rank_by.as_deref().unwrap_or(usual);
-    comparison.rank_by = Measure::named(rank_by).context("no such measure")?;
+    comparison.rank_by = rank_by;
     comparison.varied = args.vary.iter().map(|vary| vary.key.clone()).collect();
     let outcomes = runner::run_all(&plan, &args, registry)?;
     plan.gather(outcomes, &mut comparison);
@@ -96,7 +96,17 @@ pub(crate) fn run(args: Args, registry: &Registry) -> Result<()> {
     let printed = if args.json { output::json(&comparison) } else { output::line(&comparison) };
     announce(&page?);
     match &comparison.failures()[..] {
+        [] if !comparison.ranks_any() => bail!("no run has a figure to rank by"),
         [] => printed,
         failures => bail!("some runs failed, and are left out:\n  {}", failures.join("\n  ")),
     }
+}
+
+/// One of the measures that the scenario has.
+fn rank_by(args: &Args, measures: &[&str]) -> Result<&'static Measure> {
+    let key = args.rank_by.as_deref().unwrap_or(measures[0]);
+    Measure::named(key).filter(|_| measures.contains(&key)).with_context(|| {
+        let others: Vec<_> = Measure::keys().filter(|key| measures.contains(key)).collect();
+        format!("--rank-by: this scenario has no {key}; it has {}", others.join(", "))
+    })
 }

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use anyhow::{Result, anyhow};
 use cacheplane_report::{Case, Comparison, Trial};
 use cacheplane_results::Results;
-use cacheplane_scenario::{Scenario, World};
+use cacheplane_scenario::{Error, Mode, Scenario, World};
 use rayon::prelude::*;
 use serde_json::Value;
 
@@ -24,6 +24,8 @@ pub(super) struct Plan {
     cases: Vec<Case>,
     /// Whether the user named the strategies, and so wants to hear of each that cannot run.
     named: bool,
+    mode: Mode,
+    strategies: Vec<String>,
 }
 
 /// One run to do.
@@ -46,15 +48,16 @@ impl Plan {
         let strategies = strategies(args, registry)?;
         check_extent(args, strategies.len()).map_err(bad_input)?;
         let named = !args.strategies.is_empty();
-        let mut plan =
-            Self { jobs: Vec::new(), inputs: Inputs::default(), cases: Vec::new(), named };
+        let mode = if args.live { Mode::live(args.serial) } else { Mode::Simulated };
+        let (jobs, inputs, cases) = Default::default();
+        let names = strategies.iter().map(ToString::to_string).collect();
+        let mut plan = Self { jobs, inputs, cases, named, mode, strategies: names };
         for values in vary::combinations(&args.vary) {
             let keys = args.vary.iter().map(|vary| &vary.key);
             let varied = keys.zip(&values).map(|(key, value)| format!("{key}={value}"));
             let varied: Vec<_> = varied.collect();
             for strategy in &strategies {
-                let sets = [&varied[..], &[format!("strategy.name={strategy}")]].concat();
-                plan.add_seeds(args.scenario.read(registry, &sets)?, args.seeds)?;
+                plan.add_seeds(read(args, &varied, strategy, registry)?, args.seeds)?;
             }
             let mut case = Case::default();
             case.values = values;
@@ -62,6 +65,10 @@ impl Plan {
         }
         plan.survey(args.seeds, registry)?;
         Ok(plan)
+    }
+
+    pub(super) fn build(&self, job: &Job, registry: &Registry) -> Result<World, Error> {
+        World::in_mode(job.scenario.clone(), self.mode, &self.strategies, registry)
     }
 
     fn add_seeds(&mut self, first: Scenario, seeds: u64) -> Result<()> {
@@ -78,22 +85,26 @@ impl Plan {
     /// Builds each case's first experiment, for its map and its bound. If none can be built, the
     /// input is bad.
     fn survey(&mut self, seeds: u64, registry: &Registry) -> Result<()> {
-        let by_case = self.jobs.par_chunks(self.jobs.len() / self.cases.len());
-        let surveyed = self.cases.par_iter_mut().zip(by_case).map(|(case, jobs)| {
-            let build = |job: &Job| World::new(job.scenario.clone(), registry);
+        let mut cases = std::mem::take(&mut self.cases);
+        let by_case = self.jobs.par_chunks(self.jobs.len() / cases.len());
+        let surveyed = cases.par_iter_mut().zip(by_case).map(|(case, jobs)| {
+            let build = |job: &Job| self.build(job, registry);
             let others = || jobs.iter().step_by(seeds as usize).skip(1);
             let world = build(&jobs[0])
                 .or_else(|error| others().find_map(|job| build(job).ok()).ok_or(error))?;
+            let runs = |jobs: &&[Job]| jobs[0].strategy() == world.scenario().strategy.name;
+            let jobs = jobs.chunks(seeds as usize).find(runs).unwrap_or(jobs);
             case.map = map(&world);
             let bound = |job: &Job| match build(job).ok()? {
                 World::Network(experiment) => experiment.bound().ok(),
                 World::Vehicles(_) => None,
             };
-            let bounds: Option<f64> = jobs[..seeds as usize].par_iter().map(bound).sum();
+            let bounds: Option<f64> = jobs.par_iter().map(bound).sum();
             case.floor = bounds.map(|sum| sum / seeds as f64);
             Ok(())
         });
-        let surveyed: Vec<Result<(), cacheplane_scenario::Error>> = surveyed.collect();
+        let surveyed: Vec<Result<(), Error>> = surveyed.collect();
+        self.cases = cases;
         match &surveyed[..] {
             [Err(first), ..] if surveyed.iter().all(Result::is_err) => {
                 Err(bad_input(first.clone()))
@@ -130,6 +141,18 @@ impl Job {
     pub(super) fn strategy(&self) -> &str {
         &self.scenario.strategy.name
     }
+}
+
+/// A strategy for the other kind of network is refused when it runs, so that the rest still do.
+fn read(args: &Args, varied: &[String], strategy: &str, registry: &Registry) -> Result<Scenario> {
+    let with =
+        |name| args.scenario.read(registry, &[varied, &[format!("strategy.name={name}")]].concat());
+    with(strategy).or_else(|error| {
+        let misfit = with("none").ok().filter(|it| !it.strategies(registry).contains(&strategy));
+        let mut scenario = misfit.ok_or(error)?;
+        strategy.clone_into(&mut scenario.strategy.name);
+        Ok(scenario)
+    })
 }
 
 fn strategies<'a>(args: &'a Args, registry: &Registry) -> Result<Vec<&'a str>> {

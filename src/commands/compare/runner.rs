@@ -4,7 +4,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Once;
 
 use anyhow::{Result, ensure};
-use cacheplane_scenario::World;
+
 use indicatif::{ProgressBar, ProgressStyle};
 use rayon::prelude::*;
 
@@ -75,7 +75,7 @@ impl Runner<'_> {
     }
 
     fn attempt(&self, job: &Job, mut show: impl FnMut(u64)) -> Result<Outcome> {
-        let world = match World::new(job.scenario.clone(), self.registry) {
+        let world = match self.plan.build(job, self.registry) {
             Ok(world) => world,
             Err(error) => return Ok(Outcome::Refused(error.to_string())),
         };

@@ -6,7 +6,7 @@ use cacheplane_results::Results;
 use cacheplane_runtime::client::Dialer;
 use cacheplane_runtime::security::Role;
 use cacheplane_runtime::{CancellationToken, Metrics, Server};
-use cacheplane_scenario::{Experiment, Fleet, World};
+use cacheplane_scenario::{Experiment, Fleet, Mode, World};
 use cacheplane_testbed::{Error, Load, Pace, Progress, Vehicles};
 
 use super::Listening;
@@ -64,7 +64,8 @@ pub(super) async fn run(args: Args, registry: &Registry) -> Result<()> {
     if args.forever && scenario.workload.trace.is_none() && scenario.vehicles.is_none() {
         (scenario.duration, scenario.results.interval) = (Some(FOR_EVER), None);
     }
-    let experiment = match World::new(scenario, registry).map_err(bad_input)? {
+    let mode = if args.forever { Mode::Endless } else { Mode::live(args.serial) };
+    let experiment = match World::in_mode(scenario, mode, &[], registry).map_err(bad_input)? {
         World::Network(experiment) => experiment,
         World::Vehicles(fleet) => return among_vehicles(&args, &fleet, stop).await,
     };

@@ -134,7 +134,7 @@ async fn every_lookup_is_answered_once_though_the_resolver_dies() {
     }
     assert!(answered.iter().all(|&answered| answered));
 
-    let (nowhere, _) = start(control::Service::Resolver, Vec::new());
+    let (mut nowhere, _) = start(control::Service::Resolver, Vec::new());
     let sid: cacheplane_core::Sid = "/a".parse().unwrap();
     assert_eq!(nowhere.send(Query::Resolve(sid.clone())), Some(Notice::Unresolved(sid)));
 }

@@ -1,7 +1,7 @@
 //! Replicas of the resolver on a real etcd.
 
 use std::collections::BTreeSet;
-use std::net::{SocketAddr, TcpListener, TcpStream};
+use std::net::{SocketAddr, TcpStream};
 use std::process::{Command, Stdio};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
@@ -15,7 +15,9 @@ use tonic::Code;
 
 use super::harness::*;
 use super::proxy::Proxy;
-use crate::support::{Child, Service, http_get, metric, run, wait_for, wait_until};
+use crate::support::{
+    Child, Service, Signal, http_get, metric, reserve_port, run, wait_for, wait_until,
+};
 
 pub struct Cluster {
     /// Each running member, and where its clients connect.
@@ -25,11 +27,12 @@ pub struct Cluster {
 
 impl Cluster {
     pub fn start(size: usize) -> Self {
+        Self::with(size, &[])
+    }
+
+    fn with(size: usize, flags: &[&str]) -> Self {
         let data = TempDir::new().unwrap();
-        // etcd must be told its peers' ports, so free ones are found and let go.
-        let held: Vec<_> =
-            (0..2 * size).map(|_| TcpListener::bind("127.0.0.1:0").unwrap()).collect();
-        let ports: Vec<_> = held.into_iter().map(|it| it.local_addr().unwrap()).collect();
+        let (_reserved, ports): (Vec<_>, Vec<_>) = (0..2 * size).map(|_| reserve_port()).unzip();
         let peers: Vec<_> = (0..size).map(|n| format!("m{n}=http://{}", ports[size + n])).collect();
         let member = |n: usize| {
             let (client, peer) =
@@ -40,6 +43,7 @@ impl Cluster {
                 .args(["--listen-peer-urls", &peer, "--initial-advertise-peer-urls", &peer])
                 .args(["--auto-compaction-retention", "1s", "--data-dir"])
                 .arg(data.path().join(n.to_string()))
+                .args(flags)
                 .stderr(Stdio::null());
             (Child::spawn(&mut etcd), ports[n])
         };
@@ -197,6 +201,60 @@ async fn an_export_moves_a_namespace_into_etcd_and_back() {
     let [first, middle, last] =
         stops.map(|it| run(&["export", "--resolver", it.address().as_str()]).ok());
     assert!(first.lines().count() > 1000 && first == middle && first == last);
+}
+
+#[tokio::test]
+#[ignore = "needs etcd"]
+async fn a_store_that_is_over_its_quota_is_down() {
+    let cluster = Cluster::with(1, &["--quota-backend-bytes=300000"]);
+    let [writer, idle] = [(); 2].map(|()| replica(&cluster.urls()));
+    let (mut names, up) = (Names::of(&writer), "cacheplane_resolver_store_up");
+    let mut long = (0..).map(|n| exact(&format!("/{n:0900}"), "x"));
+    eventually("a refusal", async || names.publish(long.by_ref().take(20)).await.is_err()).await;
+    assert_refused(names.publish([exact("/a", "x")]).await, Code::Unavailable, "quota");
+    for resolver in [writer, idle] {
+        eventually("the gauge", async || resolver.metric(up) == 0.0).await;
+    }
+}
+
+#[tokio::test]
+#[ignore = "needs etcd, and stops it for 6 s"]
+async fn a_lease_that_is_being_renewed_outlasts_an_outage_of_etcd() {
+    let cluster = Cluster::start(1);
+    let resolvers = [replica(&cluster.urls()), replica(&cluster.urls())];
+    let [mut one, mut other] = resolvers.each_ref().map(Names::of);
+    let lease = one.grant(3).await.unwrap();
+    one.publish_under(lease, [exact("/a", "x")]).await.unwrap();
+    let etcd = &cluster.members[0].0;
+    for (signal, seconds) in [(Signal::STOP, 6), (Signal::CONT, 5)] {
+        etcd.signal(signal);
+        let mut holder = one.clone();
+        let renewals = async {
+            while holder.renew(lease).await.err().is_none_or(|it| it.code() != Code::NotFound) {
+                tokio::time::sleep(Duration::from_secs(1)).await;
+            }
+        };
+        let outlasted = tokio::time::timeout(Duration::from_secs(seconds), renewals).await.is_err();
+        assert!(outlasted, "the lease ended");
+    }
+    assert_eq!([one.locate("/a").await, other.locate("/a").await], ["x", "x"]);
+    eventually("its end, once it is not renewed", async || other.locate("/a").await.is_empty())
+        .await;
+}
+
+#[tokio::test]
+#[ignore = "needs etcd, and keeps a resolver from it for 20 s"]
+async fn a_resolver_waits_for_etcd_however_long_it_takes() {
+    let cluster = Cluster::start(1);
+    let proxy = Proxy::to(cluster.members[0].1).await;
+    proxy.partition();
+    let url = format!("http://{}", proxy.address);
+    let starting = tokio::task::spawn_blocking(move || replica(&url));
+    tokio::time::sleep(Duration::from_secs(20)).await;
+    proxy.lead_to(cluster.members[0].1);
+    let resolver = soon(starting).await.unwrap();
+    let mut names = Names::of(&resolver);
+    eventually("a write", async || names.publish([exact("/a", "x")]).await.is_ok()).await;
 }
 
 #[test]

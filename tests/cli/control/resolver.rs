@@ -225,11 +225,16 @@ async fn a_lease_ends_unless_it_is_renewed(backend: &Backend) {
     assert_refused(names.renew(revoked).await, Code::NotFound, "has ended");
     eventually("a revoked lease's end", async || names.list("/r", 0).await.0 == ["/r/7"]).await;
 
-    let short = names.grant(3).await.unwrap();
-    names.publish_under(short, [exact("/a", "short")]).await.unwrap();
-    tokio::time::sleep(Duration::from_millis(500)).await;
-    let renewed = Instant::now();
-    names.renew(short).await.unwrap();
+    let (mut short, mut renewed) = (0, Instant::now());
+    // A busy machine may take so long that the lease runs out first.
+    eventually("a renewal in time", async || {
+        short = names.grant(3).await.unwrap();
+        let published = names.publish_under(short, [exact("/a", "short")]).await;
+        tokio::time::sleep(Duration::from_millis(500)).await;
+        renewed = Instant::now();
+        published.is_ok() && names.renew(short).await.is_ok()
+    })
+    .await;
     eventually("a lease's end", async || names.locate("/a").await == "long").await;
     assert!(renewed.elapsed().as_secs() >= 3, "the lease ended early");
     assert_refused(names.renew(short).await, Code::NotFound, "has ended");

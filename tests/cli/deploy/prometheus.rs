@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 use std::fs;
-use std::net::{SocketAddr, TcpListener};
+use std::net::SocketAddr;
 use std::process::Command;
 use std::time::SystemTime;
 
@@ -12,7 +12,7 @@ use tempfile::TempDir;
 use super::grafana::{self, Query};
 use super::metrics::Held;
 use super::*;
-use crate::support::{Child, Signal, http_get, wait_for};
+use crate::support::{Child, Signal, http_get, reserve_port, wait_for};
 
 pub(super) struct Prometheus(pub SocketAddr);
 
@@ -22,7 +22,7 @@ impl Prometheus {
         for file in [settings, "alerts.yml"] {
             fs::copy(root().join("deploy/prometheus").join(file), folder.join(file)).unwrap();
         }
-        let address = TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap();
+        let (_reserved, address) = reserve_port();
         let mut server = Command::new(program);
         server.arg(format!("--config.file={settings}")).arg("--storage.tsdb.path=data");
         server.arg(format!("--web.listen-address={address}")).current_dir(folder);

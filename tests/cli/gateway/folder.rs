@@ -6,7 +6,7 @@ use std::path::Path;
 use bytes::Bytes;
 
 use super::rig::{CHUNK, Site, noise, send};
-use crate::support::wait_until;
+use crate::support::{Signal, wait_until};
 
 fn serve(folder: &Path, settings: &[&str]) -> Site {
     Site::start(&[&[&*format!("content.directory={}", folder.display())], settings].concat())
@@ -73,5 +73,24 @@ fn every_strategy_carries_content() {
             let is_hit = || site.get(0, "/small", "").field("cache-status").contains("hit");
             wait_until(&format!("{strategy} to store it"), is_hit);
         }
+    }
+}
+
+#[test]
+#[ignore = "waits for an origin's lease to run out"]
+fn copies_outlive_their_origin() {
+    let folder = tempfile::tempdir().unwrap();
+    fs::write(folder.path().join("file"), "kept").unwrap();
+    let site = serve(folder.path(), &[]);
+    assert_eq!(site.get(0, "/file", "").text(), "kept");
+    let origin = site.run.endpoints.iter().find(|it| it.role == "origin").unwrap();
+    let origin = rustix::process::Pid::from_raw(origin.pid as i32).unwrap();
+    rustix::process::kill_process(origin, Signal::KILL).unwrap();
+    wait_until("the lease's end", || {
+        site.total("resolver", "cacheplane_resolver_records", "") == 0.0
+    });
+    for gateway in 0..2 {
+        assert_eq!(site.get(gateway, "/file", "").text(), "kept");
+        assert!(site.get(gateway, "/other", "").status >= 500);
     }
 }

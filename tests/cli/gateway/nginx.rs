@@ -7,10 +7,9 @@ use std::path::PathBuf;
 use std::process::Command;
 
 use tempfile::TempDir;
-use tokio::net::TcpSocket;
 
 use super::rig::{Reply, Site};
-use crate::support::{Child, wait_for};
+use crate::support::{Child, reserve_port, wait_for};
 
 pub struct Nginx {
     pub port: u16,
@@ -25,14 +24,8 @@ impl Nginx {
         let folder = tempfile::tempdir().unwrap();
         fs::set_permissions(&folder, fs::Permissions::from_mode(0o755)).unwrap();
         fs::create_dir(folder.path().join("html")).unwrap();
-        // These keep the ports from others, and let nginx take them.
-        let sockets = [(); 2].map(|()| {
-            let socket = TcpSocket::new_v4().unwrap();
-            socket.set_reuseaddr(true).unwrap();
-            socket.bind(([127, 0, 0, 1], 0).into()).unwrap();
-            socket
-        });
-        let [port, probe] = sockets.each_ref().map(|it| it.local_addr().unwrap().port());
+        let reserved = [(); 2].map(|()| reserve_port());
+        let [port, probe] = reserved.each_ref().map(|(_, address)| address.port());
         let secure = tls.map_or("", |[certificate, key]| {
             fs::write(folder.path().join("tls.pem"), certificate + &key).unwrap();
             "ssl; ssl_certificate tls.pem; ssl_certificate_key tls.pem"

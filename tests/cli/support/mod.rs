@@ -7,9 +7,12 @@ mod results;
 mod service;
 
 use std::io::{BufRead, BufReader};
+use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::process::{self, Command, ExitStatus, Stdio};
 use std::time::{Duration, Instant};
+
+use tokio::net::TcpSocket;
 
 pub use held::Held;
 pub use results::*;
@@ -161,4 +164,13 @@ pub fn wait_for<T>(what: &str, mut probe: impl FnMut() -> Option<T>) -> T {
 #[track_caller]
 pub fn wait_until(what: &str, mut holds: impl FnMut() -> bool) {
     wait_for(what, || holds().then_some(()));
+}
+
+/// A free port, kept from others while the socket lives. A server with `SO_REUSEADDR` can take it.
+pub fn reserve_port() -> (TcpSocket, SocketAddr) {
+    let socket = TcpSocket::new_v4().unwrap();
+    socket.set_reuseaddr(true).unwrap();
+    socket.bind(([127, 0, 0, 1], 0).into()).unwrap();
+    let address = socket.local_addr().unwrap();
+    (socket, address)
 }

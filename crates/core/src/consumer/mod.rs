@@ -244,7 +244,7 @@ impl Consumers {
     }
 
     /// The position of the request that an answer is for, unless that attempt is over.
-    #[inline]
+    #[inline(always)]
     fn waiting_for(&mut self, token: u64, key: &Key) -> Option<usize> {
         let position = token as u32 as usize;
         let waits =

@@ -22,6 +22,7 @@ services! {
         about: "Replicas of the resolver, nearest first",
         instances: Instances::Replicas,
         inputs: &[Input::DataDir],
+        settings: &[],
         is_needed: |_| true,
     }
     /// The popularity nodes.
@@ -30,6 +31,7 @@ services! {
         about: "Popularity nodes, nearest first",
         instances: Instances::ByRegion,
         inputs: &[Input::Scenario, Input::Speed],
+        settings: &["period", "gamma"],
         is_needed: |needs| needs.popularity.is_some(),
     }
     /// The CSS service.
@@ -38,6 +40,7 @@ services! {
         about: "Replicas of the CSS service, nearest first",
         instances: Instances::Replicas,
         inputs: &[Input::Scenario],
+        settings: &["beta", "gamma", "time_unit"],
         is_needed: |needs| needs.css.is_some(),
     }
     /// The planner.
@@ -46,6 +49,7 @@ services! {
         about: "The planner, and any that stand by",
         instances: Instances::One,
         inputs: &[Input::Network, Input::Speed, Input::Addresses(Service::Popularity)],
+        settings: &["period", "reach", "cost", "plan"],
         is_needed: |needs| needs.planner.is_some(),
     }
 }
@@ -66,6 +70,8 @@ pub struct Needs {
     pub plan: Option<PathBuf>,
     /// It is made for data that has versions, so a workload without any gets a warning.
     pub versions: bool,
+    /// It chooses the copies to evict itself, so a scenario that sets `cache.policy` gets a warning.
+    pub own_eviction: bool,
 }
 
 /// What a router sends to the control plane.
@@ -163,7 +169,7 @@ impl Query {
         match self {
             Self::Resolve(sid) => size::text(sid.as_str()),
             Self::Register(registration) => size::nested(registration.wire_size()),
-            Self::Report(report) => size::nested(report.wire_size()),
+            Self::Report(report) => report.wire_size(),
             Self::Summarize { path, .. } => path.wire_size(),
             Self::Stand(standing) => size::nested(standing.wire_size()),
         }

@@ -34,6 +34,13 @@ impl Transmitter {
         self.idle_at
     }
 
+    /// When a packet sent `now` arrives, if the link has no limit on its bandwidth.
+    #[inline]
+    pub(crate) fn unlimited_arrival(&self, now: Time) -> Option<Time> {
+        (self.time_per_byte == 0)
+            .then(|| Time::from_nanos(now.as_nanos().saturating_add(self.delay)))
+    }
+
     /// Queues a packet of `bytes`, and says when its last bit reaches the other end.
     #[inline]
     pub fn send(&mut self, now: Time, bytes: u64) -> Time {

@@ -25,6 +25,8 @@ pub(super) struct Answers {
     by_sid: Recent<Sid, Answer>,
     /// Prefixes that answer for everything under them.
     by_prefix: Map<Box<str>, Answer>,
+    /// No prefix that it has had was longer.
+    longest_prefix: usize,
     watched: u64,
 }
 
@@ -37,13 +39,19 @@ impl Answer {
 
 impl Answers {
     pub(super) fn after(watched: u64) -> Self {
-        Self { by_sid: Recent::new(MAX_SIDS), by_prefix: Map::default(), watched }
+        Self {
+            by_sid: Recent::new(MAX_SIDS),
+            by_prefix: Map::default(),
+            longest_prefix: 0,
+            watched,
+        }
     }
 
     #[inline]
     pub(super) fn get(&mut self, sid: &Sid) -> Option<&Answer> {
-        let by_prefix = &self.by_prefix;
-        let covering = || sid.prefixes().find_map(|prefix| by_prefix.get(prefix));
+        let (by_prefix, longest) = (&self.by_prefix, self.longest_prefix);
+        let covering =
+            || sid.prefixes().filter(|it| it.len() <= longest).find_map(|it| by_prefix.get(it));
         self.by_sid.get_mut(sid).map(|answer| &*answer).or_else(covering)
     }
 
@@ -53,6 +61,7 @@ impl Answers {
             return;
         };
         if resolution.covers_all && self.by_prefix.len() < MAX_PREFIXES {
+            self.longest_prefix = self.longest_prefix.max(record.name.as_str().len());
             self.by_prefix.insert(record.name.as_str().into(), answer);
         } else {
             self.by_sid.insert(resolution.sid, answer);

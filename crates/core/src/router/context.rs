@@ -6,6 +6,7 @@ use std::time::Duration;
 use rand::RngExt;
 
 use super::forwarding::Forwarding;
+use super::links::name_links_down;
 use super::{Action, Config, Counter, Counters};
 use crate::control::Query;
 use crate::network::{Network, OriginId, Port, Route, RouterId};
@@ -245,6 +246,10 @@ impl Context {
     pub(super) fn refuse(&mut self, port: Port, key: Key, token: u64, failure: Failure) {
         self.count(Counter::Refused);
         self.explain_port(port, |peer| format!("refuses {peer}: {failure}"));
+        if self.explaining && failure == Failure::NoRoute {
+            let down = name_links_down(&self.forwarding.links_down());
+            self.explain(|| format!("has heard that {down}"));
+        }
         self.send(port, Packet::refusal(key, token, failure));
     }
 }

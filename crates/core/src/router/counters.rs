@@ -2,8 +2,8 @@
 
 crate::counters::counters! {
     ConsumerRequests "consumer_requests" "Requests received straight from consumers.",
-    Addressed "addressed" "Consumers' requests for which a location was in reach.",
-    UncachedHops "uncached_hops" "Hops that consumers' requests would have taken without any cache.",
+    Addressed "addressed" "Consumers' requests that were answered with data.",
+    UncachedHops "uncached_hops" "Hops that those requests would have taken without any cache.",
     Hits "hits" "Lookups that found a copy in the store.",
     Misses "misses" "Lookups that found no copy in the store.",
     Aggregated "aggregated" "Requests that joined a pending one.",

@@ -3,6 +3,7 @@
 use super::pending::{Entry, Stage};
 use super::{Counter, Router};
 use crate::Time;
+use crate::digest::Digest;
 use crate::network::Port;
 use crate::packet::{Data, Failure, Fields, Key, Packet, Refusal, Request};
 use crate::strategy::{Admission, Passage, Reply, Source, Waiter};
@@ -74,7 +75,10 @@ impl Router {
             return self.data_out(lead.port, data);
         }
         self.data_out(lead.port, data.clone());
-        entry.joined.into_iter().for_each(|waiter| self.fork(waiter, &data));
+        entry
+            .joined
+            .into_iter()
+            .for_each(|waiter| self.fork(waiter, &data, entry.digest.as_deref()));
     }
 
     /// Strategies are promised that in `admit` the data has the key that its copy would have.
@@ -115,9 +119,10 @@ impl Router {
         data.evictions = data.evictions.saturating_add((cx.store.evictions() - at_first) as u32);
     }
 
-    fn fork(&mut self, waiter: Waiter, data: &Data) {
-        let request = &waiter.request;
-        if !data.payload.matches(request.digest.as_deref()) {
+    /// The data is known to have the `checked` digest.
+    fn fork(&mut self, waiter: Waiter, data: &Data, checked: Option<&Digest>) {
+        let (request, wanted) = (&waiter.request, waiter.request.digest.as_deref());
+        if wanted != checked && !data.payload.matches(wanted) {
             return self.turn_away(waiter, Failure::Corrupt);
         }
         self.cx.set_current_packet(&request.key, request.warmup);
@@ -176,8 +181,21 @@ impl Router {
 
     #[inline(always)]
     fn report_removals(&mut self) {
-        while let Some((copy, cause)) = self.cx.store.next_removal() {
-            self.strategy.removed(&mut self.cx, &copy, cause);
+        while !self.cx.store.removals().is_empty() {
+            self.report_next_removals();
+        }
+    }
+
+    /// The hook may remove further copies meanwhile.
+    #[inline(never)]
+    fn report_next_removals(&mut self) {
+        let mut removals = std::mem::take(self.cx.store.removals());
+        for (copy, cause) in &removals {
+            self.strategy.removed(&mut self.cx, copy, *cause);
+        }
+        removals.clear();
+        if self.cx.store.removals().is_empty() {
+            *self.cx.store.removals() = removals;
         }
     }
 

@@ -1,5 +1,6 @@
 //! The forwarding table: routes over the links that are up, as far as this router has heard.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use crate::Map;
@@ -47,6 +48,35 @@ impl Forwarding {
         let (router, port) = self.network.origin_at(origin);
         let route = self.route(router).filter(|_| !self.is_down(router, port))?;
         Some(Route { port: route.port.or(Some(port)), hops: route.hops + 1, ..route })
+    }
+
+    /// As [`Self::route_to_origin`], or else the way that led there, since copies lie along it.
+    #[inline(always)]
+    pub(super) fn towards_origin(&mut self, origin: OriginId) -> Option<Route> {
+        self.route_to_origin(origin).or_else(|| self.former_route(origin))
+    }
+
+    #[cold]
+    fn former_route(&mut self, origin: OriginId) -> Option<Route> {
+        self.network.description().origins.get(origin.index())?;
+        let (router, port) = self.network.origin_at(origin);
+        let route = self.route(router).or_else(|| self.network.route(self.here, router))?;
+        Some(Route { port: route.port.or(Some(port)), hops: route.hops + 1, ..route })
+    }
+
+    /// The names at the ends of each link that is down, in order.
+    pub(super) fn links_down(&self) -> Vec<[&str; 2]> {
+        let ends = |router: RouterId, port| {
+            let mut ends =
+                [&*self.network.router(router).name, self.network.peer_name(router, port)];
+            if self.network.neighbour(router, port).is_some_and(|other| other < router) {
+                ends.reverse();
+            }
+            ends
+        };
+        let down =
+            self.states.values().flat_map(|it| it.down.iter().map(|&port| ends(it.router, port)));
+        down.collect::<BTreeSet<_>>().into_iter().collect()
     }
 
     #[inline]

@@ -6,6 +6,23 @@ use super::pending::Stage;
 use crate::network::Port;
 use crate::packet::{Failure, LinkState, Packet};
 
+const MAX_NAMED: usize = 5;
+
+/// As in "the link r0–r1 is down", from the names at the ends of each.
+pub fn name_links_down(links: &[[impl AsRef<str>; 2]]) -> String {
+    let named = links.iter().take(MAX_NAMED).map(|ends| {
+        let [one, other] = ends.each_ref().map(|name| name.as_ref().escape_debug());
+        format!("{one}–{other}")
+    });
+    let named = named.collect::<Vec<_>>().join(", ");
+    match links.len() {
+        0 => "no link is down".to_owned(),
+        1 => format!("the link {named} is down"),
+        2..=MAX_NAMED => format!("the links {named} are down"),
+        all => format!("the links {named} and {} more are down", all - MAX_NAMED),
+    }
+}
+
 impl Router {
     pub(super) fn link_changed(&mut self, port: Port, up: bool) {
         let here = self.cx.router();

@@ -19,8 +19,8 @@ use std::time::Duration;
 pub use context::Context;
 pub use counters::{Counter, Counters};
 use data::Held;
+pub use links::name_links_down;
 use pending::Pending;
-
 use purging::Purging;
 use resolving::Resolving;
 
@@ -211,6 +211,11 @@ impl Router {
     /// The content store.
     pub fn store(&self) -> &Store {
         &self.cx.store
+    }
+
+    /// The names at the ends of each link that it has heard to be down.
+    pub fn links_down(&self) -> Vec<[&str; 2]> {
+        self.cx.forwarding.links_down()
     }
 
     /// The counts for requests that are not part of the warm-up.

@@ -93,8 +93,9 @@ impl Router {
         }
         if way.is_none() {
             request.detour = None;
-            let route = forwarding.route_to_origin(request.location?)?;
-            way = Some((route.port?, route.hops));
+            let route = forwarding.towards_origin(request.location?)?;
+            let port = route.port.filter(|&port| !forwarding.is_down(forwarding.here, port))?;
+            way = Some((port, route.hops));
         }
         way.and_then(|(port, distance)| Some((port, request.progress.then(distance)?)))
     }
@@ -173,9 +174,9 @@ fn request_out(
 impl Context {
     #[inline]
     fn find_copy(&mut self, request: &Request) -> Option<Payload> {
-        let payload = self.store.serve(&request.key)?;
-        if payload.matches(request.digest.as_deref()) {
-            return Some(payload.clone());
+        let copy = self.store.serve(&request.key)?;
+        if copy.matches(request.digest.as_deref()) {
+            return Some(copy.payload.clone());
         }
         self.store.remove(&request.key, Removal::Corrupt);
         self.count(Counter::Corrupt);

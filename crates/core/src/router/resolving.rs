@@ -1,12 +1,11 @@
 //! The access router's first step: from a SID to the nearest of its locations.
 
 use super::answers::{Answer, Answers};
-use crate::strategy::Waiter;
-
 use super::{Context, Counter, Router};
 use crate::control::Query;
 use crate::control::resolver::Resolution;
 use crate::packet::{Failure, Request};
+use crate::strategy::Waiter;
 use crate::{Map, Sid, Time};
 
 /// The most SIDs that wait for the resolver. A driver's client must have room for as many, or a
@@ -104,10 +103,6 @@ impl Context {
                 (route.is_none(), route.map(|route| (route.delay, route.hops)))
             }),
         };
-        if let Some(route) = request.location.and_then(|to| self.forwarding.route_to_origin(to)) {
-            self.count(Counter::Addressed);
-            self.add(Counter::UncachedHops, u64::from(route.hops) + u64::from(request.hops));
-        }
         request.size = answer.size;
         request.digest.clone_from(&answer.digest);
     }

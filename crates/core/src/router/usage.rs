@@ -1,4 +1,4 @@
-//! The counts from which [`Energy`](crate::Energy) is worked out.
+//! The counts from which [`Energy`](crate::Energy), and what caching saved, are worked out.
 
 use super::{Context, Counter, Router};
 use crate::Time;
@@ -27,9 +27,11 @@ impl Context {
     /// Counts data that is leaving for a consumer, who would otherwise have had it from `location`.
     #[inline]
     pub(super) fn count_delivery(&mut self, data: &Data, location: Option<OriginId>) {
-        let route = location.and_then(|origin| self.route_to_origin(origin));
+        let route = location.and_then(|origin| self.forwarding.towards_origin(origin));
         let uncached_hops = route.map_or(data.hops, |route| route.hops + 1);
         let size = data.payload.size();
+        self.count(Counter::Addressed);
+        self.add(Counter::UncachedHops, uncached_hops.into());
         self.add(Counter::DeliveredBytes, size);
         self.add(Counter::DeliveredByteHops, size.wrapping_mul(data.hops.into()));
         self.add(Counter::UncachedByteHops, size.wrapping_mul(uncached_hops.into()));

@@ -6,7 +6,7 @@ pub(crate) mod policy;
 #[cfg(test)]
 mod tests;
 
-use std::collections::{BTreeSet, VecDeque};
+use std::collections::BTreeSet;
 
 pub use eviction::{ConfiguredPolicy, EvictionPolicy, PolicyContext, PolicySettings, Slot};
 use hashbrown::HashTable;
@@ -15,6 +15,7 @@ pub use policy::Policy;
 
 use slab::Slab;
 
+use crate::digest::Digest;
 use crate::packet::{Key, Payload};
 pub use crate::unit::Unit;
 use crate::{Random, Time, seeded};
@@ -39,7 +40,8 @@ pub struct Store {
     versions: BTreeSet<((u64, u32, u64), u32)>,
     occupancy: Occupancy,
     /// The copies that have left, if anyone reads them. The reader empties it after each step.
-    removals: Option<VecDeque<(Stored, Removal)>>,
+    removals: Vec<(Stored, Removal)>,
+    records_removals: bool,
 }
 
 /// One copy.
@@ -54,6 +56,17 @@ pub struct Stored {
     pub hits: u64,
     /// When its commitment ends, while it has one.
     pub committed_until: Option<Time>,
+    /// Worked out when a request first asks for one.
+    digest: Option<Box<Digest>>,
+}
+
+impl Stored {
+    #[inline]
+    pub(crate) fn matches(&mut self, published: Option<&Digest>) -> bool {
+        published.is_none_or(|it| {
+            **self.digest.get_or_insert_with(|| self.payload.digest().into()) == *it
+        })
+    }
 }
 
 /// Why a copy left its store.
@@ -93,7 +106,8 @@ impl Store {
             commitments: BTreeSet::new(),
             versions: BTreeSet::new(),
             occupancy: Occupancy::default(),
-            removals: None,
+            removals: Vec::new(),
+            records_removals: false,
         }
     }
 
@@ -102,14 +116,14 @@ impl Store {
         Self::new(unit, capacity, &policy.into(), seeded(0, "policy"))
     }
 
-    /// Keeps each copy that leaves for [`Store::next_removal`].
+    /// Keeps each copy that leaves in [`Store::removals`].
     pub(crate) fn recording_removals(self) -> Self {
-        Self { removals: Some(VecDeque::new()), ..self }
+        Self { records_removals: true, ..self }
     }
 
     #[inline]
-    pub(crate) fn next_removal(&mut self) -> Option<(Stored, Removal)> {
-        self.removals.as_mut()?.pop_front()
+    pub(crate) fn removals(&mut self) -> &mut Vec<(Stored, Removal)> {
+        &mut self.removals
     }
 
     /// What the capacity counts.
@@ -150,14 +164,14 @@ impl Store {
     }
 
     #[inline]
-    pub(crate) fn serve(&mut self, key: &Key) -> Option<&Payload> {
+    pub(crate) fn serve(&mut self, key: &Key) -> Option<&mut Stored> {
         let slot = self.find(key)?;
         let copy = &mut self.slots[slot as usize];
         copy.hits += 1;
         if copy.committed_until.is_none() {
             self.policy.on_hit(Slot(slot), copy);
         }
-        Some(&copy.payload)
+        Some(copy)
     }
 
     /// Stores a copy, evicting as needed, and says whether it fitted. A copy that is already here
@@ -176,8 +190,13 @@ impl Store {
             self.vacate(victim, Removal::Evicted);
         }
         let hash = key.fixed_hash();
-        let copy =
-            Stored { key: key.clone(), payload: payload.clone(), hits: 0, committed_until: None };
+        let copy = Stored {
+            key: key.clone(),
+            payload: payload.clone(),
+            hits: 0,
+            committed_until: None,
+            digest: None,
+        };
         let slot = self.slots.insert(copy) as u32;
         self.index.insert_unique(hash, slot, |&slot| self.slots[slot as usize].key.fixed_hash());
         self.used += weight;
@@ -358,8 +377,8 @@ impl Store {
         if let Ok(entry) = self.index.find_entry(copy.key.fixed_hash(), |&other| other == slot) {
             entry.remove();
         }
-        if let Some(removals) = &mut self.removals {
-            removals.push_back((copy, cause));
+        if self.records_removals {
+            self.removals.push((copy, cause));
         }
     }
 }

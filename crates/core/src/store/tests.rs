@@ -106,3 +106,15 @@ proptest! {
         }
     }
 }
+
+#[test]
+fn a_copy_is_hashed_once() {
+    let (mut store, payload) =
+        (Store::builtin(Unit::Objects, 1, Policy::Lru), Payload::from(bytes::Bytes::from("a")));
+    store.insert(&key("a"), &payload, None);
+    let copy = store.serve(&key("a")).unwrap();
+    assert!(!copy.matches(Some(&[0; 32])));
+    // No copy's bytes ever change, so this shows only whether they are read again.
+    copy.payload = bytes::Bytes::from("b").into();
+    assert!(copy.matches(Some(&payload.digest())));
+}

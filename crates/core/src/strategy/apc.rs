@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
+use super::Needs;
 use super::aged::Score;
 use super::{Admission, InvalidSetting, Passage, Settings, Strategy};
 use crate::Map;
@@ -40,6 +41,10 @@ impl Settings for ApcSettings {
             copies: Map::default(),
             ranked: BTreeSet::new(),
         }
+    }
+
+    fn needs(&self) -> Needs {
+        Needs { own_eviction: true, ..Needs::default() }
     }
 
     fn check(&self) -> Result<(), InvalidSetting> {

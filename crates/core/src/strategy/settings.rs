@@ -82,7 +82,7 @@ impl Configured {
         Ok(Self {
             name: Cvr::NAME,
             settings: to_table(&settings)?,
-            needs: Needs::default(),
+            needs: Needs { own_eviction: true, ..Needs::default() },
             counters: Arc::default(),
             on_vehicles: Some(Caching::Cvr(settings)),
             on_routers: None,

@@ -127,8 +127,11 @@ impl Cache {
         let key = Key::from(sid.clone());
         match self {
             Self::Nothing => None,
-            Self::Everything(store) => store.serve(&key).cloned(),
-            Self::Cvr(.., parts) => parts.stores.iter_mut().find_map(|it| it.serve(&key).cloned()),
+            Self::Everything(store) => store.serve(&key).map(|copy| copy.payload.clone()),
+            Self::Cvr(.., parts) => parts
+                .stores
+                .iter_mut()
+                .find_map(|it| it.serve(&key).map(|copy| copy.payload.clone())),
         }
     }
 

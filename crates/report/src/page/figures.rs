@@ -42,7 +42,7 @@ impl Comparison {
             let name = format!("{}-by-strategy", measure.key);
             (bars.bars.len() > 1).then(|| Figure { name, svg: bars.draw() })
         };
-        MEASURES.iter().filter_map(figure).collect()
+        MEASURES.iter().filter(|it| self.charts(&[case], it)).filter_map(figure).collect()
     }
 
     /// Each measure across `cases`, which differ only in the `nth` varied setting.
@@ -64,7 +64,7 @@ impl Comparison {
             let subtitle = self.subtitle(&self.label_without(cases[0], Some(nth)), true);
             lines(measure, &format!("by {key}"), subtitle, &abscissa, series)
         };
-        MEASURES.iter().filter_map(figure).collect()
+        MEASURES.iter().filter(|it| self.charts(cases, it)).filter_map(figure).collect()
     }
 
     /// How each strategy settles at one setting.
@@ -127,6 +127,10 @@ impl Comparison {
         let group = |label| self.cases.iter().filter(|case| others(case) == label).collect();
         let groups = distinct(self.cases.iter().map(others)).into_iter().map(group);
         groups.filter(|cases: &Vec<_>| cases.len() > 1).collect()
+    }
+
+    fn charts(&self, cases: &[&Case], measure: &Measure) -> bool {
+        measure.key == self.rank_by.key || cases.iter().any(|case| case.shows(measure))
     }
 
     fn styles(&self) -> impl Iterator<Item = (&str, Style)> {

@@ -25,7 +25,7 @@ const MAX_BOUNDED: u64 = 10_000_000;
 
 /// A scenario with its network built and all its inputs checked.
 pub struct Experiment {
-    scenario: Scenario,
+    pub(crate) scenario: Scenario,
     network: Arc<Network>,
     strategy: Configured,
     policy: ConfiguredPolicy,
@@ -169,6 +169,13 @@ impl Experiment {
             Demand::Generated(generated) => generated.expected_requests(),
             Demand::Replayed(replayed) => replayed.requests(),
             Demand::Sensed(sensed) => sensed.expected_requests(),
+        }
+    }
+
+    pub(crate) fn trace(&self) -> Option<&Replayed> {
+        match &self.demand {
+            Demand::Replayed(replayed) => Some(replayed),
+            Demand::Generated(_) | Demand::Sensed(_) => None,
         }
     }
 

@@ -1,14 +1,19 @@
 //! Reasons why a result is known before the run.
 
+use std::collections::BTreeSet;
+
+use cacheplane_core::network::ConsumerId;
 use cacheplane_core::store::Unit;
 
 use super::{Demand, Experiment};
-use crate::error::counted;
-
+use crate::error::{counted, quoted};
 use crate::settings::units::{spell_bytes, spell_duration};
 
+/// How many requests are searched for an object of a fixed plan.
+const MAX_SEARCHED: usize = 1_000_000;
+
 pub(super) fn all(experiment: &Experiment) -> Vec<String> {
-    [repeats, capacity, flash_crowd, ranking, versions, late_fault, idle_fault]
+    [repeats, capacity, edge, plan, flash_crowd, ranking, versions, late_fault, idle_fault]
         .iter()
         .filter_map(|check| check(experiment))
         .collect()
@@ -56,6 +61,30 @@ fn capacity(experiment: &Experiment) -> Option<String> {
     };
     let fits = capacities.filter(|&capacity| capacity > 0).min()? >= whole;
     fits.then(|| format!("everything fits in each cache ({all}), so nothing is ever evicted"))
+}
+
+fn edge(experiment: &Experiment) -> Option<String> {
+    let network = &experiment.network;
+    let access = |nth| network.router(network.consumer_at(ConsumerId(nth as u32)).0);
+    let storeless = (0..network.description().consumers.len()).all(|it| access(it).capacity == 0);
+    (experiment.strategy.name() == "edge" && storeless).then(|| {
+        "`edge` stores only at routers with consumers, and none of those has a cache".to_owned()
+    })
+}
+
+fn plan(experiment: &Experiment) -> Option<String> {
+    let planned: BTreeSet<_> = experiment.plan.as_ref()?.values().flatten().collect();
+    let mut strangers = planned.iter().filter(|sid| experiment.size_of(sid).is_none());
+    if let Some(first) = strangers.next() {
+        let (all, first) = (counted(planned.len() as u64, "object"), quoted(first.as_str()));
+        let count = 1 + strangers.count();
+        return Some(format!("nobody requests {count} of the plan's {all}, such as {first}"));
+    }
+    let mut searched = 0_u64;
+    let arrivals = experiment.arrivals().take(MAX_SEARCHED).map_while(Result::ok);
+    let wanted = arrivals.inspect(|_| searched += 1).any(|it| planned.contains(&it.sid));
+    (!wanted)
+        .then(|| format!("the plan holds no object of the first {}", counted(searched, "request")))
 }
 
 fn flash_crowd(experiment: &Experiment) -> Option<String> {

@@ -13,7 +13,7 @@ use std::time::Duration;
 use cacheplane_core::Time;
 use cacheplane_core::packet::Payload;
 use cacheplane_core::store::{ConfiguredPolicy, Unit};
-use cacheplane_core::strategy::Registry;
+use cacheplane_core::strategy::{Configured, Registry};
 use cacheplane_core::vehicle::{Ask, Caching, Config, VehicleId};
 use demand::{Catalogue, Requests};
 
@@ -23,8 +23,9 @@ use crate::{Error, Scenario};
 
 /// Vehicles, their contacts and their requests, with all inputs checked.
 pub struct Fleet {
-    scenario: Scenario,
+    pub(crate) scenario: Scenario,
     settings: Vehicles,
+    strategy: Configured,
     caching: Caching,
     policy: ConfiguredPolicy,
     names: Vec<String>,
@@ -66,7 +67,7 @@ impl Fleet {
         scenario.vehicles = Some(settings.clone());
         times::fill_defaults(&mut scenario)?;
         let catalogue = Catalogue::new(&scenario, &settings.demand, names.len() as u32);
-        let mut fleet = Self { scenario, settings, caching, policy, names, catalogue };
+        let mut fleet = Self { scenario, settings, strategy, caching, policy, names, catalogue };
         fleet.scenario.warnings.extend(fleet.warning().map(str::to_owned));
         Ok(fleet)
     }
@@ -74,6 +75,10 @@ impl Fleet {
     /// Every setting in force, including those whose default came from the inputs.
     pub fn scenario(&self) -> &Scenario {
         &self.scenario
+    }
+
+    pub(crate) fn strategy(&self) -> &Configured {
+        &self.strategy
     }
 
     /// What was left out or assumed, and why a result may say little.

@@ -10,7 +10,7 @@ use serde::Serialize;
 
 use crate::contacts::Contacts;
 use crate::input::Input;
-use crate::settings::{Scenario, TopologyFormat};
+use crate::settings::{Scenario, Topology, TopologyFormat};
 use crate::{Error, topology};
 use recognise::Kind;
 pub use trace::TraceSummary;
@@ -104,15 +104,15 @@ pub fn inspect(
     let (kind, doubt) = recognise::kind(&input, format, &mut settings)?;
     let doubt = doubt.map(|doubt| format!("{}: {doubt}", input.name()));
     let (summary, warnings) = match kind {
-        Kind::Topology => map(input, settings.topology.format)?,
+        Kind::Topology => map(input, &settings.topology)?,
         Kind::Trace => trace::summarise(input, &settings.workload)?,
         Kind::Contacts => contacts(input)?,
     };
     Ok(Inspection { summary, warnings: doubt.into_iter().chain(warnings).collect() })
 }
 
-fn map(input: Input, format: Option<TopologyFormat>) -> Result<(Summary, Vec<String>), Error> {
-    let (format, graph, warnings) = topology::read(input, format)?;
+fn map(input: Input, settings: &Topology) -> Result<(Summary, Vec<String>), Error> {
+    let (format, graph, warnings) = topology::read(input, settings)?;
     let count = |count: usize| count as u64;
     let delays: Vec<_> = graph.edges.iter().filter_map(|edge| graph.delay(edge)).collect();
     let total_delay: f64 = delays.iter().map(|delay| delay.as_secs_f64()).sum();

@@ -35,7 +35,7 @@ pub use content::{Content, Gateways};
 pub use control::Control;
 pub use faults::{Fault, FaultKind};
 pub use sensors::Sensors;
-pub(crate) use source::Source;
+pub(crate) use source::{Source, at};
 pub use topology::{Generator, Topology, TopologyFormat};
 pub(crate) use topology::{MAX_LINKS, MAX_ROUTERS};
 pub use units::Capacity;
@@ -56,6 +56,7 @@ const NETWORK_MEASURES: &[&str] = &[
     "hit_ratio",
     "mean_delay_s",
     "p99_delay_s",
+    "delivery_ratio",
     "origin_requests",
     "request_packets",
     "evictions",

@@ -36,7 +36,7 @@ impl Scenario {
         let path = path.as_ref();
         let mut lines = Input::open(path)?.lines(MAX_BYTES)?;
         let source = Source::new(&path.display().to_string(), &lines.text(MAX_BYTES)?, overrides)?;
-        let mut scenario = read(source, path.parent().unwrap_or(path), false, registry)?;
+        let mut scenario = read(source, path.parent().unwrap_or(path), registry)?;
         scenario.warnings.extend(lines.warning());
         Ok(scenario)
     }
@@ -48,7 +48,7 @@ impl Scenario {
         overrides: &[String],
         registry: &Registry,
     ) -> Result<Self, Error> {
-        read(Source::new(name, text, overrides)?, Path::new(""), false, registry)
+        read(Source::new(name, text, overrides)?, Path::new(""), registry)
     }
 
     /// As [`Scenario::from_text`], for a scenario that the user did not write: an override that
@@ -59,7 +59,8 @@ impl Scenario {
         overrides: &[String],
         registry: &Registry,
     ) -> Result<Self, Error> {
-        read(Source::new(name, text, overrides)?, Path::new(""), true, registry)
+        let source = Source { built_in: true, ..Source::new(name, text, overrides)? };
+        read(source, Path::new(""), registry)
     }
 
     /// Just what the overrides say, with nothing filled in.
@@ -73,19 +74,15 @@ impl Scenario {
 impl Source {
     fn new(name: &str, text: &str, overrides: &[String]) -> Result<Self, Error> {
         let overrides = overrides.iter().map(|set| Override::parse(set)).collect::<Result<_, _>>();
-        Ok(Self { name: name.to_owned(), text: text.to_owned(), overrides: overrides? })
+        let (name, text) = (name.to_owned(), text.to_owned());
+        Ok(Self { name, text, overrides: overrides?, built_in: false })
     }
 }
 
-fn read(
-    source: Source,
-    folder: &Path,
-    built_in: bool,
-    registry: &Registry,
-) -> Result<Scenario, Error> {
+fn read(source: Source, folder: &Path, registry: &Registry) -> Result<Scenario, Error> {
     let mut table = source.text.parse::<Table>().map_err(|error| not_toml(&source, &error))?;
     anchor_paths(&mut table, folder);
-    source.overrides.iter().for_each(|set| set.displace(&mut table, built_in));
+    source.overrides.iter().for_each(|set| set.displace(&mut table, source.built_in));
     source.overrides.iter().try_for_each(|set| set.apply(&mut table))?;
     anchor_paths(&mut table, Path::new(""));
     vehicles::default_to_cvr(&mut table);

@@ -11,11 +11,14 @@ pub(crate) struct Source {
     pub(super) name: String,
     pub(super) text: String,
     pub(super) overrides: Vec<Override>,
+    /// The user did not write the text.
+    pub(super) built_in: bool,
 }
 
 impl Default for Source {
     fn default() -> Self {
-        Self { name: "scenario".to_owned(), text: String::new(), overrides: Vec::new() }
+        let (text, overrides, built_in) = Default::default();
+        Self { name: "scenario".to_owned(), text, overrides, built_in }
     }
 }
 
@@ -39,14 +42,21 @@ impl Source {
     /// Whether the user gave `key` a value.
     pub(crate) fn sets(&self, key: &[&str]) -> bool {
         let file = toml::Value::Table(self.text.parse().unwrap_or_default());
-        let holds = |value: &toml::Value, within: &[&str]| {
-            within.iter().try_fold(value, |table, part| table.get(part)).is_some()
-        };
-        let by_override = |set: &Override| {
-            key.split_at_checked(set.key.len())
-                .is_some_and(|(start, rest)| set.key == start && holds(&set.value, rest))
-        };
-        self.overrides.iter().any(by_override) || holds(&file, key)
+        self.overrides(key) || at(&file, key).is_some()
+    }
+
+    /// The user's file, without the overrides. A built-in scenario is not the user's.
+    pub(crate) fn file(&self) -> toml::Value {
+        let text = if self.built_in { "" } else { &self.text };
+        toml::Value::Table(text.parse().unwrap_or_default())
+    }
+
+    /// Whether an override sets `key`, or a key within it.
+    pub(crate) fn overrides(&self, key: &[&str]) -> bool {
+        self.overrides.iter().any(|set| {
+            let rest = key.get(set.key.len()..).unwrap_or_default();
+            set.key.iter().zip(key).all(|(a, b)| a == b) && at(&set.value, rest).is_some()
+        })
     }
 
     /// Refuses `key` unless `holds`; `expected` completes "must be …".
@@ -89,4 +99,9 @@ impl Source {
         }
         offset
     }
+}
+
+/// The value at `key` within a table.
+pub(crate) fn at<'a>(table: &'a toml::Value, key: &[&str]) -> Option<&'a toml::Value> {
+    key.iter().try_fold(table, |table, part| table.get(part))
 }

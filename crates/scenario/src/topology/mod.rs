@@ -35,7 +35,7 @@ pub(crate) fn build(
             source.error(&["topology", "file"], format!("no such file: {}", path.display()))
         );
     }
-    let (format, graph, notes) = read(Input::open(path)?, settings.format)?;
+    let (format, graph, notes) = read(Input::open(path)?, settings)?;
     settings.format = Some(format);
     warnings.extend(notes);
     Ok(graph.into_largest_component().with_roles())
@@ -44,12 +44,12 @@ pub(crate) fn build(
 /// All of a map, connected or not, and the warnings about it.
 pub(crate) fn read(
     input: Input,
-    format: Option<TopologyFormat>,
+    settings: &Topology,
 ) -> Result<(TopologyFormat, Graph, Vec<String>), Error> {
     let name = input.name().to_owned();
     let mut lines = input.lines(MAX_BYTES)?;
     let text = lines.text(MAX_BYTES)?;
-    let format = format.or_else(|| recognise(&text));
+    let format = settings.format.or_else(|| recognise(&text));
     if !matches!(format, Some(TopologyFormat::Graphml | TopologyFormat::Gml))
         && let Some((number, _)) =
             (1..).zip(text.lines()).find(|(_, line)| line.len() > MAX_LINE_BYTES)
@@ -79,15 +79,13 @@ pub(crate) fn read(
         TopologyFormat::Minindn => minindn::parse,
         TopologyFormat::Brite => brite::parse,
     };
-    let mut graph = parse(&text).map_err(|fault| Error::new(&name, fault))?;
+    let graph = parse(&text).map_err(|fault| Error::new(&name, fault))?;
     if graph.routers.is_empty() {
         return Err(Error::new(name, "there is no router in it"));
     }
-    // Nothing but its name tells Rocketfuel's file of weights from its file of latencies.
-    if format == TopologyFormat::RocketfuelIntra && name.contains("weights.intra") {
-        graph.note("weights are read as delays in milliseconds");
-    }
-    let notes = graph.notes.iter().cloned().chain(left_out(&graph));
+    let is_delay_set = settings.link_delay.is_some();
+    let delays = assumed_delays(&graph, format, &name).filter(|_| !is_delay_set);
+    let notes = graph.notes.iter().cloned().chain(left_out(&graph)).chain(delays);
     let warnings = notes.map(|note| format!("{name}: {note}")).chain(lines.warning()).collect();
     Ok((format, graph, warnings))
 }
@@ -132,14 +130,18 @@ fn left_out(graph: &Graph) -> Vec<String> {
     if graph.parallel_links > 0 {
         notes.push(format!("merged: {}", counted(graph.parallel_links, "parallel link")));
     }
-    let unknown = graph.edges.iter().filter(|edge| graph.delay(edge).is_none()).count();
-    if (1..graph.edges.len()).contains(&unknown) {
-        notes.push(format!(
-            "no delay is known for {unknown} of {} links; the default is 1ms",
-            graph.edges.len()
-        ));
-    }
     notes
+}
+
+fn assumed_delays(graph: &Graph, format: TopologyFormat, name: &str) -> Option<String> {
+    // Nothing but its name tells Rocketfuel's file of weights from its file of latencies.
+    if format == TopologyFormat::RocketfuelIntra && name.contains("weights.intra") {
+        return Some("weights are read as delays in milliseconds".to_owned());
+    }
+    let links = graph.edges.len();
+    let unknown = graph.edges.iter().filter(|edge| graph.delay(edge).is_none()).count();
+    let note = || format!("no delay is known for {unknown} of {links} links; the default is 1ms");
+    (1..links).contains(&unknown).then(note)
 }
 
 /// The lines that hold something, each with its number and without its `#` comment.

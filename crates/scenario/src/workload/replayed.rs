@@ -25,6 +25,7 @@ pub(crate) struct Replayed {
     origin_key: u64,
     requests: u64,
     end: Time,
+    has_times: bool,
 }
 
 #[derive(Default)]
@@ -121,7 +122,17 @@ impl Replayed {
         scenario.duration.get_or_insert((last - Time::ZERO).max(Duration::from_millis(1)));
         let (origins, origin_key) =
             (description.origins.len() as u64, key(plan.seed, "object origins"));
-        Ok(Self { plan, objects, origins, origin_key, requests, end })
+        let has_times = clock.first.is_some();
+        Ok(Self { plan, objects, origins, origin_key, requests, end, has_times })
+    }
+
+    pub(crate) fn has_times(&self) -> bool {
+        self.has_times
+    }
+
+    /// Whether it gives the size of every object.
+    pub(crate) fn has_sizes(&self) -> bool {
+        self.objects.values().all(|object| object.size.is_some())
     }
 
     pub(crate) fn objects(&self) -> u64 {

@@ -19,10 +19,16 @@ use cacheplane_scenario::{Experiment, Health};
 use crate::queue::Event;
 use crate::simulation::Simulation;
 
+/// After this many periods without a query or a fault, every service has forgotten what it will, and
+/// does in each further period just what it did in the last.
+const IDLE_PERIODS: u32 = 33;
+
 pub(crate) struct Control {
     pub messages: u64,
     pub bytes: u64,
     pub delay: Duration,
+    /// When a service last got a query, or a fault last changed anything for one.
+    last_news: Time,
     health: [Health; Service::ALL.len()],
     resolver: Namespace,
     popularity: Option<popularity::Nodes>,
@@ -37,6 +43,8 @@ struct Hooks {
     period: fn(&Control) -> Option<Duration>,
     /// Only while it is up.
     period_ends: fn(&mut Simulation),
+    /// Accounts for so many idle periods in which it is up, without going through them.
+    skip_periods: fn(&mut Simulation, u64),
     /// With the health that it had before.
     health_changed: fn(&mut Simulation, Health),
     /// A router has crashed, and its connections have closed.
@@ -48,6 +56,7 @@ impl Hooks {
         busy_until: |_| None,
         period: |_| None,
         period_ends: |_| {},
+        skip_periods: |_, _| {},
         health_changed: |_, _| {},
         router_left: |_, _| {},
     };
@@ -77,7 +86,7 @@ impl Handler for Asked<'_, '_> {
     }
 
     fn report(self, report: Report) {
-        popularity::report(self.0, self.1, report);
+        popularity::report(self.0, self.1, &report);
     }
 
     fn summarize(self, ticket: u64, path: Path) {
@@ -95,6 +104,7 @@ impl Control {
             messages: 0,
             bytes: 0,
             delay: experiment.scenario().control.delay,
+            last_news: Time::ZERO,
             health: [Health::Up; _],
             resolver: resolver::new(experiment),
             popularity: popularity::Nodes::new(experiment),
@@ -108,14 +118,19 @@ impl Control {
     }
 
     fn count(&mut self, bytes: u64) {
-        self.messages += 1;
-        self.bytes += bytes;
+        self.count_many(1, bytes);
+    }
+
+    fn count_many(&mut self, messages: u64, bytes_each: u64) {
+        self.messages = self.messages.saturating_add(messages);
+        self.bytes = self.bytes.saturating_add(messages.saturating_mul(bytes_each));
     }
 }
 
 impl Simulation<'_> {
     pub(crate) fn at_control(&mut self, router: RouterId, query: Box<Query>) {
         let service = query.service();
+        self.control.last_news = self.now;
         if let Some(later) = (Hooks::of(service).busy_until)(self) {
             return self.queue.push(later, Event::Query(router, query));
         }
@@ -132,19 +147,38 @@ impl Simulation<'_> {
     }
 
     pub(crate) fn period_ends(&mut self, service: Service) {
+        let hooks = Hooks::of(service);
+        let Some(period) = (hooks.period)(&self.control) else { return };
+        let skipped = self.idle_periods_ahead(period);
         if self.control.health(service) == Health::Up {
-            (Hooks::of(service).period_ends)(self);
+            (hooks.period_ends)(self);
+            (hooks.skip_periods)(self, skipped);
         }
-        self.start_period(service);
+        let wait = Duration::from_nanos((period.as_nanos() as u64).saturating_mul(skipped + 1));
+        self.queue.push(self.now + wait, Event::PeriodEnds(service));
+    }
+
+    /// How many periods can be skipped, so that cost follows the events and not the clock. The last
+    /// few before the next event are not, so that routers have heard from the service by then.
+    fn idle_periods_ahead(&self, period: Duration) -> u64 {
+        if self.now - self.control.last_news < period.saturating_mul(IDLE_PERIODS) {
+            return 0;
+        }
+        let is_news = |event: &Event| !matches!(event, Event::PeriodEnds(_) | Event::Notice(..));
+        let next = self.queue.first_time_of(is_news).min(self.next_request());
+        let periods = (next - self.control.delay - self.now).as_nanos() / period.as_nanos();
+        if next == Time::NEVER { 0 } else { (periods as u64).saturating_sub(2) }
     }
 
     pub(crate) fn set_service(&mut self, service: Service, health: Health) {
+        self.control.last_news = self.now;
         let before = std::mem::replace(&mut self.control.health[service as usize], health);
         (Hooks::of(service).health_changed)(self, before);
     }
 
     /// A router has crashed, and its connections have closed.
     pub(crate) fn disconnect(&mut self, router: RouterId) {
+        self.control.last_news = self.now;
         Service::ALL.iter().for_each(|&service| (Hooks::of(service).router_left)(self, router));
     }
 

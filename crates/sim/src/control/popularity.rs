@@ -1,7 +1,7 @@
 //! The popularity nodes.
 
 use cacheplane_core::control::popularity::{Limits, Popularity, Registration, Report, Terms};
-use cacheplane_core::control::{Notice, Query, Service};
+use cacheplane_core::control::{Notice, Service};
 use cacheplane_core::network::RouterId;
 use cacheplane_scenario::{Experiment, Health};
 
@@ -11,6 +11,7 @@ use crate::simulation::Simulation;
 pub(super) const HOOKS: Hooks = Hooks {
     period: |control| Some(control.popularity.as_ref()?.node.terms().period),
     period_ends,
+    skip_periods,
     health_changed,
     router_left,
     ..Hooks::NONE
@@ -44,14 +45,14 @@ pub(super) fn register(run: &mut Simulation, router: RouterId, registration: Reg
 }
 
 /// A paused node reads its reports when it goes on, before its next ranking.
-pub(super) fn report(run: &mut Simulation, router: RouterId, report: Report) {
+pub(super) fn report(run: &mut Simulation, router: RouterId, report: &Report) {
     // Only a report that overtook its registration is refused, and live it is lost too.
     if run.control.health(Service::Popularity) != Health::Crashed
         && let Some(Nodes { node, .. }) = &mut run.control.popularity
-        && node.report(&run.network.router(router).name, &report) == Ok(true)
+        && node.report(&run.network.router(router).name, report) == Ok(true)
         && planner::count(run, router, &report.counts)
     {
-        run.control.count(Query::Report(report).wire_size());
+        run.control.count(report.wire_size());
     }
 }
 
@@ -70,6 +71,22 @@ fn period_ends(run: &mut Simulation) {
         if let Some(router) = run.network.router_named(&name) {
             run.tell(router, Notice::Ranking(ranking));
         }
+    }
+}
+
+/// Each router would have had an empty ranking in each, whose size grows only with its epoch.
+fn skip_periods(run: &mut Simulation, mut periods: u64) {
+    while periods > 0
+        && let Some(Nodes { node, .. }) = &mut run.control.popularity
+    {
+        let first = node.epoch() + 1;
+        let first_longer = 1_u64.checked_shl((first.ilog2() / 7 + 1) * 7).unwrap_or(u64::MAX);
+        let alike = periods.min(first_longer - first);
+        node.skip_idle_periods(alike - 1);
+        for (_, ranking) in node.end_period() {
+            run.control.count_many(alike, Notice::Ranking(ranking).wire_size());
+        }
+        periods -= alike;
     }
 }
 

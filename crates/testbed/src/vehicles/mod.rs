@@ -64,7 +64,7 @@ impl<'a> Vehicles<'a> {
     }
 
     /// Why `fleet` may be too heavy to run live, and how to scale it down.
-    pub(crate) fn too_heavy(fleet: &Fleet, pace: Pace) -> Vec<String> {
+    pub(crate) fn too_heavy(fleet: &Fleet) -> Vec<String> {
         let mut reasons = Vec::new();
         let (config, vehicles) = (fleet.config(VehicleId(0)), fleet.names().len() as f64);
         let largest = fleet.largest_message() as f64;
@@ -76,13 +76,6 @@ impl<'a> Vehicles<'a> {
                 "stores and buffers may take {:.0} GB of memory: if this machine has less, lower \
                  `--set vehicles.city.cars=…` or `--set duration=…`, or use `sim`",
                 memory / 1e9
-            ));
-        }
-        let minutes = pace.speed.to_real(fleet.duration()).as_secs_f64() / 60.0;
-        if !pace.serial && minutes > 30.0 {
-            reasons.push(format!(
-                "this will take over {minutes:.0} minutes: shorten it with `--set duration=10m` and \
-                 `--speed 20`, or use `sim`"
             ));
         }
         reasons

@@ -72,6 +72,9 @@ impl Upstream {
             Clients::Secure(client) => client.request(request).await,
         };
         let was_failing = self.is_failing.swap(response.is_err(), Ordering::Relaxed);
+        if was_failing && response.is_ok() {
+            tracing::info!("the upstream {} responds again", self.authority);
+        }
         let mut response = response.map_err(|error| {
             if !was_failing {
                 let causes = std::iter::successors(Some(&error as &dyn Error), |&it| it.source());

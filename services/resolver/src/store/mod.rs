@@ -23,7 +23,7 @@ pub(crate) struct Commit {
 /// What must still be true of a shared store, which other replicas may have changed.
 pub(crate) enum Guard {
     None,
-    /// These leases have not ended.
+    /// These leases have neither ended nor run out.
     Alive(Vec<LeaseId>),
     /// Nobody has written the edits' rows since memory last saw them.
     Untouched,
@@ -47,6 +47,9 @@ pub(crate) trait Store: Send + 'static {
 
     /// Waits for something that other replicas wrote, and shows it. It is safe to cancel.
     fn follow(&mut self) -> impl Future<Output = ()> + Send;
+
+    /// Brings [`Store::is_up`] up to date, without writing anything.
+    fn probe(&mut self) -> impl Future<Output = ()> + Send;
 
     /// Whether a commit is likely to work.
     fn is_up(&self) -> bool;

@@ -27,7 +27,7 @@ struct Value {
     /// When it was published, or 0 where the store knows that itself.
     #[prost(uint64, tag = 4)]
     revision: u64,
-    /// A lease's only field.
+    /// A lease's only field. It is 0, and so the row is empty, once the lease has run out.
     #[prost(uint64, tag = 5)]
     ttl_nanos: u64,
 }

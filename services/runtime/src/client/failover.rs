@@ -66,6 +66,16 @@ struct Candidate {
 }
 
 impl Candidate {
+    /// Runs beside a session, and forgets earlier failures once that has lasted.
+    async fn recover(&mut self, role: Role) -> Infallible {
+        tokio::time::sleep(STEADY).await;
+        self.backoff.reset();
+        if std::mem::take(&mut self.logged) {
+            tracing::info!("reached the {role} service at {} again", self.address);
+        }
+        pending().await
+    }
+
     fn failed(&mut self, max_wait: Duration, message: &str) {
         self.next_try = Instant::now() + self.backoff.after_failure(max_wait);
         if !std::mem::replace(&mut self.logged, true) {
@@ -98,12 +108,18 @@ pub(super) async fn run<S: Session>(mut session: S, dialer: Dialer, addresses: V
             Some(found) => found,
         };
 
-        let start = Instant::now();
-        tokio::select! {
-            found = search.until_found(&mut candidates[..index]) => nearer = Some(found),
-            Err(status) = session.online(channel) => {
+        let (before, rest) = candidates.split_at_mut(index);
+        let candidate = &mut rest[0];
+        let ended = tokio::select! {
+            found = search.until_found(before) => Ok(found),
+            Err(status) = session.online(channel) => Err(status),
+            never = candidate.recover(search.role) => match never {},
+        };
+        match ended {
+            Ok(found) => nearer = Some(found),
+            Err(status) => {
                 search.wait = session.max_wait();
-                search.lost(&mut candidates[index], &status, start.elapsed());
+                search.lost(candidate, &status);
             }
         }
     }
@@ -139,11 +155,7 @@ impl Search<'_> {
         pending().await
     }
 
-    fn lost(&self, candidate: &mut Candidate, status: &Status, lasted: Duration) {
-        if lasted >= STEADY {
-            candidate.backoff.reset();
-            candidate.logged = false;
-        }
+    fn lost(&self, candidate: &mut Candidate, status: &Status) {
         let (role, address, cause) = (self.role, &candidate.address, describe(status));
         candidate.failed(self.wait, &format!("lost the {role} service at {address}: {cause}"));
         if is_refusal(status) {

@@ -82,6 +82,13 @@ impl Redialer {
         loop {
             match open(&self.dialer, &self.address, self.hello.clone()).await {
                 Ok(link) => {
+                    if warned {
+                        tracing::info!(
+                            "{} now has a link to {}",
+                            self.hello.name,
+                            self.hello.router
+                        );
+                    }
                     self.opened = Some(Instant::now());
                     return link;
                 }

@@ -46,9 +46,13 @@ pub async fn next_connection(
     listener: &TcpListener,
     places: &Arc<Semaphore>,
 ) -> (TcpStream, OwnedSemaphorePermit) {
+    let mut is_failing = false;
     loop {
         match listener.accept().await {
             Ok((socket, _)) => {
+                if std::mem::take(&mut is_failing) {
+                    tracing::info!("connections are accepted again");
+                }
                 if let Ok(place) = places.clone().try_acquire_owned() {
                     let _ = socket.set_nodelay(true);
                     return (socket, place);
@@ -57,7 +61,9 @@ pub async fn next_connection(
             Err(error) if error.kind() == io::ErrorKind::ConnectionAborted => {}
             Err(error) => {
                 // Out of file descriptors, most likely, which trying again at once cannot cure.
-                tracing::warn!("cannot accept a connection: {error}");
+                if !std::mem::replace(&mut is_failing, true) {
+                    tracing::warn!("cannot accept a connection: {error}");
+                }
                 sleep(Duration::from_millis(500)).await;
             }
         }

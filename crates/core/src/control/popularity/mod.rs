@@ -123,13 +123,15 @@ impl Registration {
 }
 
 impl Report {
-    pub(super) fn wire_size(&self) -> u64 {
+    /// The bytes of the protobuf message that carries it.
+    #[doc(hidden)]
+    pub fn wire_size(&self) -> u64 {
         let count = |it: &Count| {
             let location = it.location.as_ref().map_or(0, |name| size::nested(name.len() as u64));
             let numbers = size::number(it.count) + size::optional(it.size);
             size::nested(size::text(it.sid.as_str()) + numbers + location)
         };
-        size::number(self.sequence) + self.counts.iter().map(count).sum::<u64>()
+        size::nested(size::number(self.sequence) + self.counts.iter().map(count).sum::<u64>())
     }
 }
 

@@ -166,6 +166,13 @@ impl Popularity {
         rankings
     }
 
+    /// Counts `periods` as ended. That equals ending each of them only if nothing has been heard for
+    /// over [`Limits::idle_periods`], since the node has then forgotten all that it could.
+    #[doc(hidden)]
+    pub fn skip_idle_periods(&mut self, periods: u64) {
+        self.epoch += periods;
+    }
+
     /// A region's `count` most popular SIDs at the last period's end, if the region is known.
     pub fn top(&self, region: &str, count: usize) -> Option<Vec<Ranked>> {
         Some(self.regions.get(region)?.table.top(count))

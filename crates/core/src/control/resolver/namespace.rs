@@ -5,7 +5,10 @@ use std::time::Duration;
 
 use super::log::Log;
 use super::records::{Entry, Records};
-use super::{Batch, Change, Edit, Key, LeaseId, Record, Refused, Resolution, Scope};
+use super::{
+    Batch, Change, Edit, Key, LeaseId, MAX_LOCATIONS, Publication, Record, Refused, Resolution,
+    Scope,
+};
 use crate::{Map, Sid, Time};
 
 /// What bounds a namespace's memory.
@@ -26,6 +29,9 @@ impl Default for Limits {
     }
 }
 
+/// How long the publications of a lease that ran out are remembered.
+const LAPSED_FOR: Duration = Duration::from_secs(7 * 86_400);
+
 struct Lease {
     ttl: Duration,
     ends: Time,
@@ -35,11 +41,17 @@ struct Lease {
 ///
 /// A driver without a disk calls [`Namespace::write`]. One with a disk gathers a [`Batch`], stores
 /// it and then calls [`Namespace::apply`], so that nobody reads what could still be lost. Both
-/// write [`Namespace::expired`] from time to time.
+/// write [`Namespace::lapsing`], or else [`Namespace::expired`], from time to time.
+///
+/// A lease of no length is one that has run out. What is published under it has *lapsed*: it is in
+/// no answer but that of [`Namespace::last_known`], which lets caches outlive their origin.
 pub struct Namespace {
     pub(super) limits: Limits,
     pub(super) records: Records,
     leases: Map<LeaseId, Lease>,
+    lapsed: Records,
+    /// When each lease that has run out did so.
+    run_out: Map<LeaseId, Time>,
     log: Log,
     revision: u64,
 }
@@ -66,7 +78,8 @@ impl Namespace {
     /// An empty one, at revision 0.
     pub fn new(limits: Limits) -> Self {
         let log = Log::new(limits.changes);
-        Self { limits, records: Records::default(), leases: Map::default(), log, revision: 0 }
+        let (records, leases, lapsed, run_out) = Default::default();
+        Self { limits, records, leases, lapsed, run_out, log, revision: 0 }
     }
 
     /// Rises with each write.
@@ -101,6 +114,14 @@ impl Namespace {
         Resolution { sid, record: entry.map(Entry::record), covers_all, revision: self.revision }
     }
 
+    /// The longest match among the publications that have lapsed.
+    pub fn last_known(&self, sid: &Sid) -> Option<Record> {
+        let mut record = self.lapsed.longest_match(sid)?.record();
+        // Locations that lapsed one after another were never checked against this together.
+        record.locations.truncate(MAX_LOCATIONS);
+        Some(record)
+    }
+
     /// The records at or under `prefix` whose names come after `after`, by name and then scope.
     pub fn list(&self, prefix: &str, after: &str) -> impl Iterator<Item = Record> {
         self.records.under(prefix, after).map(Entry::record)
@@ -108,8 +129,12 @@ impl Namespace {
 
     /// Whether this publication stands.
     pub fn holds(&self, key: &Key) -> bool {
-        let entry = self.records.get(&key.name, key.scope);
-        entry.is_some_and(|entry| entry.locations().any(|(location, _)| *location == key.location))
+        self.records.holds(key)
+    }
+
+    /// Whether this publication has lapsed, and is still remembered.
+    pub fn has_lapsed(&self, key: &Key) -> bool {
+        self.lapsed.holds(key)
     }
 
     /// The locations of a record that are under a lease.
@@ -142,27 +167,84 @@ impl Namespace {
             match edit {
                 Edit::Publish(publication) => {
                     let key = publication.key.clone();
-                    self.change(&key, |records| records.insert(publication, revision));
+                    self.change(&key, |this| this.publish(publication, revision));
                 }
-                Edit::Withdraw(key) => self.change(&key, |records| records.remove(&key)),
+                Edit::Withdraw(key) => self.change(&key, |this| {
+                    this.records.remove(&key);
+                    this.lapsed.remove(&key);
+                }),
+                Edit::Lease(id, Duration::ZERO) => {
+                    self.leases.remove(&id);
+                    self.run_out.entry(id).or_insert(now);
+                }
                 Edit::Lease(id, ttl) => {
+                    self.run_out.remove(&id);
                     self.leases.insert(id, Lease { ttl, ends: now + ttl });
                 }
                 Edit::EndLease(id) => {
                     self.leases.remove(&id);
+                    self.run_out.remove(&id);
                 }
             }
         }
     }
 
-    fn change(&mut self, Key { name, scope, .. }: &Key, edit: impl FnOnce(&mut Records)) {
-        let before = self.records.get(name, *scope).map(Entry::record);
-        edit(&mut self.records);
-        let record = self.records.get(name, *scope).map(Entry::record);
-        if record != before {
+    fn publish(&mut self, publication: Publication, revision: u64) {
+        let (to, from) = match publication.lease {
+            Some(lease) if self.run_out.contains_key(&lease) => {
+                (&mut self.lapsed, &mut self.records)
+            }
+            _ => (&mut self.records, &mut self.lapsed),
+        };
+        from.remove(&publication.key);
+        to.insert(publication, revision);
+    }
+
+    /// A router may have kept a lapsed record, so a change to one is logged while none stands.
+    fn change(&mut self, Key { name, scope, .. }: &Key, edit: impl FnOnce(&mut Self)) {
+        let shown = |this: &Self| match this.records.get(name, *scope) {
+            Some(entry) => (Some(entry.record()), None),
+            None => (None, this.lapsed.get(name, *scope).map(Entry::record)),
+        };
+        let before = shown(self);
+        edit(self);
+        let after = shown(self);
+        if after != before {
             let (name, scope, revision) = (name.clone(), *scope, self.revision);
-            self.log.push(Change { revision, name, scope, record });
+            self.log.push(Change { revision, name, scope, record: after.0 });
         }
+    }
+
+    /// The edits that make overdue leases run out and their publications lapse, that end leases
+    /// which ran out long ago, and that withdraw what ended leases held. A driver may write the
+    /// first few and ask again.
+    pub fn lapsing(&self, now: Time) -> impl Iterator<Item = Edit> {
+        let overdue = self.leases.iter().filter(move |(_, lease)| lease.ends <= now);
+        let has_run_out = |id: &LeaseId| self.run_out.contains_key(id);
+        let lapsing =
+            self.records.leases().filter(has_run_out).flat_map(|id| self.records.leased(id));
+        let orphans = [&self.records, &self.lapsed].into_iter().flat_map(move |records| {
+            let has_ended = move |id: &LeaseId| !self.leases.contains_key(id) && !has_run_out(id);
+            records.leases().filter(has_ended).flat_map(|id| records.leased(id))
+        });
+        (overdue.map(|(&id, _)| Edit::Lease(id, Duration::ZERO)))
+            .chain(lapsing.map(Edit::Publish))
+            .chain(orphans.map(|publication| Edit::Withdraw(publication.key)))
+            .chain(self.forgotten(now).map(Edit::EndLease))
+    }
+
+    /// The leases that ran out and hold nothing, or are too old, or are the oldest of too many.
+    fn forgotten(&self, now: Time) -> impl Iterator<Item = LeaseId> {
+        let has_orphans = || self.lapsed.leases().any(|id| !self.run_out.contains_key(&id));
+        let is_full = self.run_out.len() > self.limits.leases
+            || (self.lapsed.publications() > self.limits.publications && !has_orphans());
+        let oldest = is_full.then(|| self.run_out.iter().min_by_key(|&(id, since)| (since, id)));
+        let oldest = oldest.flatten().map(|(&id, _)| id);
+        let is_over = move |&(&id, &since): &(&LeaseId, &Time)| {
+            let is_stale = since + LAPSED_FOR <= now || oldest == Some(id);
+            !self.records.has_lease(id) && (is_stale || !self.lapsed.has_lease(id))
+        };
+        self.run_out.iter().filter(is_over).map(|(&id, _)| id)
     }
 
     /// The edits that end overdue leases and withdraw what ended leases held. A driver may write
@@ -171,7 +253,7 @@ impl Namespace {
         let overdue = self.leases.iter().filter(move |(_, lease)| lease.ends <= now);
         let is_over = move |id: &LeaseId| self.leases.get(id).is_none_or(|lease| lease.ends <= now);
         let orphans = self.records.leases().filter(is_over).flat_map(|id| self.records.leased(id));
-        overdue.map(|(&id, _)| Edit::EndLease(id)).chain(orphans.map(Edit::Withdraw))
+        overdue.map(|(&id, _)| Edit::EndLease(id)).chain(orphans.map(|it| Edit::Withdraw(it.key)))
     }
 
     /// Gives every lease its whole time again, after a spell in which none could be renewed.
@@ -189,6 +271,8 @@ impl Namespace {
 
     /// Ends a restoration: watches can start from `revision`.
     pub fn resume_at(&mut self, revision: u64) {
+        let lapsed: Vec<_> = self.run_out.keys().flat_map(|&id| self.records.leased(id)).collect();
+        lapsed.into_iter().for_each(|publication| self.publish(publication, revision));
         self.revision = revision;
         self.log.restart(revision);
     }

@@ -122,13 +122,26 @@ impl Records {
         self.leased.keys().copied()
     }
 
-    pub(super) fn leased(&self, lease: LeaseId) -> impl Iterator<Item = Key> {
+    pub(super) fn has_lease(&self, lease: LeaseId) -> bool {
+        self.leased.contains_key(&lease)
+    }
+
+    pub(super) fn holds(&self, key: &Key) -> bool {
+        self.get(&key.name, key.scope).is_some_and(|entry| entry.position(&key.location).is_ok())
+    }
+
+    pub(super) fn leased(&self, lease: LeaseId) -> impl Iterator<Item = Publication> {
         self.leased.get(&lease).into_iter().flatten().flat_map(move |&slot| {
-            let entry @ Entry { name, scope, .. } = &self.entries[slot as usize];
-            entry.locations().filter(move |&(_, its)| its == Some(lease)).map(|(location, _)| Key {
-                name: name.clone(),
-                scope: *scope,
-                location: location.clone(),
+            let Entry { name, scope, holders, .. } = &self.entries[slot as usize];
+            holders.iter().filter(move |it| it.source.lease == Some(lease)).map(|it| Publication {
+                key: Key {
+                    name: name.clone(),
+                    scope: *scope,
+                    location: it.source.location.clone(),
+                },
+                size: it.size,
+                digest: it.digest.as_deref().copied(),
+                lease: it.source.lease,
             })
         })
     }

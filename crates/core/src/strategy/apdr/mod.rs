@@ -85,7 +85,7 @@ impl Settings for ApdrSettings {
     }
 
     fn needs(&self) -> Needs {
-        Needs { css: Some(self.parameters()), ..Needs::default() }
+        Needs { css: Some(self.parameters()), own_eviction: true, ..Needs::default() }
     }
 }
 

@@ -17,9 +17,12 @@ use crate::control::planner::{Cost, Goal, Plan, Reach, Rejection, Standing};
 use crate::control::popularity::Terms;
 use crate::control::{Notice, Query};
 use crate::network::Port;
-use crate::packet::{Data, Request};
+use crate::packet::{Data, Field, Request};
 use crate::router::{Context, Counter};
 use crate::store::Unit;
+
+/// In data: how many routers without a store it has passed since it was served.
+const STORELESS: Field<u32> = Field::new(1);
 
 const PLANS_APPLIED: &str = "plans_applied";
 const PLANS_REJECTED: &str = "plans_rejected";
@@ -115,11 +118,16 @@ impl Planned {
         }
     }
 
-    /// Outside the plan, a copy moves one hop nearer with each request, as under `lcd`.
-    fn admit_by_recency(&mut self, cx: &mut Context, data: &Data) -> Admission {
+    /// Outside the plan, a copy moves one cache nearer with each request, as under `lcd`.
+    fn admit_by_recency(&mut self, cx: &mut Context, data: &mut Data) -> Admission {
+        let storeless = data.fields.get(STORELESS).unwrap_or(0);
+        if cx.store().capacity() == 0 {
+            data.fields.set(STORELESS, storeless.saturating_add(1));
+            return Admission::Skip("it has no store");
+        }
         self.share.fetched(&data.key, data.hops);
-        if data.hops > 1 {
-            return Admission::Skip("it is not in the plan, and its last copy is not next door");
+        if data.hops.saturating_sub(storeless) > 1 {
+            return Admission::Skip("it is not in the plan, and this is not the first cache below");
         }
         if cx.store().unit().weight(data.payload.size()) > cx.store().free() {
             self.share.given_up(&data.key, data.payload.size());

@@ -10,6 +10,7 @@ use prost::Message;
 use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
 use super::FolderFault;
+use super::blobs::Blobs;
 use crate::store::rows::{self, HEAD, Rows};
 
 /// Lookups never reach sled, so its cache only has to help the next write.
@@ -76,6 +77,7 @@ pub(super) struct Database {
     rows: sled::Db,
     /// sled's own file, which its `flush` does not take as far as the device.
     file: File,
+    blobs: Blobs,
     head: Head,
 }
 
@@ -87,7 +89,7 @@ impl Database {
             return Err(io::Error::other("it changed while it was being read").into());
         }
         let file = File::options().write(true).open(path.join("db"))?;
-        let mut database = Self { rows, file, head };
+        let mut database = Self { rows, file, blobs: Blobs::of(path), head };
         if head.id == 0 {
             database.head.id = random().max(1);
             database.commit(Rows::new(), 0)?;
@@ -121,8 +123,25 @@ impl Database {
         (self.head.revision, self.head.commits) = (revision, self.head.commits + 1);
         batch.insert(HEAD, self.head.encode_to_vec());
         self.rows.apply_batch(batch)?;
+        // First, so that the log on the device never points at a file that is not.
+        self.blobs.sync()?;
         self.rows.flush()?;
         self.file.sync_data()?;
         Ok(self.head.commits)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_commit_leaves_no_blob_unsynced() {
+        let folder = tempfile::tempdir().unwrap();
+        let mut database = Database::open(folder.path(), Head::default()).unwrap();
+        let row = |n: u32| ([&n.to_le_bytes()[..], &[b'x'; 1024]].concat(), Some(vec![1]));
+        database.commit((0..1000).map(row).collect(), 1).unwrap();
+        assert_eq!(database.blobs.sync().unwrap(), 0);
+        assert!(Blobs::of(folder.path()).sync().unwrap() > 0, "long names no longer make blobs");
     }
 }

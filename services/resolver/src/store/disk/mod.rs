@@ -1,5 +1,6 @@
 //! The namespace in a data folder.
 
+mod blobs;
 mod database;
 mod folder;
 
@@ -92,6 +93,8 @@ impl Store for Disk {
     async fn follow(&mut self) {
         pending().await
     }
+
+    async fn probe(&mut self) {}
 
     fn is_up(&self) -> bool {
         self.failure.is_none()

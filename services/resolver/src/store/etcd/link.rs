@@ -13,7 +13,7 @@ use futures_util::{StreamExt, stream};
 use tokio::time::timeout;
 use tonic::metadata::MetadataValue;
 use tonic::transport::Channel;
-use tonic::{Request, Response, Status, Streaming};
+use tonic::{Code, Request, Response, Status, Streaming};
 
 use super::Etcd;
 use super::wire::compare::{Relation, Target};
@@ -46,6 +46,8 @@ pub(super) enum Fault {
     Lasting(String),
     #[error("it no longer has the changes that this replica missed")]
     Compacted,
+    #[error("it is over its storage quota: compact and defragment it, then disarm its alarm")]
+    Full,
 }
 
 impl Fault {
@@ -56,6 +58,9 @@ impl Fault {
 
 impl From<Status> for Fault {
     fn from(status: Status) -> Self {
+        if status.code() == Code::ResourceExhausted && status.message().contains("space exceeded") {
+            return Self::Full;
+        }
         Self::Passing(describe(&status))
     }
 }
@@ -102,7 +107,19 @@ impl Keys {
     /// A key that is not there counts as last written at revision 0.
     fn written(&self, name: &[u8], relation: Relation, revision: i64) -> Compare {
         let (relation, target) = (relation.into(), Target::Mod.into());
-        Compare { relation, target, key: self.key(name), mod_revision: Some(revision) }
+        Compare { relation, target, key: self.key(name), mod_revision: Some(revision), value: None }
+    }
+
+    /// etcd fails any comparison with the value of a key that is not there.
+    fn is_not_empty(&self, name: &[u8]) -> Compare {
+        let (relation, target) = (Relation::NotEqual.into(), Target::Value.into());
+        Compare {
+            relation,
+            target,
+            key: self.key(name),
+            mod_revision: None,
+            value: Some(Vec::new()),
+        }
     }
 
     /// The namespace's id, which is chosen if there is none, and etcd's latest revision.
@@ -223,6 +240,14 @@ impl Link {
         Ok(())
     }
 
+    /// Offers a write on a condition that never holds. etcd checks its quota and finds a quorum for
+    /// it all the same, and its history does not grow.
+    pub(super) async fn probe(&mut self) -> Result<(), Fault> {
+        let compare = vec![self.keys.written(BEAT, Relation::Less, 0)];
+        let probe = TxnRequest { compare, success: vec![self.keys.op(BEAT, Some(Vec::new()))] };
+        within(TIMEOUT, self.keys.client.txn(with_leader(probe))).await.map(drop)
+    }
+
     pub(super) async fn commit(&mut self, commit: Commit) -> Result<bool, Fault> {
         let stored = self.transact(&commit).await?;
         if !stored {
@@ -237,7 +262,7 @@ impl Link {
         let compare = match &commit.guard {
             Guard::None => Vec::new(),
             Guard::Alive(leases) => {
-                let alive = |&id| keys.written(&rows::lease_key(id), Relation::Greater, 0);
+                let alive = |&id| keys.is_not_empty(&rows::lease_key(id));
                 leases.iter().map(alive).collect()
             }
             Guard::Untouched => {

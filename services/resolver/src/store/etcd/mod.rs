@@ -16,7 +16,7 @@ use std::time::Duration;
 
 use cacheplane_runtime::client::Backoff;
 use futures_util::future::BoxFuture;
-use tokio::time::{Instant, sleep, timeout};
+use tokio::time::{sleep, timeout};
 
 use self::link::{Fault, Link};
 pub use self::settings::{Etcd, InvalidEtcd};
@@ -26,13 +26,12 @@ use crate::state::State;
 /// How long a write waits for a connection, and then for its outcome. An election takes about 1 s.
 const WRITE_TIMEOUT: Duration = Duration::from_secs(4);
 
-/// How long a starting replica waits for etcd, which may be starting too.
-const START_TIMEOUT: Duration = Duration::from_secs(10);
-
 pub(crate) struct Replica {
     etcd: Arc<Etcd>,
     state: Arc<State>,
     connection: Connection,
+    /// etcd serves reads and watches, and refuses writes.
+    is_full: bool,
 }
 
 enum Connection {
@@ -42,19 +41,43 @@ enum Connection {
 }
 
 impl Replica {
+    /// Waits for etcd for as long as it takes, since services may start in any order.
     pub(crate) async fn open(etcd: Etcd, state: Arc<State>) -> Result<Self, String> {
-        let (start, mut backoff) = (Instant::now(), Backoff::default());
+        let (mut backoff, mut has_warned) = (Backoff::default(), false);
         // Replicas that start together spread over the members.
         let mut member = cacheplane_runtime::random() as u16 as usize;
         let link = loop {
+            let url = etcd.url(member);
             match Link::open(&etcd, member, state.clone(), None).await {
                 Ok(link) => break link,
-                Err(Fault::Passing(_)) if start.elapsed() < START_TIMEOUT => member += 1,
-                Err(fault) => return Err(format!("{}: {fault}", etcd.url(member))),
+                Err(fault @ Fault::Lasting(_)) => return Err(format!("{url}: {fault}")),
+                Err(fault) if !std::mem::replace(&mut has_warned, true) => {
+                    tracing::warn!("waiting for etcd at {url}: {fault}");
+                }
+                Err(_) => {}
             }
+            member += 1;
             sleep(backoff.after_failure(Duration::from_millis(500))).await;
         };
-        Ok(Self { etcd: Arc::new(etcd), state, connection: Connection::Up(Box::new(link)) })
+        if has_warned {
+            tracing::info!("using etcd at {}", etcd.url(member));
+        }
+        let connection = Connection::Up(Box::new(link));
+        Ok(Self { etcd: Arc::new(etcd), state, connection, is_full: false })
+    }
+
+    /// Takes in how a write, or a probe, has ended.
+    fn note<T>(&mut self, outcome: &Result<T, Fault>) {
+        match outcome {
+            Ok(_) if std::mem::take(&mut self.is_full) => tracing::info!("etcd takes writes again"),
+            Ok(_) => {}
+            Err(full @ Fault::Full) => {
+                if !std::mem::replace(&mut self.is_full, true) {
+                    tracing::error!("etcd refuses writes: {full}");
+                }
+            }
+            Err(fault) => self.lose(fault),
+        }
     }
 
     async fn link(&mut self) -> &mut Link {
@@ -100,10 +123,19 @@ impl Store for Replica {
         let link = timeout(WRITE_TIMEOUT, self.link()).await;
         let link = link.map_err(|_| "no etcd member with a leader can be reached")?;
         let stored = timeout(WRITE_TIMEOUT, link.commit(commit)).await;
-        stored.unwrap_or_else(|_| Err(Fault::silent())).map_err(|fault| {
-            self.lose(&fault);
-            format!("etcd failed, so the write may or may not have happened: {fault}")
+        let stored = stored.unwrap_or_else(|_| Err(Fault::silent()));
+        self.note(&stored);
+        stored.map_err(|fault| match fault {
+            Fault::Full => format!("etcd refuses writes: {fault}"),
+            _ => format!("etcd failed, so the write may or may not have happened: {fault}"),
         })
+    }
+
+    async fn probe(&mut self) {
+        if let Connection::Up(link) = &mut self.connection {
+            let outcome = link.probe().await;
+            self.note(&outcome);
+        }
     }
 
     async fn follow(&mut self) {
@@ -118,6 +150,6 @@ impl Store for Replica {
     }
 
     fn is_up(&self) -> bool {
-        matches!(self.connection, Connection::Up(_))
+        matches!(self.connection, Connection::Up(_)) && !self.is_full
     }
 }

@@ -1,8 +1,9 @@
 //! What a router's use of one control service costs.
 
+use std::ops::{Add, Sub};
 use std::sync::Arc;
-use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicU64};
 
 use cacheplane_core::control::Service;
 use metrics::{Counter, Gauge};
@@ -21,9 +22,26 @@ pub struct Traffic {
     pub bytes: u64,
 }
 
+impl Add for Traffic {
+    type Output = Self;
+
+    fn add(self, other: Self) -> Self {
+        Self { messages: self.messages + other.messages, bytes: self.bytes + other.bytes }
+    }
+}
+
+impl Sub for Traffic {
+    type Output = Self;
+
+    fn sub(self, part: Self) -> Self {
+        Self { messages: self.messages - part.messages, bytes: self.bytes - part.bytes }
+    }
+}
+
 pub(super) struct Meter {
     messages: AtomicU64,
     bytes: AtomicU64,
+    is_connected: AtomicBool,
     connected: Gauge,
     sessions: Counter,
     dropped: Counter,
@@ -38,6 +56,7 @@ impl Meter {
         let meter = Arc::new(Self {
             messages: AtomicU64::new(0),
             bytes: AtomicU64::new(0),
+            is_connected: AtomicBool::new(false),
             connected: metrics.gauge(
                 "cacheplane_control_connected",
                 "Whether the router has a session with the control service: 1 or 0.",
@@ -81,13 +100,19 @@ impl Meter {
     }
 
     pub(super) fn connected(&self) {
+        self.is_connected.store(true, Relaxed);
         self.connected.set(1);
         self.sessions.increment(1);
         self.reached.send_replace(true);
     }
 
     pub(super) fn disconnected(&self) {
+        self.is_connected.store(false, Relaxed);
         self.connected.set(0);
+    }
+
+    pub(super) fn is_connected(&self) -> bool {
+        self.is_connected.load(Relaxed)
     }
 
     pub(super) fn dropped(&self) {

@@ -37,16 +37,21 @@ pub struct ControlClient {
     planner: planner::Client,
     notices: mpsc::Receiver<Notice>,
     sessions: Sessions,
+    /// What the resolver's watch had brought by the first lookup.
+    before_lookups: Option<Traffic>,
+    /// The reports that a popularity node passed on to the planner.
+    relayed: Traffic,
 }
 
 /// A query that could not be queued, and the notice that the router then waits for, if any.
 #[doc(hidden)]
 pub struct Dropped(Option<Notice>);
 
-impl Handler for &ControlClient {
+impl Handler for &mut ControlClient {
     type Output = Result<(), Dropped>;
 
     fn resolve(self, sid: Sid) -> Self::Output {
+        self.before_lookups.get_or_insert_with(|| self.sessions.traffic(Service::Resolver));
         self.resolver.try_send(sid).map_err(|it| Dropped(Some(Notice::Unresolved(it.into_inner()))))
     }
 
@@ -56,6 +61,10 @@ impl Handler for &ControlClient {
     }
 
     fn report(self, report: Report) -> Self::Output {
+        if [Service::Popularity, Service::Planner].iter().all(|&it| self.sessions.is_connected(it))
+        {
+            self.relayed = self.relayed + Traffic { messages: 1, bytes: report.wire_size() };
+        }
         self.popularity.reports.try_send(report).map_err(|_| Dropped(None))
     }
 
@@ -86,14 +95,16 @@ impl ControlClient {
             planner: planner::start(&mut sessions),
             notices,
             sessions,
+            before_lookups: None,
+            relayed: Traffic::default(),
         }
     }
 
     /// Takes a query, without waiting. A lookup that cannot even be queued is answered here.
     #[must_use = "the router waits for this notice"]
-    pub fn send(&self, query: Query) -> Option<Notice> {
+    pub fn send(&mut self, query: Query) -> Option<Notice> {
         let service = query.service();
-        let Dropped(notice) = query.dispatch(self).err()?;
+        let Dropped(notice) = query.dispatch(&mut *self).err()?;
         self.sessions.dropped(service);
         notice
     }
@@ -126,14 +137,12 @@ impl ControlClient {
         }
     }
 
-    /// The messages so far, to and from all services.
+    /// What the control plane has cost for this router, as the simulator counts it. That leaves out
+    /// hearing origins publish while the network starts, and has reports on their way to the planner.
     pub fn traffic(&self) -> Traffic {
-        self.sessions.meters.values().map(|meter| meter.traffic()).fold(
-            Traffic::default(),
-            |sum, one| Traffic {
-                messages: sum.messages + one.messages,
-                bytes: sum.bytes + one.bytes,
-            },
-        )
+        let all = Service::ALL.iter().map(|&service| self.sessions.traffic(service));
+        let at_start =
+            self.before_lookups.unwrap_or_else(|| self.sessions.traffic(Service::Resolver));
+        all.fold(self.relayed, |sum, traffic| sum + traffic) - at_start
     }
 }

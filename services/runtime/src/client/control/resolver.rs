@@ -63,7 +63,7 @@ impl Session for ResolverSession {
         let resolving = async {
             loop {
                 let (sid, answer) = lookups.response(&mut answers).await?;
-                let resolution = answer.answering(sid.clone())?;
+                let resolution = answer.or_lapsed().answering(sid.clone())?;
                 room(&notices).await.send(Notice::Resolved(resolution));
                 lookups.answered();
             }

@@ -8,7 +8,7 @@ use cacheplane_core::control::{Notice, Service};
 use tokio::sync::mpsc;
 use tokio::task::JoinSet;
 
-use super::meter::Meter;
+use super::meter::{Meter, Traffic};
 use crate::client::Dialer;
 use crate::{Address, Metrics};
 
@@ -50,6 +50,14 @@ impl Sessions {
         let meter = Meter::new(service, &self.metrics);
         self.meters.insert(service, meter.clone());
         Some(Line { dialer: self.dialer.clone(), addresses, notices: self.notices.clone(), meter })
+    }
+
+    pub(super) fn is_connected(&self, service: Service) -> bool {
+        self.meters.get(&service).is_some_and(|meter| meter.is_connected())
+    }
+
+    pub(super) fn traffic(&self, service: Service) -> Traffic {
+        self.meters.get(&service).map(|meter| meter.traffic()).unwrap_or_default()
     }
 
     /// Counts a query that could not even be queued.
