@@ -174,7 +174,8 @@ fn compare_takes_the_strategies_that_make_sense() {
     assert_eq!(strategies.collect::<Vec<_>>(), ["none", "lce", "cvr"]);
     let table = run(&compare).ok();
     assert!(table.contains("Delivery ratio") && table.contains("Overhead"), "{table}");
-    run(&[&compare[..], &["--strategies=lce,ca"]].concat()).fails(2, "needs a fixed network");
+    run(&[&compare[..], &["--strategies=lce,ca"]].concat()).fails(1, "needs a fixed network");
+    run(&[&compare[..], &["--strategies=ca"]].concat()).fails(2, "needs a fixed network");
 }
 
 #[test]

@@ -103,12 +103,12 @@ impl<'a> Unused<'a> {
     fn in_mode(&mut self, mode: Mode) {
         let Scenario { workload, vehicles, .. } = self.scenario;
         let no_load = "with [content], which sends no load";
-        let of_load = &["duration", "warmup", "workload", "results", "energy"];
+        let of_load = &["duration", "warmup", "workload", "results"];
         self.add(mode == Mode::Gateways, &[], of_load, no_load);
         self.add(mode == Mode::Gateways, &["consumers"], &["retries"], no_load);
 
         let (endless, forever) = (mode == Mode::Endless, "with --forever");
-        self.add(endless, &[], &["warmup", "results", "energy"], forever);
+        self.add(endless, &[], &["warmup", "results"], forever);
         let repeats = workload.trace.is_some() || vehicles.is_some();
         self.add(endless && !repeats, &[], &["duration"], forever);
 
@@ -116,7 +116,7 @@ impl<'a> Unused<'a> {
         self.add(!serves, &[], &["content"], "here: the requests come from [workload]");
         let (live, serial) = (mode != Mode::Simulated, mode == Mode::LiveSerial);
         self.add(live, &["control"], &["delay"], "live, where the services take their own time");
-        let unpaced = "live with --serial, where links are as fast as the machine";
+        let unpaced = "on delays live with --serial, where links are as fast as the machine";
         self.add(serial, &["topology"], &["link_delay", "link_bandwidth"], unpaced);
         self.add(serial, &["router"], &["queue"], unpaced);
     }

@@ -188,6 +188,7 @@ impl Process {
                 command.env_remove(name);
             }
         }
+        // A recovery is logged at the level of its loss, so both get through.
         let level = LevelFilter::current();
         let level = if level == LevelFilter::INFO { LevelFilter::WARN } else { level };
         command.args(["serve", self.role, "--exit-with-stdin"]).arg(format!("--log={level}"));

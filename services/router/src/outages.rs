@@ -42,7 +42,7 @@ impl Outages {
         if down.is_empty() {
             self.logged
                 .take()
-                .inspect(|_| tracing::info!("{here} hears that every link is up again"));
+                .inspect(|_| tracing::warn!("{here} hears that every link is up again"));
         } else if has_refused && self.logged.as_ref() != Some(&cause) {
             tracing::warn!("{here} refuses requests with no_route: {cause}");
             self.logged = Some(cause);

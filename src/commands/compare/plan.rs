@@ -10,10 +10,10 @@ use rayon::prelude::*;
 use serde_json::Value;
 
 use super::{Args, vary};
-use crate::Registry;
 use crate::commands::report_args::map;
 use crate::failure::bad_input;
 use crate::inputs::Inputs;
+use crate::{Registry, scenario};
 
 const MAX_RUNS: usize = 100_000;
 
@@ -34,6 +34,8 @@ pub(super) struct Job {
     pub scenario: Scenario,
     /// The same, as JSON.
     pub settings: Value,
+    /// Why not, if its strategy is for the other kind of network.
+    misfit: Option<Error>,
 }
 
 pub(super) enum Outcome {
@@ -57,7 +59,9 @@ impl Plan {
             let varied = keys.zip(&values).map(|(key, value)| format!("{key}={value}"));
             let varied: Vec<_> = varied.collect();
             for strategy in &strategies {
-                plan.add_seeds(read(args, &varied, strategy, registry)?, args.seeds)?;
+                let (scenario, misfit) =
+                    read(args, &varied, strategy, registry).map_err(bad_input)?;
+                plan.add_seeds(&scenario, misfit.as_ref(), args.seeds)?;
             }
             let mut case = Case::default();
             case.values = values;
@@ -68,16 +72,22 @@ impl Plan {
     }
 
     pub(super) fn build(&self, job: &Job, registry: &Registry) -> Result<World, Error> {
+        job.misfit.clone().map_or(Ok(()), Err)?;
         World::in_mode(job.scenario.clone(), self.mode, &self.strategies, registry)
     }
 
-    fn add_seeds(&mut self, first: Scenario, seeds: u64) -> Result<()> {
+    fn add_seeds(&mut self, first: &Scenario, misfit: Option<&Error>, seeds: u64) -> Result<()> {
         for nth in 0..seeds {
             let mut scenario = first.clone();
             scenario.seed = first.seed.wrapping_add(nth);
             let settings = scenario.to_json();
             self.inputs.add(&settings).map_err(bad_input)?;
-            self.jobs.push(Job { case: self.cases.len(), scenario, settings });
+            self.jobs.push(Job {
+                case: self.cases.len(),
+                scenario,
+                settings,
+                misfit: misfit.cloned(),
+            });
         }
         Ok(())
     }
@@ -144,14 +154,24 @@ impl Job {
 }
 
 /// A strategy for the other kind of network is refused when it runs, so that the rest still do.
-fn read(args: &Args, varied: &[String], strategy: &str, registry: &Registry) -> Result<Scenario> {
-    let with =
-        |name| args.scenario.read(registry, &[varied, &[format!("strategy.name={name}")]].concat());
-    with(strategy).or_else(|error| {
-        let misfit = with("none").ok().filter(|it| !it.strategies(registry).contains(&strategy));
-        let mut scenario = misfit.ok_or(error)?;
-        strategy.clone_into(&mut scenario.strategy.name);
-        Ok(scenario)
+fn read(
+    args: &Args,
+    varied: &[String],
+    strategy: &str,
+    registry: &Registry,
+) -> Result<(Scenario, Option<Error>)> {
+    let with = |name| {
+        let sets = [&args.scenario.set, varied, &[format!("strategy.name={name}")]].concat();
+        scenario::read(args.scenario.name(), &sets, registry)
+    };
+    with(strategy).map(|scenario| (scenario, None)).or_else(|error| {
+        match with("none").ok().filter(|it| !it.strategies(registry).contains(&strategy)) {
+            Some(mut scenario) => {
+                strategy.clone_into(&mut scenario.strategy.name);
+                Ok((scenario, Some(error.downcast()?)))
+            }
+            None => Err(error),
+        }
     })
 }
 

@@ -99,8 +99,11 @@ fn a_deployment_carries_its_inputs_and_overrides_with_it() {
     let simulate = |scenario: &Path, flags: &[&str]| {
         let mut results =
             run(&[&["sim", scenario.to_str().unwrap(), "--json"], flags].concat()).json();
-        // It has the paths.
+        // These have the paths.
         results["scenario"].take();
+        for warning in results["warnings"].as_array_mut().unwrap() {
+            *warning = text(warning).rsplit(": ").next().into();
+        }
         results
     };
     let expected = simulate(&scenario, &flags);

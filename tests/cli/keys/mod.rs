@@ -88,7 +88,7 @@ fn no_key_is_ignored_in_silence_by_a_live_run() {
 
 #[test]
 fn each_mode_warns_of_the_keys_that_it_cannot_use() {
-    let of_load = "duration warmup results energy";
+    let of_load = "duration warmup results";
     let ignored = [
         (Mode::Simulated, "content".to_owned()),
         (Mode::Live, "content control.delay".to_owned()),
@@ -146,7 +146,7 @@ fn a_file_is_warned_of_by_line_but_not_for_defaults_or_for_rivals() {
     desk.write("full.toml", &desk.run("scenarios network.toml --full").ok());
     assert_eq!(warnings(&desk, "sim full.toml --set strategy.name=apdr"), "[]");
     desk.write("two.toml", "duration = '2s'\n[strategy]\nname = 'lce'\nprob.p = 0.9\n");
-    assert!(warnings(&desk, "sim two.toml").contains("two.toml:4"));
+    assert!(warnings(&desk, "sim two.toml").contains("two.toml, line 4: strategy.prob: has no"));
     assert_eq!(warnings(&desk, "compare two.toml --strategies lce,prob --seeds 1 --out out"), "[]");
 }
 

@@ -28,6 +28,9 @@ const SHORTHANDS: &[(&str, &str)] = &[
         "topology.generator=backbone-metro topology.backbone=3 topology.metro=4 topology.areas=2",
     ),
     ("ISP", "topology.generator=isp topology.backbone=2 topology.gateways=2 topology.access=4"),
+    ("CA", "strategy.name=ca strategy.ca.period=200ms"),
+    ("APDR", "strategy.name=apdr strategy.apdr.time_unit=50ms topology.levels=3"),
+    ("E2APC", "strategy.name=e2apc strategy.e2apc.window=300ms topology.levels=3"),
     ("VEHICLES", ""),
 ];
 

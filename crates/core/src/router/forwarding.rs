@@ -50,7 +50,7 @@ impl Forwarding {
         Some(Route { port: route.port.or(Some(port)), hops: route.hops + 1, ..route })
     }
 
-    /// As [`Self::route_to_origin`], or else the way that led there, since copies lie along it.
+    /// As [`Self::route_to_origin`], also when the origin itself is gone: copies lie on the way.
     #[inline(always)]
     pub(super) fn towards_origin(&mut self, origin: OriginId) -> Option<Route> {
         self.route_to_origin(origin).or_else(|| self.former_route(origin))
@@ -60,8 +60,17 @@ impl Forwarding {
     fn former_route(&mut self, origin: OriginId) -> Option<Route> {
         self.network.description().origins.get(origin.index())?;
         let (router, port) = self.network.origin_at(origin);
-        let route = self.route(router).or_else(|| self.network.route(self.here, router))?;
+        let route = self.route(router)?;
         Some(Route { port: route.port.or(Some(port)), hops: route.hops + 1, ..route })
+    }
+
+    /// The hops to `origin`. If it is cut off, they are those with every link up.
+    #[inline]
+    pub(super) fn hops_to_origin(&mut self, origin: OriginId) -> Option<u32> {
+        self.towards_origin(origin).map(|route| route.hops).or_else(|| {
+            self.network.description().origins.get(origin.index())?;
+            Some(self.network.route(self.here, self.network.origin_at(origin).0)?.hops + 1)
+        })
     }
 
     /// The names at the ends of each link that is down, in order.

@@ -73,7 +73,7 @@ impl Upstream {
         };
         let was_failing = self.is_failing.swap(response.is_err(), Ordering::Relaxed);
         if was_failing && response.is_ok() {
-            tracing::info!("the upstream {} responds again", self.authority);
+            tracing::warn!("the upstream {} responds again", self.authority);
         }
         let mut response = response.map_err(|error| {
             if !was_failing {

@@ -71,7 +71,7 @@ impl Candidate {
         tokio::time::sleep(STEADY).await;
         self.backoff.reset();
         if std::mem::take(&mut self.logged) {
-            tracing::info!("reached the {role} service at {} again", self.address);
+            tracing::warn!("reached the {role} service at {} again", self.address);
         }
         pending().await
     }

@@ -83,7 +83,7 @@ impl Redialer {
             match open(&self.dialer, &self.address, self.hello.clone()).await {
                 Ok(link) => {
                     if warned {
-                        tracing::info!(
+                        tracing::warn!(
                             "{} now has a link to {}",
                             self.hello.name,
                             self.hello.router

@@ -51,7 +51,7 @@ pub async fn next_connection(
         match listener.accept().await {
             Ok((socket, _)) => {
                 if std::mem::take(&mut is_failing) {
-                    tracing::info!("connections are accepted again");
+                    tracing::warn!("connections are accepted again");
                 }
                 if let Ok(place) = places.clone().try_acquire_owned() {
                     let _ = socket.set_nodelay(true);

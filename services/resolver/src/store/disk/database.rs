@@ -139,8 +139,9 @@ mod tests {
     fn a_commit_leaves_no_blob_unsynced() {
         let folder = tempfile::tempdir().unwrap();
         let mut database = Database::open(folder.path(), Head::default()).unwrap();
-        let row = |n: u32| ([&n.to_le_bytes()[..], &[b'x'; 1024]].concat(), Some(vec![1]));
-        database.commit((0..1000).map(row).collect(), 1).unwrap();
+        // Names that differ only at their ends make the index's keys long.
+        let row = |n: u32| ([&[b'x'; 1024], &n.to_be_bytes()[..]].concat(), Some(vec![1]));
+        database.commit((0..4000).map(row).collect(), 1).unwrap();
         assert_eq!(database.blobs.sync().unwrap(), 0);
         assert!(Blobs::of(folder.path()).sync().unwrap() > 0, "long names no longer make blobs");
     }

@@ -60,7 +60,7 @@ impl Replica {
             sleep(backoff.after_failure(Duration::from_millis(500))).await;
         };
         if has_warned {
-            tracing::info!("using etcd at {}", etcd.url(member));
+            tracing::warn!("using etcd at {}", etcd.url(member));
         }
         let connection = Connection::Up(Box::new(link));
         Ok(Self { etcd: Arc::new(etcd), state, connection, is_full: false })
@@ -69,7 +69,7 @@ impl Replica {
     /// Takes in how a write, or a probe, has ended.
     fn note<T>(&mut self, outcome: &Result<T, Fault>) {
         match outcome {
-            Ok(_) if std::mem::take(&mut self.is_full) => tracing::info!("etcd takes writes again"),
+            Ok(_) if std::mem::take(&mut self.is_full) => tracing::warn!("etcd takes writes again"),
             Ok(_) => {}
             Err(full @ Fault::Full) => {
                 if !std::mem::replace(&mut self.is_full, true) {
@@ -104,7 +104,7 @@ impl Replica {
                 member += 1;
                 match Link::open(&etcd, member, state.clone(), seen).await {
                     Ok(link) => {
-                        tracing::info!("using etcd at {}", etcd.url(member));
+                        tracing::warn!("using etcd at {}", etcd.url(member));
                         // Nobody could renew through this replica meanwhile, and perhaps not at all.
                         state.extend_leases();
                         return link;
