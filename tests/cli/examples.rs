@@ -53,7 +53,7 @@ fn a_strategy_decides_and_counts_the_same_live_and_simulated() {
     let routers = held.endpoints.iter().filter(|it| it.role == "router");
     let scrapes: String = routers.map(|it| http_get(it.metrics.unwrap(), "/metrics")).collect();
     let series = scrapes.lines().filter(|line| {
-        line.starts_with("cacheplane_router_strategy_counter_total{")
+        line.starts_with("cacheplane_router_strategy_events_total{")
             && line.contains(r#"counter="first_requests""#)
     });
     let sum = series.map(|line| line.rsplit(' ').next().unwrap().parse::<u64>().unwrap()).sum();

@@ -105,10 +105,12 @@ fn a_shortened_tree_agrees_with_its_simulation() {
         println!("{strategy}: hops {hops:?}, hit ratio {hits:?}");
         assert!((hops[0] / hops[1] - 1.0).abs() < 0.02, "{strategy}: {hops:?}");
         assert!((hits[0] - hits[1]).abs() < 0.02, "{strategy}: {hits:?}");
-        for field in ["messages", "bytes"] {
+        // Live, a few more lookups go out before the first answer, which covers them all.
+        for (field, at_start) in [("messages", 100.0), ("bytes", 2000.0)] {
             let control = [&live, &sim].map(|it| figure(&it["control"], field));
             println!("{strategy}: control {field} {control:?}");
-            assert!((control[0] / control[1] - 1.0).abs() < 0.05, "{strategy}: {control:?}");
+            let allowed = f64::max(at_start, control[1] * 0.05);
+            assert!((control[0] - control[1]).abs() < allowed, "{strategy}: {control:?}");
         }
     }
 }

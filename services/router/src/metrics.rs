@@ -100,7 +100,7 @@ impl Series {
         let store_gauges = STORE_GAUGES.iter().map(|it| metrics.gauge(it.0, it.1, &unit));
         let own = |&name| {
             let help = "What the strategy counts itself, under a name of its own.";
-            metrics.counter("cacheplane_router_strategy_counter_total", help, &[("counter", name)])
+            metrics.counter("cacheplane_router_strategy_events_total", help, &[("counter", name)])
         };
         let counters = COUNTER_NAMES.iter().zip(Counter::ALL);
         Self {

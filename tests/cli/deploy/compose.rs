@@ -72,6 +72,8 @@ fn the_dashboard_agrees_with_the_results(project: &Project) {
 
 fn every_panel_draws(project: &Project) {
     let (prometheus, mut blank, mut written) = (project.prometheus(), grafana::queries(), 0);
+    // Neither strategy that runs here declares a counter.
+    blank.retain(|query| query.panel != "The strategy's own counters");
     let (gateway, page) =
         (project.address("router-3", "8080"), read(root().join("deploy/scenario/site/index.html")));
     eventually(|| {
