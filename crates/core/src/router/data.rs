@@ -181,7 +181,7 @@ impl Router {
 
     #[inline(always)]
     fn report_removals(&mut self) {
-        while !self.cx.store.removals().is_empty() {
+        while !self.cx.store.removals().copies.is_empty() {
             self.report_next_removals();
         }
     }
@@ -190,11 +190,12 @@ impl Router {
     #[inline(never)]
     fn report_next_removals(&mut self) {
         let mut removals = std::mem::take(self.cx.store.removals());
-        for (copy, cause) in &removals {
+        for (copy, cause) in removals.copies.iter().zip(&removals.causes) {
             self.strategy.removed(&mut self.cx, copy, *cause);
         }
-        removals.clear();
-        if self.cx.store.removals().is_empty() {
+        removals.copies.clear();
+        removals.causes.clear();
+        if self.cx.store.removals().copies.is_empty() {
             *self.cx.store.removals() = removals;
         }
     }

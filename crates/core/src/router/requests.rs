@@ -174,9 +174,9 @@ fn request_out(
 impl Context {
     #[inline]
     fn find_copy(&mut self, request: &Request) -> Option<Payload> {
-        let copy = self.store.serve(&request.key)?;
-        if copy.matches(request.digest.as_deref()) {
-            return Some(copy.payload.clone());
+        let payload = self.store.serve(&request.key)?.payload.clone();
+        if request.digest.as_ref().is_none_or(|it| self.store.has_digest(&request.key, it)) {
+            return Some(payload);
         }
         self.store.remove(&request.key, Removal::Corrupt);
         self.count(Counter::Corrupt);

@@ -18,7 +18,7 @@ use slab::Slab;
 use crate::digest::Digest;
 use crate::packet::{Key, Payload};
 pub use crate::unit::Unit;
-use crate::{Random, Time, seeded};
+use crate::{Map, Random, Time, seeded};
 
 /// Copies of objects, never more than the capacity.
 ///
@@ -39,8 +39,10 @@ pub struct Store {
     /// The copies that have a version, by [`Key::version_order`].
     versions: BTreeSet<((u64, u32, u64), u32)>,
     occupancy: Occupancy,
+    /// By slot. Each is worked out when a request first asks for it.
+    digests: Map<u32, Digest>,
     /// The copies that have left, if anyone reads them. The reader empties it after each step.
-    removals: Vec<(Stored, Removal)>,
+    removals: Removals,
     records_removals: bool,
 }
 
@@ -56,17 +58,14 @@ pub struct Stored {
     pub hits: u64,
     /// When its commitment ends, while it has one.
     pub committed_until: Option<Time>,
-    /// Worked out when a request first asks for one.
-    digest: Option<Box<Digest>>,
 }
 
-impl Stored {
-    #[inline]
-    pub(crate) fn matches(&mut self, published: Option<&Digest>) -> bool {
-        published.is_none_or(|it| {
-            **self.digest.get_or_insert_with(|| self.payload.digest().into()) == *it
-        })
-    }
+/// Copies that have left, each with its cause. They are kept apart because a value of over 128
+/// bytes is moved by a call of `memcpy`, and every eviction would pay for that.
+#[derive(Default)]
+pub(crate) struct Removals {
+    pub copies: Vec<Stored>,
+    pub causes: Vec<Removal>,
 }
 
 /// Why a copy left its store.
@@ -106,7 +105,8 @@ impl Store {
             commitments: BTreeSet::new(),
             versions: BTreeSet::new(),
             occupancy: Occupancy::default(),
-            removals: Vec::new(),
+            digests: Map::default(),
+            removals: Removals::default(),
             records_removals: false,
         }
     }
@@ -122,7 +122,7 @@ impl Store {
     }
 
     #[inline]
-    pub(crate) fn removals(&mut self) -> &mut Vec<(Stored, Removal)> {
+    pub(crate) fn removals(&mut self) -> &mut Removals {
         &mut self.removals
     }
 
@@ -164,7 +164,7 @@ impl Store {
     }
 
     #[inline]
-    pub(crate) fn serve(&mut self, key: &Key) -> Option<&mut Stored> {
+    pub(crate) fn serve(&mut self, key: &Key) -> Option<&Stored> {
         let slot = self.find(key)?;
         let copy = &mut self.slots[slot as usize];
         copy.hits += 1;
@@ -172,6 +172,14 @@ impl Store {
             self.policy.on_hit(Slot(slot), copy);
         }
         Some(copy)
+    }
+
+    /// Whether the copy of `key` has the `published` digest. It is hashed only once.
+    pub(crate) fn has_digest(&mut self, key: &Key, published: &Digest) -> bool {
+        self.find(key).is_some_and(|slot| {
+            let payload = &self.slots[slot as usize].payload;
+            self.digests.entry(slot).or_insert_with(|| payload.digest()) == published
+        })
     }
 
     /// Stores a copy, evicting as needed, and says whether it fitted. A copy that is already here
@@ -190,13 +198,8 @@ impl Store {
             self.vacate(victim, Removal::Evicted);
         }
         let hash = key.fixed_hash();
-        let copy = Stored {
-            key: key.clone(),
-            payload: payload.clone(),
-            hits: 0,
-            committed_until: None,
-            digest: None,
-        };
+        let copy =
+            Stored { key: key.clone(), payload: payload.clone(), hits: 0, committed_until: None };
         let slot = self.slots.insert(copy) as u32;
         self.index.insert_unique(hash, slot, |&slot| self.slots[slot as usize].key.fixed_hash());
         self.used += weight;
@@ -377,8 +380,12 @@ impl Store {
         if let Ok(entry) = self.index.find_entry(copy.key.fixed_hash(), |&other| other == slot) {
             entry.remove();
         }
+        if !self.digests.is_empty() {
+            self.digests.remove(&slot);
+        }
         if self.records_removals {
-            self.removals.push((copy, cause));
+            self.removals.copies.push(copy);
+            self.removals.causes.push(cause);
         }
     }
 }

@@ -112,9 +112,12 @@ fn a_copy_is_hashed_once() {
     let (mut store, payload) =
         (Store::builtin(Unit::Objects, 1, Policy::Lru), Payload::from(bytes::Bytes::from("a")));
     store.insert(&key("a"), &payload, None);
-    let copy = store.serve(&key("a")).unwrap();
-    assert!(!copy.matches(Some(&[0; 32])));
+    assert!(!store.has_digest(&key("a"), &[0; 32]));
     // No copy's bytes ever change, so this shows only whether they are read again.
-    copy.payload = bytes::Bytes::from("b").into();
-    assert!(copy.matches(Some(&payload.digest())));
+    let other = Payload::from(bytes::Bytes::from("b"));
+    store.slots[0].payload = other.clone();
+    assert!(store.has_digest(&key("a"), &payload.digest()));
+    // The next copy in that slot has its own.
+    store.insert(&key("b"), &other, None);
+    assert!(store.has_digest(&key("b"), &other.digest()));
 }
