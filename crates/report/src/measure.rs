@@ -74,11 +74,6 @@ impl Measure {
         (self.read)(run).filter(|_| run.has_measure(self.key))
     }
 
-    /// Whether it earns a column and a chart for `run`. A fixed network seldom fails a request.
-    pub(crate) fn is_shown(&self, run: &Results) -> bool {
-        self.key != DELIVERY || shows_delivery(run)
-    }
-
     /// The value signed so that less is better.
     pub(crate) fn cost(&self, value: f64) -> f64 {
         if self.better == Lower { value } else { -value }
@@ -91,6 +86,7 @@ impl Measure {
     }
 }
 
+/// A fixed network seldom fails a request, so its delivery ratio is shown only when it does.
 pub(crate) fn shows_delivery(run: &Results) -> bool {
     run.failed > 0 || run.carrying.is_some()
 }

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use crate::comparison::distinct;
-use crate::measure::{DELIVERY, MEASURES, Measure, Notation};
+use crate::measure::{DELIVERY, MEASURES, Measure, Notation, shows_delivery};
 use crate::stats::Estimate;
 use crate::text::{counted, listed};
 use crate::{Case, Comparison};
@@ -72,7 +72,7 @@ impl Case {
     /// Whether `measure` earns a column and a chart.
     pub(crate) fn shows(&self, measure: &Measure) -> bool {
         let mut runs = self.trials.iter().filter_map(|trial| trial.outcome.as_ref().ok());
-        runs.any(|run| measure.is_shown(run))
+        runs.any(|run| measure.key != DELIVERY || shows_delivery(run))
     }
 
     /// A seed gives every strategy the same requests, so its luck cancels in a pair.

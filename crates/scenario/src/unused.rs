@@ -52,14 +52,14 @@ pub(crate) fn warnings(
     registry: &Registry,
 ) -> Vec<String> {
     let scenario = world.scenario();
+    let (source, file) = (&scenario.source, scenario.source.file());
     let mut unused = Unused { scenario, keys: Vec::new() };
     unused.in_mode(mode);
-    unused.for_strategy(world.strategy().needs(), rivals);
+    unused.for_strategy(world.strategy().needs(), rivals, &file);
     match (world, &scenario.vehicles) {
         (World::Network(experiment), _) => unused.on_network(experiment),
         (_, vehicles) => vehicles.iter().for_each(|vehicles| unused.among_vehicles(vehicles)),
     }
-    let (source, file) = (&scenario.source, scenario.source.file());
     let (settings, defaults) = (scenario.to_json(), defaults(scenario, registry));
     // A file may spell out every default, as `cacheplane scenarios` prints it.
     let is_set = |key: &[&str]| {
@@ -121,12 +121,12 @@ impl<'a> Unused<'a> {
         self.add(serial, &["router"], &["queue"], unpaced);
     }
 
-    fn for_strategy(&mut self, needs: &Needs, rivals: &[String]) {
+    fn for_strategy(&mut self, needs: &Needs, rivals: &[String], file: &toml::Value) {
         let Scenario { strategy, cache, control, source, .. } = self.scenario;
-        let (name, file) = (strategy.name.as_str(), source.file());
+        let name = strategy.name.as_str();
         // The file's own choice stays in it when an override picks another.
         let is_files = |choice: [&str; 2], name: &str| {
-            at(&file, &choice).and_then(toml::Value::as_str) == Some(name)
+            at(file, &choice).and_then(toml::Value::as_str) == Some(name)
                 && !source.overrides(&[choice[0], name])
         };
         let with_strategy = format!("with the strategy `{name}`");

@@ -99,11 +99,11 @@ impl Plan {
         let by_case = self.jobs.par_chunks(self.jobs.len() / cases.len());
         let surveyed = cases.par_iter_mut().zip(by_case).map(|(case, jobs)| {
             let build = |job: &Job| self.build(job, registry);
-            let others = || jobs.iter().step_by(seeds as usize).skip(1);
-            let world = build(&jobs[0])
-                .or_else(|error| others().find_map(|job| build(job).ok()).ok_or(error))?;
-            let runs = |jobs: &&[Job]| jobs[0].strategy() == world.scenario().strategy.name;
-            let jobs = jobs.chunks(seeds as usize).find(runs).unwrap_or(jobs);
+            let (first, others) = jobs.split_at(seeds as usize);
+            let (jobs, world) = build(&first[0]).map(|world| (first, world)).or_else(|error| {
+                let mut others = others.chunks(seeds as usize);
+                others.find_map(|jobs| Some((jobs, build(&jobs[0]).ok()?))).ok_or(error)
+            })?;
             case.map = map(&world);
             let bound = |job: &Job| match build(job).ok()? {
                 World::Network(experiment) => experiment.bound().ok(),

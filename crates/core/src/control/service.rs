@@ -13,7 +13,7 @@ pub struct Spec {
     pub instances: Instances,
     /// What `run` passes to its `serve` command.
     pub inputs: &'static [Input],
-    /// The settings of a strategy that configure it, and that an outside server so does not get.
+    /// The settings of a strategy that configure it. An outside server does not get them.
     pub settings: &'static [&'static str],
     /// Whether a strategy talks to it.
     pub is_needed: fn(&Needs) -> bool,

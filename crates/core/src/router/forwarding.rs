@@ -44,20 +44,14 @@ impl Forwarding {
     /// The route to an origin, its own link included.
     #[inline(always)]
     pub(super) fn route_to_origin(&mut self, origin: OriginId) -> Option<Route> {
-        self.network.description().origins.get(origin.index())?;
+        let route = self.towards_origin(origin)?;
         let (router, port) = self.network.origin_at(origin);
-        let route = self.route(router).filter(|_| !self.is_down(router, port))?;
-        Some(Route { port: route.port.or(Some(port)), hops: route.hops + 1, ..route })
+        (!self.is_down(router, port)).then_some(route)
     }
 
-    /// As [`Self::route_to_origin`], also when the origin itself is gone: copies lie on the way.
+    /// The same, also when the origin itself is gone: copies lie on the way.
     #[inline(always)]
     pub(super) fn towards_origin(&mut self, origin: OriginId) -> Option<Route> {
-        self.route_to_origin(origin).or_else(|| self.former_route(origin))
-    }
-
-    #[cold]
-    fn former_route(&mut self, origin: OriginId) -> Option<Route> {
         self.network.description().origins.get(origin.index())?;
         let (router, port) = self.network.origin_at(origin);
         let route = self.route(router)?;
