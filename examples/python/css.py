@@ -24,7 +24,7 @@ services: Any
 messages, services = grpc.protos_and_services("cacheplane/v1/css.proto")
 
 SERVICE = "cacheplane.v1.CssService"
-MOST_HOPS = 255
+MAX_HOPS = 255
 OPTIONS = [
     ("grpc.max_receive_message_length", 64 * 1024),
     # Routers ping idle connections, which gRPC would otherwise take for abuse.
@@ -55,8 +55,8 @@ class Css:
         self.summaries = 0
 
     async def Summarize(self, path: Any, context: Any) -> Any:
-        if len(path.hops) > MOST_HOPS:
-            cause = f"a path has at most {MOST_HOPS} routers"
+        if len(path.hops) > MAX_HOPS:
+            cause = f"a path has at most {MAX_HOPS} routers"
             await context.abort(grpc.StatusCode.INVALID_ARGUMENT, cause)
         self.summaries += 1
         return messages.SummarizeResponse(

@@ -99,8 +99,9 @@ impl Context {
         request.location = match *answer.origins {
             [only] => Some(only),
             ref several => several.iter().copied().min_by_key(|&origin| {
-                let route = self.forwarding.route_to_origin(origin);
-                (route.is_none(), route.map(|route| (route.delay, route.hops)))
+                let is_gone = self.forwarding.route_to_origin(origin).is_none();
+                let route = self.forwarding.towards_origin(origin);
+                (is_gone, route.is_none(), route.map(|route| (route.delay, route.hops)))
             }),
         };
         request.size = answer.size;

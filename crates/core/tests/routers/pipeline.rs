@@ -180,3 +180,18 @@ fn the_nearest_location_in_reach_is_chosen() {
     net.drain();
     assert_eq!(net.get(0, "/a").unwrap().hops, 4);
 }
+
+#[test]
+fn when_every_origin_is_gone_requests_take_the_way_that_has_the_copies() {
+    let mut description = describe(&[0, 0, 0, 9], &[[0, 1], [1, 2], [2, 3]], &[2]);
+    description.origins.push(Host { name: "o1".into(), router: RouterId(3) });
+    let mut net = Net::new(description, "lce");
+    net.namespace = Some([record("/", Scope::Prefix, &["o0", "o1"])].into_iter().collect());
+    assert_eq!(net.get(0, "/a").unwrap().hops, 3);
+    for router in [0, 3] {
+        net.routers[router].handle_link(net.now, Port(1), false);
+    }
+    net.drain();
+    assert_eq!(net.get(0, "/a").unwrap().cache, Some(RouterId(3)));
+    assert_eq!(net.get(0, "/b"), Err(Failure::NoRoute));
+}

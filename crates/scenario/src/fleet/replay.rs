@@ -13,7 +13,7 @@ use crate::settings::units::spell_duration;
 use crate::settings::{MAX_DURATION, MAX_VEHICLES};
 use crate::{Error, Scenario};
 
-/// Reads the trace through, settles `start` and the run's duration, and gives the vehicles' names.
+/// Reads the trace through, fills in `start` and the run's duration, and gives the vehicles' names.
 pub(super) fn survey(
     path: &Path,
     start: &mut Option<Duration>,

@@ -156,7 +156,7 @@ fn only_a_built_in_scenario_gives_up_its_duration_for_a_trace() {
 }
 
 #[test]
-fn idle_keys_and_trivial_results_are_warned_of() {
+fn unused_keys_and_uninformative_results_are_warned_of() {
     let once = file("a\nb\n");
     let once = set("workload.trace", &once);
     for (overrides, cause) in [

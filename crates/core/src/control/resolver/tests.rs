@@ -109,7 +109,7 @@ fn a_name_whose_lease_ran_out_is_remembered_until_it_is_withdrawn_or_a_week_has_
     let granted = Edit::Lease(lease, Duration::from_secs(3));
     let edits = vec![granted, publish(a.clone(), Some(lease)), publish(b.clone(), Some(lease))];
     namespace.write(edits, Time::ZERO).unwrap();
-    let settle = |namespace: &mut Namespace, seconds| {
+    let state_at = |namespace: &mut Namespace, seconds| {
         let now = Time::ZERO + Duration::from_secs(seconds);
         while let edits @ [_, ..] = &namespace.lapsing(now).collect::<Vec<_>>()[..] {
             namespace.apply(namespace.revision() + 1, edits.to_vec(), now);
@@ -117,11 +117,11 @@ fn a_name_whose_lease_ran_out_is_remembered_until_it_is_withdrawn_or_a_week_has_
         let state = |key: &Key| (namespace.holds(key), namespace.last_known(&key.name).is_some());
         [&a, &b].map(state)
     };
-    assert_eq!(settle(&mut namespace, 2), [(true, false); 2]);
-    assert_eq!(settle(&mut namespace, 3), [(false, true); 2]);
+    assert_eq!(state_at(&mut namespace, 2), [(true, false); 2]);
+    assert_eq!(state_at(&mut namespace, 3), [(false, true); 2]);
 
     let revision = namespace.write(vec![Edit::Withdraw(a.clone())], Time::ZERO).unwrap();
     assert_eq!(namespace.changes_after(revision - 1).unwrap().count(), 1, "routers must hear");
-    assert_eq!(settle(&mut namespace, 7 * 86_400), [(false, false), (false, true)]);
-    assert_eq!(settle(&mut namespace, 7 * 86_400 + 3), [(false, false); 2]);
+    assert_eq!(state_at(&mut namespace, 7 * 86_400), [(false, false), (false, true)]);
+    assert_eq!(state_at(&mut namespace, 7 * 86_400 + 3), [(false, false); 2]);
 }
