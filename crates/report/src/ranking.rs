@@ -8,8 +8,10 @@ use crate::stats::Estimate;
 use crate::text::{counted, listed};
 use crate::{Case, Comparison};
 
-/// A strategy fails more than another if it delivers a share of requests that is this much lower.
+/// A strategy fails more than another if it clearly delivers a share that is this much lower.
 const DELIVERY_TOLERANCE: f64 = 0.001;
+/// Past this gap it need not be clear: by chance or not, its means leave out other requests.
+const LARGE_DELIVERY_GAP: f64 = 0.01;
 
 /// The strategies of one case, best first. Those without a figure are left out.
 pub(crate) struct Ranking<'a> {
@@ -23,7 +25,7 @@ pub(crate) struct Place<'a> {
     pub estimate: Estimate,
     /// How much worse than the first it is, seed by seed. The first has none.
     pub behind: Option<Estimate>,
-    /// The share of requests that it fails and the most reliable does not, if that is clear.
+    /// The share of requests that it fails and the most reliable does not, if that matters.
     /// It then ranks after those that have none, since losing far requests improves a mean.
     pub shortfall: Option<f64>,
 }
@@ -43,16 +45,10 @@ impl Case {
 
     pub(crate) fn ranking(&self, measure: &'static Measure) -> Ranking<'_> {
         let strategies = distinct(self.trials.iter().map(|trial| trial.strategy.as_str()));
-        let delivery = Measure::named(DELIVERY).expect("it is in the list");
-        let delivered = |name| self.estimate(name, delivery).map_or(0.0, |share| share.mean);
-        let most_reliable =
-            strategies.iter().copied().max_by(|a, b| delivered(a).total_cmp(&delivered(b)));
+        let shortfalls = self.shortfalls(&strategies);
         let place = |strategy| {
-            let gap = self.behind(strategy, most_reliable?, delivery).filter(|gap| {
-                let is_clear = gap.margin.is_none() || gap.is_surely_positive();
-                is_clear && gap.mean > DELIVERY_TOLERANCE && measure.key != DELIVERY
-            });
-            let (estimate, shortfall) = (self.estimate(strategy, measure)?, gap.map(|it| it.mean));
+            let shortfall = shortfalls.get(strategy).copied().filter(|_| measure.key != DELIVERY);
+            let estimate = self.estimate(strategy, measure)?;
             Some(Place { strategy, estimate, behind: None, shortfall })
         };
         let mut places: Vec<_> = strategies.into_iter().filter_map(place).collect();
@@ -67,6 +63,23 @@ impl Case {
             }
         }
         Ranking { case: self, measure, places }
+    }
+
+    /// The strategies that fail more than the most reliable, each with the share of requests.
+    fn shortfalls<'a>(&self, strategies: &[&'a str]) -> BTreeMap<&'a str, f64> {
+        let delivery = Measure::named(DELIVERY).expect("it is in the list");
+        let delivered = |name| self.estimate(name, delivery).map_or(0.0, |share| share.mean);
+        let most_reliable = strategies.iter().max_by(|a, b| delivered(a).total_cmp(&delivered(b)));
+        let gap = |&name| Some((name, self.behind(name, most_reliable?, delivery)?));
+        let gaps: Vec<(&str, Estimate)> = strategies.iter().filter_map(gap).collect();
+        let matters = |gap: &Estimate| {
+            let is_clear = gap.margin.is_none() || gap.is_surely_positive();
+            gap.mean > if is_clear { DELIVERY_TOLERANCE } else { LARGE_DELIVERY_GAP }
+        };
+        // Whatever delivers less than one that fails more does so too.
+        let least = gaps.iter().map(|it| it.1).filter(matters).map(|gap| gap.mean);
+        let least = least.fold(f64::INFINITY, f64::min);
+        gaps.into_iter().map(|(name, gap)| (name, gap.mean)).filter(|it| it.1 >= least).collect()
     }
 
     /// Whether `measure` earns a column and a chart.

@@ -135,6 +135,6 @@ fn busiest(run: &Results) -> String {
     let names = routers.iter().take(BUSIEST_SHOWN).map(|(name, _)| name.escape_debug().to_string());
     match names.collect::<Vec<_>>().join(", ") {
         names if names.is_empty() => names,
-        names => format!("{} hits, most at {names}", count(run.cache_hits)),
+        names => format!("{}, most at {names}", counted(run.cache_hits as usize, "hit")),
     }
 }

@@ -98,6 +98,27 @@ fn delivering_nothing_is_not_zero_hops() {
 }
 
 #[test]
+fn too_few_seeds_do_not_let_a_strategy_win_by_failing() {
+    // Each strategy has fewer hops than the one before it, and these delivery ratios.
+    let ranked = |ratios: &[(&str, [f64; 2])]| {
+        let mut case = Case::default();
+        for (nth, &(strategy, ratios)) in (0..).zip(ratios) {
+            for (seed, delivery_ratio) in (1..).zip(ratios) {
+                let mut run = run(strategy, seed, 5.0 - f64::from(nth));
+                run.delivery_ratio = delivery_ratio;
+                case.trials.push(Trial::new(strategy, seed, Ok(run)));
+            }
+        }
+        let places = case.ranking(Measure::named("mean_hops").unwrap()).places;
+        places.iter().map(|place| place.strategy).collect::<String>()
+    };
+    let all = ("a", [1.0, 1.0]);
+    assert_eq!(ranked(&[all, ("b", [0.95, 0.8])]), "ab", "a large gap need not be clear");
+    assert_eq!(ranked(&[all, ("b", [0.999, 0.992])]), "ba", "a small one must be");
+    assert_eq!(ranked(&[all, ("b", [0.997, 0.997]), ("c", [0.999, 0.992])]), "abc");
+}
+
+#[test]
 fn the_answer_counts_the_settings_that_each_wins() {
     let (low, high): (&[f64], &[f64]) = (&[3.0, 4.0], &[4.0, 5.0]);
     let pairs = [("1", high, low), ("2", low, high), ("3", low, high), ("4", low, low)];
