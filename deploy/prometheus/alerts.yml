@@ -23,7 +23,7 @@ groups:
         for: 1m
         labels: {severity: critical}
         annotations:
-          summary: "{{ $labels.instance }} cannot write to its disk or to etcd, so publications fail and leases run out."
+          summary: "{{ $labels.instance }} cannot write to its disk or to etcd, so publications and withdrawals fail."
 
       - alert: CacheplaneLinkDown
         expr: cacheplane_router_link_up{peer_role!="consumer"} == 0

@@ -42,7 +42,7 @@ tests:
         exp_alerts:
           - exp_labels: {severity: critical, instance: resolver-a}
             exp_annotations:
-              summary: resolver-a cannot write to its disk or to etcd, so publications fail and leases run out.
+              summary: resolver-a cannot write to its disk or to etcd, so publications and withdrawals fail.
 
   - interval: 30s
     input_series:
