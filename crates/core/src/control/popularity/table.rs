@@ -12,16 +12,25 @@ use super::{Count, MAX_RANKING_BYTES, Ranked};
 use crate::Sid;
 use crate::unit::Unit;
 
+const UNKNOWN_SIZE: u64 = u64::MAX;
+
+/// These are most of a node's memory, and an `Option` would double a field.
 struct Entry {
     sid: Sid,
-    /// The average at the end of period `epoch`, or `None` before its first period has ended.
-    value: Option<f64>,
+    /// The average at the end of period `epoch`. It is 0 while that period, its first, still runs.
+    value: f64,
     /// At most how much of the average, at `epoch`, was lost while it was out of a full table.
     missed: f64,
     epoch: u64,
     /// Requests in the running period.
     count: u64,
-    size: Option<u64>,
+    size: u64,
+}
+
+impl Entry {
+    fn size(&self) -> Option<u64> {
+        (self.size != UNKNOWN_SIZE).then_some(self.size)
+    }
 }
 
 /// Sorts the most popular first. The bits of a positive float are ordered as its value is.
@@ -79,8 +88,9 @@ impl Table {
             self.reported.push(slot);
         }
         entry.count = entry.count.saturating_add(count.count.into());
-        if let Some(size) = count.size {
-            let old = entry.size.replace(size);
+        if let Some(size) = count.size.map(|size| size.min(UNKNOWN_SIZE - 1)) {
+            let old = entry.size();
+            entry.size = size;
             self.sizes.0 = self.sizes.0 + u128::from(size) - u128::from(old.unwrap_or(0));
             self.sizes.1 += u64::from(old.is_none());
         }
@@ -91,9 +101,8 @@ impl Table {
             self.evict();
         }
         let slot = self.entries.len() as u32;
-        let (missed, epoch) = (self.floor, self.epoch + 1);
-        let entry = Entry { sid: sid.clone(), value: None, missed, epoch, count: 0, size: None };
-        self.entries.push(entry);
+        let (missed, epoch, size) = (self.floor, self.epoch + 1, UNKNOWN_SIZE);
+        self.entries.push(Entry { sid: sid.clone(), value: 0.0, missed, epoch, count: 0, size });
         let hash = |&slot: &u32| self.entries[slot as usize].sid.fixed_hash();
         self.slots.insert_unique(sid.fixed_hash(), slot, hash);
         slot
@@ -123,7 +132,7 @@ impl Table {
             if entry.count > 0 {
                 self.reported.push(slot);
             }
-            if let Some(size) = entry.size {
+            if let Some(size) = entry.size() {
                 self.sizes = (self.sizes.0 + u128::from(size), self.sizes.1 + 1);
             }
         }
@@ -132,8 +141,9 @@ impl Table {
     /// An entry's `value` and `missed`, were the running period to end now.
     fn next(&self, entry: &Entry) -> (f64, f64) {
         let decay = self.decay(self.epoch + 1 - entry.epoch);
-        let count = entry.count as f64;
-        (entry.value.map_or(count, |old| self.gamma * count + decay * old), decay * entry.missed)
+        let (count, is_new) = (entry.count as f64, entry.epoch > self.epoch);
+        let value = if is_new { count } else { self.gamma * count + decay * entry.value };
+        (value, decay * entry.missed)
     }
 
     /// `(1 − γ)^periods`. Unlike `powi`, this gives the same bits on every platform.
@@ -154,7 +164,7 @@ impl Table {
         for &slot in &candidates[..reported] {
             let (value, missed) = self.next(&self.entries[slot as usize]);
             let entry = &mut self.entries[slot as usize];
-            (entry.value, entry.missed) = (Some(value), missed);
+            (entry.value, entry.missed) = (value, missed);
             (entry.epoch, entry.count) = (self.epoch + 1, 0);
         }
         self.epoch += 1;
@@ -167,7 +177,7 @@ impl Table {
     fn first(&self, depth: usize, slots: impl Iterator<Item = u32>) -> Vec<Place> {
         let place = |slot: u32| {
             let entry = &self.entries[slot as usize];
-            let value = entry.value? * self.decay(self.epoch - entry.epoch);
+            let value = entry.value * self.decay(self.epoch.checked_sub(entry.epoch)?);
             let hash = entry.sid.fixed_hash();
             (value > 0.0).then_some(Place { value: Reverse(value.to_bits()), hash, slot })
         };
@@ -203,7 +213,7 @@ impl Table {
         let (mut used, mut bytes, mean) = (0u64, 0, self.mean_size());
         let fits = |place: &&Place| {
             let entry = &self.entries[place.slot as usize];
-            used = used.saturating_add(unit.weight(entry.size.unwrap_or(mean)));
+            used = used.saturating_add(unit.weight(entry.size().unwrap_or(mean)));
             bytes += entry.sid.as_str().len() + 32;
             used <= length && bytes <= MAX_RANKING_BYTES
         };
@@ -223,9 +233,9 @@ impl Table {
     fn ranked(&self, places: &[Place]) -> impl Iterator<Item = Ranked> {
         let mean = self.mean_size();
         places.iter().map(move |place| {
-            let Entry { sid, size, .. } = &self.entries[place.slot as usize];
+            let entry = &self.entries[place.slot as usize];
             let value = f64::from_bits(place.value.0);
-            Ranked { sid: sid.clone(), value, size: size.unwrap_or(mean) }
+            Ranked { sid: entry.sid.clone(), value, size: entry.size().unwrap_or(mean) }
         })
     }
 
