@@ -37,5 +37,7 @@ fn main() -> Result<(), Box<dyn Error>> {
 
     let builder = tonic_prost_build::configure().bytes(".").codec_path("crate::codec::Slices");
     let builder = builder.extern_path(".cacheplane.v1.PacketBatch", "crate::v1::PacketBatch");
+    // It is rare, and inline it would nearly double each answer that a stream moves.
+    let builder = builder.boxed(".cacheplane.v1.ResolveResponse.lapsed");
     Ok(builder.compile_fds(descriptors)?)
 }

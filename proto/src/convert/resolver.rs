@@ -142,7 +142,7 @@ impl v1::ResolveResponse {
     /// With a lapsed record in place of a missing one, as routers use it.
     #[must_use]
     pub fn or_lapsed(self) -> Self {
-        Self { record: self.record.or(self.lapsed), lapsed: None, ..self }
+        Self { record: self.record.or(self.lapsed.map(|record| *record)), lapsed: None, ..self }
     }
 
     /// This response as the answer for `sid`, which its record must cover.

@@ -77,7 +77,8 @@ impl Resolver {
             self.found.increment(1);
         } else {
             self.unknown.increment(1);
-            response.lapsed = namespace.last_known(&resolution.sid).as_ref().map(Into::into);
+            let lapsed = namespace.last_known(&resolution.sid);
+            response.lapsed = lapsed.map(|record| Box::new((&record).into()));
         }
         response
     }
