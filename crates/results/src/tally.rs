@@ -52,7 +52,7 @@ impl Tally {
     }
 
     /// The request that was `due` then got its data, `delay` after it was first sent.
-    #[inline]
+    #[inline(always)]
     pub fn delivered(&mut self, due: Time, delay: Duration, data: &Data) {
         let Some(sums) = self.interval(due) else { return };
         let nanos = (Time::ZERO + delay).as_nanos();

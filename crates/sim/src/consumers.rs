@@ -57,7 +57,7 @@ impl Simulation<'_> {
         self.carry_out_for_consumers();
     }
 
-    #[inline]
+    #[inline(always)]
     fn explain_consumer(&mut self, consumer: ConsumerId, sid: &Sid, what: impl FnOnce() -> String) {
         if self.options.explain.as_ref() == Some(sid) {
             let who = self.network.description().consumers[consumer.index()].name.clone();

@@ -87,7 +87,7 @@ impl<'a> Simulation<'a> {
         self.explanations.push(Explanation { time: self.now, who, what });
     }
 
-    #[inline]
+    #[inline(always)]
     fn handle(&mut self, mut event: Event) {
         if !self.faults.all_are_up() {
             let Some(through) = self.faults.let_through(event) else { return };

@@ -230,7 +230,7 @@ impl Context {
     }
 
     /// Explains a step that involves whoever is on `port`.
-    #[inline]
+    #[inline(always)]
     pub(super) fn explain_port(&mut self, port: Port, line: impl FnOnce(&str) -> String) {
         if self.explaining {
             let line = line(self.network().peer_name(self.router(), port));

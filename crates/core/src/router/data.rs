@@ -18,7 +18,7 @@ pub(super) struct Held {
 }
 
 impl Router {
-    #[inline]
+    #[inline(always)]
     pub(super) fn data_in(&mut self, port: Port, mut data: Box<Data>) {
         let Some(entry) = self.awaiting(port, &data.key, data.token) else { return };
         let (intact, warmup) = (data.payload.matches(entry.digest.as_deref()), entry.lead.warmup);
@@ -168,7 +168,7 @@ impl Router {
     }
 
     /// Follows up what a step left: the copies that went, and the data that was released.
-    #[inline]
+    #[inline(always)]
     pub(super) fn finish_step(&mut self) {
         self.report_removals();
         while !self.cx.released.is_empty() {
@@ -179,24 +179,12 @@ impl Router {
         }
     }
 
+    /// The hook may remove further copies meanwhile.
     #[inline(always)]
     fn report_removals(&mut self) {
-        while !self.cx.store.removals().copies.is_empty() {
-            self.report_next_removals();
-        }
-    }
-
-    /// The hook may remove further copies meanwhile.
-    #[inline(never)]
-    fn report_next_removals(&mut self) {
-        let mut removals = std::mem::take(self.cx.store.removals());
-        for (copy, cause) in removals.copies.iter().zip(&removals.causes) {
-            self.strategy.removed(&mut self.cx, copy, *cause);
-        }
-        removals.copies.clear();
-        removals.causes.clear();
-        if self.cx.store.removals().copies.is_empty() {
-            *self.cx.store.removals() = removals;
+        while let Some(cause) = self.cx.store.next_removal() {
+            let copy = self.cx.store.take_removed();
+            self.strategy.removed(&mut self.cx, &copy, cause);
         }
     }
 

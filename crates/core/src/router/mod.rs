@@ -145,7 +145,7 @@ impl Router {
     }
 
     /// A packet arrived on `port`.
-    #[inline]
+    #[inline(always)]
     pub fn handle_packet(&mut self, now: Time, port: Port, packet: Packet) {
         self.advance(now);
         match packet {

@@ -6,7 +6,7 @@ pub(crate) mod policy;
 #[cfg(test)]
 mod tests;
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, VecDeque};
 
 pub use eviction::{ConfiguredPolicy, EvictionPolicy, PolicyContext, PolicySettings, Slot};
 use hashbrown::HashTable;
@@ -42,7 +42,9 @@ pub struct Store {
     /// By slot. Each is worked out when a request first asks for it.
     digests: Map<u32, Digest>,
     /// The copies that have left, if anyone reads them. The reader empties it after each step.
-    removals: Removals,
+    removed: VecDeque<Stored>,
+    /// Kept apart from those, because moving a value of over 128 bytes takes a call of `memcpy`.
+    causes: VecDeque<Removal>,
     records_removals: bool,
 }
 
@@ -58,14 +60,6 @@ pub struct Stored {
     pub hits: u64,
     /// When its commitment ends, while it has one.
     pub committed_until: Option<Time>,
-}
-
-/// Copies that have left, each with its cause. They are kept apart because a value of over 128
-/// bytes is moved by a call of `memcpy`, and every eviction would pay for that.
-#[derive(Default)]
-pub(crate) struct Removals {
-    pub copies: Vec<Stored>,
-    pub causes: Vec<Removal>,
 }
 
 /// Why a copy left its store.
@@ -106,7 +100,8 @@ impl Store {
             versions: BTreeSet::new(),
             occupancy: Occupancy::default(),
             digests: Map::default(),
-            removals: Removals::default(),
+            removed: VecDeque::new(),
+            causes: VecDeque::new(),
             records_removals: false,
         }
     }
@@ -116,14 +111,21 @@ impl Store {
         Self::new(unit, capacity, &policy.into(), seeded(0, "policy"))
     }
 
-    /// Keeps each copy that leaves in [`Store::removals`].
+    /// Keeps each copy that leaves for [`Store::next_removal`].
     pub(crate) fn recording_removals(self) -> Self {
         Self { records_removals: true, ..self }
     }
 
+    /// Why the earliest copy that is yet to be reported left.
     #[inline]
-    pub(crate) fn removals(&mut self) -> &mut Removals {
-        &mut self.removals
+    pub(crate) fn next_removal(&mut self) -> Option<Removal> {
+        self.causes.pop_front()
+    }
+
+    /// The copy that [`Store::next_removal`] spoke of.
+    #[inline]
+    pub(crate) fn take_removed(&mut self) -> Stored {
+        self.removed.pop_front().expect("each cause has its copy")
     }
 
     /// What the capacity counts.
@@ -384,8 +386,8 @@ impl Store {
             self.digests.remove(&slot);
         }
         if self.records_removals {
-            self.removals.copies.push(copy);
-            self.removals.causes.push(cause);
+            self.removed.push_back(copy);
+            self.causes.push_back(cause);
         }
     }
 }

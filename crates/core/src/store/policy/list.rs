@@ -40,7 +40,9 @@ impl List {
 
     #[inline]
     pub(super) fn push(&mut self, links: &mut Links, slot: u32) {
-        self.insert_after(links, some(self.newest), slot);
+        let older = std::mem::replace(&mut self.newest, slot);
+        *self.after(links, older) = slot;
+        put(&mut links.0, slot, Link { older, newer: NONE });
     }
 
     /// Puts `slot` just after `older`, or first.
@@ -75,8 +77,14 @@ impl List {
 pub(super) fn put<T: Copy>(table: &mut Vec<T>, slot: u32, value: T) {
     match table.get_mut(slot as usize) {
         Some(old) => *old = value,
-        None => table.resize(slot as usize + 1, value),
+        None => grow(table, slot, value),
     }
+}
+
+#[cold]
+#[inline(never)]
+fn grow<T: Copy>(table: &mut Vec<T>, slot: u32, value: T) {
+    table.resize(slot as usize + 1, value);
 }
 
 #[inline]
