@@ -182,9 +182,8 @@ impl Router {
     /// The hook may remove further copies meanwhile.
     #[inline(always)]
     fn report_removals(&mut self) {
-        while let Some(cause) = self.cx.store.next_removal() {
-            let copy = self.cx.store.take_removed();
-            self.strategy.removed(&mut self.cx, &copy, cause);
+        while let Some((ref copy, cause)) = self.cx.store.next_removal() {
+            self.strategy.removed(&mut self.cx, copy, cause);
         }
     }
 

@@ -44,9 +44,7 @@ impl Forwarding {
     /// The route to an origin, its own link included.
     #[inline(always)]
     pub(super) fn route_to_origin(&mut self, origin: OriginId) -> Option<Route> {
-        let route = self.towards_origin(origin)?;
-        let (router, port) = self.network.origin_at(origin);
-        (!self.is_down(router, port)).then_some(route)
+        self.towards_origin(origin).filter(|_| self.is_linked(origin))
     }
 
     /// The same, also when the origin itself is gone: copies lie on the way.
@@ -56,6 +54,13 @@ impl Forwarding {
         let (router, port) = self.network.origin_at(origin);
         let route = self.route(router)?;
         Some(Route { port: route.port.or(Some(port)), hops: route.hops + 1, ..route })
+    }
+
+    /// Whether the link between an origin and its router is up.
+    #[inline]
+    pub(super) fn is_linked(&self, origin: OriginId) -> bool {
+        let (router, port) = self.network.origin_at(origin);
+        !self.is_down(router, port)
     }
 
     /// The hops to `origin`. If it is cut off, they are those with every link up.

@@ -99,8 +99,8 @@ impl Context {
         request.location = match *answer.origins {
             [only] => Some(only),
             ref several => several.iter().copied().min_by_key(|&origin| {
-                let is_gone = self.forwarding.route_to_origin(origin).is_none();
                 let route = self.forwarding.towards_origin(origin);
+                let is_gone = route.is_none() || !self.forwarding.is_linked(origin);
                 (is_gone, route.is_none(), route.map(|route| (route.delay, route.hops)))
             }),
         };

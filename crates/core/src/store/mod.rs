@@ -116,16 +116,11 @@ impl Store {
         Self { records_removals: true, ..self }
     }
 
-    /// Why the earliest copy that is yet to be reported left.
+    /// The earliest copy that has left and is yet to be reported, and why it left.
     #[inline]
-    pub(crate) fn next_removal(&mut self) -> Option<Removal> {
-        self.causes.pop_front()
-    }
-
-    /// The copy that [`Store::next_removal`] spoke of.
-    #[inline]
-    pub(crate) fn take_removed(&mut self) -> Stored {
-        self.removed.pop_front().expect("each cause has its copy")
+    pub(crate) fn next_removal(&mut self) -> Option<(Stored, Removal)> {
+        let cause = self.causes.pop_front()?;
+        Some((self.removed.pop_front()?, cause))
     }
 
     /// What the capacity counts.
