@@ -7,8 +7,8 @@ use crate::{Registry, output};
 
 /// Compute a floor for mean hops that no fixed on-path placement can beat
 ///
-/// It needs a generated workload that does not change with time. A strategy that sends requests
-/// off their path, such as `planned` or `apdr`, may do better.
+/// It needs a generated workload that does not change with time, or sensors. Requests that leave
+/// their path, with `planned`, `apdr` or flooding, may do better.
 #[derive(clap::Args)]
 #[command(after_help = "Example:
   cacheplane bound ca-tree --set cache.size=100")]

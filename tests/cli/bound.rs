@@ -1,4 +1,4 @@
-use crate::support::run;
+use crate::support::{figure, results, run};
 
 const SMALL: [&str; 5] = [
     "ca-tree",
@@ -31,4 +31,22 @@ fn it_follows_regional_rankings_and_pollution() {
 fn demand_that_changes_has_no_bound() {
     run(&["bound", "ca-tree", "--set=workload.drift=10s"]).fails(2, "drift");
     run(&["bound", "tests/oracle/line/scenario.toml"]).fails(2, "trace");
+}
+
+#[test]
+fn with_sensors_it_meets_the_best_placement_of_versions() {
+    let line = [
+        "topology.generator=line",
+        "topology.routers=2",
+        "consumers.count=1",
+        "origins.count=1",
+        "origins.on=root",
+        "workload.sensors.per_origin=1",
+        "cache.size=1",
+    ];
+    // After 2 s there are three versions. The newest is at 1 hop, the next at 2, and the oldest at 3.
+    let next = 0.1 / (1.0 + 2_f64.powf(-0.8));
+    let best = 0.9 + 2.0 * next + 3.0 * (0.1 - next);
+    let floor = figure(&results(&["bound", "fptc"], &line), "mean_hops");
+    assert!(floor <= best + 1e-9 && floor > best - 1e-3, "{floor}");
 }

@@ -35,6 +35,16 @@ fn fptc_decides_the_same_live_and_simulated() {
 }
 
 #[test]
+fn decay_alone_selects_the_rule_by_position() {
+    let with = |set| results(&["sim", "fptc"], &[SMALL_FPTC, &[set]].concat());
+    let [by_decay, by_name, by_age] =
+        ["strategy.fptc.decay=0.8", "strategy.fptc.prob=position", "seed=1"].map(with);
+    assert_eq!(by_decay, by_name);
+    assert_eq!(by_age["scenario"]["strategy"]["fptc"]["prob"], "age");
+    assert!(figure(&by_age, "mean_hops") < figure(&by_name, "mean_hops"));
+}
+
+#[test]
 fn live_stores_answer_requests_that_were_not_rounded_down() {
     let unrounded = ["strategy.name=lce", "workload.sensors.round_down=false"];
     assert_agrees_exactly("fptc", &[SMALL_FPTC, &unrounded].concat());
@@ -69,7 +79,8 @@ fn the_summary_shows_energy_and_forecasts() {
 fn what_makes_no_sense_is_said() {
     let unversioned = results(&["sim", "quickstart"], &["strategy.name=fptc", "duration=1s"]);
     assert!(unversioned["warnings"].to_string().contains("made for data with versions"));
-    run(&["bound", "fptc"]).fails(2, "without sensors");
+    let two_rules = ["--set=strategy.fptc.prob=age", "--set=strategy.fptc.decay=0.5"];
+    run(&[&["sim", "fptc"], &two_rules[..]].concat()).fails(2, "unless `prob` is \"position\"");
     run(&["sim", "e2apc", "--set", "energy.link_j_per_bit=-1"]).fails(2, "from 0 to 1");
     run(&["sim", "fptc", "--set", "strategy.fptc.queue=0"]).fails(2, "from 1 to 100000");
 }

@@ -112,6 +112,9 @@ fn cost_follows_the_events_and_not_the_clock() {
         let line = format!("--set workload.trace=stray.csv --set strategy.name={strategy}");
         assert_eq!(requests(&line), 4, "{strategy}");
     }
+    // Here `ca` has asked for a period of its own before the gap.
+    desk.write("late.csv", "time,sid\n0,/a\n9,/a\n1790000000,/a\n");
+    assert_eq!(requests("--set workload.trace=late.csv --set consumers.count=1"), 3);
 }
 
 #[test]
@@ -119,7 +122,7 @@ fn a_long_gap_between_contacts_costs_nothing() {
     let desk = Desk::new();
     desk.write("gap.txt", "0 CONN a b up\n5 CONN a b down\n1790000000 CONN a b up\n");
     let sim = "sim cvr --set vehicles.contacts=gap.txt --set vehicles.demand.interval=1000d --json";
-    assert_eq!(desk.run(sim).json()["requests"], 21);
+    assert_eq!(desk.run(sim).json()["requests"], 2 * 21);
 }
 
 #[test]

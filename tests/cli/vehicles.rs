@@ -90,6 +90,28 @@ fn a_serial_live_run_gives_exactly_the_simulated_results() {
 }
 
 #[test]
+fn a_small_version_of_the_built_in_scenario_does_too() {
+    let small = [
+        "duration=5m",
+        "cache.size=20KB",
+        "workload.objects=30",
+        "vehicles.lifetime=1m",
+        "vehicles.communities=2",
+        "vehicles.city.cars=4",
+        "vehicles.city.buses=1",
+        "vehicles.city.width=600",
+        "vehicles.city.height=500",
+        "vehicles.demand.request_size=1KB",
+        "vehicles.demand.data_size=4KB",
+    ];
+    let simulated = support::results(&["sim", "cvr"], &small);
+    assert!(number(&simulated, "/cache_hits") > 0.0 && number(&simulated, "/evictions") > 0.0);
+    let mut live = support::results(&["run", "cvr", "--serial"], &small);
+    live["mode"] = json!("sim");
+    assert_eq!(live, simulated);
+}
+
+#[test]
 #[ignore = "follows a real clock, and so wants the machine to itself"]
 fn in_real_time_a_trace_delivers_what_its_simulation_does() {
     let folder = TempDir::new().unwrap();

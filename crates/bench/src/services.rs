@@ -48,6 +48,7 @@ pub async fn popularity(channel: Channel, sids: u32, pace: Pace) -> Result<Measu
         region: name,
         list_length: 100,
         unit: v1::Unit::Objects.into(),
+        period_nanos: 0,
     });
     let first = stream::iter([registration.clone()]);
     let report = move |call| {

@@ -54,6 +54,11 @@ fn rows(run: &Results) -> Vec<Row> {
             format!("{} found no copy", count(run.discovery_misses)),
         )
     });
+    let flooding = format!(
+        "requests, and {} data; Interest hit ratio {}",
+        count(run.duplicate_data),
+        percent(run.interest_hit_ratio.unwrap_or_default())
+    );
     let overhead = run.carrying.as_ref().and_then(|it| {
         let value = run.overhead.map_or_else(|| "-".into(), |it| format!("{it:.2}"));
         let carried = format!("{} relayed, {} dropped", count(it.relayed), count(it.dropped));
@@ -81,6 +86,7 @@ fn rows(run: &Results) -> Vec<Row> {
         measured("request_packets", "Request packets", count(run.request_packets), none()),
         measured("energy_j", "Energy", joules(run.energy_j), energy_spent(run)),
         measured("control.bytes", "Control messages", count(run.control.messages), control),
+        measured("duplicate_requests", "Duplicates", count(run.duplicate_requests), flooding),
         discovery,
         overhead,
         contacts,

@@ -74,6 +74,18 @@ pub struct Results {
     pub discovery_hits: u64,
     /// Those that reached that router and found none.
     pub discovery_misses: u64,
+    /// `discovery_hits` ÷ both of those, if any request was sent towards a copy.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub discovery_hit_ratio: Option<f64>,
+    /// Request packets that a store answered ÷ `request_packets`. Not among vehicles.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub interest_hit_ratio: Option<f64>,
+    /// Flooded requests that a router dropped because it had seen them.
+    #[serde(default)]
+    pub duplicate_requests: u64,
+    /// Data for a flooded request that a router dropped because other data came first.
+    #[serde(default)]
+    pub duplicate_data: u64,
     /// The mean, over routers whose stores were looked in, of hits ÷ lookups.
     pub mean_router_hit_ratio: f64,
     /// Decisions on storing that were made by a forecast.

@@ -85,6 +85,7 @@ impl Run {
         let transport_energy_j = transport_j(Counter::DeliveredByteHops);
         let uncached_energy_j = transport_j(Counter::UncachedByteHops);
         let energy_j = storage_energy_j + transport_energy_j;
+        let discoveries = total[Counter::DiscoveryHits] + total[Counter::DiscoveryMisses];
         Results {
             format: Results::FORMAT,
             mode: self.mode,
@@ -116,6 +117,14 @@ impl Run {
             diversity: ratio(self.objects_cached, self.objects),
             discovery_hits: total[Counter::DiscoveryHits],
             discovery_misses: total[Counter::DiscoveryMisses],
+            discovery_hit_ratio: (discoveries > 0)
+                .then(|| ratio(total[Counter::DiscoveryHits], discoveries)),
+            interest_hit_ratio: self
+                .carrying
+                .is_none()
+                .then(|| ratio(total[Counter::Hits], total.request_packets())),
+            duplicate_requests: total[Counter::DuplicateRequests],
+            duplicate_data: total[Counter::DuplicateData],
             mean_router_hit_ratio: mean_hit_ratio(self.routers.iter().map(|(_, own)| own)),
             forecasts_used: total[Counter::ForecastsUsed],
             energy_j,

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use cacheplane_core::network::{Description, InvalidNetwork, Network, RouterId};
-use cacheplane_core::router::Config;
+use cacheplane_core::router::{Config, ForwardingMode};
 
 use cacheplane_core::strategy::{InvalidSetting, Registry};
 use serde::{Deserialize, Serialize};
@@ -39,10 +39,17 @@ pub struct Blueprint {
     /// The longest wait for a link.
     #[serde(with = "humantime_serde")]
     pub queue: Duration,
+    /// Whether requests are routed or flooded.
+    #[serde(default, skip_serializing_if = "is_routed")]
+    pub forwarding: ForwardingMode,
     /// The popularity region of each router that has one, by name.
     pub regions: BTreeMap<String, String>,
     /// The routers, links, consumers and origins.
     pub network: Description,
+}
+
+fn is_routed(forwarding: &ForwardingMode) -> bool {
+    *forwarding == ForwardingMode::Route
 }
 
 /// Why routers cannot be made from a [`Blueprint`].
@@ -87,6 +94,7 @@ impl Blueprint {
             timeout: scenario.router.timeout,
             max_pending: scenario.router.max_pending,
             queue: scenario.router.queue,
+            forwarding: scenario.router.forwarding,
             regions: regions.filter_map(|(it, at)| Some((it.name.clone(), at.clone()?))).collect(),
             network: network.clone(),
         }
@@ -119,6 +127,7 @@ impl Blueprint {
         config.seed = self.seed;
         config.timeout = self.timeout;
         config.max_pending = self.max_pending;
+        config.forwarding = self.forwarding;
         Ok(config)
     }
 

@@ -58,7 +58,9 @@ pub(crate) fn warnings(
     unused.for_strategy(world.strategy().needs(), rivals, &file);
     match (world, &scenario.vehicles) {
         (World::Network(experiment), _) => unused.on_network(experiment),
-        (_, vehicles) => vehicles.iter().for_each(|vehicles| unused.among_vehicles(vehicles)),
+        (_, vehicles) => {
+            vehicles.iter().for_each(|vehicles| unused.among_vehicles(vehicles, rivals))
+        }
     }
     let (settings, defaults) = (scenario.to_json(), defaults(scenario, registry));
     // A file may spell out every default, as `cacheplane scenarios` prints it.
@@ -172,9 +174,10 @@ impl<'a> Unused<'a> {
         unless(is_table || format == OracleGeneral, &["time_unit"], other);
     }
 
-    fn among_vehicles(&mut self, vehicles: &Vehicles) {
+    fn among_vehicles(&mut self, vehicles: &Vehicles, rivals: &[String]) {
         let name = &self.scenario.strategy.name;
-        let (plain, with_strategy) = (name != "cvr", format!("with the strategy `{name}`"));
+        let plain = rivals.iter().chain([name]).all(|it| it != "cvr");
+        let with_strategy = format!("with the strategy `{name}`");
         self.add(plain, &["vehicles"], &["time_weight"], &with_strategy);
         self.add(plain, &["vehicles", "demand"], &["types_by"], &with_strategy);
         let (Some(city), table) = (&vehicles.city, &["vehicles", "city"]) else { return };

@@ -84,6 +84,10 @@ fn with_sensors(scenario: &str, round_down: bool) -> String {
     format!("{scenario}[workload.sensors]\n{sensors}\nround_down = {round_down}\n")
 }
 
+fn with_flooding(scenario: &str) -> String {
+    scenario.replace("[router]\n", "[router]\nforwarding = 'flood'\n")
+}
+
 impl Simulation<'_> {
     /// Called for each delivery: a request never gets a version that does not cover its time.
     pub(crate) fn check_version(&self, asked: &Arrival, data: &Data) {
@@ -133,6 +137,9 @@ fn run_checked(experiment: &Experiment) -> Results {
     assert!(results.cache_hits <= results.delivered && results.delivered <= results.total_hops);
     if experiment.faults().is_empty() {
         assert_eq!((results.failed, results.retries, simulation.consumers.strays()), (0, 0, 0));
+    }
+    // A flood has further branches, which are answered too, and may outlast the run.
+    if experiment.faults().is_empty() && !results.has_measure("duplicate_requests") {
         assert!(simulation.routers.iter().all(|router| router.waiting() == 0));
         assert_eq!(results.evictions, results.timeline.iter().map(|it| it.evictions).sum::<u64>());
         // Each request is answered by one store, by an origin, or along with another.
@@ -169,6 +176,9 @@ fn check_fault_schedules(seeds: std::ops::Range<u64>) {
         if seed % 5 == 4 {
             scenario = with_sensors(&scenario, seed % 2 == 0);
         }
+        if seed % 4 == 3 {
+            scenario = with_flooding(&scenario);
+        }
         let text = scenario.replace("'4s'", "'8s'").replace("rate = 20", "rate = 8")
             + &random_faults(random);
         naming_on_failure(seed, &text, |experiment| {
@@ -190,6 +200,18 @@ fn the_invariants_hold_for_every_strategy_and_policy() {
             assert_eq!(results, simulate(experiment, Options::default()).unwrap());
         });
     }
+}
+
+#[test]
+fn every_flooded_request_gets_its_data_once_under_every_strategy() {
+    let mut duplicates = [0; 2];
+    for (seed, strategy) in (0..).zip(strategies().repeat(3)) {
+        let text = random_scenario(&mut seeded(seed, "floods"), strategy, Policy::Lru);
+        let results = run_checked(&experiment(&with_flooding(&text)));
+        duplicates =
+            [duplicates[0] + results.duplicate_requests, duplicates[1] + results.duplicate_data];
+    }
+    assert!(duplicates.iter().all(|&count| count > 1000), "{duplicates:?}");
 }
 
 #[test]

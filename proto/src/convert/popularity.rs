@@ -32,9 +32,17 @@ impl TryFrom<v1::Unit> for Unit {
 
 impl From<Registration> for v1::SessionRequest {
     fn from(registration: Registration) -> Self {
+        (registration, None).into()
+    }
+}
+
+/// With the period that the router asks for, if any.
+impl From<(Registration, Option<Duration>)> for v1::SessionRequest {
+    fn from((registration, period): (Registration, Option<Duration>)) -> Self {
         let Registration { router, incarnation, region, list_length, unit } = registration;
-        let unit = v1::Unit::from(unit).into();
-        let registration = v1::Registration { router, incarnation, region, list_length, unit };
+        let (unit, period_nanos) = (v1::Unit::from(unit).into(), period.map_or(0, nanos));
+        let registration =
+            v1::Registration { router, incarnation, region, list_length, unit, period_nanos };
         Self { message: Some(v1::session_request::Message::Registration(registration)) }
     }
 }

@@ -192,6 +192,7 @@ impl From<&Request> for v1::RequestPacket {
             size: request.size,
             digest: request.digest.as_ref().map_or(Bytes::new(), |it| Bytes::from(it.to_vec())),
             detour: request.detour.map(|router| router.0),
+            nonce: request.nonce.map_or(0, NonZeroU64::get),
             hops: request.hops,
             leg: request.progress.leg,
             distance: request.progress.distance,
@@ -215,6 +216,7 @@ impl TryFrom<v1::RequestPacket> for Request {
                 Some(Arc::new(digest.map_err(|_| Invalid::new("a digest has 32 bytes"))?));
         }
         request.detour = wire.detour.map(RouterId);
+        request.nonce = NonZeroU64::new(wire.nonce);
         request.hops = within("a request's hops", wire.hops, 0..=Self::MAX_HOPS)?;
         request.progress = Progress { leg: wire.leg, distance: wire.distance };
         request.fields = fields(wire.fields)?;

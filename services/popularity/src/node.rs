@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use cacheplane_core::control::popularity::{
     Popularity, Ranking, Refused, Registration, Report, Terms,
@@ -83,9 +83,10 @@ impl Node {
     pub(crate) fn register(
         &self,
         registration: &Registration,
+        period: Option<Duration>,
     ) -> Result<(Terms, Rankings), Status> {
         let mut state = self.state.lock().unwrap();
-        let terms = state.popularity.register(registration).map_err(status)?;
+        let terms = state.popularity.register_for(registration, period).map_err(status)?;
         let (session, rankings) = watch::channel(None);
         state.sessions.insert(registration.router.clone(), session);
         Ok((terms, rankings))

@@ -7,7 +7,7 @@ use std::time::Duration;
 use cacheplane_core::control::popularity::{Refused, Registration};
 use cacheplane_proto::v1::session_request::Message as Request;
 use cacheplane_proto::v1::session_response::Message as Response;
-use cacheplane_proto::v1::{SessionRequest, SessionResponse};
+use cacheplane_proto::v1::{self, SessionRequest, SessionResponse};
 use futures_util::stream::{self, BoxStream};
 use tokio::sync::mpsc;
 use tokio::time::timeout;
@@ -67,7 +67,7 @@ impl Session {
     fn take(&mut self, request: SessionRequest) -> Result<Option<Response>, Status> {
         match (request.message, &self.member) {
             (_, Some((_, rankings))) if rankings.has_changed().is_err() => Err(replaced()),
-            (Some(Request::Registration(it)), _) => self.register(it.try_into()?).map(Some),
+            (Some(Request::Registration(it)), _) => self.register(it).map(Some),
             (Some(Request::Report(it)), Some((router, _))) => {
                 self.node.report(router, &it.try_into()?).map(|()| None)
             }
@@ -76,11 +76,13 @@ impl Session {
         }
     }
 
-    fn register(&mut self, registration: Registration) -> Result<Response, Status> {
+    fn register(&mut self, message: v1::Registration) -> Result<Response, Status> {
+        let period = (message.period_nanos > 0).then(|| Duration::from_nanos(message.period_nanos));
+        let registration = Registration::try_from(message)?;
         if self.member.as_ref().is_some_and(|(router, _)| *router != registration.router) {
             return Err(Status::invalid_argument("a stream cannot change its router's name"));
         }
-        let (terms, rankings) = self.node.register(&registration)?;
+        let (terms, rankings) = self.node.register(&registration, period)?;
         self.member = Some((registration.router, rankings));
         Ok(Response::Terms(terms.into()))
     }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use cacheplane_core::control::Notice;
+use cacheplane_core::control::{Notice, Query};
 use cacheplane_core::packet::{Data, Failure, Packet, Purge, Purged, Request};
 use cacheplane_core::router::{Action, Config, Router};
 use cacheplane_core::{Map, Time};
@@ -217,7 +217,10 @@ impl Agent {
                     self.fetches.remove(&token).map(|reply| reply.send(outcome));
                 }
                 Action::Send(port, packet) => self.links.send(self.now, port, packet),
-                Action::Ask(query) => {
+                Action::Ask(mut query) => {
+                    if let Query::Period(period) = &mut *query {
+                        *period = self.clock.speed.to_real(*period);
+                    }
                     self.links
                         .inputs
                         .extend(self.control.send(*query).map(Box::new).map(Input::Notice));

@@ -1,3 +1,5 @@
+use std::time::Duration;
+
 use anyhow::Result;
 use cacheplane_core::Speed;
 use cacheplane_core::control::Service;
@@ -10,6 +12,9 @@ use super::Listening;
 use super::tuning::Tuning;
 use crate::Registry;
 use crate::failure::bad_input;
+
+/// Routers that ask for their periods get multiples of the node's, which need not be shorter.
+const SHORTEST_AUTO: Duration = Duration::from_millis(1);
 
 /// A popularity node, which ranks what routers report and pushes the lists back
 #[derive(clap::Args)]
@@ -56,8 +61,10 @@ fn positive<T: TryFrom<u64> + Clone + Send + Sync>() -> RangedU64ValueParser<T> 
 }
 
 pub(super) async fn run(args: Args, registry: &Registry) -> Result<()> {
-    let usual = args.tuning.needs(registry)?.popularity.unwrap_or_default();
-    let period = args.period.map_or(args.speed.to_real(usual.period), Into::into);
+    let needs = args.tuning.needs(registry)?;
+    let usual = needs.popularity.unwrap_or_default();
+    let shortest = if needs.auto_period { SHORTEST_AUTO } else { Duration::ZERO };
+    let period = args.period.map_or(args.speed.to_real(usual.period).max(shortest), Into::into);
     // Routers hold what they are sent to the protocol's rules, so the flags must pass them.
     let sent = v1::Terms::from(Terms { period, gamma: args.gamma.unwrap_or(usual.gamma) });
     let terms = sent.try_into().map_err(bad_input)?;

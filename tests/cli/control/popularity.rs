@@ -29,7 +29,7 @@ fn steady_node(period: &str) -> Service {
 
 fn registration(router: &str, region: &str, list_length: u64) -> v1::Registration {
     let (router, region, unit) = (router.into(), region.into(), v1::Unit::Objects.into());
-    v1::Registration { router, incarnation: 1, region, list_length, unit }
+    v1::Registration { router, incarnation: 1, region, list_length, unit, period_nanos: 0 }
 }
 
 fn report(sequence: u64, counts: &[(&str, u32)]) -> Request {

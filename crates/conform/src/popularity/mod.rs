@@ -36,6 +36,7 @@ impl Probe<'_> {
             region: self.name(region),
             list_length: 100,
             unit: Unit::Objects.into(),
+            period_nanos: 0,
         }
     }
 

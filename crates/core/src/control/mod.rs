@@ -9,6 +9,7 @@ mod service;
 mod size;
 
 use std::path::PathBuf;
+use std::time::Duration;
 
 use self::service::services;
 #[doc(hidden)]
@@ -60,6 +61,8 @@ services! {
 pub struct Needs {
     /// Popularity nodes.
     pub popularity: Option<popularity::Terms>,
+    /// Routers ask them for periods that suit their requests, each a multiple of the one above.
+    pub auto_period: bool,
     /// Where they stand: `access`, `one`, or a pattern of router names.
     pub sensors: Option<String>,
     /// The CSS service.
@@ -93,6 +96,9 @@ pub enum Query {
     },
     /// To the planner. The driver repeats the latest whenever it connects to one.
     Stand(planner::Standing),
+    /// To the popularity node that the router registered with: the period that it would like. The
+    /// driver repeats the latest with the registration, and the node answers as it does to that.
+    Period(Duration),
 }
 
 /// What a router hears from the control plane.
@@ -139,6 +145,8 @@ pub trait Handler {
     fn summarize(self, ticket: u64, path: css::Path) -> Self::Output;
     /// [`Query::Stand`]
     fn stand(self, standing: planner::Standing) -> Self::Output;
+    /// [`Query::Period`]
+    fn ask_for_period(self, period: Duration) -> Self::Output;
 }
 
 #[doc(hidden)]
@@ -151,6 +159,7 @@ impl Query {
             Self::Report(report) => handler.report(report),
             Self::Summarize { ticket, path } => handler.summarize(ticket, path),
             Self::Stand(standing) => handler.stand(standing),
+            Self::Period(period) => handler.ask_for_period(period),
         }
     }
 
@@ -158,13 +167,13 @@ impl Query {
     pub fn service(&self) -> Service {
         match self {
             Self::Resolve(_) => Service::Resolver,
-            Self::Register(_) | Self::Report(_) => Service::Popularity,
+            Self::Register(_) | Self::Report(_) | Self::Period(_) => Service::Popularity,
             Self::Summarize { .. } => Service::Css,
             Self::Stand(_) => Service::Planner,
         }
     }
 
-    /// The bytes of the protobuf message that carries it.
+    /// The bytes of the protobuf message that carries it. A period only adds these to a registration.
     pub fn wire_size(&self) -> u64 {
         match self {
             Self::Resolve(sid) => size::text(sid.as_str()),
@@ -172,6 +181,7 @@ impl Query {
             Self::Report(report) => report.wire_size(),
             Self::Summarize { path, .. } => path.wire_size(),
             Self::Stand(standing) => size::nested(standing.wire_size()),
+            Self::Period(period) => size::duration(*period),
         }
     }
 }

@@ -85,7 +85,7 @@ impl Fields {
     }
 
     #[inline]
-    pub(super) fn wire_size(&self) -> u64 {
+    pub(crate) fn wire_size(&self) -> u64 {
         8 * self.0.len() as u64
     }
 }

@@ -5,6 +5,7 @@ mod purge;
 mod version;
 
 use std::fmt;
+use std::num::NonZeroU64;
 use std::sync::Arc;
 
 use bytes::Bytes;
@@ -71,6 +72,8 @@ pub struct Request {
     pub digest: Option<Arc<Digest>>,
     /// A router to visit first, because it should hold a copy.
     pub detour: Option<RouterId>,
+    /// Set while it is flooded. All its branches have the same, so a router knows one that it has seen.
+    pub nonce: Option<NonZeroU64>,
     /// How far along it was at the sender.
     pub progress: Progress,
     /// Links crossed, the consumer's included: 1 at the access router.
@@ -272,6 +275,7 @@ impl Request {
             size: None,
             digest: None,
             detour: None,
+            nonce: None,
             progress: Progress::START,
             hops: 1,
             warmup: false,

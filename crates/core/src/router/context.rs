@@ -5,9 +5,10 @@ use std::time::Duration;
 
 use rand::RngExt;
 
+use super::flooding::Flooding;
 use super::forwarding::Forwarding;
 use super::links::name_links_down;
-use super::{Action, Config, Counter, Counters};
+use super::{Action, Config, Counter, Counters, ForwardingMode};
 use crate::control::Query;
 use crate::network::{Network, OriginId, Port, Route, RouterId};
 use crate::packet::{Data, Failure, Fields, Key, Packet};
@@ -19,6 +20,7 @@ use crate::{Random, Sid, Speed, Time, seeded};
 pub struct Context {
     pub(super) now: Time,
     pub(super) forwarding: Forwarding,
+    pub(super) flooding: Option<Box<Flooding>>,
     pub(super) store: Store,
     pub(super) actions: VecDeque<Action>,
     pub(super) released: Vec<(u64, Fields)>,
@@ -41,8 +43,11 @@ pub struct Context {
 impl Context {
     pub(super) fn new(config: Config, store: Store) -> Self {
         let name = &config.network.router(config.id).name;
+        let nonces = || seeded(config.seed, &format!("nonces of {name}, {}", config.incarnation));
+        let floods = config.forwarding == ForwardingMode::Flood;
         Self {
             now: Time::ZERO,
+            flooding: floods.then(|| Flooding::new(nonces()).into()),
             random: seeded(config.seed, &format!("router {name}")),
             forwarding: Forwarding::new(config.network, config.id),
             store,

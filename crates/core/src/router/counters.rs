@@ -27,6 +27,8 @@ crate::counters::counters! {
     ResolverFallbacks "resolver_fallbacks" "Requests failed because no resolver could be asked.",
     PopularityFallbacks "popularity_fallbacks" "Requests left unranked because the ranking had expired.",
     CssFallbacks "css_fallbacks" "Summaries computed here because the CSS service was down or late.",
+    DuplicateRequests "duplicate_requests" "Flooded requests dropped because they had been here before.",
+    DuplicateData "duplicate_data" "Data for a flooded request, dropped because other data came first.",
 }
 
 impl Counters {

@@ -20,6 +20,9 @@ pub(super) struct Held {
 impl Router {
     #[inline(always)]
     pub(super) fn data_in(&mut self, port: Port, mut data: Box<Data>) {
+        if self.cx.flooding.is_some() && !self.is_first_data(port, &data) {
+            return;
+        }
         let Some(entry) = self.awaiting(port, &data.key, data.token) else { return };
         let (intact, warmup) = (data.payload.matches(entry.digest.as_deref()), entry.lead.warmup);
         let stage = std::mem::replace(&mut entry.stage, Stage::Answered);
@@ -38,7 +41,9 @@ impl Router {
     }
 
     pub(super) fn refusal_in(&mut self, port: Port, refusal: &Refusal) {
-        if self.awaiting(port, &refusal.key, refusal.token).is_some() {
+        if !self.branch_refused(port, refusal)
+            && self.awaiting(port, &refusal.key, refusal.token).is_some()
+        {
             self.fail_pending(&refusal.key, refusal.token, refusal.failure);
         }
     }

@@ -34,9 +34,10 @@ impl Router {
         }
         if !up {
             let lost = self.pending.remove_where(|entry| {
-                entry.upstream == port && !matches!(entry.stage, Stage::Answered)
+                entry.upstream == port && !matches!(entry.stage, Stage::Answered | Stage::Flooded)
             });
             lost.into_iter().for_each(|entry| self.fail(entry, Failure::NoRoute));
+            self.lose_branches(port);
             self.give_up_waves(Some(port), None);
         } else if self.cx.network().neighbour(here, port).is_some() {
             // The neighbour may have restarted, or been cut off while things changed.

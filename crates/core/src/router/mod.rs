@@ -4,6 +4,7 @@ mod answers;
 mod context;
 mod counters;
 mod data;
+mod flooding;
 mod forwarding;
 mod links;
 mod pending;
@@ -19,6 +20,7 @@ use std::time::Duration;
 pub use context::Context;
 pub use counters::{Counter, Counters};
 use data::Held;
+pub use flooding::ForwardingMode;
 pub use links::name_links_down;
 use pending::Pending;
 use purging::Purging;
@@ -53,6 +55,8 @@ pub struct Config {
     pub timeout: Duration,
     /// The most requests that may wait here. Further ones are refused with `overload`.
     pub max_pending: usize,
+    /// Whether it routes requests or floods them.
+    pub forwarding: ForwardingMode,
     /// How many times faster than real time the clock that it is given runs.
     pub speed: Speed,
     /// A SID whose every step gives an [`Action::Explain`].
@@ -72,6 +76,7 @@ impl Config {
             incarnation: 0,
             timeout: Duration::from_secs(4),
             max_pending: 1 << 16,
+            forwarding: ForwardingMode::Route,
             speed: Speed::REAL_TIME,
             explain: None,
         }

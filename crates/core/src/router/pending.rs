@@ -41,6 +41,8 @@ pub(super) enum Stage {
     /// Not sent yet, in case others arrive in the same instant.
     Gathering(Box<Request>),
     AtRouter,
+    /// Sent to every neighbour. `upstream` means nothing until one of them has answered with data.
+    Flooded,
     /// Origins know no strategy, so their router keeps the request and replies on their behalf.
     AtOrigin(Box<Request>),
     /// The origin's data is here, and the strategy is holding it.

@@ -16,6 +16,9 @@ impl Router {
         if request.at_access() {
             self.cx.count(Counter::ConsumerRequests);
         }
+        if self.cx.flooding.is_some() && !self.is_first_arrival(port, &mut request) {
+            return;
+        }
         if request.location.is_none() {
             let Some(answer) = self.resolving.answers.get(&request.key.sid) else {
                 return self.resolve(Waiter { port, request });
@@ -53,7 +56,10 @@ impl Router {
     }
 
     #[inline]
-    fn store_miss(&mut self, mut waiter: Waiter) {
+    pub(super) fn store_miss(&mut self, mut waiter: Waiter) {
+        if waiter.request.nonce.is_some() && self.is_dead_end(&waiter) {
+            return;
+        }
         let detour_ends = waiter.request.detour == Some(self.cx.router());
         if detour_ends {
             waiter.request.detour = None;
@@ -66,7 +72,8 @@ impl Router {
             self.cx.count(Counter::Aggregated);
             return self.cx.explain(|| "joins it to a pending request".into());
         };
-        match self.next_hop(&mut waiter.request, !detour_ends) {
+        let way = self.next_hop(&mut waiter.request, !detour_ends);
+        match way.or_else(|| self.cx.way_without_route(&waiter)) {
             Some((upstream, progress)) => self.wait_on(upstream, progress, waiter),
             None => self.turn_away(waiter, Failure::NoRoute),
         }
@@ -162,6 +169,9 @@ fn request_out(
     request.token = entry.token;
     request.progress = entry.progress;
     request.hops += 1;
+    if request.nonce.is_some() && cx.flood(entry, &mut request) {
+        return;
+    }
     cx.count(Counter::Forwarded);
     cx.explain_port(entry.upstream, |peer| format!("forwards it to {peer}"));
     if let Peer::Origin(_) = cx.network().ports(cx.router())[entry.upstream.index()].peer {

@@ -37,7 +37,8 @@ impl Router {
         }
         self.give_up_waves(None, Some(overdue));
         let held = self.held.values().map(|held| held.since);
-        let others = [self.pending.oldest(), self.resolving.oldest(), self.purging.oldest()];
+        let flood = self.cx.flooding.as_mut().and_then(|it| it.forget_floods(overdue));
+        let others = [self.pending.oldest(), self.resolving.oldest(), self.purging.oldest(), flood];
         let oldest = held.chain(others.into_iter().flatten()).min();
         let soonest = self.cx.now + self.timeout / SWEEPS_PER_TIMEOUT;
         self.sweep_at = oldest.map_or(Time::NEVER, |since| soonest.max(since + self.timeout));
@@ -49,15 +50,17 @@ impl Router {
         }
     }
 
-    pub(super) fn fail(
-        &mut self,
-        Entry { key, lead, joined, reserved, .. }: Entry,
-        failure: Failure,
-    ) {
-        self.cx.store.release(reserved);
-        self.cx.set_current_packet(&key, lead.warmup);
-        self.strategy.failed(&mut self.cx, &key, failure);
+    pub(super) fn fail(&mut self, entry: Entry, failure: Failure) {
+        self.give_up(&entry, failure);
+        let Entry { key, lead, joined, .. } = entry;
         self.cx.refuse(lead.port, key, lead.token, failure);
         joined.into_iter().for_each(|waiter| self.turn_away(waiter, failure));
+    }
+
+    /// Undoes what was done when the request of `entry` went out.
+    pub(super) fn give_up(&mut self, entry: &Entry, failure: Failure) {
+        self.cx.store.release(entry.reserved);
+        self.cx.set_current_packet(&entry.key, entry.lead.warmup);
+        self.strategy.failed(&mut self.cx, &entry.key, failure);
     }
 }

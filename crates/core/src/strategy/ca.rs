@@ -4,13 +4,15 @@
 use std::time::Duration;
 
 use rand::RngExt;
-use serde::{Deserialize, Serialize};
+use serde::de::{self, IntoDeserializer};
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
+use super::auto_period::{self, AutoPeriod};
 use super::chosen::{self, NODE};
 use super::reporter::Reporter;
 use super::{Admission, InvalidSetting, Needs, Passage, Reply, Settings, Source, Strategy};
-use crate::control::Notice;
 use crate::control::popularity::{Ranking, Terms};
+use crate::control::{Notice, Query};
 use crate::network::Port;
 use crate::packet::{Data, Field, Request};
 use crate::router::{Context, Counter};
@@ -24,8 +26,7 @@ const CAPACITY: Field<u64> = Field::new(3);
 #[derive(Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub(super) struct CaSettings {
-    #[serde(with = "humantime_serde")]
-    period: Duration,
+    period: Period,
     gamma: f64,
     /// Results keep the released name, which also means devices.
     #[serde(rename = "sensors", alias = "popularity_nodes")]
@@ -34,10 +35,51 @@ pub(super) struct CaSettings {
     sample: f64,
 }
 
+#[derive(Clone, Copy, PartialEq)]
+enum Period {
+    Fixed(Duration),
+    Auto,
+}
+
+impl Period {
+    /// The node's own. With `auto`, a region's period is a multiple of it.
+    fn of_node(self) -> Duration {
+        match self {
+            Self::Fixed(period) => period,
+            Self::Auto => auto_period::SHORTEST,
+        }
+    }
+}
+
+impl Serialize for Period {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        match self {
+            Self::Fixed(period) => humantime_serde::serialize(period, serializer),
+            Self::Auto => serializer.serialize_str("auto"),
+        }
+    }
+}
+
+impl<'de> Deserialize<'de> for Period {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let value = serde_json::Value::deserialize(deserializer)?;
+        if value == "auto" {
+            return Ok(Self::Auto);
+        }
+        let fixed = humantime_serde::deserialize(value.into_deserializer());
+        fixed.map(Self::Fixed).map_err(|cause| de::Error::custom(format!("{cause}, or \"auto\"")))
+    }
+}
+
 impl Default for CaSettings {
     fn default() -> Self {
         let Terms { period, gamma } = Terms::default();
-        Self { period, gamma, popularity_nodes: "access".into(), sample: 1.0 }
+        Self {
+            period: Period::Fixed(period),
+            gamma,
+            popularity_nodes: "access".into(),
+            sample: 1.0,
+        }
     }
 }
 
@@ -45,30 +87,42 @@ impl Settings for CaSettings {
     const NAME: &'static str = "ca";
 
     fn build(&self) -> impl Strategy {
-        let (period, sample) = (self.period, self.sample);
-        Ca { period, sample, reporter: None, ranks: Map::default(), ranks_expire: Time::NEVER }
+        Ca {
+            period: self.period,
+            sample: self.sample,
+            reporter: None,
+            auto: None,
+            last_size: 0,
+            ranks: Map::default(),
+            ranks_expire: Time::NEVER,
+        }
     }
 
     fn check(&self) -> Result<(), InvalidSetting> {
         let share = |value| value > 0.0 && value <= 1.0;
         let periods = Duration::from_millis(10)..=Duration::from_secs(86_400);
-        InvalidSetting::unless(periods.contains(&self.period), "period", "from 10ms to 24h")?;
+        let is_possible = periods.contains(&self.period.of_node());
+        InvalidSetting::unless(is_possible, "period", "from 10ms to 24h")?;
         InvalidSetting::unless(share(self.gamma), "gamma", "above 0 and at most 1")?;
         InvalidSetting::unless(share(self.sample), "sample", "above 0 and at most 1")
     }
 
     fn needs(&self) -> Needs {
-        let terms = Terms { period: self.period, gamma: self.gamma };
+        let terms = Terms { period: self.period.of_node(), gamma: self.gamma };
         let sensors = Some(self.popularity_nodes.clone());
-        Needs { popularity: Some(terms), sensors, ..Needs::default() }
+        let auto_period = self.period == Period::Auto;
+        Needs { popularity: Some(terms), auto_period, sensors, ..Needs::default() }
     }
 }
 
 struct Ca {
-    period: Duration,
+    period: Period,
     sample: f64,
     /// Only access routers have one.
     reporter: Option<Reporter>,
+    auto: Option<AutoPeriod>,
+    /// Stands in for a size that the resolver does not know.
+    last_size: u64,
     ranks: Map<Sid, u64>,
     ranks_expire: Time,
 }
@@ -78,6 +132,13 @@ impl Ca {
         let Some(reporter) = &mut self.reporter else { return };
         if self.sample == 1.0 || cx.random().random_bool(self.sample) {
             reporter.count(cx, &request.key, request.size, None);
+            if let Some(auto) = self.auto.as_mut().filter(|_| request.key.chunk == 0) {
+                let weight = cx.store().unit().weight(request.size.unwrap_or(self.last_size));
+                if let Some(period) = auto.count(cx.now(), weight) {
+                    reporter.report(cx);
+                    cx.ask(Query::Period(period));
+                }
+            }
         }
         if cx.now() >= self.ranks_expire {
             cx.count(Counter::PopularityFallbacks);
@@ -104,7 +165,9 @@ impl Ca {
 impl Strategy for Ca {
     fn start(&mut self, cx: &mut Context) {
         if cx.region().is_some() {
-            self.reporter = Reporter::register(cx, largest_path_capacity(cx), self.period);
+            let list_length = largest_path_capacity(cx);
+            self.reporter = Reporter::register(cx, list_length, self.period.of_node());
+            self.auto = (self.period == Period::Auto).then(|| AutoPeriod::new(list_length));
         }
     }
 
@@ -137,6 +200,7 @@ impl Strategy for Ca {
     fn data_out(&mut self, cx: &mut Context, data: &mut Data, _: Port) {
         if let Some(reporter) = &mut self.reporter {
             reporter.measure(cx, data);
+            self.last_size = data.payload.size();
         }
     }
 
@@ -153,7 +217,7 @@ impl Strategy for Ca {
             reporter.report(cx);
             // A first ranking that never comes is as much a failure as one that expires.
             if self.ranks_expire == Time::NEVER {
-                self.ranks_expire = cx.now() + 2 * self.period;
+                self.ranks_expire = cx.now() + 2 * self.period.of_node();
             }
         }
     }

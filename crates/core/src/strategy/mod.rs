@@ -3,6 +3,7 @@
 mod aged;
 mod apc;
 mod apdr;
+mod auto_period;
 mod ca;
 mod centrality;
 mod chosen;

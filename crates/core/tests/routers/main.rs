@@ -4,6 +4,7 @@ mod apdr;
 mod baselines;
 mod ca;
 mod e2apc;
+mod flooding;
 mod net;
 mod own_strategy;
 mod pipeline;

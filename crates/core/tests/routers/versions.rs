@@ -88,7 +88,12 @@ fn fptc_stores_what_ranks_within_the_capacity() {
 
 #[test]
 fn fptc_counts_the_forecasts_that_it_decides_by() {
-    let mut net = with_sensors(Net::new(line(&[1]), "fptc"));
+    let mut net = with_sensors(Net::with(
+        line(&[1]),
+        "fptc",
+        serde_json::json!({ "prob": "position" }),
+        |_| {},
+    ));
     let used = [10, 20, 30, 40, 40].map(|moment| {
         read(&mut net, "/a", moment);
         net.total(Counter::ForecastsUsed)

@@ -86,6 +86,7 @@ impl Experiment {
         let positions = layout.graph.positions();
         let mut experiment =
             Self { scenario, network, strategy, policy, plan, positions, regions, demand, faults };
+        times::allow_for_few_requests(&mut experiment, registry);
         let warnings = warnings::all(&experiment);
         experiment.scenario.warnings.extend(warnings);
         Ok(experiment)
@@ -128,6 +129,7 @@ impl Experiment {
         config.region.clone_from(&self.regions[id.index()]);
         config.timeout = self.scenario.router.timeout;
         config.max_pending = self.scenario.router.max_pending;
+        config.forwarding = self.scenario.router.forwarding;
         config
     }
 
@@ -253,11 +255,6 @@ impl Experiment {
         let refusal = |key: &[&str], what: &str| {
             source.error(key, format!("the bound is for steady, generated demand, without {what}"))
         };
-        let generated = match &self.demand {
-            Demand::Generated(generated) => generated,
-            Demand::Replayed(_) => return Err(refusal(&["workload", "trace"], "a trace")),
-            Demand::Sensed(_) => return Err(refusal(&["workload", "sensors"], "sensors")),
-        };
         if workload.drift > Some(Duration::ZERO) {
             return Err(refusal(&["workload", "drift"], "drift"));
         } else if workload.flash_crowd.is_some() {
@@ -265,11 +262,18 @@ impl Experiment {
         } else if !faults.is_empty() {
             return Err(refusal(&["faults"], "faults"));
         }
-        let demand =
-            generated.demand(workload.alpha.unwrap_or(0.0), MAX_BOUNDED).ok_or_else(|| {
-                let cause = format!("the bound takes at most {MAX_BOUNDED} objects times regions");
-                source.error(&["workload", "objects"], cause)
-            })?;
+        let (demand, key, factors) = match &self.demand {
+            Demand::Replayed(_) => return Err(refusal(&["workload", "trace"], "a trace")),
+            Demand::Generated(it) => {
+                let alpha = workload.alpha.unwrap_or(0.0);
+                (it.demand(alpha, MAX_BOUNDED), "objects", "objects times regions")
+            }
+            Demand::Sensed(it) => {
+                (it.demand(self.warmup(), MAX_BOUNDED), "sensors", "versions times consumers")
+            }
+        };
+        let too_many = format!("the bound takes at most {MAX_BOUNDED} {factors}");
+        let demand = demand.ok_or_else(|| source.error(&["workload", key], too_many))?;
         Ok(cacheplane_core::bound::mean_hops(&self.network, &demand))
     }
 }

@@ -1,9 +1,13 @@
 //! The times whose defaults and limits follow from the inputs.
 
+use std::collections::BTreeSet;
 use std::time::Duration;
 
+use cacheplane_core::control::Service;
 use cacheplane_core::network::Network;
+use cacheplane_core::strategy::Registry;
 
+use super::Experiment;
 use crate::settings::MAX_DURATION;
 use crate::settings::units::{spell_bytes, spell_duration};
 use crate::{Error, Scenario};
@@ -59,5 +63,32 @@ pub(super) fn allow_for(largest: u64, network: &Network, scenario: &mut Scenario
             .push(format!("{cause}, so router.queue is {queue} and router.timeout is {timeout}"));
     } else if seconds > router.timeout.as_secs_f64() {
         warnings.push(format!("{cause}, which is over router.timeout, so requests may fail"));
+    }
+}
+
+/// A period that the user has not chosen becomes `auto` if it would see less than one request in a
+/// region, and the strategy takes that. With more, a fixed period ranks as well.
+pub(super) fn allow_for_few_requests(experiment: &mut Experiment, registry: &Registry) {
+    let (name, needs) = (experiment.strategy.name(), experiment.strategy.needs());
+    let Some(period) = needs.popularity.map(|terms| terms.period) else { return };
+    let regions = experiment.regions.iter().flatten().collect::<BTreeSet<_>>().len();
+    let periods = experiment.duration().div_duration_f64(period);
+    let requests = experiment.expected_requests() as f64 / periods / regions as f64;
+    let Scenario { strategy, control, source, warnings, .. } = &mut experiment.scenario;
+    let is_chosen = source.sets(&["strategy", name, "period"])
+        || !control.outside(Service::Popularity).is_empty();
+    let Some(table) = strategy.tables.get_mut(name).filter(|_| !is_chosen) else { return };
+    let mut auto = table.clone();
+    auto["period"] = "auto".into();
+    if requests < 1.0
+        && let Some(Ok(configured)) = registry.configure(name, &auto)
+        && configured.needs().auto_period
+    {
+        (*table, experiment.strategy) = (auto, configured);
+        let period = spell_duration(period);
+        warnings.push(format!(
+            "a period of {period} would see less than one request in a region, so \
+             strategy.{name}.period is \"auto\""
+        ));
     }
 }

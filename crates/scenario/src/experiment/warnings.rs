@@ -114,12 +114,12 @@ fn versions(experiment: &Experiment) -> Option<String> {
 }
 
 fn ranking(experiment: &Experiment) -> Option<String> {
-    let (name, period) =
-        (experiment.strategy.name(), experiment.strategy.needs().popularity?.period);
+    let (name, needs) = (experiment.strategy.name(), experiment.strategy.needs());
+    let period = needs.popularity?.period;
     let periods = experiment.duration().div_duration_f64(period);
     let outcome = if periods < 1.0 {
         "the run ends before the first"
-    } else if periods > experiment.expected_requests() as f64 {
+    } else if periods > experiment.expected_requests() as f64 && !needs.auto_period {
         "a period has less than one request on average"
     } else {
         return None;

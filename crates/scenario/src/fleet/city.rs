@@ -35,6 +35,8 @@ pub(super) struct Traffic {
 
 struct Map {
     city: City,
+    /// Vehicles and points of interest are dealt out to the communities in turn.
+    communities: u32,
     points: Vec<Point>,
     /// Each is a round: out to its last stop and back.
     routes: Vec<Vec<Point>>,
@@ -42,6 +44,7 @@ struct Map {
 
 struct Mover {
     random: Random,
+    community: u32,
     /// A bus's route, and the stop on it that it is heading for.
     route: Option<(usize, usize)>,
     trip: Trip,
@@ -59,8 +62,8 @@ struct Trip {
 }
 
 impl Traffic {
-    pub(super) fn new(city: City, seed: u64, end: Time) -> Self {
-        let map = Map::new(city, &mut seeded(seed, "city"));
+    pub(super) fn new(city: City, communities: u32, seed: u64, end: Time) -> Self {
+        let map = Map::new(city, communities, &mut seeded(seed, "city"));
         let count = map.city.cars + map.city.buses;
         Self {
             movers: (0..count).map(|number| Mover::new(&map, seed, number)).collect(),
@@ -124,17 +127,19 @@ fn pairs_within(range: f64, places: &[(Point, u32)]) -> Vec<[u32; 2]> {
 }
 
 impl Map {
-    fn new(city: City, random: &mut Random) -> Self {
-        let mut map = Self { city, points: Vec::new(), routes: Vec::new() };
+    fn new(city: City, communities: u32, random: &mut Random) -> Self {
+        let mut map = Self { city, communities, points: Vec::new(), routes: Vec::new() };
         map.points = (0..map.city.points).map(|_| map.crossing(random)).collect();
         map.routes =
             (0..map.city.routes as usize).map(|line| map.route(random, line % 2)).collect();
         map
     }
 
-    /// Stops that are drawn as a car's destinations are, in order along one `axis`.
+    /// Stops that are drawn as a car's destinations are, but among the points of every community, in
+    /// order along one `axis`.
     fn route(&self, random: &mut Random, axis: usize) -> Vec<Point> {
-        let mut out: Vec<_> = (0..STOPS_ON_A_ROUTE).map(|_| self.destination(random)).collect();
+        let stops = (0..STOPS_ON_A_ROUTE).map(|_| self.destination(random, 0, 1));
+        let mut out: Vec<_> = stops.collect();
         out.sort_by(|a, b| a[axis].total_cmp(&b[axis]));
         let back = out[1..STOPS_ON_A_ROUTE - 1].iter().rev();
         out.iter().chain(back).copied().collect()
@@ -146,9 +151,11 @@ impl Map {
             .map(|side| f64::from(random.random_range(0..=(side / block) as u32)) * block)
     }
 
-    fn destination(&self, random: &mut Random) -> Point {
+    /// A crossing, or one of the points of interest from the `first`, at every `step`.
+    fn destination(&self, random: &mut Random, first: u32, step: u32) -> Point {
         if random.random_bool(self.city.point_share) {
-            self.points[random.random_range(0..self.city.points) as usize]
+            let choices = (self.city.points - first).div_ceil(step);
+            self.points[(first + step * random.random_range(0..choices)) as usize]
         } else {
             self.crossing(random)
         }
@@ -163,7 +170,8 @@ impl Mover {
             (line, random.random_range(0..map.routes[line].len() as u32) as usize)
         });
         let to = route.map_or_else(|| map.crossing(&mut random), |(line, at)| map.routes[line][at]);
-        Self { random, route, trip: Trip { to, ..Trip::default() } }
+        let community = number % map.communities;
+        Self { random, community, route, trip: Trip { to, ..Trip::default() } }
     }
 
     /// Where it is at `time`, which never goes back.
@@ -175,7 +183,7 @@ impl Mover {
     }
 
     fn next_trip(&mut self, map: &Map) -> Trip {
-        let Self { random, route, trip } = self;
+        let Self { random, community, route, trip } = self;
         let (to, first_axis, wait) = match route {
             Some((line, stop)) => {
                 let stops = &map.routes[*line];
@@ -184,7 +192,10 @@ impl Mover {
                 *stop = (*stop + 1) % stops.len();
                 (stops[*stop], first_axis, map.city.bus_wait)
             }
-            None => (map.destination(random), random.random_bool(0.5).into(), map.city.car_wait),
+            None => {
+                let to = map.destination(random, *community, map.communities);
+                (to, random.random_bool(0.5).into(), map.city.car_wait)
+            }
         };
         let [slowest, fastest] = map.city.speed;
         let (from, leaves, speed) = (trip.to, trip.over, random.random_range(slowest..=fastest));
@@ -217,7 +228,7 @@ mod tests {
 
     fn town() -> Traffic {
         let city = City { cars: 12, buses: 2, width: 1000.0, height: 600.0, ..City::default() };
-        Traffic::new(city, 1, Time::NEVER)
+        Traffic::new(city, 1, 1, Time::NEVER)
     }
 
     #[test]
@@ -256,6 +267,19 @@ mod tests {
             before = Some(places);
         }
         assert!(met > 200, "{met}");
+    }
+
+    #[test]
+    fn a_car_goes_to_the_points_of_its_own_community() {
+        let city = City { points: 7, point_share: 1.0, ..City::default() };
+        let Traffic { map, mut movers, .. } = Traffic::new(city, 3, 1, Time::NEVER);
+        for (car, own) in [(0, &[0, 3, 6][..]), (4, &[1, 4]), (8, &[2, 5])] {
+            let place = |_| {
+                let to = movers[car].next_trip(&map).to;
+                map.points.iter().position(|&point| point == to).unwrap()
+            };
+            assert!((0..100).map(place).collect::<BTreeSet<_>>().iter().eq(own));
+        }
     }
 
     #[test]

@@ -55,6 +55,14 @@ impl Catalogue {
             ranks: Ranks::new(count, scenario.workload.alpha.unwrap_or_default()),
         }
     }
+
+    /// Each community's order of popularity starts a whole number of types further on, and wraps round.
+    fn draw(&self, random: &mut Random, community: u32, communities: u32) -> &Object {
+        let (count, types) = (self.objects.len() as u64, u64::from(self.types));
+        let first_type = u64::from(community) * types / u64::from(communities);
+        let first = (first_type * count).div_ceil(types);
+        &self.objects[((first + self.ranks.draw(random)) % count) as usize]
+    }
 }
 
 pub(super) struct Requests<'a> {
@@ -91,7 +99,8 @@ impl Iterator for Requests<'_> {
             Per::Vehicle => stream,
             Per::Network => VehicleId(random.random_range(0..fleet.names.len() as u32)),
         };
-        let object = &fleet.catalogue.objects[fleet.catalogue.ranks.draw(random) as usize];
+        let communities = fleet.settings.communities;
+        let object = fleet.catalogue.draw(random, requester.0 % communities, communities);
         let body = Payload::simulated(size(random, demand.request_size));
         let ask = Ask { due, sid: object.sid.clone(), content_type: object.content_type, body };
         Some((due, Happening::Ask(requester, ask)))

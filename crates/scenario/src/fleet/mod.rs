@@ -147,13 +147,13 @@ impl Fleet {
 
     /// All that happens, from the start. It is the same at each call, and for every strategy.
     pub fn happenings(&self) -> Happenings<'_> {
-        let Vehicles { contacts, start, city, lifetime, .. } = &self.settings;
+        let Vehicles { contacts, start, city, lifetime, communities, .. } = &self.settings;
         let contacts: Box<dyn Iterator<Item = Timed> + Send> = match contacts {
             Some(path) => Box::new(replay::contacts(path, start.unwrap_or_default(), &self.names)),
             None => {
                 let end = Time::ZERO + self.duration() + *lifetime + *lifetime;
                 let city = city.clone().unwrap_or_default();
-                Box::new(city::Traffic::new(city, self.scenario.seed, end).map(Ok))
+                Box::new(city::Traffic::new(city, *communities, self.scenario.seed, end).map(Ok))
             }
         };
         Happenings { contacts: contacts.peekable(), requests: Requests::new(self).peekable() }

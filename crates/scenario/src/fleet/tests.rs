@@ -52,6 +52,23 @@ fn each_object_has_one_maker_and_types_are_of_equal_size() {
 }
 
 #[test]
+fn each_community_has_a_favourite_type_of_its_own() {
+    let sets =
+        ["vehicles.demand.per=vehicle", "vehicles.demand.types_by=popularity", "duration=10m"];
+    let favourites = |communities: u32| {
+        let grouped = format!("vehicles.communities={communities}");
+        let mut counts = [[0; 10]; 5];
+        for (id, ask) in asks(&fleet(CITY, &[&sets[..], &[&grouped]].concat()).unwrap()) {
+            counts[id.index() % 5][ask.content_type as usize] += 1;
+        }
+        let favourite = |own: &[u32; 10]| (0..10).max_by_key(|&kind| own[kind]);
+        counts.iter().map(favourite).collect::<std::collections::BTreeSet<_>>().len()
+    };
+    assert_eq!([1, 5].map(favourites), [1, 5]);
+    assert!(fleet(CITY, &["vehicles.communities=11"]).unwrap_err().contains("from 1 to 10, so"));
+}
+
+#[test]
 fn a_trace_starts_at_its_first_contact_or_where_it_is_told() {
     let mut file = tempfile::NamedTempFile::new().unwrap();
     let lines = ["100 CONN b a up", "110 CONN a c up", "120 CONN a b down", "150.5 CONN c a down"];

@@ -21,6 +21,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use cacheplane_core::Energy;
+use cacheplane_core::router::ForwardingMode;
 use cacheplane_core::store::ConfiguredPolicy;
 use cacheplane_core::strategy::{Configured, Registry};
 use serde::{Deserialize, Serialize};
@@ -34,6 +35,7 @@ pub use caching::{Cache, Strategy};
 pub use content::{Content, Gateways};
 pub use control::Control;
 pub use faults::{Fault, FaultKind};
+pub(crate) use read::MAX_FILE_BYTES;
 pub use sensors::Sensors;
 pub(crate) use source::{Source, at};
 pub use topology::{Generator, Topology, TopologyFormat};
@@ -64,6 +66,9 @@ const NETWORK_MEASURES: &[&str] = &[
     "energy_saving",
     "control.bytes",
 ];
+
+/// What is measured besides, where requests are flooded.
+const FLOODING_MEASURES: &[&str] = &["interest_hit_ratio", "duplicate_requests", "duplicate_data"];
 
 /// A network, its demand and its caching strategy. It serializes to the file's own shape.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -190,11 +195,14 @@ pub struct Router {
     /// The longest wait for a link; beyond it a request ends in overload.
     #[serde(with = "duration")]
     pub queue: Duration,
+    /// Whether requests are routed or flooded.
+    pub forwarding: ForwardingMode,
 }
 
 impl Default for Router {
     fn default() -> Self {
-        Self { timeout: Duration::from_secs(4), max_pending: 65_536, queue: Duration::from_secs(1) }
+        let [timeout, queue] = [4, 1].map(Duration::from_secs);
+        Self { timeout, max_pending: 65_536, queue, forwarding: ForwardingMode::Route }
     }
 }
 
@@ -235,11 +243,14 @@ impl Scenario {
     /// The fields of the results that are worth comparing in this kind of scenario. The first is
     /// what strategies are usually ranked by.
     pub fn measures(&self) -> Vec<&'static str> {
-        match (&self.vehicles, &self.workload.sensors) {
-            (Some(_), _) => Vehicles::MEASURES.to_vec(),
-            (None, Some(_)) => [NETWORK_MEASURES, Sensors::MEASURES].concat(),
-            (None, None) => NETWORK_MEASURES.to_vec(),
+        if self.vehicles.is_some() {
+            return Vehicles::MEASURES.to_vec();
         }
+        let floods = self.router.forwarding == ForwardingMode::Flood;
+        let further =
+            [(self.workload.sensors.is_some(), Sensors::MEASURES), (floods, FLOODING_MEASURES)];
+        let further = further.into_iter().filter(|it| it.0).flat_map(|it| it.1);
+        NETWORK_MEASURES.iter().chain(further).copied().collect()
     }
 
     /// Checks every value that needs no other file, and fills in the defaults that apply.

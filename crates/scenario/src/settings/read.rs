@@ -4,6 +4,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use cacheplane_core::strategy::Registry;
+use serde::de::DeserializeOwned;
 use serde_path_to_error::Segment;
 use toml::{Table, Value};
 
@@ -20,7 +21,7 @@ pub(super) const PATHS: [[&str; 2]; 4] = [
     ["workload", "trace"],
 ];
 
-const MAX_BYTES: usize = 16 << 20;
+pub(crate) const MAX_FILE_BYTES: usize = 16 << 20;
 
 impl Scenario {
     /// The table and the name of each key whose value is a path.
@@ -34,8 +35,9 @@ impl Scenario {
         registry: &Registry,
     ) -> Result<Self, Error> {
         let path = path.as_ref();
-        let mut lines = Input::open(path)?.lines(MAX_BYTES)?;
-        let source = Source::new(&path.display().to_string(), &lines.text(MAX_BYTES)?, overrides)?;
+        let mut lines = Input::open(path)?.lines(MAX_FILE_BYTES)?;
+        let source =
+            Source::new(&path.display().to_string(), &lines.text(MAX_FILE_BYTES)?, overrides)?;
         let mut scenario = read(source, path.parent().unwrap_or(path), registry)?;
         scenario.warnings.extend(lines.warning());
         Ok(scenario)
@@ -67,47 +69,55 @@ impl Scenario {
     pub(crate) fn from_overrides(overrides: &[String]) -> Result<Self, Error> {
         let (source, mut table) = (Source::new("scenario", "", overrides)?, Table::new());
         source.overrides.iter().try_for_each(|set| set.apply(&mut table))?;
-        deserialize(table, &source)
+        source.deserialize(table)
     }
 }
 
 impl Source {
-    fn new(name: &str, text: &str, overrides: &[String]) -> Result<Self, Error> {
+    pub(crate) fn new(name: &str, text: &str, overrides: &[String]) -> Result<Self, Error> {
         let overrides = overrides.iter().map(|set| Override::parse(set)).collect::<Result<_, _>>();
         let (name, text) = (name.to_owned(), text.to_owned());
         Ok(Self { name, text, overrides: overrides?, built_in: false })
     }
+
+    pub(crate) fn text(&self) -> &str {
+        &self.text
+    }
+
+    pub(crate) fn table(&self) -> Result<Table, Error> {
+        self.text.parse().map_err(|error| not_toml(self, &error))
+    }
+
+    pub(crate) fn deserialize<T: DeserializeOwned>(&self, table: Table) -> Result<T, Error> {
+        serde_path_to_error::deserialize(table).map_err(|error| {
+            let parts = error.path().iter().map_while(|segment| match segment {
+                Segment::Map { key } => Some(key.clone()),
+                Segment::Seq { index } => Some(index.to_string()),
+                _ => None,
+            });
+            let parts: Vec<_> = parts.collect();
+            let key: Vec<_> = parts.iter().map(String::as_str).collect();
+            let message = error.inner().message();
+            let unknown = key.last().filter(|_| message.starts_with("unknown field"));
+            let cause = unknown.and_then(|name| misplaced(name));
+            self.error(&key, cause.unwrap_or_else(|| reworded(message)))
+        })
+    }
 }
 
 fn read(source: Source, folder: &Path, registry: &Registry) -> Result<Scenario, Error> {
-    let mut table = source.text.parse::<Table>().map_err(|error| not_toml(&source, &error))?;
+    let mut table = source.table()?;
     anchor_paths(&mut table, folder);
     source.overrides.iter().for_each(|set| set.displace(&mut table, source.built_in));
     source.overrides.iter().try_for_each(|set| set.apply(&mut table))?;
     anchor_paths(&mut table, Path::new(""));
     vehicles::default_to_cvr(&mut table);
     let fits_vehicles = vehicles::refuse_other_keys(&table, &source);
-    let mut scenario = deserialize(table, &source)?;
+    let mut scenario: Scenario = source.deserialize(table)?;
     fits_vehicles?;
     scenario.source = Arc::new(source);
     scenario.validate(registry)?;
     Ok(scenario)
-}
-
-fn deserialize(table: Table, source: &Source) -> Result<Scenario, Error> {
-    serde_path_to_error::deserialize(table).map_err(|error| {
-        let parts = error.path().iter().map_while(|segment| match segment {
-            Segment::Map { key } => Some(key.clone()),
-            Segment::Seq { index } => Some(index.to_string()),
-            _ => None,
-        });
-        let parts: Vec<_> = parts.collect();
-        let key: Vec<_> = parts.iter().map(String::as_str).collect();
-        let message = error.inner().message();
-        let unknown = key.last().filter(|_| message.starts_with("unknown field"));
-        let cause = unknown.and_then(|name| misplaced(name));
-        source.error(&key, cause.unwrap_or_else(|| reworded(message)))
-    })
 }
 
 fn not_toml(source: &Source, error: &toml::de::Error) -> Error {

@@ -41,8 +41,9 @@ impl Source {
 
     /// Whether the user gave `key` a value.
     pub(crate) fn sets(&self, key: &[&str]) -> bool {
-        let file = toml::Value::Table(self.text.parse().unwrap_or_default());
-        self.overrides(key) || at(&file, key).is_some()
+        let mut file = self.text.parse().unwrap_or_default();
+        self.overrides.iter().for_each(|set| set.displace(&mut file, self.built_in));
+        self.overrides(key) || at(&toml::Value::Table(file), key).is_some()
     }
 
     /// The user's file, without the overrides. A built-in scenario is not the user's.

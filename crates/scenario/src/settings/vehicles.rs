@@ -29,6 +29,7 @@ pub struct Vehicles {
     #[serde(with = "duration")]
     pub(crate) lifetime: Duration,
     pub(crate) time_weight: f64,
+    pub(crate) communities: u32,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) city: Option<City>,
     pub(crate) demand: Demand,
@@ -59,6 +60,7 @@ impl Default for Vehicles {
             copies: 8,
             lifetime: Duration::from_secs(1800),
             time_weight: 0.6,
+            communities: 1,
             city: None,
             demand: Demand::default(),
         }
@@ -264,6 +266,15 @@ pub(super) fn validate(scenario: &mut Scenario) -> Result<(), Error> {
         |holds, key, expected| source.require(holds, &["vehicles", "demand", key], expected);
     demand(interval[0].0 >= Duration::from_millis(1), "interval", "at least 1ms")?;
     demand(types > 0, "types", "at least 1")?;
+    let points = vehicles.city.as_ref().map_or(u32::MAX, |city| city.points);
+    let most = types.min(objects as u32).min(points);
+    let own =
+        format!("from 1 to {most}, so that each has a type and a point of interest of its own");
+    source.require(
+        (1..=most).contains(&vehicles.communities),
+        &["vehicles", "communities"],
+        &own,
+    )?;
     let fits = vehicles.buffer >= request_size[1].0.max(data_size[1].0);
     require(fits, "buffer", "at least the largest `request_size` and `data_size`")
 }

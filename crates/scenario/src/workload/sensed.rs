@@ -1,7 +1,9 @@
 //! Sensors that make a new version at intervals, and consumers that follow some of them.
 
 use std::sync::Arc;
+use std::time::Duration;
 
+use cacheplane_core::bound::Demand;
 use cacheplane_core::control::resolver::Scope;
 use cacheplane_core::network::{ConsumerId, Network, OriginId};
 use cacheplane_core::packet::Version;
@@ -13,10 +15,15 @@ use super::popularity::shuffled;
 use super::{Arrival, Arrivals, Poisson, Stream, below, key, mix};
 use crate::settings::{Scenario, Sensors};
 
+/// The most older versions that a bound tells apart.
+const MAX_AGES: u64 = 30;
+
 pub(crate) struct Sensed {
     settings: Sensors,
     network: Arc<Network>,
     follows: u64,
+    /// The key of the shuffles whose first places are the sensors that each consumer follows.
+    interests: u64,
     size: u64,
     /// Of all consumers together.
     rate: f64,
@@ -30,6 +37,7 @@ impl Sensed {
         let sensors = hosts.origins.len() as u64 * u64::from(settings.per_origin);
         Self {
             follows: sensors.min(settings.follows.into()),
+            interests: key(scenario.seed, "followed sensors"),
             size: scenario.workload.object_size,
             rate: scenario.workload.rate * hosts.consumers.len() as f64,
             end: Time::ZERO + scenario.duration.unwrap_or_default(),
@@ -73,10 +81,45 @@ impl Sensed {
         let consumers = self.network.description().consumers.len();
         Arrivals(Stream::Sensed(Box::new(Requests {
             times: Poisson::new(seeded(self.seed, "requests"), self.rate, Time::ZERO),
-            interests: key(self.seed, "followed sensors"),
             known: vec![0; (consumers * self.follows as usize).div_ceil(64)],
             workload: Arc::clone(self),
         })))
+    }
+
+    /// Each consumer's chance of asking for each version, at the end of the `warmup`, unless that is
+    /// over `most` chances. Later there are more old versions to share the same requests, so no
+    /// later moment has a better placement.
+    pub(crate) fn demand(&self, warmup: Duration, most: u64) -> Option<Demand> {
+        let Sensors { per_origin, freshness, newest_share, age_alpha, .. } = self.settings;
+        let older = (warmup.as_nanos() / freshness.as_nanos()).min(MAX_AGES.into()) as u64;
+        let consumers = self.network.description().consumers.len();
+        let objects = self.sensors().saturating_mul(older + 1);
+        if objects.saturating_mul(consumers as u64) > most {
+            return None;
+        }
+        let zipf = || (1..=older).map(|age| (age as f64).powf(-age_alpha));
+        let old = zipf().map(|weight| (1.0 - newest_share) * weight / zipf().sum::<f64>());
+        let newest = if older == 0 { 1.0 } else { newest_share };
+        let by_age: Vec<f64> = std::iter::once(newest).chain(old).collect();
+        let chances = |consumer| {
+            let mut chances = vec![0.0; objects as usize];
+            for choice in 0..self.follows {
+                let first = self.followed(consumer, choice) as usize * by_age.len();
+                let own = chances[first..].iter_mut().zip(&by_age);
+                own.for_each(|(chance, share)| *chance = share / self.follows as f64);
+            }
+            chances
+        };
+        let origin = |object| OriginId((object / (older + 1) / u64::from(per_origin)) as u32);
+        let mut demand = Demand::default();
+        demand.objects = (0..objects).map(|object| (origin(object), self.size)).collect();
+        demand.distributions = (0..consumers as u64).map(chances).collect();
+        demand.consumers = (0..consumers).collect();
+        Some(demand)
+    }
+
+    fn followed(&self, consumer: u64, choice: u64) -> u64 {
+        shuffled(choice, self.sensors(), mix(self.interests, consumer))
     }
 
     fn origin_name(&self, origin: OriginId) -> &str {
@@ -106,8 +149,6 @@ impl Sensed {
 pub(super) struct Requests {
     workload: Arc<Sensed>,
     times: Poisson,
-    /// The key of the shuffles whose first places are the sensors that each consumer follows.
-    interests: u64,
     /// A bit for each consumer and sensor that it follows: whether it has asked for it before.
     known: Vec<u64>,
 }
@@ -121,7 +162,7 @@ impl Requests {
         let consumers = workload.network.description().consumers.len() as u64;
         let consumer = below(consumers, random.random());
         let choice = below(workload.follows, random.random());
-        let sensor = shuffled(choice, workload.sensors(), mix(self.interests, consumer));
+        let sensor = workload.followed(consumer, choice);
         let (origin, number) = (sensor / u64::from(per_origin), sensor % u64::from(per_origin));
 
         let mut moment = workload.draw_moment(time, random);

@@ -43,6 +43,8 @@ struct Hooks {
     period: fn(&Control) -> Option<Duration>,
     /// Only while it is up.
     period_ends: fn(&mut Simulation),
+    /// How many idle periods, after the one that has just ended, would all go the same way.
+    periods_alike: fn(&Control) -> u64,
     /// Accounts for so many idle periods in which it is up, without going through them.
     skip_periods: fn(&mut Simulation, u64),
     /// With the health that it had before.
@@ -56,6 +58,7 @@ impl Hooks {
         busy_until: |_| None,
         period: |_| None,
         period_ends: |_| {},
+        periods_alike: |_| u64::MAX,
         skip_periods: |_, _| {},
         health_changed: |_, _| {},
         router_left: |_, _| {},
@@ -95,6 +98,10 @@ impl Handler for Asked<'_, '_> {
 
     fn stand(self, standing: Standing) {
         planner::stand(self.0, self.1, standing);
+    }
+
+    fn ask_for_period(self, period: Duration) {
+        popularity::ask_for_period(self.0, self.1, period);
     }
 }
 
@@ -149,9 +156,10 @@ impl Simulation<'_> {
     pub(crate) fn period_ends(&mut self, service: Service) {
         let hooks = Hooks::of(service);
         let Some(period) = (hooks.period)(&self.control) else { return };
-        let skipped = self.idle_periods_ahead(period);
+        let mut skipped = self.idle_periods_ahead(period);
         if self.control.health(service) == Health::Up {
             (hooks.period_ends)(self);
+            skipped = skipped.min((hooks.periods_alike)(&self.control));
             (hooks.skip_periods)(self, skipped);
         }
         let wait = Duration::from_nanos((period.as_nanos() as u64).saturating_mul(skipped + 1));

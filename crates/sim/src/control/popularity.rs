@@ -1,7 +1,9 @@
 //! The popularity nodes.
 
+use std::time::Duration;
+
 use cacheplane_core::control::popularity::{Limits, Popularity, Registration, Report, Terms};
-use cacheplane_core::control::{Notice, Service};
+use cacheplane_core::control::{Notice, Query, Service};
 use cacheplane_core::network::RouterId;
 use cacheplane_scenario::{Experiment, Health};
 
@@ -11,6 +13,7 @@ use crate::simulation::Simulation;
 pub(super) const HOOKS: Hooks = Hooks {
     period: |control| Some(control.popularity.as_ref()?.node.terms().period),
     period_ends,
+    periods_alike: |control| control.popularity.as_ref().map_or(0, |it| it.node.periods_alike()),
     skip_periods,
     health_changed,
     router_left,
@@ -20,8 +23,8 @@ pub(super) const HOOKS: Hooks = Hooks {
 pub(super) struct Nodes {
     /// Regions are ranked apart, so one node with room for all of them stands for every node.
     node: Popularity,
-    /// Each running router's, which it repeats when it connects.
-    registrations: Vec<Option<Registration>>,
+    /// Each running router's, and the period that it asks for. It repeats both when it connects.
+    registrations: Vec<Option<(Registration, Option<Duration>)>>,
 }
 
 impl Nodes {
@@ -39,7 +42,20 @@ fn node(terms: Terms) -> Popularity {
 
 pub(super) fn register(run: &mut Simulation, router: RouterId, registration: Registration) {
     if let Some(nodes) = &mut run.control.popularity {
-        nodes.registrations[router.index()] = Some(registration);
+        nodes.registrations[router.index()] = Some((registration, None));
+        connect(run, router);
+    }
+}
+
+/// Live, it goes in a new registration.
+pub(super) fn ask_for_period(run: &mut Simulation, router: RouterId, period: Duration) {
+    let is_up = run.control.health(Service::Popularity) != Health::Crashed;
+    if let Some(nodes) = &mut run.control.popularity
+        && let Some((registration, asked)) = &mut nodes.registrations[router.index()]
+    {
+        *asked = Some(period);
+        run.control.bytes +=
+            if is_up { Query::Register(registration.clone()).wire_size() } else { 0 };
         connect(run, router);
     }
 }
@@ -59,7 +75,8 @@ pub(super) fn report(run: &mut Simulation, router: RouterId, report: &Report) {
 fn connect(run: &mut Simulation, router: RouterId) {
     if run.control.health(Service::Popularity) != Health::Crashed
         && let Some(Nodes { node, registrations }) = &mut run.control.popularity
-        && let Some(Ok(terms)) = registrations[router.index()].as_ref().map(|it| node.register(it))
+        && let Some((registration, asked)) = &registrations[router.index()]
+        && let Ok(terms) = node.register_for(registration, *asked)
     {
         run.tell(router, Notice::Registered(terms));
     }

@@ -42,6 +42,10 @@ impl Terms {
         size::duration(self.period) + size::double(self.gamma)
     }
 
+    fn times(self, periods: u64) -> Self {
+        Self { period: self.period.saturating_mul(periods as u32), ..self }
+    }
+
     /// How long a ranking may be used: a little over one period, so that the next is in time.
     pub fn lifetime(self) -> Duration {
         self.period.saturating_add(self.period / 4)

@@ -2,10 +2,15 @@
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
+use std::time::Duration;
 
 use super::table::Table;
 use super::{Ranked, Ranking, Registration, Report, Terms};
+use crate::Map;
 use crate::unit::Unit;
+
+/// The longest period that a router can ask for.
+const MAX_ASKED: Duration = Duration::from_secs(7 * 86_400);
 
 /// What bounds a node's memory.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -46,6 +51,8 @@ struct Member {
     incarnation: u64,
     region: Arc<str>,
     list: (u64, Unit),
+    /// The period that it asked for, in the node's own.
+    asked: Option<u32>,
     sequence: u64,
     /// The epoch at which it left. Its sequence is kept, in case it repeats a report on return.
     left: Option<u64>,
@@ -56,6 +63,13 @@ struct Region {
     /// The epoch of the last request.
     active: u64,
     members: usize,
+    /// The epoch at which its running period began, and the latest at which it ends.
+    began: u64,
+    ends: u64,
+    /// How long its periods are, in the node's own: 1 unless its routers ask for more.
+    length: u64,
+    /// Its running period is longer than that, until a request is reported.
+    dormant: bool,
     /// The farthest that a list reached in the last period.
     reach: usize,
     /// The latest list, which the next router is likely to want too.
@@ -90,6 +104,16 @@ impl Popularity {
 
     /// Takes a router in, in place of any earlier one of its name.
     pub fn register(&mut self, registration: &Registration) -> Result<Terms, Refused> {
+        self.register_for(registration, None)
+    }
+
+    /// The same, for a router that may ask for a `period`. It gets the nearest multiple of the node's
+    /// own, or less if other routers add to its region's requests.
+    pub fn register_for(
+        &mut self,
+        registration: &Registration,
+        period: Option<Duration>,
+    ) -> Result<Terms, Refused> {
         let (router, region) = (registration.router.as_str(), registration.region.as_str());
         if self.routers.len() >= self.limits.routers && !self.routers.contains_key(router) {
             return Err(Refused::TooManyRouters(self.limits.routers));
@@ -98,20 +122,34 @@ impl Popularity {
             return Err(Refused::TooManyRegions(self.limits.regions));
         }
         let region: Arc<str> = region.into();
-        self.regions.entry(region.clone()).or_insert_with(|| Region {
+        let joined = self.regions.entry(region.clone()).or_insert_with(|| Region {
             table: Table::new(self.terms.gamma, self.limits.sids),
             active: self.epoch,
             members: 0,
+            began: self.epoch,
+            ends: 0,
+            length: 1,
+            dormant: false,
             reach: 0,
             list: None,
         });
         let incarnation = registration.incarnation;
         let earlier = self.routers.get(router).filter(|member| member.incarnation == incarnation);
         let sequence = earlier.map_or(0, |member| member.sequence);
+        if earlier.is_none_or(|member| member.left.is_some() || member.region != region) {
+            // It has no ranking, and should not wait out a long period for one.
+            joined.ends = 0;
+        }
         let list = (registration.list_length, registration.unit);
-        let member = Member { incarnation, region, list, sequence, left: None };
+        let asked = period.map(|period| self.periods_in(period.min(MAX_ASKED)));
+        let member = Member { incarnation, region, list, asked, sequence, left: None };
         self.routers.insert(router.into(), member);
-        Ok(self.terms)
+        Ok(self.terms.times(asked.unwrap_or(1).into()))
+    }
+
+    /// The nearest number of the node's own periods, but at least 1.
+    fn periods_in(&self, span: Duration) -> u32 {
+        (span.div_duration_f64(self.terms.period).round() as u32).max(1)
     }
 
     /// Stops ranking for a router, whose connection has ended.
@@ -132,28 +170,42 @@ impl Popularity {
         member.sequence = report.sequence;
         for count in report.counts.iter().filter(|count| count.count > 0) {
             region.table.add(count);
-            region.active = self.epoch;
+            (region.active, region.dormant) = (self.epoch, false);
         }
         Ok(true)
     }
 
-    /// Updates every average, and gives each registered router's ranking, in order of name.
+    /// Updates the averages of each region whose period ends with the node's, and gives the rankings
+    /// of its routers, in order of name.
     pub fn end_period(&mut self) -> Vec<(Arc<str>, Ranking)> {
         self.epoch += 1;
-        let (epoch, lifetime) = (self.epoch, self.terms.lifetime());
-        let is_idle = |since: u64| epoch - since > self.limits.idle_periods;
-        for region in self.regions.values_mut() {
-            if is_idle(region.active) {
+        let (epoch, idle_periods) = (self.epoch, self.limits.idle_periods);
+        let is_idle = |it: &Region| epoch - it.active > idle_periods.saturating_mul(it.length);
+        self.routers.retain(|_, it| it.left.is_none_or(|left| epoch - left <= idle_periods));
+        let (lengths, longest) = (lengths(&self.routers), u64::from(self.periods_in(MAX_ASKED)));
+        for (name, region) in &mut self.regions {
+            // A region that its routers have left keeps its length, and so its values.
+            region.length = lengths.get(&**name).copied().unwrap_or(region.length);
+            if epoch < region.next_end() {
+                continue;
+            }
+            if is_idle(region) {
                 region.table = Table::new(self.terms.gamma, self.limits.sids);
             }
             region.table.end_period();
+            // With nothing left to rank, periods that were asked for grow with the silence.
+            region.dormant = is_idle(region) && region.length > 1;
+            let length = if region.dormant { longest.min(epoch - region.active) } else { 0 };
+            (region.began, region.ends) = (epoch, epoch + length.max(region.length));
             (region.members, region.reach) = (0, 0);
         }
-        self.routers.retain(|_, member| !member.left.is_some_and(is_idle));
 
         let mut rankings = Vec::new();
         for (router, member) in self.routers.iter().filter(|(_, member)| member.left.is_none()) {
-            if let Some(region) = self.regions.get_mut(&member.region) {
+            if let Some(region) = self.regions.get_mut(&member.region)
+                && region.began == epoch
+            {
+                let lifetime = self.terms.times(region.ends - epoch).lifetime();
                 let entries = region.list_for(member);
                 rankings.push((router.clone(), Ranking { epoch, lifetime, entries }));
             }
@@ -161,13 +213,22 @@ impl Popularity {
         self.regions.retain(|_, region| {
             region.table.trim(region.reach);
             region.list = None;
-            region.members > 0 || !is_idle(region.active)
+            region.members > 0 || !is_idle(region)
         });
         rankings
     }
 
-    /// Counts `periods` as ended. That equals ending each of them only if nothing has been heard for
-    /// over [`Limits::idle_periods`], since the node has then forgotten all that it could.
+    /// How many periods can end before one ends that routers have asked to be longer.
+    #[doc(hidden)]
+    pub fn periods_alike(&self) -> u64 {
+        let ends =
+            self.regions.values().filter(|it| it.length > 1 || it.dormant).map(Region::next_end);
+        ends.min().map_or(u64::MAX, |end| end.saturating_sub(self.epoch + 1))
+    }
+
+    /// Counts `periods` as ended. That equals ending each of them only if they are
+    /// [alike](Self::periods_alike) and nothing has been heard for over [`Limits::idle_periods`],
+    /// since the node has then forgotten all that it could.
     #[doc(hidden)]
     pub fn skip_idle_periods(&mut self, periods: u64) {
         self.epoch += periods;
@@ -184,7 +245,24 @@ impl Popularity {
     }
 }
 
+/// The length of the periods of each region that has routers. Each router asks for the time in
+/// which it alone sees enough requests, so their rates add up.
+fn lengths(routers: &BTreeMap<Arc<str>, Member>) -> Map<&str, u64> {
+    let mut rates: Map<&str, f64> = Map::default();
+    for member in routers.values().filter(|member| member.left.is_none()) {
+        *rates.entry(&member.region).or_default() +=
+            member.asked.map_or(0.0, |it| 1.0 / f64::from(it));
+    }
+    let length = |rate: f64| if rate > 0.0 { (rate.recip().round() as u64).max(1) } else { 1 };
+    rates.into_iter().map(|(region, rate)| (region, length(rate))).collect()
+}
+
 impl Region {
+    /// A period may be cut short, but never outlasts the ranking that was pushed at its start.
+    fn next_end(&self) -> u64 {
+        if self.dormant { self.ends } else { self.ends.min(self.began + self.length) }
+    }
+
     fn list_for(&mut self, member: &Member) -> Arc<[Ranked]> {
         let reach = self.table.reach(member.list.0, member.list.1);
         self.members += 1;

@@ -136,3 +136,46 @@ fn a_list_fits_in_one_message() {
     node.report("r", &Report { sequence: 1, counts }).unwrap();
     assert_eq!(node.end_period()[0].1.entries.len(), MAX_RANKING_BYTES / (1024 + 32));
 }
+
+/// Registers in the region "x", asking for a period of so many `seconds`, and gives those granted.
+fn ask(node: &mut Popularity, router: &str, seconds: u64) -> u64 {
+    let (router, region, unit) = (router.into(), "x".into(), Unit::Objects);
+    let registration = Registration { router, incarnation: 1, region, list_length: 9, unit };
+    node.register_for(&registration, Some(Duration::from_secs(seconds))).unwrap().period.as_secs()
+}
+
+/// Of the next `periods`, counted from 1, those that end with a ranking, and its lifetime in seconds.
+fn pushes(node: &mut Popularity, periods: u64) -> Vec<(u64, u64)> {
+    let pushed = |nth| Some((nth, node.end_period().first()?.1.lifetime.as_secs()));
+    (1..=periods).filter_map(pushed).collect()
+}
+
+#[test]
+fn a_region_is_ranked_as_often_as_its_routers_ask_and_no_ranking_runs_out() {
+    let mut node = node(0.5, Limits::default());
+    assert_eq!(ask(&mut node, "a", 42), 40);
+    assert_eq!(pushes(&mut node, 10), [(1, 50), (5, 50), (9, 50)]);
+    // The ranking in force lasts 50 s, so the longer periods start after the next one.
+    assert_eq!((ask(&mut node, "a", 80), node.periods_alike()), (80, 2));
+    assert_eq!(pushes(&mut node, 11), [(3, 100), (11, 100)]);
+    // A newcomer is served at once, and two see enough requests in half the time.
+    ask(&mut node, "b", 80);
+    assert_eq!(pushes(&mut node, 6), [(1, 50), (5, 50)]);
+    assert_eq!(ask(&mut node, "a", 1), 10);
+    assert_eq!(pushes(&mut node, 2), [(1, 12), (2, 12)]);
+}
+
+#[test]
+fn values_decay_and_are_forgotten_by_the_regions_own_periods() {
+    let mut node = node(0.5, Limits::default());
+    ask(&mut node, "a", 1000);
+    node.report("a", &Report { sequence: 1, counts: vec![count("/a", 8)] }).unwrap();
+    pushes(&mut node, 201);
+    assert_eq!(node.top("x", 1).unwrap()[0].value, 2.0);
+    pushes(&mut node, 2900);
+    assert_eq!(node.top("x", 1).unwrap(), []);
+    // Its periods double from the 3,001st of the node's, until it has a request again.
+    assert_eq!(pushes(&mut node, 12_000), [(2901, 75_025), (8903, 150_050)]);
+    node.report("a", &Report { sequence: 2, counts: vec![count("/b", 1)] }).unwrap();
+    assert_eq!(pushes(&mut node, 101), [(1, 1250), (101, 1250)]);
+}

@@ -31,6 +31,11 @@ const IDLE_PORTS: Field<u32> = Field::new(2);
 const FREE: Field<u64> = Field::new(3);
 const COMMITMENT: Field<Duration> = Field::new(4);
 
+// What the paper calls overhead: the fields on every link, and the size of each summary.
+const FIELD_BYTES: &str = "field_bytes";
+const SUMMARIES: &str = "summaries";
+const ROUTERS_WITH_ROOM: &str = "routers_with_room";
+
 #[derive(Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub(super) struct ApdrSettings {
@@ -82,6 +87,10 @@ impl Settings for ApdrSettings {
         InvalidSetting::unless(weights.contains(&self.gamma), "gamma", "from 0 to 1000")?;
         InvalidSetting::unless(units.contains(&self.time_unit), "time_unit", "from 1ms to 24h")?;
         InvalidSetting::unless(self.css_wait <= Duration::from_secs(1), "css_wait", "at most 1s")
+    }
+
+    fn counters(&self) -> &[&'static str] {
+        &[FIELD_BYTES, SUMMARIES, ROUTERS_WITH_ROOM]
     }
 
     fn needs(&self) -> Needs {
@@ -159,6 +168,7 @@ impl Strategy for Apdr {
         request.fields.push(ROUTER, cx.router());
         request.fields.push(IDLE_PORTS, ports.saturating_sub(departure.waiting_ports));
         request.fields.push(FREE, cx.store().free());
+        cx.increment(FIELD_BYTES, request.fields.wire_size());
         departure.reserve = cx.store().unit().weight(request.size.unwrap_or(self.sizes.get()));
     }
 
@@ -179,6 +189,9 @@ impl Strategy for Apdr {
             (route.map_or(1, |route| route.hops), Some(until.unwrap_or_default()))
         };
         let path = Path { size: cx.store().unit().weight(data.payload.size()), distance, hops };
+        let with_room = path.hops.iter().filter(|hop| hop.free >= path.size).count();
+        cx.increment(SUMMARIES, 1);
+        cx.increment(ROUTERS_WITH_ROOM, with_room as u64);
         cx.explain(|| format!("asks for a summary of {} routers", routers.len()));
         Reply::Hold(self.summaries.ask(cx, Question { path, routers, own_copy }))
     }
@@ -198,6 +211,7 @@ impl Strategy for Apdr {
     }
 
     fn data_out(&mut self, cx: &mut Context, data: &mut Data, port: Port) {
+        cx.increment(FIELD_BYTES, data.fields.wire_size());
         let Some(next) = cx.network().neighbour(cx.router(), port) else { return };
         let path: Vec<_> = commitments(data).collect();
         let is_this_link = |pair: &[(RouterId, _)]| [pair[0].0, pair[1].0] == [next, cx.router()];

@@ -2,9 +2,12 @@
 //! nearness to the consumers, ranks within the store's capacity.
 
 mod grey;
+mod prob;
 mod table;
 
-use serde::{Deserialize, Serialize};
+use prob::Prob;
+use serde::{Deserialize, Serialize, Serializer};
+use serde_json::json;
 use table::Table;
 
 use super::{Admission, InvalidSetting, Needs, Passage, Reply, Settings, Source, Strategy};
@@ -13,20 +16,43 @@ use crate::router::{Context, Counter};
 
 const FORECASTS_USED: &str = "forecasts_used";
 
-#[derive(Clone, Copy, Serialize, Deserialize)]
+#[derive(Clone, Copy, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub(super) struct FptcSettings {
     /// How many of its latest requests a router remembers.
     queue: usize,
-    /// The chance of a request for a version, against that for the next newer one in the table.
-    decay: f64,
+    /// How the chance of a request for a version is estimated.
+    prob: Option<Prob>,
+    /// By position: that chance, against the one for the next newer version in the table.
+    decay: Option<f64>,
     /// Whether a new entry's reward is forecast from its producer's older ones.
     forecast: bool,
 }
 
 impl Default for FptcSettings {
     fn default() -> Self {
-        Self { queue: 250, decay: 0.8, forecast: true }
+        Self { queue: 250, prob: None, decay: None, forecast: true }
+    }
+}
+
+impl FptcSettings {
+    /// A scenario that sets only `decay` asks for the rule that has one.
+    fn prob(&self) -> Prob {
+        self.prob.unwrap_or(if self.decay.is_some() { Prob::Position } else { Prob::Age })
+    }
+
+    fn decay(&self) -> f64 {
+        self.decay.unwrap_or(0.8)
+    }
+}
+
+/// Shows what is in force, in a form that reads back the same.
+impl Serialize for FptcSettings {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let Self { queue, forecast, .. } = self;
+        let decay = (self.prob() == Prob::Position).then(|| self.decay());
+        json!({ "queue": queue, "prob": self.prob(), "decay": decay, "forecast": forecast })
+            .serialize(serializer)
     }
 }
 
@@ -39,7 +65,9 @@ impl Settings for FptcSettings {
 
     fn check(&self) -> Result<(), InvalidSetting> {
         InvalidSetting::unless((1..=100_000).contains(&self.queue), "queue", "from 1 to 100000")?;
-        let falls = self.decay > 0.0 && self.decay <= 1.0;
+        let is_used = self.decay.is_none() || self.prob() == Prob::Position;
+        InvalidSetting::unless(is_used, "decay", "left out, unless `prob` is \"position\"")?;
+        let falls = self.decay() > 0.0 && self.decay() <= 1.0;
         InvalidSetting::unless(falls, "decay", "above 0, and at most 1")
     }
 
@@ -58,8 +86,12 @@ struct Fptc {
 
 impl Strategy for Fptc {
     fn request_in(&mut self, cx: &mut Context, request: &mut Request) {
-        let key = cx.store().get(&request.key).map_or(&request.key, |copy| &copy.key);
+        let copy = cx.store().get(&request.key);
+        let key = copy.map_or(&request.key, |copy| &copy.key);
         self.table.record(key, request.hops, request.size);
+        if let Some(version) = copy.and_then(|copy| copy.payload.version()) {
+            self.table.learn_freshness(key, version);
+        }
     }
 
     fn reply(&mut self, cx: &mut Context, _: &Request, data: &mut Data, by: Source) -> Reply {
@@ -73,6 +105,7 @@ impl Strategy for Fptc {
 
     fn admit(&mut self, cx: &mut Context, data: &mut Data, _: &Passage) -> Admission {
         if let Some(version) = data.payload.version() {
+            self.table.learn_freshness(&data.key, version);
             self.table.merge(&data.key, version);
         }
         let unit = cx.store().unit();

@@ -2,7 +2,9 @@
 //! entries, and rewards are worked out when data arrives.
 
 use std::collections::VecDeque;
+use std::num::NonZeroU64;
 
+use super::prob::{ByAge, Prob};
 use super::{FptcSettings, grey};
 use crate::packet::{Key, Version};
 use crate::{Map, Sid};
@@ -13,8 +15,21 @@ type Producer = (Sid, u32);
 pub(super) struct Table {
     settings: FptcSettings,
     queue: VecDeque<Key>,
-    /// Each producer's entries, oldest first.
-    producers: Map<Producer, Vec<Entry>>,
+    producers: Map<Producer, Versions>,
+    /// The present on the producers' clock: the latest moment in the table. A router's own clock
+    /// starts when the router does.
+    now: u64,
+    /// The last that was learnt, which stands in for a producer whose data has yet to come.
+    freshness: Option<NonZeroU64>,
+    by_age: ByAge,
+}
+
+/// What is known of one producer.
+#[derive(Default)]
+struct Versions {
+    /// Oldest first.
+    entries: Vec<Entry>,
+    freshness: Option<NonZeroU64>,
 }
 
 #[derive(Clone, Copy)]
@@ -28,41 +43,50 @@ struct Entry {
 
 impl Table {
     pub(super) fn new(settings: FptcSettings) -> Self {
-        Self { settings, queue: VecDeque::new(), producers: Map::default() }
+        let (queue, producers) = Default::default();
+        Self { settings, queue, producers, now: 0, freshness: None, by_age: ByAge::new() }
     }
 
     /// Counts a request that has made `hops`.
     pub(super) fn record(&mut self, key: &Key, hops: u32, size: Option<u64>) {
-        let (total, hop) = (self.queue.len(), f64::from(hops));
-        let entries = self.producers.entry(producer(key)).or_default();
-        match position(entries, key) {
+        let hop = f64::from(hops);
+        let mut versions = self.producers.remove(&producer(key)).unwrap_or_default();
+        match position(&versions.entries, key) {
             Ok(at) => {
-                let entry = &mut entries[at];
+                let entry = &mut versions.entries[at];
                 entry.count += 1;
                 entry.hop = (entry.hop + hop) / 2.0;
                 entry.forecast = None;
             }
             Err(older) => {
                 let forecast = self.settings.forecast.then(|| {
-                    let newest_first = rewards(entries, total, self.settings.decay);
-                    let mut history: Vec<f64> =
-                        newest_first.skip(entries.len() - older).map(|(_, it)| it).collect();
+                    let newest_first = self.rewards(&versions).skip(versions.entries.len() - older);
+                    let mut history: Vec<f64> = newest_first.map(|(_, it)| it).collect();
                     history.reverse();
                     grey::forecast(&history)
                 });
                 let (moment, forecast) = (key.version, forecast.flatten());
-                entries.insert(older, Entry { moment, count: 1, hop, size, forecast });
+                versions.entries.insert(older, Entry { moment, count: 1, hop, size, forecast });
             }
         }
+        self.producers.insert(producer(key), versions);
+        self.now = self.now.max(key.version);
         self.queue.push_back(key.clone());
         if self.queue.len() > self.settings.queue {
             self.forget_oldest();
         }
     }
 
+    pub(super) fn learn_freshness(&mut self, key: &Key, version: Version) {
+        self.freshness = Some(version.freshness);
+        if let Some(versions) = self.producers.get_mut(&producer(key)) {
+            versions.freshness = self.freshness;
+        }
+    }
+
     /// Makes one entry, under `key`, of all those that `version` turns out to answer.
     pub(super) fn merge(&mut self, key: &Key, version: Version) {
-        let Some(entries) = self.producers.get_mut(&producer(key)) else { return };
+        let Some(Versions { entries, .. }) = self.producers.get_mut(&producer(key)) else { return };
         if !entries.iter().any(|it| version.covers(it.moment) && it.moment != key.version) {
             return;
         }
@@ -86,13 +110,12 @@ impl Table {
         key: &Key,
         weight: impl Fn(Option<u64>) -> u64,
     ) -> Option<(f64, u64)> {
-        let rewards = |entries| rewards(entries, self.queue.len(), self.settings.decay);
-        let mut own = rewards(self.producers.get(&producer(key))?);
+        let mut own = self.rewards(self.producers.get(&producer(key))?);
         let (_, reward) = own.find(|(entry, _)| entry.moment == key.version)?;
         let standing = (reward, key.sid.fixed_hash(), key.chunk, key.version);
         let mut rank = 0_u64;
-        for ((sid, chunk), entries) in &self.producers {
-            for (entry, reward) in rewards(entries) {
+        for ((sid, chunk), versions) in &self.producers {
+            for (entry, reward) in self.rewards(versions) {
                 if (reward, sid.fixed_hash(), *chunk, entry.moment) >= standing {
                     rank = rank.saturating_add(weight(entry.size));
                 }
@@ -103,20 +126,49 @@ impl Table {
 
     /// Goes back to the computed reward of `key`, and says whether it had a forecast.
     pub(super) fn end_forecast(&mut self, key: &Key) -> bool {
-        let Some(entries) = self.producers.get_mut(&producer(key)) else { return false };
+        let Some(Versions { entries, .. }) = self.producers.get_mut(&producer(key)) else {
+            return false;
+        };
         position(entries, key).is_ok_and(|at| entries[at].forecast.take().is_some())
+    }
+
+    /// One producer's entries, newest first, each with `(count / total) · prob / hop` or its forecast.
+    fn rewards<'a>(&'a self, versions: &'a Versions) -> impl Iterator<Item = (&'a Entry, f64)> {
+        let (prob, decay) = (self.settings.prob(), self.settings.decay());
+        let freshness = versions.freshness.or(self.freshness).unwrap_or(NonZeroU64::MAX);
+        let by_age = move |entry: &Entry| {
+            let age = self.now.saturating_sub(entry.moment) / freshness;
+            self.by_age.chance(age, self.now / freshness)
+        };
+        let shares = move || {
+            let by_position = std::iter::successors(Some(1.0), move |share| Some(share * decay));
+            versions.entries.iter().rev().zip(by_position).map(move |(entry, by_position)| {
+                (entry, if prob == Prob::Position { by_position } else { by_age(entry) })
+            })
+        };
+        let all = if prob == Prob::AgeUnnormalised { 1.0 } else { shares().map(|it| it.1).sum() };
+        let scale = self.queue.len() as f64 * all;
+        shares().map(move |(entry, share)| {
+            let computed = f64::from(entry.count) * share / (scale * entry.hop);
+            (entry, entry.forecast.unwrap_or(computed))
+        })
     }
 
     fn forget_oldest(&mut self) -> Option<()> {
         let key = self.queue.pop_front()?;
-        let entries = self.producers.get_mut(&producer(&key))?;
+        let entries = &mut self.producers.get_mut(&producer(&key))?.entries;
         let at = position(entries, &key).ok()?;
         entries[at].count -= 1;
-        if entries[at].count == 0 {
-            entries.remove(at);
+        if entries[at].count > 0 {
+            return Some(());
         }
+        entries.remove(at);
         if entries.is_empty() {
             self.producers.remove(&producer(&key));
+        }
+        // One request for the far future must not make everything old for good.
+        if key.version == self.now && self.now > 0 {
+            self.now = self.queue.iter().map(|key| key.version).max().unwrap_or(0);
         }
         Some(())
     }
@@ -130,16 +182,6 @@ fn position(entries: &[Entry], key: &Key) -> Result<usize, usize> {
     entries.binary_search_by_key(&key.version, |entry| entry.moment)
 }
 
-/// One producer's entries, newest first, each with `(count / total) · prob / hop` or its forecast.
-fn rewards(entries: &[Entry], total: usize, decay: f64) -> impl Iterator<Item = (&Entry, f64)> {
-    let shares = move || std::iter::successors(Some(1.0), move |share| Some(share * decay));
-    let scale = total as f64 * shares().take(entries.len()).sum::<f64>();
-    entries.iter().rev().zip(shares()).map(move |(entry, share)| {
-        let computed = f64::from(entry.count) * share / (scale * entry.hop);
-        (entry, entry.forecast.unwrap_or(computed))
-    })
-}
-
 #[cfg(test)]
 mod tests {
     use std::time::Duration;
@@ -151,7 +193,12 @@ mod tests {
     }
 
     fn table(queue: usize, requests: &[(&str, u64, u32)]) -> Table {
-        let mut table = Table::new(FptcSettings { queue, ..FptcSettings::default() });
+        table_by(Prob::Position, queue, requests)
+    }
+
+    fn table_by(prob: Prob, queue: usize, requests: &[(&str, u64, u32)]) -> Table {
+        let mut table = Table::new(FptcSettings { queue, prob: Some(prob), ..Default::default() });
+        table.learn_freshness(&key("a", 0), Version::at(0, Duration::from_nanos(1)));
         requests.iter().for_each(|&(name, at, hops)| table.record(&key(name, at), hops, None));
         table
     }
@@ -170,6 +217,24 @@ mod tests {
         assert_ranked(&table, "a", 1, (0.4 * 4.0 / 9.0, 2));
         assert_ranked(&table, "a", 2, (0.2 * 5.0 / 9.0, 3));
         assert_eq!(table.rank(&key("a", 2), |_| 1000).unwrap().1, 3000);
+    }
+
+    #[test]
+    fn by_age_a_version_is_old_once_time_has_moved_on_whoever_was_asked() {
+        let requests = [("a", 0, 1), ("a", 1, 1), ("b", 2, 1), ("a", 1, 1)];
+        // Ages 1 and 2 share 0.1 as 1 to 0.574349.
+        let unnormalised = table_by(Prob::AgeUnnormalised, 4, &requests);
+        assert_ranked(&unnormalised, "b", 2, (0.25 * 0.9, 1));
+        assert_ranked(&unnormalised, "a", 1, (0.5 * 0.1 / 1.574_349, 2));
+        let normalised = table_by(Prob::Age, 4, &requests);
+        assert_ranked(&normalised, "a", 1, (0.5 / 1.574_349, 1));
+        assert_ranked(&normalised, "b", 2, (0.25, 2));
+    }
+
+    #[test]
+    fn a_request_for_the_far_future_is_forgotten_with_its_entry() {
+        let requests = [("x", u64::MAX, 1), ("a", 5, 1), ("a", 5, 1)];
+        assert_ranked(&table_by(Prob::AgeUnnormalised, 2, &requests), "a", 5, (0.9, 1));
     }
 
     #[test]

@@ -9,6 +9,7 @@ mod resolver;
 mod sessions;
 
 use std::future::pending;
+use std::time::Duration;
 
 use cacheplane_core::Sid;
 use cacheplane_core::control::css::{MAX_PATH, Path};
@@ -56,7 +57,14 @@ impl Handler for &mut ControlClient {
     }
 
     fn register(self, registration: Registration) -> Self::Output {
-        self.popularity.registration.send_replace(Some(registration));
+        self.popularity.registration.send_replace(Some((registration, None)));
+        Ok(())
+    }
+
+    fn ask_for_period(self, period: Duration) -> Self::Output {
+        self.popularity.registration.send_if_modified(|registered| {
+            registered.as_mut().map(|(_, asked)| *asked = Some(period)).is_some()
+        });
         Ok(())
     }
 

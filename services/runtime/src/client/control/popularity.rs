@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use cacheplane_core::control::Notice;
 use cacheplane_core::control::Service;
-use cacheplane_core::control::popularity::{Registration, Report, Terms};
+use cacheplane_core::control::popularity::{Ranking, Registration, Report, Terms};
 use cacheplane_proto::v1::popularity_service_client::PopularityServiceClient;
 use cacheplane_proto::v1::session_response::Message;
 use cacheplane_proto::{MAX_RANKING_MESSAGE, v1};
@@ -25,8 +25,11 @@ use crate::client::failover::{self, Session};
 
 const MAX_REPORTS: usize = 256;
 
+/// With the period that the router asks for, if any.
+type Registered = (Registration, Option<Duration>);
+
 pub(super) struct Client {
-    pub registration: watch::Sender<Option<Registration>>,
+    pub registration: watch::Sender<Option<Registered>>,
     pub reports: mpsc::Sender<Report>,
 }
 
@@ -47,7 +50,7 @@ pub(super) fn start(sessions: &mut Sessions) -> Client {
 }
 
 struct PopularitySession {
-    registration: watch::Receiver<Option<Registration>>,
+    registration: watch::Receiver<Option<Registered>>,
     reports: mpsc::Receiver<Report>,
     notices: Notices,
     meter: Arc<Meter>,
@@ -118,6 +121,7 @@ async fn receive(
             response = responses.message() => meter.count(expected(response)?),
             () = &mut silence => return Err(silent()),
         };
+        let mut lasts = Duration::ZERO;
         let notice = match response.message {
             Some(Message::Terms(terms)) => {
                 let terms = Terms::try_from(terms)?;
@@ -127,11 +131,17 @@ async fn receive(
                 }
                 Notice::Registered(terms)
             }
-            Some(Message::Ranking(ranking)) => Notice::Ranking(ranking.try_into()?),
+            Some(Message::Ranking(ranking)) => {
+                let ranking = Ranking::try_from(ranking)?;
+                lasts = ranking.lifetime;
+                Notice::Ranking(ranking)
+            }
             None => continue,
         };
         room(notices).await.send(notice);
-        // A node pushes a ranking in every period.
-        silence.as_mut().reset(Instant::now() + period.unwrap_or_default() + TIMEOUT);
+        // A node pushes a ranking in every period, which the region's other routers may have lengthened.
+        let period = period.unwrap_or_default();
+        let wait = if lasts < 2 * period { period } else { lasts };
+        silence.as_mut().reset(Instant::now() + wait + TIMEOUT);
     }
 }
