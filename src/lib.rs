@@ -12,6 +12,7 @@ mod hex;
 mod inputs;
 mod output;
 mod progress;
+mod runs;
 mod scenario;
 
 use std::io::IsTerminal;

@@ -80,14 +80,14 @@ pub(crate) fn read(
     registry: &Registry,
 ) -> anyhow::Result<Settings> {
     let name = path.to_string_lossy();
-    match builtin::text(&name) {
+    match builtin::SCENARIOS.text(&name) {
         Some(text) if !path.is_file() => {
             Ok(Settings::from_builtin(&name, text, overrides, registry)?)
         }
         _ if path.exists() => Ok(Settings::from_file(path, overrides, registry)?),
         _ => Err(anyhow!(
             "{name}: no such file or built-in scenario. {}",
-            builtin::suggestion(&name)
+            builtin::SCENARIOS.suggestion(&name)
         )),
     }
 }

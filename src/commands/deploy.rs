@@ -84,7 +84,7 @@ fn text(args: &ScenarioArgs) -> Option<String> {
     match args.name() {
         _ if !args.set.is_empty() => None,
         path if path.is_file() => std::fs::read_to_string(path).ok(),
-        name => builtin::text(name.to_str()?).map(String::from),
+        name => builtin::SCENARIOS.text(name.to_str()?).map(String::from),
     }
 }
 

@@ -17,9 +17,10 @@ mod publish;
 mod purge;
 mod remote;
 mod report_args;
+mod reproduce;
 mod resolve;
 mod run;
-mod scenario_args;
+pub(crate) mod scenario_args;
 mod scenarios;
 mod serve;
 mod sim;
@@ -36,6 +37,7 @@ pub(crate) enum Command {
     Run(run::Args),
     Sim(sim::Args),
     Compare(compare::Args),
+    Reproduce(reproduce::Args),
     Bound(bound::Args),
     Scenarios(scenarios::Args),
     Inspect(inspect::Args),
@@ -63,6 +65,7 @@ impl Command {
         match self {
             Self::Run(args) => block_on(run::run(args, registry)),
             Self::Compare(args) => compare::run(args, registry),
+            Self::Reproduce(args) => reproduce::run(args, registry),
             Self::Bound(args) => bound::run(args, registry),
             Self::Scenarios(args) => scenarios::run(args, registry),
             Self::Inspect(args) => inspect::run(args, registry),

@@ -83,7 +83,7 @@ pub(super) fn begin(args: &ScenarioArgs, first: &Scenario, inputs: &Inputs) -> R
 }
 
 /// How this process was started, ready to paste into a shell.
-fn command_line() -> String {
+pub(super) fn command_line() -> String {
     let mut words = std::env::args_os();
     let program = words.next().and_then(|path| Some(Path::new(&path).file_name()?.to_owned()));
     let words = program.into_iter().chain(words).map(|word| quoted(&word.to_string_lossy()));

@@ -36,7 +36,7 @@ pub(crate) fn run(Args { scenario, full, json }: Args, registry: &Registry) -> R
     if scenario.scenario.is_none() && unchanged {
         return list(json);
     }
-    let text = scenario.name().to_str().and_then(builtin::text);
+    let text = scenario.name().to_str().and_then(|name| builtin::SCENARIOS.text(name));
     if let Some(text) = text.filter(|_| unchanged && !full && !json) {
         return output::line(text.trim_end());
     }
@@ -52,7 +52,7 @@ fn list(json: bool) -> Result<()> {
     // A built-in file's first line says what it is.
     let summary =
         |text: &'static str| text.lines().next().unwrap_or_default().trim_start_matches("# ");
-    let mut entries = builtin::SCENARIOS.iter().map(|&(name, text)| (name, summary(text)));
+    let mut entries = builtin::SCENARIOS.0.iter().map(|&(name, text)| (name, summary(text)));
     if json {
         let entries = entries.map(|(name, summary)| json!({ "name": name, "summary": summary }));
         return output::json(&entries.collect::<Vec<_>>());

@@ -1,5 +1,6 @@
 //! Tests of the program as users run it. They are one target, because linking is slow.
 
+mod auto_period;
 mod bound;
 mod compare;
 mod conform;
@@ -8,6 +9,7 @@ mod deploy;
 mod e2apc_fptc;
 mod examples;
 mod faults;
+mod flooding;
 mod gateway;
 mod keys;
 mod library;
@@ -19,6 +21,7 @@ mod planned;
 mod real_inputs;
 mod released;
 mod report_page;
+mod reproduce;
 mod scenarios;
 mod sim;
 mod support;

@@ -84,3 +84,16 @@ fn router_names_are_shown_and_never_run() {
     routers.sort_by_key(Value::to_string);
     assert_eq!(routers, ["</svg><img/src=x>", "<script>", "=cmd"]);
 }
+
+#[test]
+#[ignore = "needs Chromium, and takes two minutes"]
+fn each_paper_is_reproduced_quickly() {
+    for paper in crate::reproduce::PAPERS {
+        let desk = Desk::new();
+        let results = desk.run(&format!("reproduce {paper} --quick --out out --json")).json();
+        let claims = results["claims"].as_array().unwrap();
+        let checks = claims.iter().flat_map(|claim| claim["checks"].as_array().unwrap());
+        assert!(claims.len() > 8 && checks.into_iter().all(|check| check["ci95"].is_number()));
+        assert!(inspect(&desk)["answer"].as_str().unwrap().starts_with("Of "), "{paper}");
+    }
+}

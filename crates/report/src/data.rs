@@ -18,7 +18,7 @@ const APART: &[&str] =
     &["format", "strategy", "seed", "measures", "timeline", "routers", "scenario"];
 
 /// A line of a CSV file, by column.
-type Row = Map<String, Value>;
+pub(crate) type Row = Map<String, Value>;
 
 #[derive(Serialize)]
 struct Document<'a> {
@@ -172,7 +172,7 @@ impl Comparison {
 }
 
 /// Adds each field under its dotted path. The fields of a table without a name go in directly.
-fn flatten(path: &str, value: Value, row: &mut Row) {
+pub(crate) fn flatten(path: &str, value: Value, row: &mut Row) {
     let Value::Object(fields) = value else {
         row.insert(path.to_owned(), value);
         return;
@@ -183,7 +183,7 @@ fn flatten(path: &str, value: Value, row: &mut Row) {
 }
 
 /// Without a `header`, the columns are those of the first row.
-fn write_csv(
+pub(crate) fn write_csv(
     out: impl Write,
     header: Option<Vec<String>>,
     rows: impl Iterator<Item = Row>,

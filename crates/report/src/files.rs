@@ -27,10 +27,17 @@ impl Comparison {
         write_whole(&file("summary.csv"), |out| self.summary_csv(out))?;
         write_whole(&file("timeline.csv"), |out| self.timeline_csv(out))?;
         write_whole(&file("routers.csv"), |out| self.routers_csv(out))?;
-        let page = Page::of(self);
-        write_charts(&file("charts"), &page.charts)?;
-        write_whole(&file("report.html"), |out| out.write_all(page.html.as_bytes()))?;
-        Ok(file("report.html"))
+        Page::of(self).write(folder)
+    }
+}
+
+impl Page {
+    /// Writes it and its charts, and gives its path.
+    pub(crate) fn write(self, folder: &Path) -> Result<PathBuf, WriteError> {
+        let path = folder.join("report.html");
+        write_charts(&folder.join("charts"), &self.charts)?;
+        write_whole(&path, |out| writeln!(out, "{}</main>\n</html>", self.html))?;
+        Ok(path)
     }
 }
 

@@ -1,6 +1,7 @@
 //! Tables, charts and reports for cacheplane.
 //!
 //! A [`Summary`] is the table of one run. A [`Comparison`] ranks many, and writes the report.
+//! A [`Reproduction`] judges a paper's claims.
 
 mod chart;
 mod comparison;
@@ -10,6 +11,7 @@ mod map;
 mod measure;
 mod page;
 mod ranking;
+mod reproduction;
 mod stats;
 mod summary;
 mod table;
@@ -22,4 +24,5 @@ pub use comparison::{Case, Comparison, Trial};
 pub use files::{WriteError, write_whole};
 pub use map::Map;
 pub use measure::Measure;
+pub use reproduction::{Point, Points, Reproduction};
 pub use summary::Summary;

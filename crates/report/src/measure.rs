@@ -20,6 +20,8 @@ pub(crate) const MEASURES: &[Measure] = &[
     measure("energy_j", "Energy", Unit::Plain("J"), Lower, |run| if_delivered(run, run.energy_j)),
     measure("energy_saving", "Energy saving", Share, Higher, |run| if_delivered(run, run.energy_saving)),
     measure("mean_router_hit_ratio", "Router hit ratio", Share, Higher, |run| if_delivered(run, run.mean_router_hit_ratio)),
+    measure("interest_hit_ratio", "Interest hit ratio", Share, Higher, |run| run.interest_hit_ratio),
+    measure("duplicate_requests", "Duplicate requests", Count("packets"), Lower, |run| Some(run.duplicate_requests as f64)),
     measure("control.bytes", "Control cost", Bytes, Lower, |run| Some(run.control.bytes as f64)),
 ];
 
@@ -62,6 +64,11 @@ impl Measure {
     /// Each measure's field in the results, such as `mean_hops`.
     pub fn keys() -> impl Iterator<Item = &'static str> {
         MEASURES.iter().map(|measure| measure.key)
+    }
+
+    /// The fields of those that are also measured over time.
+    pub fn trends() -> impl Iterator<Item = &'static str> {
+        TRENDS.iter().map(|trend| trend.key)
     }
 
     /// The measure of that field.
@@ -143,6 +150,7 @@ impl Unit {
             (Share, _) => 2,
             (_, 100.0..) => 1,
             (_, 10.0..) => 2,
+            (Self::Plain(_), ..0.1) if largest > 0.0 => 5,
             _ => 3,
         };
         Notation { factor, unit, decimals }

@@ -46,6 +46,16 @@ impl Estimate {
     }
 }
 
+/// Pearson's, unless one of the two does not vary.
+pub(crate) fn correlation(pairs: &[[f64; 2]]) -> Option<f64> {
+    let means = [0, 1].map(|nth| Estimate::of(pairs.iter().map(|pair| pair[nth])));
+    let means = [means[0]?.mean, means[1]?.mean];
+    let products = |a: usize, b: usize| -> f64 {
+        pairs.iter().map(|pair| (pair[a] - means[a]) * (pair[b] - means[b])).sum()
+    };
+    Some(products(0, 1) / (products(0, 0) * products(1, 1)).sqrt()).filter(|it| it.is_finite())
+}
+
 /// The t that [`CONFIDENCE`] of Student's distribution lies within.
 fn critical_t(freedom: usize) -> f64 {
     let (mut low, mut high) = (0.0, FRAC_PI_2);
@@ -78,6 +88,12 @@ mod tests {
         for (freedom, t) in table {
             assert!((critical_t(freedom) - t).abs() < 5e-4, "{freedom}: {}", critical_t(freedom));
         }
+    }
+
+    #[test]
+    fn a_correlation_needs_both_to_vary() {
+        assert_eq!(correlation(&[[1.0, 2.0], [2.0, 1.0], [3.0, 3.0]]), Some(0.5));
+        assert_eq!(correlation(&[[1.0, 0.1], [2.0, 0.1], [3.0, 0.1]]), None);
     }
 
     #[test]

@@ -15,7 +15,7 @@ pub(crate) const NAMING_COLUMNS: usize = 2;
 
 pub(crate) struct Column {
     pub heading: String,
-    /// One for each place of the ranking.
+    /// One for each row.
     pub cells: Vec<String>,
 }
 
@@ -86,7 +86,7 @@ impl Column {
         margins.map(|(_, margin)| margin.len()).max().unwrap_or(0)
     }
 
-    fn new(heading: &str, cells: impl Iterator<Item = String>) -> Self {
+    pub(crate) fn new(heading: &str, cells: impl Iterator<Item = String>) -> Self {
         Self { heading: heading.to_owned(), cells: cells.collect() }
     }
 }

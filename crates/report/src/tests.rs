@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 use crate::page::Page;
 use crate::{Case, Comparison, Measure, Trial};
 
-fn run(strategy: &str, seed: u64, mean_hops: f64) -> Results {
+pub(crate) fn run(strategy: &str, seed: u64, mean_hops: f64) -> Results {
     let tally = Tally::new(Default::default(), Default::default());
     let mut scenario = Scenario::default();
     (scenario.strategy.name, scenario.seed) = (strategy.to_owned(), seed);

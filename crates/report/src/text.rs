@@ -33,6 +33,16 @@ pub(crate) fn escaped(text: &str) -> String {
     entities.iter().fold(printable(text), |text, (sign, entity)| text.replace(*sign, entity))
 }
 
+/// For Markdown, on one line or in a table's cell.
+pub(crate) fn markdown(text: &str) -> String {
+    let mut plain = String::new();
+    for character in printable(text).replace('\n', " ").chars() {
+        plain.extend("\\`*[]<>&|#".contains(character).then_some('\\'));
+        plain.push(character);
+    }
+    plain
+}
+
 /// For CSV: with an apostrophe before what a spreadsheet would take for a formula.
 pub(crate) fn cell(text: &str) -> Cow<'_, str> {
     let formula = text.trim_start().starts_with(['=', '+', '-', '@']);

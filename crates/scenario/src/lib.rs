@@ -4,6 +4,7 @@
 //! built and its inputs checked, from which the simulator and the live testbed both start.
 
 pub mod inspect;
+pub mod paper;
 pub mod plan_file;
 pub mod settings;
 

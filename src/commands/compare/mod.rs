@@ -1,12 +1,8 @@
 //! `cacheplane compare`.
 
-mod driver;
 mod plan;
-mod runner;
-mod store;
 mod vary;
 
-use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
 use anyhow::{Context, Result, bail};
@@ -17,6 +13,7 @@ use clap::builder::PossibleValuesParser;
 use super::report_args::{announce, begin, make_folder};
 use super::scenario_args::{ScenarioArgs, warn};
 use crate::failure::bad_input;
+use crate::runs::{Driver, Running};
 use crate::{Registry, output};
 use plan::Plan;
 use vary::Vary;
@@ -68,13 +65,8 @@ pub(crate) struct Args {
     #[arg(long)]
     serial: bool,
 
-    /// How many simulations to run at once [default: one on each core]
-    #[arg(long, value_name = "N")]
-    jobs: Option<NonZeroUsize>,
-
-    /// Run everything again, even what the folder holds
-    #[arg(long)]
-    fresh: bool,
+    #[command(flatten)]
+    running: Running,
 
     /// Print results.json instead of the table
     #[arg(long)]
@@ -83,12 +75,16 @@ pub(crate) struct Args {
 
 pub(crate) fn run(args: Args, registry: &Registry) -> Result<()> {
     let plan = Plan::new(&args, registry)?;
-    let rank_by = rank_by(&args, &plan.jobs[0].scenario.measures()).map_err(bad_input)?;
+    let rank_by = rank_by(&args, &plan.batch.jobs[0].scenario.measures()).map_err(bad_input)?;
     make_folder(&args.out)?;
-    let mut comparison = begin(&args.scenario, &plan.jobs[0].scenario, &plan.inputs)?;
+    let mut comparison = begin(&args.scenario, &plan.batch.jobs[0].scenario, &plan.batch.inputs)?;
     comparison.rank_by = rank_by;
     comparison.varied = args.vary.iter().map(|vary| vary.key.clone()).collect();
-    let outcomes = runner::run_all(&plan, &args, registry)?;
+    let driver = match args.live {
+        true => Driver::live(args.speed.unwrap_or_default(), args.serial)?,
+        false => Driver::simulated(args.serial),
+    };
+    let outcomes = plan.batch.run(driver, &args.out, &args.running, registry)?;
     plan.gather(outcomes, &mut comparison);
 
     let page = comparison.write(&args.out);
@@ -109,4 +105,66 @@ fn rank_by(args: &Args, measures: &[&str]) -> Result<&'static Measure> {
         let others: Vec<_> = Measure::keys().filter(|key| measures.contains(key)).collect();
         format!("--rank-by: this scenario has no {key}; it has {}", others.join(", "))
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use cacheplane_core::packet::Data;
+    use cacheplane_core::router::Context;
+    use cacheplane_core::strategy::{Admission, Passage, Settings, Strategy};
+    use cacheplane_report::Comparison;
+    use clap::Parser;
+    use serde_json::json;
+
+    use super::*;
+
+    #[derive(Default, serde::Serialize, serde::Deserialize)]
+    struct Broken {}
+
+    impl Strategy for Broken {
+        fn admit(&mut self, _: &mut Context, _: &mut Data, _: &Passage) -> Admission {
+            panic!("a bug")
+        }
+    }
+
+    impl Settings for Broken {
+        const NAME: &'static str = "broken";
+
+        fn build(&self) -> impl Strategy {
+            Self {}
+        }
+    }
+
+    #[derive(Parser)]
+    struct Line {
+        #[command(flatten)]
+        args: Args,
+    }
+
+    fn compared(flags: &str) -> Comparison {
+        let (out, registry) = (tempfile::tempdir().unwrap(), Registry::builtin().with::<Broken>());
+        let start = ["compare", "--set=duration=0.1s", "--out", out.path().to_str().unwrap()];
+        let Line { args } = Line::parse_from(start.into_iter().chain(flags.split(' ')));
+        let (plan, mut comparison) = (Plan::new(&args, &registry).unwrap(), Comparison::new(""));
+        let outcomes =
+            plan.batch.run(Driver::simulated(false), &args.out, &args.running, &registry);
+        plan.gather(outcomes.unwrap(), &mut comparison);
+        comparison
+    }
+
+    #[test]
+    fn a_strategy_that_panics_loses_only_its_own_runs() {
+        let comparison = compared("--strategies=lce,broken,lcd --seeds=2");
+        assert_eq!(json!(comparison)["runs"].as_array().unwrap().len(), 4);
+        assert_eq!(comparison.failures(), ["broken (2 runs): it panicked: a bug"]);
+    }
+
+    #[test]
+    fn a_strategy_that_cannot_run_is_left_out_unless_it_was_named() {
+        let unfit = "--set=strategy.ca.sensors=gw-* --seeds=1";
+        let by_default = compared(unfit);
+        assert!(by_default.notes.iter().any(|note| note.starts_with("ca is left out: ")));
+        assert!(!by_default.failures().iter().any(|failure| failure.contains("gw-*")));
+        assert!(compared(&format!("{unfit} --strategies=lce,ca")).failures()[0].contains("gw-*"));
+    }
 }

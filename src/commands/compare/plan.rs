@@ -4,45 +4,21 @@ use std::collections::BTreeSet;
 
 use anyhow::{Result, anyhow};
 use cacheplane_report::{Case, Comparison, Trial};
-use cacheplane_results::Results;
-use cacheplane_scenario::{Error, Mode, Scenario, World};
+use cacheplane_scenario::{Error, Mode, Scenario};
 use rayon::prelude::*;
-use serde_json::Value;
 
 use super::{Args, vary};
 use crate::commands::report_args::map;
 use crate::failure::bad_input;
-use crate::inputs::Inputs;
+use crate::runs::{Batch, Job, MAX_RUNS, Outcome};
 use crate::{Registry, scenario};
 
-const MAX_RUNS: usize = 100_000;
-
 pub(super) struct Plan {
-    /// Case by case, then strategy by strategy. There is at least one.
-    pub jobs: Vec<Job>,
-    pub inputs: Inputs,
+    /// Case by case, then strategy by strategy. There is at least one job.
+    pub batch: Batch,
     cases: Vec<Case>,
     /// Whether the user named the strategies, and so wants to hear of each that cannot run.
     named: bool,
-    mode: Mode,
-    strategies: Vec<String>,
-}
-
-/// One run to do.
-pub(super) struct Job {
-    case: usize,
-    pub scenario: Scenario,
-    /// The same, as JSON.
-    pub settings: Value,
-    /// Why not, if its strategy is for the other kind of network.
-    misfit: Option<Error>,
-}
-
-pub(super) enum Outcome {
-    Done(Box<Results>),
-    /// The scenario cannot be run with this strategy, for this reason.
-    Refused(String),
-    Failed(String),
 }
 
 impl Plan {
@@ -51,9 +27,8 @@ impl Plan {
         check_extent(args, strategies.len()).map_err(bad_input)?;
         let named = !args.strategies.is_empty();
         let mode = if args.live { Mode::live(args.serial) } else { Mode::Simulated };
-        let (jobs, inputs, cases) = Default::default();
         let names = strategies.iter().map(ToString::to_string).collect();
-        let mut plan = Self { jobs, inputs, cases, named, mode, strategies: names };
+        let mut plan = Self { batch: Batch::new(mode, names), cases: Vec::new(), named };
         for values in vary::combinations(&args.vary) {
             let keys = args.vary.iter().map(|vary| &vary.key);
             let varied = keys.zip(&values).map(|(key, value)| format!("{key}={value}"));
@@ -61,7 +36,8 @@ impl Plan {
             for strategy in &strategies {
                 let (scenario, misfit) =
                     read(args, &varied, strategy, registry).map_err(bad_input)?;
-                plan.add_seeds(&scenario, misfit.as_ref(), args.seeds)?;
+                (0..args.seeds)
+                    .try_for_each(|nth| plan.batch.add(&scenario, nth, misfit.clone()))?;
             }
             let mut case = Case::default();
             case.values = values;
@@ -71,50 +47,24 @@ impl Plan {
         Ok(plan)
     }
 
-    pub(super) fn build(&self, job: &Job, registry: &Registry) -> Result<World, Error> {
-        job.misfit.clone().map_or(Ok(()), Err)?;
-        World::in_mode(job.scenario.clone(), self.mode, &self.strategies, registry)
-    }
-
-    fn add_seeds(&mut self, first: &Scenario, misfit: Option<&Error>, seeds: u64) -> Result<()> {
-        for nth in 0..seeds {
-            let mut scenario = first.clone();
-            scenario.seed = first.seed.wrapping_add(nth);
-            let settings = scenario.to_json();
-            self.inputs.add(&settings).map_err(bad_input)?;
-            self.jobs.push(Job {
-                case: self.cases.len(),
-                scenario,
-                settings,
-                misfit: misfit.cloned(),
-            });
-        }
-        Ok(())
-    }
-
     /// Builds each case's first experiment, for its map and its bound. If none can be built, the
     /// input is bad.
     fn survey(&mut self, seeds: u64, registry: &Registry) -> Result<()> {
-        let mut cases = std::mem::take(&mut self.cases);
-        let by_case = self.jobs.par_chunks(self.jobs.len() / cases.len());
+        let Self { batch, cases, .. } = self;
+        let by_case = batch.jobs.par_chunks(batch.jobs.len() / cases.len());
         let surveyed = cases.par_iter_mut().zip(by_case).map(|(case, jobs)| {
-            let build = |job: &Job| self.build(job, registry);
+            let build = |job: &Job| batch.build(job, registry);
             let (first, others) = jobs.split_at(seeds as usize);
             let (jobs, world) = build(&first[0]).map(|world| (first, world)).or_else(|error| {
                 let mut others = others.chunks(seeds as usize);
                 others.find_map(|jobs| Some((jobs, build(&jobs[0]).ok()?))).ok_or(error)
             })?;
             case.map = map(&world);
-            let bound = |job: &Job| match build(job).ok()? {
-                World::Network(experiment) => experiment.bound().ok(),
-                World::Vehicles(_) => None,
-            };
-            let bounds: Option<f64> = jobs.par_iter().map(bound).sum();
+            let bounds: Option<f64> = jobs.par_iter().map(|job| batch.bound(job, registry)).sum();
             case.floor = bounds.map(|sum| sum / seeds as f64);
             Ok(())
         });
         let surveyed: Vec<Result<(), Error>> = surveyed.collect();
-        self.cases = cases;
         match &surveyed[..] {
             [Err(first), ..] if surveyed.iter().all(Result::is_err) => {
                 Err(bad_input(first.clone()))
@@ -126,30 +76,25 @@ impl Plan {
     /// Puts each job's outcome in its case. A strategy that nobody named, and that was always
     /// refused, is left out with a note.
     pub(super) fn gather(mut self, outcomes: Vec<Outcome>, comparison: &mut Comparison) {
-        let tried = self.jobs.iter().zip(&outcomes).filter_map(|(job, outcome)| {
+        let jobs = &self.batch.jobs;
+        let tried = jobs.iter().zip(&outcomes).filter_map(|(job, outcome)| {
             (self.named || !matches!(outcome, Outcome::Refused(_))).then_some(job.strategy())
         });
         let (tried, mut noted): (BTreeSet<_>, BTreeSet<_>) = (tried.collect(), BTreeSet::new());
-        for (job, outcome) in self.jobs.iter().zip(outcomes) {
+        let jobs_in_case = jobs.len() / self.cases.len();
+        for (nth, (job, outcome)) in jobs.iter().zip(outcomes).enumerate() {
             let strategy = job.strategy();
-            let outcome = match outcome {
-                Outcome::Done(results) => Ok(*results),
-                Outcome::Refused(reason) if !tried.contains(strategy) => {
-                    let note = format!("{strategy} is left out: {reason}");
-                    comparison.notes.extend(noted.insert(strategy).then_some(note));
-                    continue;
-                }
-                Outcome::Refused(reason) | Outcome::Failed(reason) => Err(reason),
-            };
-            self.cases[job.case].trials.push(Trial::new(strategy, job.scenario.seed, outcome));
+            if let Outcome::Refused(reason) = &outcome
+                && !tried.contains(strategy)
+            {
+                let note = format!("{strategy} is left out: {reason}");
+                comparison.notes.extend(noted.insert(strategy).then_some(note));
+            } else {
+                let trial = Trial::new(strategy, job.scenario.seed, outcome.results());
+                self.cases[nth / jobs_in_case].trials.push(trial);
+            }
         }
         comparison.cases = self.cases;
-    }
-}
-
-impl Job {
-    pub(super) fn strategy(&self) -> &str {
-        &self.scenario.strategy.name
     }
 }
 

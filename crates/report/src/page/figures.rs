@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use cacheplane_results::{Interval, Results};
 
+use super::Figure;
 use crate::chart::{Abscissa, Axis, Bars, FLOOR, Lines, Series, Style};
 use crate::comparison::distinct;
 use crate::measure::{MEASURES, Measure, TRENDS, Unit};
@@ -15,12 +16,6 @@ use crate::{Case, Comparison};
 const POINTS: (f64, f64) = (20.0, 100.0);
 /// Intervals are joined until a point has about this many requests, or the noise hides the lines.
 const STEADY_REQUESTS: f64 = 2000.0;
-
-/// A chart, and the start of its file's name.
-pub(super) struct Figure {
-    pub name: String,
-    pub svg: String,
-}
 
 impl Comparison {
     /// Each measure at one setting, best first.
@@ -68,7 +63,7 @@ impl Comparison {
     }
 
     /// How each strategy settles at one setting.
-    pub(super) fn over_time(&self, case: &Case) -> Vec<Figure> {
+    pub(crate) fn over_time(&self, case: &Case) -> Vec<Figure> {
         let runs = || case.trials.iter().filter_map(|trial| trial.outcome.as_ref().ok());
         let times = || runs().flat_map(|run| &run.timeline).map(|interval| interval.time_s);
         let (start, end) = (times().fold(f64::INFINITY, f64::min), times().fold(0.0, f64::max));

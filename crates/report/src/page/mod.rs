@@ -1,33 +1,23 @@
 //! `report.html`: one file, with no script and nothing to fetch.
 
 mod figures;
+mod markup;
 
-use figures::Figure;
+pub(crate) use markup::{Figure, Page};
 
 use crate::ranking::Ranking;
 use crate::table::{Column, NAMING_COLUMNS};
-use crate::text::{counted, escaped, listed, slug};
+use crate::text::{counted, escaped, listed};
 use crate::{Case, Comparison};
 
 /// The most settings that get charts of their own, and the most sweeps of one varied key.
 const MAX_CHARTED: usize = 24;
 /// About the most routers and links on all maps together.
 const MAX_MAP_MARKS: usize = 40_000;
-/// The most warnings above the table. More are folded away.
-const MAX_WARNINGS_SHOWN: usize = 4;
-
-pub(crate) struct Page {
-    pub html: String,
-    /// Each chart's file name, and its SVG.
-    pub charts: Vec<(String, String)>,
-}
 
 impl Page {
     pub(crate) fn of(comparison: &Comparison) -> Self {
-        let mut page = Self { html: String::new(), charts: Vec::new() };
-        page.add(include_str!("head.html"));
-        page.element("title", &format!("{} · cacheplane", comparison.name));
-        page.add(&format!("<style>\n{}</style>\n<main>", include_str!("page.css")));
+        let mut page = Self::titled(&comparison.name);
         page.answer(comparison);
         for nth in 0..comparison.varied.len() {
             page.sweeps(comparison, nth);
@@ -38,7 +28,6 @@ impl Page {
             page.each_case(comparison);
         }
         page.repeating(comparison);
-        page.add("</main>\n</html>");
         page
     }
 
@@ -57,17 +46,6 @@ impl Page {
         match &comparison.rankings().collect::<Vec<_>>()[..] {
             [only] => self.ranking(comparison, only),
             all => self.winners(comparison, all),
-        }
-    }
-
-    fn notices(&mut self, class: &str, heading: &str, notices: &[String]) {
-        if !notices.is_empty() {
-            let open = if notices.len() <= MAX_WARNINGS_SHOWN { " open" } else { "" };
-            self.add(&format!(r#"<details class="notice {class}"{open}>"#));
-            self.element("summary", heading);
-            self.add("<ul>");
-            notices.iter().for_each(|notice| self.element("li", notice));
-            self.add("</ul></details>");
         }
     }
 
@@ -115,32 +93,6 @@ impl Page {
         columns.retain(|column| position.next() < Some(naming) || has_figures(column));
         self.table(&columns, naming, |_| false);
         comparison.key().iter().for_each(|key| self.element("p", key));
-    }
-
-    /// The first `naming` columns are words, and the others figures.
-    fn table(&mut self, columns: &[Column], naming: usize, marked: impl Fn(usize) -> bool) {
-        let cells = |tag: &str, text: &dyn Fn(&Column) -> &str| -> String {
-            let cell = |(nth, column): (usize, &Column)| {
-                let class = if nth < naming { r#" class="name""# } else { "" };
-                let text = escaped(text(column));
-                let text = match text.split_once(" ± ").filter(|_| nth >= naming) {
-                    Some((mean, margin)) => {
-                        let width = column.widest_margin() + 2;
-                        format!(r#"{mean} <small style="min-width:{width}ch">± {margin}</small>"#)
-                    }
-                    None => text,
-                };
-                format!("<{tag}{class}>{text}</{tag}>")
-            };
-            columns.iter().enumerate().map(cell).collect()
-        };
-        let header = cells("th", &|column| &column.heading);
-        self.add(&format!(r#"<div class="wide"><table><thead><tr>{header}</tr></thead><tbody>"#));
-        for row in 0..columns[0].cells.len() {
-            let class = if marked(row) { r#" class="leader""# } else { "" };
-            self.add(&format!("<tr{class}>{}</tr>", cells("td", &|column| &column.cells[row])));
-        }
-        self.add("</tbody></table></div>");
     }
 
     fn sweeps(&mut self, comparison: &Comparison, nth: usize) {
@@ -218,20 +170,8 @@ impl Page {
         }
     }
 
-    fn figures(&mut self, figures: Vec<Figure>, suffix: &str) {
-        self.add(r#"<div class="figures">"#);
-        for Figure { name, svg } in figures {
-            let file = format!("{}{suffix}.svg", slug(&name));
-            self.add(&format!("<figure>{svg}<figcaption>charts/{file}</figcaption></figure>"));
-            self.charts.push((file, svg));
-        }
-        self.add("</div>");
-    }
-
     fn repeating(&mut self, comparison: &Comparison) {
-        self.element("h2", "To repeat it");
-        self.element("p", concat!("The command, with cacheplane ", env!("CARGO_PKG_VERSION"), ":"));
-        self.element("pre", &comparison.command);
+        self.command(&comparison.command);
         if !comparison.inputs.is_empty() {
             let line = |(path, digest)| format!("{digest}  {path}\n");
             self.element("p", "The input files, by SHA-256:");
@@ -246,13 +186,5 @@ impl Page {
         };
         self.element("p", about);
         self.element("pre", &comparison.settings);
-    }
-
-    fn element(&mut self, tag: &str, text: &str) {
-        self.add(&format!("<{tag}>{}</{tag}>", escaped(text)));
-    }
-
-    fn add(&mut self, markup: &str) {
-        self.html.extend([markup, "\n"]);
     }
 }

@@ -1,4 +1,4 @@
-//! Finished runs, kept so that a comparison can resume.
+//! Finished runs, kept so that a command can resume.
 //!
 //! A run's file is named by a digest of everything that decides its results, so one that is out of
 //! date is never looked for.
@@ -12,7 +12,7 @@ use cacheplane_results::Results;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
-use super::plan::Job;
+use super::Job;
 use crate::inputs::{self, Inputs};
 
 /// The version of a stored run. One of any other version is run again.
@@ -27,7 +27,7 @@ struct Stored<R> {
 pub(super) struct Store<'a> {
     folder: PathBuf,
     inputs: &'a Inputs,
-    /// What all runs of this comparison share.
+    /// What all runs of this batch share.
     conditions: Value,
 }
 

@@ -1,6 +1,7 @@
-//! One run of a comparison, simulated or live.
+//! One run of a batch, simulated or live.
 
 use anyhow::{Context, Result};
+use cacheplane_core::Speed;
 use cacheplane_runtime::stop_signal;
 use cacheplane_scenario::World;
 use cacheplane_sim::Simulated;
@@ -9,12 +10,11 @@ use serde_json::{Value, json};
 use tokio::runtime::{Builder, Runtime};
 use tokio_util::sync::CancellationToken;
 
-use super::Args;
-use super::plan::Outcome;
+use super::Outcome;
 
 const EVENTS_BETWEEN_LOOKS: u64 = 1 << 18;
 
-pub(super) enum Driver {
+pub(crate) enum Driver {
     Sim(cacheplane_sim::Options),
     /// A signal must stop the network's processes, so here it does not simply end the program.
     Live {
@@ -25,14 +25,15 @@ pub(super) enum Driver {
 }
 
 impl Driver {
-    pub(super) fn new(args: &Args) -> Result<Self> {
-        if !args.live {
-            let mut options = cacheplane_sim::Options::default();
-            options.serial = args.serial;
-            return Ok(Self::Sim(options));
-        }
+    pub(crate) fn simulated(serial: bool) -> Self {
+        let mut options = cacheplane_sim::Options::default();
+        options.serial = serial;
+        Self::Sim(options)
+    }
+
+    pub(crate) fn live(speed: Speed, serial: bool) -> Result<Self> {
         let mut options = testbed::Options::default();
-        (options.pace.speed, options.pace.serial) = (args.speed.unwrap_or_default(), args.serial);
+        (options.pace.speed, options.pace.serial) = (speed, serial);
         let runtime = Builder::new_current_thread().enable_all().build();
         let runtime = runtime.context("cannot start the async runtime")?;
         let stop = runtime.block_on(async { stop_signal(false) });
