@@ -150,7 +150,7 @@ impl<'a> Reproduction<'a> {
     }
 
     /// The readings of `experiment`, in groups that are drawn together. A reading that changes only
-    /// some strategies adds their lines to the first reading's.
+    /// some strategies, or the only one, adds their lines to the first reading's.
     fn panels(&self, experiment: &'a Experiment) -> Vec<Panel<'a>> {
         let runs = |line: Point<'a>| -> Vec<_> {
             experiment.values.iter().map(|value| self.runs_at(Point { value, ..line })).collect()
@@ -172,7 +172,7 @@ impl<'a> Reproduction<'a> {
             let changed: Vec<_> = all.iter().filter(is_new).copied().collect();
             let has_new_rival =
                 changed.iter().any(|it| Some(it.strategy) == experiment.over.as_deref());
-            if changed.len() == all.len() || has_new_rival {
+            if panels.is_empty() || changed.len() == all.len().max(2) || has_new_rival {
                 panels.push(Panel {
                     lines: all.iter().map(|&it| (it.strategy.into(), it)).collect(),
                 });

@@ -17,7 +17,7 @@ use crate::settings::{MAX_FILE_BYTES, Source};
 #[serde(default, deny_unknown_fields)]
 pub struct Paper {
     format: Option<u32>,
-    /// What the report is called.
+    /// What the report is called. The default is the file's name.
     pub title: String,
     /// What a reader should know first.
     pub about: String,
@@ -176,6 +176,9 @@ impl Paper {
         source.require(table.get("format").is_none_or(is_ours), &["format"], &expected)?;
         let read: Self = source.deserialize(table)?;
         let mut paper = Self { quick, source, ..read };
+        if paper.title.is_empty() {
+            name.clone_into(&mut paper.title);
+        }
         if paper.readings.is_empty() {
             paper.readings.push(Reading { name: "as written".into(), ..Reading::default() });
         }
