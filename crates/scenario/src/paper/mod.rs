@@ -1,4 +1,4 @@
-//! A paper's experiments and claims, as a file. `docs/papers/README.md` describes it for users.
+//! A paper's experiments and claims, as a file. `docs/papers/experiments.md` describes it for users.
 
 mod check;
 
