@@ -71,7 +71,7 @@ fn digest_of_file(path: &str) -> io::Result<String> {
     digest(BufReader::with_capacity(1 << 16, File::open(path)?))
 }
 
-fn texts(settings: &Value) -> Vec<&str> {
+pub(crate) fn texts(settings: &Value) -> Vec<&str> {
     match settings {
         Value::String(text) => vec![text],
         Value::Array(items) => items.iter().flat_map(texts).collect(),

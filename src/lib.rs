@@ -29,7 +29,10 @@ pub use self::scenario::{Error, Scenario};
 
 /// What a run measured.
 pub mod results {
-    pub use cacheplane_results::{Carrying, Control, Interval, Mode, Results, RouterResults};
+    pub use cacheplane_results::{
+        AccessResults, Carrying, Control, DelayShare, HopCount, Interval, LinkResults, Mode,
+        OriginResults, Results, RouterResults, RouterUsage,
+    };
 }
 
 /// What a strategy sees of its router.

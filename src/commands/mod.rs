@@ -18,6 +18,7 @@ mod purge;
 mod remote;
 mod report_args;
 mod reproduce;
+mod request_log_args;
 mod resolve;
 mod run;
 pub(crate) mod scenario_args;

@@ -13,6 +13,7 @@ use cacheplane_testbed::{Error, Live, Options, too_heavy};
 use serde::Serialize;
 
 use super::report_args::ReportArgs;
+use super::request_log_args::RequestLogArgs;
 use super::scenario_args::{ScenarioArgs, prepare, warn};
 use crate::failure::bad_input;
 use crate::progress::RunProgress;
@@ -55,6 +56,9 @@ pub(crate) struct Args {
     scrape_file: Option<PathBuf>,
 
     #[command(flatten)]
+    request_log: RequestLogArgs,
+
+    #[command(flatten)]
     report: ReportArgs,
 
     /// Print the results as JSON
@@ -73,13 +77,15 @@ pub(crate) async fn run(args: Args, registry: &Registry) -> Result<()> {
         return serve_content(&args, &world, &options).await;
     }
     args.report.prepare()?;
+    options.request_log = args.request_log.open(&args.scenario, world.scenario())?;
     warn(&too_heavy(&world, options.pace));
 
     let stop = stop_signal(false).context("cannot listen for signals")?;
     let finished = stop.run_until_cancelled(start_and_run(&args, &world, &options)).await;
     let (mut testbed, results) = finished.context("the run was interrupted")??;
+    let logged = args.request_log.close(options.request_log.as_ref());
     let printed = print(world.warnings(), &results, args.json);
-    args.report.write(&args.scenario, &world, &results).and(printed)?;
+    args.report.write(&args.scenario, &world, &results).and(logged).and(printed)?;
     if args.hold {
         advise(&args, &world, &mut testbed);
         stop.cancelled().await;
@@ -115,8 +121,9 @@ async fn start_and_run<'a>(
 
 /// Sends no requests, and keeps the gateways up until it is stopped.
 async fn serve_content(args: &Args, world: &World, options: &Options) -> Result<()> {
-    if args.report.is_wanted() {
-        return Err(bad_input(anyhow!("with [content] a run has no results for --report")));
+    if args.report.is_wanted() || args.request_log.is_wanted() {
+        let flag = if args.report.is_wanted() { "--report" } else { "--request-log" };
+        return Err(bad_input(anyhow!("with [content] a run has no results for {flag}")));
     }
     if !world.scenario().faults.is_empty() {
         warn(&["with [content] there is no load to time faults by, so they are left out".into()]);

@@ -7,6 +7,7 @@ use cacheplane_scenario::{Happening, Mode, World, plan_file};
 use cacheplane_sim::{Explanation, Options, Simulated};
 
 use super::report_args::ReportArgs;
+use super::request_log_args::RequestLogArgs;
 use super::scenario_args::{ScenarioArgs, prepare, warn};
 use crate::failure::bad_input;
 use crate::progress::RunProgress;
@@ -37,6 +38,9 @@ pub(crate) struct Args {
     export_plan: Option<PathBuf>,
 
     #[command(flatten)]
+    request_log: RequestLogArgs,
+
+    #[command(flatten)]
     report: ReportArgs,
 
     /// Print the results as JSON. Explanations then go to standard error
@@ -49,6 +53,8 @@ pub(crate) fn run(args: Args, registry: &Registry) -> Result<()> {
     args.report.prepare()?;
     let mut options = Options::default();
     (options.serial, options.explain) = (args.serial, args.explain.clone());
+    let log = args.request_log.open(&args.scenario, world.scenario())?;
+    options.request_log = log.clone();
     let mut simulation = world.start(options);
     if let Some(path) = &args.export_plan {
         let refusal = || bad_input(anyhow!("--export-plan needs --set strategy.name=planned"));
@@ -73,13 +79,13 @@ pub(crate) fn run(args: Args, registry: &Registry) -> Result<()> {
     if let Some(sid) = args.explain.filter(|_| !explained) {
         warn(&[never_requested(&sid, &world)]);
     }
-    let results = simulation.results();
+    let (results, logged) = (simulation.results(), args.request_log.close(log.as_ref()));
     let printed = if args.json { output::json(&results) } else { output::line(Summary(&results)) };
     if let Some((path, placement)) = args.export_plan.as_ref().zip(simulation.placement()) {
         let written = std::fs::write(path, plan_file::write(&placement));
         written.with_context(|| format!("cannot write {}", path.display()))?;
     }
-    args.report.write(&args.scenario, &world, &results).and(printed)
+    args.report.write(&args.scenario, &world, &results).and(logged).and(printed)
 }
 
 fn print_step(Explanation { time, who, what, .. }: &Explanation, aside: bool) -> Result<()> {

@@ -36,6 +36,46 @@ pub struct LinkQueue {
     /// `None` while it is sound.
     condition: Option<Box<Condition>>,
     shed: u64,
+    load: LinkLoad,
+}
+
+/// The requests and data, outside the warm-up, that were sent one way over a link.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct LinkLoad {
+    /// Those that it carried.
+    pub packets: u64,
+    /// What they took of its bandwidth.
+    pub bytes: u64,
+    /// The payload in them.
+    pub data_bytes: u64,
+    /// Those that it had no room for.
+    pub refused: u64,
+}
+
+impl LinkLoad {
+    /// Each count joined with the same one of `other`.
+    #[must_use]
+    pub fn combine(self, other: Self, join: fn(u64, u64) -> u64) -> Self {
+        Self {
+            packets: join(self.packets, other.packets),
+            bytes: join(self.bytes, other.bytes),
+            data_bytes: join(self.data_bytes, other.data_bytes),
+            refused: join(self.refused, other.refused),
+        }
+    }
+
+    #[inline(always)]
+    fn carry(&mut self, packet: &Packet) {
+        match packet {
+            Packet::Request(request) if !request.warmup => {}
+            Packet::Data(data) if !data.warmup => {
+                self.data_bytes = self.data_bytes.saturating_add(data.payload.size());
+            }
+            _ => return,
+        }
+        self.packets += 1;
+        self.bytes = self.bytes.saturating_add(packet.wire_size());
+    }
 }
 
 /// What becomes of a packet.
@@ -52,7 +92,8 @@ pub enum Sent {
 impl LinkQueue {
     /// An idle link, which sheds what would wait longer than `max_wait` for its turn.
     pub fn new(wire: Wire, max_wait: Duration) -> Self {
-        Self { transmitter: Transmitter::new(wire), max_wait, condition: None, shed: 0 }
+        let (transmitter, load) = (Transmitter::new(wire), LinkLoad::default());
+        Self { transmitter, max_wait, condition: None, shed: 0, load }
     }
 
     /// Takes a packet. A driver that could not hold it says so with `has_room`. Only requests and
@@ -70,6 +111,7 @@ impl LinkQueue {
             match packet {
                 Packet::Request(request) => {
                     self.shed += 1;
+                    self.load.refused += u64::from(!request.warmup);
                     return Sent::Refused(Packet::refusal(
                         request.key,
                         request.token,
@@ -78,6 +120,7 @@ impl LinkQueue {
                 }
                 Packet::Data(data) => {
                     self.shed += 1;
+                    self.load.refused += u64::from(!data.warmup);
                     packet = Packet::refusal(data.key, data.token, Failure::Overload);
                 }
                 _ => {}
@@ -85,6 +128,9 @@ impl LinkQueue {
         }
         let unlimited = transmitter.unlimited_arrival(now);
         let arrives = unlimited.unwrap_or_else(|| transmitter.send(now, packet.wire_size()));
+        if self.is_up() {
+            self.load.carry(&packet);
+        }
         let Some(condition) = &self.condition else { return Sent::Arrives(arrives, packet) };
         // Nothing would send a link state or a purge again.
         let can_be_lost =
@@ -109,6 +155,11 @@ impl LinkQueue {
     /// The requests and data that it had no room for.
     pub fn shed(&self) -> u64 {
         self.shed
+    }
+
+    /// What results say of it.
+    pub fn load(&self) -> LinkLoad {
+        self.load
     }
 }
 
@@ -155,6 +206,19 @@ mod tests {
         assert_eq!(queue.shed(), 2);
         let later = queue.send(Time::ZERO + 20 * MS, data(), true, random);
         assert_eq!(arrival_ms(later), Some((31, data())));
+    }
+
+    #[test]
+    fn the_load_leaves_out_the_warm_up_and_what_was_shed() {
+        let (mut queue, random) = (queue(), &mut seeded(1, ""));
+        let mut early = Data::new(key(), 7, Payload::simulated(1000));
+        early.warmup = true;
+        let early = || Packet::Data(early.clone().into());
+        for packet in [early(), data(), data(), data(), early()] {
+            queue.send(Time::ZERO, packet, true, random);
+        }
+        let bytes = 2 * data().wire_size();
+        assert_eq!(queue.load(), LinkLoad { packets: 2, bytes, data_bytes: 2000, refused: 1 });
     }
 
     #[test]

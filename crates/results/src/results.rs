@@ -3,7 +3,12 @@
 use std::collections::BTreeMap;
 
 use cacheplane_core::packet::Failure;
+use cacheplane_core::store::Unit;
 use serde::{Deserialize, Serialize};
+
+use crate::{
+    AccessResults, DelayShare, HopCount, Interval, LinkResults, OriginResults, RouterResults,
+};
 
 /// Which driver ran it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -40,16 +45,28 @@ pub struct Results {
     pub delivery_ratio: f64,
     /// Times that a consumer asked again.
     pub retries: u64,
+    /// Times that a consumer asked through another router than its own.
+    #[serde(default)]
+    pub failovers: u64,
     /// Delivered requests whose data came from a cache.
     pub cache_hits: u64,
     /// Their share of `delivered`.
     pub hit_ratio: f64,
+    /// Payload bytes that reached consumers.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub delivered_bytes: Option<u64>,
+    /// Their share that came from a cache.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub byte_hit_ratio: Option<f64>,
     /// Links that the data crossed.
     pub total_hops: u64,
     /// The same, for each delivered request.
     pub mean_hops: f64,
     /// The mean distance to the nearest origin: `mean_hops` without any cache.
     pub uncached_mean_hops: f64,
+    /// The mean of a request's hops ÷ its distance to the nearest origin. Not among vehicles.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub mean_stretch: Option<f64>,
     /// Delivered requests that joined a pending one.
     pub aggregated: u64,
     /// From request to data.
@@ -64,8 +81,32 @@ pub struct Results {
     pub request_packets: u64,
     /// Requests that reached an origin.
     pub origin_requests: u64,
+    /// Payload bytes that left origins. Not among vehicles, as all that is about links.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub origin_bytes: Option<u64>,
     /// Payload bytes sent by routers, over all links.
     pub data_bytes: u64,
+    /// The most payload bytes that any link carried one way.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub max_link_bytes: Option<u64>,
+    /// The highest utilisation of any link, if some have a bandwidth.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub max_link_utilisation: Option<f64>,
+    /// Requests and data that a link had no room for.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub link_refusals: Option<u64>,
+    /// Routers that have a cache.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub caches: Option<u64>,
+    /// Those that served a hit, or held a copy at the end.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub caches_used: Option<u64>,
+    /// The sum of their capacities.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub cache_capacity: Option<u64>,
+    /// What capacities count.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub cache_unit: Option<Unit>,
     /// Evictions ÷ requests ÷ routers.
     pub replacement_rate: f64,
     /// Distinct objects cached at the end ÷ objects.
@@ -121,40 +162,23 @@ pub struct Results {
     pub timeline: Vec<Interval>,
     /// Each router's part, by name.
     pub routers: BTreeMap<String, RouterResults>,
+    /// What the consumers of each router saw, by that router's name.
+    #[serde(default)]
+    pub access_routers: BTreeMap<String, AccessResults>,
+    /// Each origin's part, by name.
+    #[serde(default)]
+    pub origins: BTreeMap<String, OriginResults>,
+    /// Each direction of each link, consumers' and origins' included.
+    #[serde(default)]
+    pub links: Vec<LinkResults>,
+    /// Points of the cumulative distribution of delay, rising.
+    #[serde(default)]
+    pub delay_distribution: Vec<DelayShare>,
+    /// The delivered requests by their hops, rising.
+    #[serde(default)]
+    pub hops_distribution: Vec<HopCount>,
     /// Every setting in force, defaults included.
     pub scenario: serde_json::Value,
-}
-
-/// The requests that were due in one interval.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct Interval {
-    /// When it starts.
-    pub time_s: f64,
-    /// How many there were.
-    pub requests: u64,
-    /// How many failed.
-    pub failed: u64,
-    /// As in [`Results`].
-    pub hit_ratio: f64,
-    /// As in [`Results`].
-    pub mean_hops: f64,
-    /// As in [`Results`].
-    pub mean_delay_s: f64,
-    /// Copies evicted to store their data.
-    pub evictions: u64,
-}
-
-/// One router's part.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct RouterResults {
-    /// Lookups that found a copy in its store.
-    pub hits: u64,
-    /// Lookups that found none.
-    pub misses: u64,
-    /// Copies that it gave up to make room.
-    pub evictions: u64,
 }
 
 /// What the control plane cost.
@@ -194,5 +218,15 @@ impl Results {
     /// Whether `field` is one of its [`measures`](Self::measures).
     pub fn has_measure(&self, field: &str) -> bool {
         self.measures.iter().any(|measure| measure == field)
+    }
+
+    /// The link with the highest utilisation, or without bandwidths the most payload. Of links that
+    /// are full, it is the one that refused most.
+    pub fn busiest_link(&self) -> Option<&LinkResults> {
+        let load = |link: &LinkResults| {
+            // The bits of a number that is not negative sort as it does.
+            (link.utilisation.map(f64::to_bits), link.refused, link.data_bytes)
+        };
+        self.links.iter().rev().filter(|link| link.packets > 0).max_by_key(|link| load(link))
     }
 }

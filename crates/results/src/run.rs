@@ -1,13 +1,15 @@
 //! What a driver knows of a run, and how results follow from it.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::time::Duration;
 
 use cacheplane_core::Energy;
+use cacheplane_core::network::Network;
 use cacheplane_core::router::{Counter, Counters};
 use cacheplane_scenario::{Experiment, Scenario};
 
-use crate::tally::{Sums, Tally, ratio};
-use crate::{Carrying, Control, Interval, Mode, Results, RouterResults};
+use crate::{Carrying, Control, Mode, Results, RouterCounts, Tally, ratio};
 
 /// What a driver knows at the end of a run, beyond what its consumers saw.
 #[derive(Clone, Debug)]
@@ -18,11 +20,16 @@ pub struct Run {
     scenario: serde_json::Value,
     measures: Vec<&'static str>,
     energy: Energy,
+    network: Option<Arc<Network>>,
+    /// From the end of the warm-up to that of the run.
+    span: Duration,
     strategy_counters: BTreeMap<String, u64>,
     pub(crate) objects: u64,
     pub(crate) carrying: Option<Carrying>,
-    /// Each router's counters, by name.
-    pub routers: Vec<(String, Counters)>,
+    /// Each router's, in the network's order.
+    pub routers: Vec<RouterCounts>,
+    /// Times that a consumer asked through another router than its own.
+    pub failovers: u64,
     /// The distinct objects in all stores at the end.
     pub objects_cached: u64,
     /// Messages between routers and control services, both ways.
@@ -39,6 +46,8 @@ impl Run {
         let counters = experiment.strategy().counters().iter();
         Self {
             objects: experiment.objects(),
+            network: Some(Arc::clone(experiment.network())),
+            span: experiment.duration().saturating_sub(experiment.warmup()),
             strategy_counters: counters.map(|&name| (name.to_owned(), 0)).collect(),
             warnings: experiment.warnings().to_vec(),
             ..Self::new(mode, experiment.scenario())
@@ -55,6 +64,9 @@ impl Run {
             measures: scenario.measures(),
             energy: scenario.energy,
             strategy_counters: BTreeMap::new(),
+            network: None,
+            span: Duration::ZERO,
+            failovers: 0,
             objects: 0,
             carrying: None,
             routers: Vec::new(),
@@ -74,11 +86,10 @@ impl Run {
 
     /// Joins this with what the consumers saw.
     pub fn results(self, tally: &Tally) -> Results {
-        let sums = Sums::of(tally.intervals.iter());
-        let requests = sums.delivered + sums.failed;
+        let sums = tally.total();
+        let requests = sums.requests();
         let mut total = Counters::default();
-        self.routers.iter().for_each(|(_, counters)| total += counters);
-        let delay_s = |quantile| tally.delay_nanos.value_at_quantile(quantile) as f64 / 1e9;
+        self.routers.iter().for_each(|router| total += &router.counters);
         let transport_j =
             |hops| self.energy.transport_j(total[Counter::DeliveredBytes], total[hops]);
         let storage_energy_j = self.energy.storage_j(total[Counter::StoredByteSeconds]);
@@ -86,7 +97,7 @@ impl Run {
         let uncached_energy_j = transport_j(Counter::UncachedByteHops);
         let energy_j = storage_energy_j + transport_energy_j;
         let discoveries = total[Counter::DiscoveryHits] + total[Counter::DiscoveryMisses];
-        Results {
+        let mut results = Results {
             format: Results::FORMAT,
             mode: self.mode,
             strategy: self.strategy,
@@ -97,19 +108,31 @@ impl Run {
             failures: tally.failures.clone(),
             delivery_ratio: ratio(sums.delivered, requests),
             retries: tally.retries,
+            failovers: self.failovers,
             cache_hits: sums.hits,
-            hit_ratio: ratio(sums.hits, sums.delivered),
+            hit_ratio: sums.hit_ratio(),
+            delivered_bytes: Some(sums.bytes),
+            byte_hit_ratio: Some(sums.byte_hit_ratio()),
             total_hops: sums.hops,
-            mean_hops: ratio(sums.hops, sums.delivered),
+            mean_hops: sums.mean_hops(),
             uncached_mean_hops: ratio(total[Counter::UncachedHops], total[Counter::Addressed]),
+            mean_stretch: self.network.as_ref().and(sums.mean_stretch()),
             aggregated: sums.aggregated,
             mean_delay_s: sums.mean_delay_s(),
-            p50_delay_s: delay_s(0.5),
-            p99_delay_s: delay_s(0.99),
+            p50_delay_s: tally.delay_s_at(0.5),
+            p99_delay_s: tally.delay_s_at(0.99),
             evictions: total[Counter::Evictions],
             request_packets: total.request_packets(),
             origin_requests: total[Counter::OriginRequests],
+            origin_bytes: None,
             data_bytes: total[Counter::DataBytes],
+            max_link_bytes: None,
+            max_link_utilisation: None,
+            link_refusals: None,
+            caches: None,
+            caches_used: None,
+            cache_capacity: None,
+            cache_unit: None,
             replacement_rate: ratio(
                 total[Counter::Evictions],
                 requests * self.routers.len() as u64,
@@ -125,7 +148,7 @@ impl Run {
                 .then(|| ratio(total[Counter::Hits], total.request_packets())),
             duplicate_requests: total[Counter::DuplicateRequests],
             duplicate_data: total[Counter::DuplicateData],
-            mean_router_hit_ratio: mean_hit_ratio(self.routers.iter().map(|(_, own)| own)),
+            mean_router_hit_ratio: mean_hit_ratio(self.routers.iter().map(|it| &it.counters)),
             forecasts_used: total[Counter::ForecastsUsed],
             energy_j,
             storage_energy_j,
@@ -146,18 +169,20 @@ impl Run {
                 fallbacks: total.fallbacks(),
             },
             warnings: self.warnings,
-            timeline: timeline(tally),
-            routers: self.routers.into_iter().map(|(name, own)| (name, part(&own))).collect(),
+            timeline: tally.timeline(),
+            routers: self.routers.iter().map(|it| (it.name.clone(), it.results())).collect(),
+            access_routers: tally.access_routers(),
+            origins: BTreeMap::new(),
+            links: Vec::new(),
+            delay_distribution: tally.delay_distribution(),
+            hops_distribution: tally.hops_distribution(),
             scenario: self.scenario,
+        };
+        if let Some(network) = &self.network {
+            results.add_links(network, &self.routers, self.span);
+            results.add_stores(network, &self.routers);
         }
-    }
-}
-
-fn part(counters: &Counters) -> RouterResults {
-    RouterResults {
-        hits: counters[Counter::Hits],
-        misses: counters[Counter::Misses],
-        evictions: counters[Counter::Evictions],
+        results
     }
 }
 
@@ -167,17 +192,4 @@ fn mean_hit_ratio<'a>(routers: impl Iterator<Item = &'a Counters>) -> f64 {
     let ratios = lookups.filter(|&(_, all)| all > 0).map(|(hits, all)| ratio(hits, all));
     let (sum, count) = ratios.fold((0.0, 0_u32), |(sum, count), it| (sum + it, count + 1));
     sum / f64::from(count.max(1))
-}
-
-fn timeline(tally: &Tally) -> Vec<Interval> {
-    let interval = |(position, sums): (u64, &Sums)| Interval {
-        time_s: (tally.start.as_nanos() + position * tally.step_nanos) as f64 / 1e9,
-        requests: sums.delivered + sums.failed,
-        failed: sums.failed,
-        hit_ratio: ratio(sums.hits, sums.delivered),
-        mean_hops: ratio(sums.hops, sums.delivered),
-        mean_delay_s: sums.mean_delay_s(),
-        evictions: sums.evictions,
-    };
-    (0..).zip(&tally.intervals).map(interval).collect()
 }

@@ -1,10 +1,12 @@
 //! What a run among vehicles adds to the results.
 
-use cacheplane_core::router;
-use cacheplane_core::vehicle::{Counter, Counters, Outcome, Record};
+use cacheplane_core::vehicle::{Counter, Counters, Outcome, Record, VehicleId};
+use cacheplane_core::{Sid, router};
 use cacheplane_scenario::Fleet;
 
-use crate::{Carrying, Mode, Run, Tally};
+use crate::request_log::{Row, Served};
+use crate::sums::Sums;
+use crate::{Carrying, Mode, RouterCounts, Run, Tally};
 
 /// The counters that mean among vehicles what they mean among routers.
 const SHARED: &[(Counter, router::Counter)] = &[
@@ -36,7 +38,11 @@ impl Run {
             total += own;
             let mut shared = router::Counters::default();
             SHARED.iter().for_each(|&(from, to)| shared[to] = own[from]);
-            run.routers.push((name.clone(), shared));
+            run.routers.push(RouterCounts {
+                name: name.clone(),
+                counters: shared,
+                ..Default::default()
+            });
         }
         run.objects = fleet.objects();
         run.warnings = fleet.warnings().to_vec();
@@ -55,21 +61,33 @@ impl Run {
 }
 
 impl Tally {
-    /// Counts what a vehicle says of a request.
-    pub fn record(&mut self, Record { due, outcome }: Record) {
-        let Some(sums) = self.interval(due) else { return };
-        match outcome {
-            Outcome::Delivered { delay, hops, from_cache, aggregated } => {
-                let nanos = u64::try_from(delay.as_nanos()).unwrap_or(u64::MAX);
-                sums.delivered += 1;
-                sums.hits += u64::from(from_cache);
-                sums.hops += u64::from(hops);
-                sums.aggregated += u64::from(aggregated);
-                sums.delay_nanos += u128::from(nanos);
-                self.delay_nanos.saturating_record(nanos);
+    /// For the vehicles of `fleet`.
+    pub fn among(fleet: &Fleet) -> Self {
+        Self::new(fleet.scenario().warmup, fleet.interval())
+    }
+
+    /// Counts what `vehicle` says of a request.
+    pub fn record(&mut self, fleet: &Fleet, vehicle: VehicleId, record: Record) {
+        let Record { due, outcome, sid, size, served_by } = record;
+        let name = |id: VehicleId| fleet.names().get(id.index()).map_or("", String::as_str);
+        let outcome = match outcome {
+            _ if due < self.start => return,
+            Outcome::Evicted(evictions) => {
+                return self.add(due, &Sums { evictions, ..Sums::default() });
             }
-            Outcome::Failed(failure) => self.failed(due, failure),
-            Outcome::Evicted(copies) => sums.evictions += copies,
+            Outcome::Delivered { delay, hops, from_cache, aggregated } => {
+                let one = Sums::delivery(size, from_cache, hops, delay);
+                self.add(due, &Sums { aggregated: aggregated.into(), ..one });
+                Ok(Served { size, by: served_by.map_or("", name), hops, delay })
+            }
+            Outcome::Failed(failure) => {
+                self.add_failure(due, failure);
+                Err(failure)
+            }
+        };
+        if let Some(log) = &self.log {
+            let sid = sid.as_ref().map_or("", Sid::as_str);
+            log.write(Row { due, consumer: name(vehicle), sid, outcome });
         }
     }
 }

@@ -24,13 +24,13 @@ impl Simulation<'_> {
                     self.explain_consumer(asked.consumer, &asked.sid, || {
                         format!("fails: {failure}")
                     });
-                    self.tally.retried(asked.time);
+                    self.tally.retried(&asked);
                 }
                 Action::Failed(asked, failure) => {
                     self.explain_consumer(asked.consumer, &asked.sid, || {
                         format!("fails: {failure}")
                     });
-                    self.tally.failed(asked.time, failure);
+                    self.tally.failed(&asked, failure);
                     self.ended += 1;
                 }
                 Action::Delivered(asked, delay, data) => {
@@ -40,7 +40,7 @@ impl Simulation<'_> {
                     });
                     #[cfg(test)]
                     self.check_version(&asked, &data);
-                    self.tally.delivered(asked.time, delay, &data);
+                    self.tally.delivered(&asked, delay, &data);
                     self.ended += 1;
                 }
             }

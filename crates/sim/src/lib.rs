@@ -16,7 +16,7 @@ mod vehicles;
 
 use cacheplane_core::control::planner::Placement;
 use cacheplane_core::{Sid, Time};
-use cacheplane_results::Results;
+use cacheplane_results::{RequestLog, Results};
 use cacheplane_scenario::{Error, Experiment, World};
 use simulation::Simulation;
 
@@ -28,6 +28,8 @@ pub struct Options {
     pub serial: bool,
     /// A SID whose every step gives an [`Explanation`].
     pub explain: Option<Sid>,
+    /// Gets a row for each request that counts.
+    pub request_log: Option<RequestLog>,
 }
 
 /// One step of a request for the SID that is being explained.

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use cacheplane_core::link::{Condition, LinkQueue, Sent};
+use cacheplane_core::link::{Condition, LinkLoad, LinkQueue, Sent};
 use cacheplane_core::network::{ConsumerId, Network, OriginId, Peer, Port, RouterId};
 use cacheplane_core::packet::Packet;
 use cacheplane_core::{Random, Time, seeded};
@@ -92,10 +92,19 @@ impl Links {
 
     /// Sets the condition of both directions of the link at a router's port.
     pub(crate) fn set(&mut self, router: RouterId, port: Port, condition: Condition) {
-        let out = self.position(End::Router(router, port));
-        for position in [out, self.position(self.directions[out].to)] {
+        for position in self.both_ways(router, port) {
             self.directions[position].queue.set_condition(condition);
         }
+    }
+
+    /// The load that has left by a router's port, and that which has come in by it.
+    pub(crate) fn load(&self, router: RouterId, port: Port) -> [LinkLoad; 2] {
+        self.both_ways(router, port).map(|position| self.directions[position].queue.load())
+    }
+
+    fn both_ways(&self, router: RouterId, port: Port) -> [usize; 2] {
+        let out = self.position(End::Router(router, port));
+        [out, self.position(self.directions[out].to)]
     }
 
     #[inline]

@@ -3,11 +3,11 @@
 use cacheplane_core::consumer::Consumers;
 use cacheplane_core::control::Service;
 use cacheplane_core::control::planner::Placement;
-use cacheplane_core::network::{Network, OriginId, RouterId};
+use cacheplane_core::network::{Network, OriginId, Port, RouterId};
 use cacheplane_core::packet::{Data, Failure, Packet, Payload, Version};
 use cacheplane_core::router::{Action, Router};
 use cacheplane_core::{Map, Set, Time};
-use cacheplane_results::{Mode, Results, Run, Tally};
+use cacheplane_results::{Mode, Results, RouterCounts, Run, Tally};
 use cacheplane_scenario::{Arrival, Arrivals, Error, Experiment};
 
 use crate::control::Control;
@@ -53,7 +53,7 @@ impl<'a> Simulation<'a> {
             routers: Vec::new(),
             timers: vec![Time::NEVER; network.routers().len()],
             consumers: Consumers::new(experiment.consumers()),
-            tally: Tally::new(experiment.warmup(), experiment.interval()),
+            tally: Tally::of(experiment),
             ended: 0,
             control: Control::new(experiment),
             faults: Faults::default(),
@@ -62,6 +62,7 @@ impl<'a> Simulation<'a> {
             next_arrival: None,
             explanations: Vec::new(),
         };
+        simulation.tally.log = simulation.options.request_log.clone();
         simulation.routers = network.routers().map(|id| simulation.start_router(id)).collect();
         network.routers().for_each(|id| simulation.carry_out(id));
         Service::ALL.iter().for_each(|&service| simulation.start_period(service));
@@ -159,7 +160,9 @@ impl<'a> Simulation<'a> {
                 let freshness = self.experiment.freshness();
                 let version = freshness.map(|it| Version::at(request.key.version, it));
                 let payload = Payload::simulated(size).with_version(version);
-                Packet::Data(Data::new(request.key, request.token, payload).into())
+                let mut data = Box::new(Data::new(request.key, request.token, payload));
+                data.warmup = request.warmup;
+                Packet::Data(data)
             }
             None => Packet::refusal(request.key, request.token, Failure::UnknownSid),
         };
@@ -213,7 +216,14 @@ impl Running for Simulation<'_> {
             let mut counters =
                 self.faults.counters_before_crash.get(&id).cloned().unwrap_or_default();
             counters += router.counters();
-            run.routers.push((self.network.router(id).name.clone(), counters));
+            let ports = (0..self.network.ports(id).len() as u32).map(Port);
+            run.routers.push(RouterCounts {
+                name: self.network.router(id).name.clone(),
+                counters,
+                capacity: router.store().capacity(),
+                stored: router.store().used(),
+                links: ports.map(|port| self.links.load(id, port)).collect(),
+            });
             let own: Map<_, _> = router.strategy_counters().collect();
             run.add_strategy_counts(|name| own[name][0]);
         }

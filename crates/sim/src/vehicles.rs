@@ -27,13 +27,15 @@ impl<'a> Traffic<'a> {
             config.explain.clone_from(&options.explain);
             Vehicle::new(config)
         };
+        let mut tally = Tally::among(fleet);
+        tally.log = options.request_log.clone();
         Self {
             fleet,
             now: Time::ZERO,
             vehicles: fleet.vehicles().map(vehicle).collect(),
             happenings: fleet.happenings(),
             agenda: Agenda::new(fleet.vehicles().len()),
-            tally: Tally::new(fleet.scenario().warmup, fleet.interval()),
+            tally,
             asked: 0,
             ended: 0,
             explanations: Vec::new(),
@@ -61,7 +63,7 @@ impl<'a> Traffic<'a> {
                 Action::Send(to, frame) => self.agenda.send(self.now, id, to, frame),
                 Action::Record(record) => {
                     self.ended += u64::from(!matches!(record.outcome, Outcome::Evicted(_)));
-                    self.tally.record(record);
+                    self.tally.record(self.fleet, id, record);
                 }
                 Action::Explain(mut what, other) => {
                     what.extend(other.map(|it| format!(" {}", names[it.index()].escape_debug())));

@@ -19,7 +19,7 @@ use crate::faults::{self, Faults};
 use crate::folder::Folder;
 use crate::groups::groups;
 use crate::supervisor::flag;
-use crate::{Error, Load, Options, Pace, Progress, Supervisor, cannot, gateways, outside, weight};
+use crate::{Error, Load, Options, Progress, Supervisor, cannot, gateways, outside, weight};
 
 const NETWORK_FILE: &str = "network.json";
 const SCENARIO_FILE: &str = "scenario.toml";
@@ -28,7 +28,7 @@ const READY_TIMEOUT: Duration = Duration::from_secs(300);
 /// A network that is up. Dropping it ends every process and removes its files.
 pub struct Testbed<'a> {
     experiment: &'a Experiment,
-    pace: Pace,
+    options: Options,
     routers: Directory,
     /// Linked and waiting, until the first run.
     load: Option<Load<'a>>,
@@ -58,7 +58,7 @@ impl<'a> Testbed<'a> {
         let server = server.map_err(|error| Error::Network(error.to_string()))?;
         let mut testbed = Self {
             experiment,
-            pace: options.pace,
+            options: options.clone(),
             routers: Directory::default(),
             load: None,
             load_endpoint: server.endpoint("load", "load"),
@@ -84,7 +84,7 @@ impl<'a> Testbed<'a> {
             Some(load) => load,
             None => self.ready_load().await?,
         };
-        let mut faults = Faults::new(self.experiment, self.pace, self.routers.clone());
+        let mut faults = Faults::new(self.experiment, self.options.pace, self.routers.clone());
         faults.start(&mut self.supervisor).await;
         let mut deaths = Vec::new();
         tokio::select! {
@@ -103,7 +103,7 @@ impl<'a> Testbed<'a> {
                 () = faults.due() => faults.apply(&mut self.supervisor).await,
                 exit = self.supervisor.next_exit() => {
                     // One at a time, the requests that are left would take for ever to fail.
-                    if self.pace.serial && matches!(exit.role, "router" | "origin") {
+                    if self.options.pace.serial && matches!(exit.role, "router" | "origin") {
                         return Error::Network(exit.message);
                     }
                     tracing::warn!("{}; the run goes on without it", exit.message);
@@ -130,7 +130,8 @@ impl<'a> Testbed<'a> {
 
     async fn ready_load(&mut self) -> Result<Load<'a>, Error> {
         let (routers, metrics) = (&self.routers, &self.load_metrics);
-        let mut load = Load::new(self.experiment, self.pace, routers, &Dialer::default(), metrics)?;
+        let mut load =
+            Load::new(self.experiment, &self.options, routers, &Dialer::default(), metrics)?;
         tokio::select! {
             ready = load.wait_until_ready(READY_TIMEOUT) => ready?,
             exit = self.supervisor.next_exit() => return Err(Error::Network(exit.message)),
@@ -151,7 +152,7 @@ impl<'a> Testbed<'a> {
             Input::DataDir => vec![flag("data-dir", file(label))],
             Input::Scenario => vec![flag("scenario", file(SCENARIO_FILE))],
             Input::Network => vec![flag("network", file(NETWORK_FILE))],
-            Input::Speed => vec![flag("speed", self.pace.speed.to_string())],
+            Input::Speed => vec![flag("speed", self.options.pace.speed.to_string())],
             Input::Addresses(service) => {
                 let addresses = services.get(&service).into_iter().flatten();
                 addresses.map(|address| flag(service.name(), address.as_str())).collect()
@@ -185,7 +186,7 @@ impl<'a> Testbed<'a> {
         let mut inputs = vec![Input::Network, Input::Speed];
         inputs.extend(services.keys().copied().map(Input::Addresses));
         let mut common = self.flags("router", &inputs, services);
-        common.extend(self.pace.serial.then(|| "--no-link-delay".into()));
+        common.extend(self.options.pace.serial.then(|| "--no-link-delay".into()));
         // Outside nodes are listed nearest first; ours are all alike, and share the regions out.
         common.extend(self.is_ours(Service::Popularity).then(|| "--spread-regions".into()));
         for group in self.groups(all.len(), |id| Component::Router(RouterId(id))) {

@@ -19,7 +19,7 @@ mod weight;
 use std::io;
 
 use cacheplane_core::Speed;
-use cacheplane_results::Results;
+use cacheplane_results::{RequestLog, Results};
 use cacheplane_scenario::World;
 
 pub use self::launch::Testbed;
@@ -45,6 +45,8 @@ pub struct Pace {
 pub struct Options {
     /// How its time is played out.
     pub pace: Pace,
+    /// Gets a row for each request that counts.
+    pub request_log: Option<RequestLog>,
 }
 
 /// Why a run did not end with results.

@@ -70,7 +70,9 @@ impl TryFrom<ContactFrame> for Frame {
 
 /// A payload that has only a size gets its bytes here, when it first crosses a link.
 impl From<Message> for wire::Carried {
-    fn from(Message { label, asked, expires, copies, hops, from_cache, payload }: Message) -> Self {
+    fn from(message: Message) -> Self {
+        let Message { label, asked, expires, copies, hops, from_cache, served_by, payload } =
+            message;
         let filler = || vec![0; payload.size() as usize].into();
         Self {
             label: Some(label.into()),
@@ -79,6 +81,7 @@ impl From<Message> for wire::Carried {
             copies,
             hops,
             from_cache,
+            served_by: served_by.map(|vehicle| vehicle.0),
             payload: if payload.bytes().is_empty() { filler() } else { payload.bytes().clone() },
         }
     }
@@ -96,6 +99,7 @@ impl TryFrom<wire::Carried> for Message {
             copies: within("copies", carried.copies, 1..=u32::MAX)?,
             hops: carried.hops,
             from_cache: carried.from_cache,
+            served_by: carried.served_by.map(VehicleId),
             payload: carried.payload.into(),
         })
     }
@@ -152,7 +156,7 @@ impl VehicleAsk {
 }
 
 impl From<Record> for RequestRecord {
-    fn from(Record { due, outcome }: Record) -> Self {
+    fn from(Record { due, outcome, sid, size, served_by }: Record) -> Self {
         let outcome = match outcome {
             Outcome::Delivered { delay, hops, from_cache, aggregated } => {
                 let delivery = Delivery { delay_nanos: nanos(delay), hops, from_cache, aggregated };
@@ -161,7 +165,13 @@ impl From<Record> for RequestRecord {
             Outcome::Failed(failure) => request_record::Outcome::Failed(failure.name().into()),
             Outcome::Evicted(copies) => request_record::Outcome::Evicted(copies),
         };
-        Self { due_nanos: due.as_nanos(), outcome: Some(outcome) }
+        Self {
+            due_nanos: due.as_nanos(),
+            outcome: Some(outcome),
+            sid: sid.as_ref().map(Sid::to_string),
+            size,
+            served_by: served_by.map(|vehicle| vehicle.0),
+        }
     }
 }
 
@@ -181,7 +191,13 @@ impl TryFrom<RequestRecord> for Record {
             }
             request_record::Outcome::Evicted(copies) => Outcome::Evicted(copies),
         };
-        Ok(Self { due: Time::from_nanos(record.due_nanos), outcome })
+        Ok(Self {
+            due: Time::from_nanos(record.due_nanos),
+            outcome,
+            sid: record.sid.as_deref().map(Sid::new).transpose()?,
+            size: record.size,
+            served_by: record.served_by.map(VehicleId),
+        })
     }
 }
 
@@ -221,6 +237,7 @@ mod tests {
     #[test]
     fn a_payload_gets_real_bytes_and_all_else_is_kept() {
         let mut message = Message {
+            served_by: Some(VehicleId(3)),
             label: label(Kind::Backup(VehicleId(0))),
             asked: Time::from_nanos(1),
             expires: Time::from_nanos(2),

@@ -11,6 +11,7 @@ use std::sync::Arc;
 use bytes::Bytes;
 use cacheplane_core::Sid;
 use cacheplane_core::control::resolver::{Digest, Scope};
+use cacheplane_core::link::LinkLoad;
 use cacheplane_core::network::{OriginId, Port, RouterId};
 use cacheplane_core::packet::{
     Data, Failure, Fields, Key, LinkState, Packet, Payload, Progress, Purge, Purged, Request,
@@ -53,6 +54,18 @@ pub fn counters_from(named: &HashMap<String, u64>) -> Counters {
         counters[counter] = named.get(counter.name()).map_or(0, |&count| count.min(most));
     }
     counters
+}
+
+impl From<LinkLoad> for v1::LinkLoad {
+    fn from(LinkLoad { packets, bytes, data_bytes, refused }: LinkLoad) -> Self {
+        Self { packets, bytes, data_bytes, refused }
+    }
+}
+
+impl From<v1::LinkLoad> for LinkLoad {
+    fn from(v1::LinkLoad { packets, bytes, data_bytes, refused }: v1::LinkLoad) -> Self {
+        Self { packets, bytes, data_bytes, refused }
+    }
 }
 
 impl v1::PeerKind {
@@ -234,7 +247,10 @@ impl From<&Data> for v1::DataPacket {
             token: data.token,
             payload: data.payload.bytes().clone(),
             cache: data.cache.map(|router| router.0),
+            origin: data.origin.map(|origin| origin.0),
             hops: data.hops,
+            uncached_hops: data.uncached_hops,
+            warmup: data.warmup,
             aggregated: data.aggregated,
             transient: data.transient,
             evictions: data.evictions,
@@ -253,7 +269,10 @@ impl TryFrom<v1::DataPacket> for Data {
         let payload = Payload::from(wire.payload).with_version(version);
         let mut data = Self::new(key(wire.key)?, wire.token, payload);
         data.cache = wire.cache.map(RouterId);
+        data.origin = wire.origin.map(OriginId);
         data.hops = wire.hops;
+        data.uncached_hops = wire.uncached_hops;
+        data.warmup = wire.warmup;
         data.aggregated = wire.aggregated;
         data.transient = wire.transient;
         data.evictions = wire.evictions;

@@ -51,7 +51,7 @@ impl<F: Fn(&Sid) -> Option<u64>> Answering<F> {
     }
 
     fn receive(&self, outbox: &Outbox, due: Instant, packet: Packet, tasks: &mut JoinSet<Data>) {
-        let Request { key, token, envelope, .. } = match (packet, &self.content) {
+        let Request { key, token, envelope, warmup, .. } = match (packet, &self.content) {
             (Packet::Request(request), _) => *request,
             (Packet::Purge(purge), Some(content)) => return content.forget(&purge),
             _ => return,
@@ -71,11 +71,9 @@ impl<F: Fn(&Sid) -> Option<u64>> Answering<F> {
             Some(size) if size > MAX_PAYLOAD as u64 => (&self.series.overload, Failure::Overload),
             Some(size) => {
                 let payload = Payload::from(generated(&key.sid, size as usize));
-                return self.send(
-                    outbox,
-                    due,
-                    Data::new(key, token, payload.with_version(version)),
-                );
+                let mut data = Data::new(key, token, payload.with_version(version));
+                data.warmup = warmup;
+                return self.send(outbox, due, data);
             }
         };
         count.increment(1);

@@ -28,6 +28,8 @@ impl Agent {
             packets_received: link.incoming.traffic.packets,
             bytes_received: link.incoming.traffic.bytes,
             shed: link.shed(),
+            sent: Some(link.out.load().into()),
+            received: Some(link.incoming.load().into()),
         };
         let own = |part: usize| {
             self.router.strategy_counters().map(|(name, it)| (name.to_owned(), it[part])).collect()

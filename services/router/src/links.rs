@@ -7,7 +7,7 @@ use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
 
 use cacheplane_core::control::Notice;
-use cacheplane_core::link::{Condition, LinkQueue, Sent};
+use cacheplane_core::link::{Condition, LinkLoad, LinkQueue, Sent};
 use cacheplane_core::network::{Attachment, Peer, Port, Wire};
 use cacheplane_core::packet::Packet;
 use cacheplane_core::{Map, Random, Time, seeded};
@@ -336,6 +336,10 @@ impl Link {
 }
 
 impl Line {
+    pub(crate) fn load(&self) -> LinkLoad {
+        self.queue.load()
+    }
+
     fn has_room(&self) -> bool {
         self.crossing.packets < MAX_CROSSING && self.crossing.bytes < MAX_CROSSING_BYTES
     }

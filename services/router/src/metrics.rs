@@ -90,6 +90,10 @@ impl Series {
             let role = kind_of(attachment.peer).name();
             let labels = [("peer", network.peer_name(*id, port)), ("peer_role", role)];
             let up = metrics.gauge("cacheplane_router_link_up", "1 while a link is open.", &labels);
+            let help = "What a link can carry each way in a second of real time; 0 for no limit.";
+            metrics
+                .gauge("cacheplane_router_link_bandwidth_bytes_per_second", help, &labels)
+                .set(attachment.wire.bandwidth.unwrap_or(0) as f64 / 8.0 * config.speed.factor());
             (up, LINK_COUNTERS.iter().map(|it| metrics.counter(it.0, it.1, &labels)).collect())
         };
         for (name, help, read) in ENERGY_GAUGES {

@@ -1,6 +1,6 @@
 //! Who may open a link, and what each kind of peer may send on it.
 
-use cacheplane_core::network::{Network, Peer, Port, RouterId};
+use cacheplane_core::network::{Network, OriginId, Peer, Port, RouterId};
 use cacheplane_core::packet::{Data, Packet, Request};
 use cacheplane_proto::v1::{Hello, PeerKind};
 use tonic::Status;
@@ -75,6 +75,7 @@ pub(crate) fn vet(network: &Network, from: Sender, packet: &mut Packet) -> Resul
     let require =
         |holds: bool, rule| holds.then_some(()).ok_or_else(|| Status::invalid_argument(rule));
     let is_router = |id: RouterId| id.index() < network.routers().len();
+    let is_origin = |id: OriginId| id.index() < network.description().origins.len();
     match (from.kind, packet) {
         (_, Packet::Request(request)) if request.envelope.is_some() && !from.may_send_envelopes => {
             Err(Status::permission_denied("only a gateway or an operator may send an envelope"))
@@ -86,20 +87,20 @@ pub(crate) fn vet(network: &Network, from: Sender, packet: &mut Packet) -> Resul
             Ok(())
         }
         (PeerKind::Origin, Packet::Data(data)) => {
-            let transient = data.transient;
+            let (transient, warmup) = (data.transient, data.warmup);
             **data = Data::new(data.key.clone(), data.token, data.payload.clone());
-            data.transient = transient;
+            (data.transient, data.warmup) = (transient, warmup);
             Ok(())
         }
         (PeerKind::Origin, Packet::Request(_)) => require(false, "an origin sends no requests"),
         (PeerKind::Router, Packet::Request(request)) => {
-            let origins = network.description().origins.len();
             let hops = 2..=Request::MAX_HOPS;
             require(hops.contains(&request.hops), "a router's request has 2 to 255 hops")?;
-            require(request.location.is_none_or(|it| it.index() < origins), "no such location")?;
+            require(request.location.is_none_or(is_origin), "no such location")?;
             require(request.detour.is_none_or(is_router), "no such router for a detour")
         }
         (PeerKind::Router, Packet::Data(data)) => {
+            require(data.origin.is_none_or(is_origin), "no such origin")?;
             require(data.cache.is_none_or(is_router), "no such router for a cache")
         }
         (PeerKind::Router, Packet::LinkState(state)) => {

@@ -7,10 +7,11 @@ use cacheplane_runtime::client::Dialer;
 use cacheplane_runtime::security::Role;
 use cacheplane_runtime::{CancellationToken, Metrics, Server};
 use cacheplane_scenario::{Experiment, Fleet, Mode, World};
-use cacheplane_testbed::{Error, Load, Pace, Progress, Vehicles};
+use cacheplane_testbed::{Error, Load, Options, Progress, Vehicles};
 
 use super::Listening;
 use super::member::Member;
+use crate::commands::request_log_args::RequestLogArgs;
 use crate::commands::run::{failed, print};
 use crate::commands::scenario_args::warn;
 use crate::failure::bad_input;
@@ -50,6 +51,9 @@ pub(super) struct Args {
     #[arg(long, env = "CACHEPLANE_SERIAL", value_parser = clap::builder::BoolishValueParser::new())]
     serial: bool,
 
+    #[command(flatten)]
+    request_log: RequestLogArgs,
+
     /// Print the results as JSON
     #[arg(long, env = "CACHEPLANE_JSON", value_parser = clap::builder::BoolishValueParser::new())]
     json: bool,
@@ -65,13 +69,26 @@ pub(super) async fn run(args: Args, registry: &Registry) -> Result<()> {
         (scenario.duration, scenario.results.interval) = (Some(FOR_EVER), None);
     }
     let mode = if args.forever { Mode::Endless } else { Mode::live(args.serial) };
-    let experiment = match World::in_mode(scenario, mode, &[], registry).map_err(bad_input)? {
-        World::Network(experiment) => experiment,
-        World::Vehicles(fleet) => return among_vehicles(&args, &fleet, stop).await,
-    };
+    let world = World::in_mode(scenario, mode, &[], registry).map_err(bad_input)?;
+    let mut options = Options::default();
+    (options.pace.speed, options.pace.serial) = (args.speed, args.serial);
+    options.request_log = args.request_log.open(&args.member.scenario(), world.scenario())?;
+    match &world {
+        World::Network(experiment) => on_network(&args, experiment, &options, stop).await?,
+        World::Vehicles(fleet) => among_vehicles(&args, fleet, &options, stop).await?,
+    }
+    args.request_log.close(options.request_log.as_ref())
+}
+
+async fn on_network(
+    args: &Args,
+    experiment: &Experiment,
+    options: &Options,
+    stop: CancellationToken,
+) -> Result<()> {
     let (listen, dialer) = args.listening.settings(Role::Consumer)?;
     warn(experiment.warnings());
-    let metrics = Load::labelled_metrics(&experiment);
+    let metrics = Load::labelled_metrics(experiment);
     let server = Server::bind(&listen, metrics.clone()).await.map_err(bad_input)?;
     if args.forever {
         // It goes on even if nobody reads this.
@@ -79,18 +96,19 @@ pub(super) async fn run(args: Args, registry: &Registry) -> Result<()> {
     }
     tokio::select! {
         served = server.serve(stop) => Ok(served?),
-        sent = send(&args, &experiment, &dialer, &metrics) => sent,
+        sent = send(args, experiment, options, &dialer, &metrics) => sent,
     }
 }
 
 async fn send(
     args: &Args,
     experiment: &Experiment,
+    options: &Options,
     dialer: &Dialer,
     metrics: &Metrics,
 ) -> Result<()> {
     let routers = args.member.directory(experiment.network())?;
-    let mut load = Load::new(experiment, args.pace(), &routers, dialer, metrics).map_err(failed)?;
+    let mut load = Load::new(experiment, options, &routers, dialer, metrics).map_err(failed)?;
     match load.wait_until_ready(*args.wait).await {
         Err(Error::Network(missing)) if args.forever => {
             tracing::warn!("{missing}; starting anyway")
@@ -102,11 +120,16 @@ async fn send(
     }
     let progress = RunProgress::new(experiment.expected_requests());
     let results = load.run(move |now| progress.show(now.requests, now.hit_ratio)).await;
-    args.conclude(experiment.warnings(), &results.map_err(failed)?).await
+    args.conclude(options, experiment.warnings(), &results.map_err(failed)?).await
 }
 
 /// Vehicles take orders only from an operator.
-async fn among_vehicles(args: &Args, fleet: &Fleet, stop: CancellationToken) -> Result<()> {
+async fn among_vehicles(
+    args: &Args,
+    fleet: &Fleet,
+    options: &Options,
+    stop: CancellationToken,
+) -> Result<()> {
     if args.forever {
         return Err(bad_input(anyhow!("--forever needs a fixed network, and not vehicles")));
     }
@@ -126,8 +149,8 @@ async fn among_vehicles(args: &Args, fleet: &Fleet, stop: CancellationToken) -> 
         }
         let progress = RunProgress::new(fleet.expected_requests());
         let show = move |now: &Progress| progress.show(now.requests, now.hit_ratio);
-        let results = Vehicles::drive(fleet, addresses, &dialer, args.pace(), show).await;
-        args.conclude(fleet.warnings(), &results.map_err(failed)?).await
+        let results = Vehicles::drive(fleet, addresses, &dialer, options, show).await;
+        args.conclude(options, fleet.warnings(), &results.map_err(failed)?).await
     };
     tokio::select! {
         served = server.serve(stop) => Ok(served?),
@@ -136,14 +159,14 @@ async fn among_vehicles(args: &Args, fleet: &Fleet, stop: CancellationToken) -> 
 }
 
 impl Args {
-    fn pace(&self) -> Pace {
-        let mut pace = Pace::default();
-        (pace.speed, pace.serial) = (self.speed, self.serial);
-        pace
-    }
-
-    async fn conclude(&self, warnings_given: &[String], results: &Results) -> Result<()> {
-        print(warnings_given, results, self.json)?;
+    async fn conclude(
+        &self,
+        options: &Options,
+        warnings_given: &[String],
+        results: &Results,
+    ) -> Result<()> {
+        let logged = self.request_log.close(options.request_log.as_ref());
+        logged.and(print(warnings_given, results, self.json))?;
         if self.hold {
             std::future::pending::<()>().await;
         }

@@ -109,8 +109,14 @@ pub struct Data {
     pub payload: Payload,
     /// The router whose store served it, or `None` for an origin.
     pub cache: Option<RouterId>,
+    /// The origin that served it, once that origin's router has it.
+    pub origin: Option<OriginId>,
     /// Links crossed since then, this one included.
     pub hops: u32,
+    /// On a consumer's link, the hops that it would have taken from the nearest origin; else 0.
+    pub uncached_hops: u32,
+    /// It answers a request of the warm-up.
+    pub warmup: bool,
     /// The request joined a pending one somewhere.
     pub aggregated: bool,
     /// Its origin lets no router store it.
@@ -316,7 +322,10 @@ impl Data {
             token,
             payload,
             cache: None,
+            origin: None,
             hops: 1,
+            uncached_hops: 0,
+            warmup: false,
             aggregated: false,
             transient: false,
             evictions: 0,

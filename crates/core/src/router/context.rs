@@ -31,7 +31,7 @@ pub struct Context {
     pub(super) strategy_counters: Vec<(&'static str, [u64; 2])>,
     /// Which of those the time that copies spend in the store goes to.
     pub(super) stores_for_warmup: bool,
-    in_warmup: bool,
+    pub(super) in_warmup: bool,
     explaining: bool,
     explained: Option<Sid>,
     random: Random,

@@ -29,6 +29,7 @@ crate::counters::counters! {
     CssFallbacks "css_fallbacks" "Summaries computed here because the CSS service was down or late.",
     DuplicateRequests "duplicate_requests" "Flooded requests dropped because they had been here before.",
     DuplicateData "duplicate_data" "Data for a flooded request, dropped because other data came first.",
+    HitBytes "hit_bytes" "Payload bytes served from the store.",
 }
 
 impl Counters {

@@ -31,11 +31,12 @@ impl Router {
             self.cx.count(Counter::Corrupt);
             return self.fail_pending(&data.key, data.token, Failure::Corrupt);
         }
-        if let Stage::AtOrigin(request) = stage
-            && let Reply::Hold(ticket) =
-                self.strategy.reply(&mut self.cx, &request, &mut data, Source::Origin)
-        {
-            return self.hold(ticket, Held { since: self.cx.now, port: None, warmup, data });
+        if let Stage::AtOrigin(request) = stage {
+            data.origin = request.location;
+            let reply = self.strategy.reply(&mut self.cx, &request, &mut data, Source::Origin);
+            if let Reply::Hold(ticket) = reply {
+                return self.hold(ticket, Held { since: self.cx.now, port: None, warmup, data });
+            }
         }
         self.deliver(data);
     }
@@ -73,7 +74,7 @@ impl Router {
         }
         data.hops = data.hops.saturating_add(1);
         if lead.hops == 1 {
-            self.cx.count_delivery(&data, lead.location);
+            self.cx.count_delivery(&mut data, lead.location);
         }
         data.token = lead.token;
         if joined.is_empty() {
@@ -131,8 +132,9 @@ impl Router {
             return self.turn_away(waiter, Failure::Corrupt);
         }
         self.cx.set_current_packet(&request.key, request.warmup);
-        let branch = Data { token: request.token, aggregated: true, evictions: 0, ..data.clone() };
-        self.reply(waiter.port, request, Box::new(branch), Source::Fork);
+        let mut branch = Box::new(Data { token: request.token, aggregated: true, ..data.clone() });
+        (branch.evictions, branch.uncached_hops) = (0, 0);
+        self.reply(waiter.port, request, branch, Source::Fork);
     }
 
     /// Answers `request` from this router, as soon as the strategy allows.
@@ -145,7 +147,7 @@ impl Router {
         source: Source,
     ) {
         if request.at_access() {
-            self.cx.count_delivery(&data, request.location);
+            self.cx.count_delivery(&mut data, request.location);
         }
         match self.strategy.reply(&mut self.cx, request, &mut data, source) {
             Reply::Now => self.data_out(port, data),
@@ -160,6 +162,7 @@ impl Router {
     fn data_out(&mut self, port: Port, mut data: Box<Data>) {
         self.strategy.data_out(&mut self.cx, &mut data, port);
         self.cx.add(Counter::DataBytes, data.payload.size());
+        data.warmup = self.cx.in_warmup;
         self.cx.explain_port(port, |peer| format!("sends the data to {peer}"));
         self.cx.send(port, Packet::Data(data));
     }

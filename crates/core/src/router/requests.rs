@@ -46,6 +46,7 @@ impl Router {
             return self.cx.refuse(port, request.key.clone(), request.token, Failure::Overload);
         }
         self.cx.count(Counter::Hits);
+        self.cx.add(Counter::HitBytes, payload.size());
         self.cx.explain(|| "serves it from its store".into());
         if request.detour.is_some() {
             self.cx.count(Counter::DiscoveryHits);

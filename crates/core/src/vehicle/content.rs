@@ -39,6 +39,7 @@ impl Vehicle {
             copies: self.config.copies,
             hops: 0,
             from_cache: false,
+            served_by: None,
             payload: body,
         };
         self.receive(self.config.id, request);
@@ -115,6 +116,7 @@ impl Vehicle {
             copies: self.config.copies,
             hops: 0,
             from_cache,
+            served_by: Some(self.config.id),
             payload,
         };
         if id.requester == self.config.id { self.deliver(&data) } else { self.carry(data) }
@@ -122,7 +124,7 @@ impl Vehicle {
 
     /// Ends each of its own requests for this object, whomever the data is for.
     fn deliver(&mut self, data: &Message) {
-        let Message { ref label, hops, from_cache, .. } = *data;
+        let Message { ref label, hops, from_cache, served_by, .. } = *data;
         let ended: Vec<_> = self.pending.extract_if(.., |_, it| it.sid == label.sid).collect();
         for (serial, Pending { due, sent, back_up_at, .. }) in ended {
             let id = MessageId { requester: self.config.id, serial, kind: Kind::Data };
@@ -134,7 +136,9 @@ impl Vehicle {
                 None,
                 format_args!("has it, after {:.1} s", delay.as_secs_f64()),
             );
-            self.record(due, Outcome::Delivered { delay, hops, from_cache, aggregated });
+            let outcome = Outcome::Delivered { delay, hops, from_cache, aggregated };
+            let (sid, size) = (Some(label.sid.clone()), data.payload.size());
+            self.actions.push(Action::Record(Record { due, outcome, sid, size, served_by }));
             if let Some(head) = back_up_at {
                 let label = Label { id: id.leg(Kind::Backup(head)), ..label.clone() };
                 let expires = self.now + self.config.lifetime;
@@ -153,7 +157,7 @@ impl Vehicle {
         let evicted = self.cache.evictions() - evictions;
         if evicted > 0 {
             self.count(*asked, Counter::Evictions, evicted);
-            self.record(*asked, Outcome::Evicted(evicted));
+            self.record(*asked, &label.sid, Outcome::Evicted(evicted));
         }
         if !was_held && self.cache.holds(&label.sid) {
             self.count(*asked, Counter::Admissions, 1);
@@ -203,10 +207,11 @@ impl Vehicle {
     fn fail(&mut self, due: Time, sid: &Sid, failure: Failure) {
         self.count(due, Counter::Failed, 1);
         self.explain(sid, None, format_args!("fails: {failure}"));
-        self.record(due, Outcome::Failed(failure));
+        self.record(due, sid, Outcome::Failed(failure));
     }
 
-    fn record(&mut self, due: Time, outcome: Outcome) {
-        self.actions.push(Action::Record(Record { due, outcome }));
+    fn record(&mut self, due: Time, sid: &Sid, outcome: Outcome) {
+        let record = Record { due, outcome, sid: Some(sid.clone()), size: 0, served_by: None };
+        self.actions.push(Action::Record(record));
     }
 }

@@ -119,6 +119,8 @@ pub struct Message {
     pub hops: u32,
     /// The data came from a store, not from the vehicle that made it.
     pub from_cache: bool,
+    /// The vehicle that answered, if this is data.
+    pub served_by: Option<VehicleId>,
     /// The object, or a request's body.
     pub payload: Payload,
 }

@@ -144,12 +144,18 @@ pub enum Action {
 }
 
 /// What became of the request that was `due` then. Each is delivered or fails, exactly once.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Record {
     /// As in its [`Ask`].
     pub due: Time,
     /// What happened.
     pub outcome: Outcome,
+    /// What was asked for, if the agent says.
+    pub sid: Option<Sid>,
+    /// The size of the data, if it came.
+    pub size: u64,
+    /// Who answered, if anyone did and the agent says.
+    pub served_by: Option<VehicleId>,
 }
 
 /// What a [`Record`] tells.

@@ -65,6 +65,13 @@ const NETWORK_MEASURES: &[&str] = &[
     "energy_j",
     "energy_saving",
     "control.bytes",
+    "byte_hit_ratio",
+    "origin_bytes",
+    "mean_stretch",
+    "p50_delay_s",
+    "max_link_bytes",
+    "max_link_utilisation",
+    "link_refusals",
 ];
 
 /// What is measured besides, where requests are flooded.

@@ -34,7 +34,7 @@ impl Consumers {
         let all: Vec<_> = (0..config.count as u32).map(ConsumerId).collect();
         core.handle_links(Time::ZERO, &all, false);
         Self {
-            tally: Tally::new(experiment.warmup(), experiment.interval()),
+            tally: Tally::of(experiment),
             started: 0,
             late: 0,
             core,
@@ -108,15 +108,15 @@ impl Consumers {
                     self.timers.insert((time, timer));
                 }
                 Action::Retrying(asked, _) => {
-                    self.tally.retried(asked.time);
+                    self.tally.retried(&asked);
                     self.count(&asked, |metrics| metrics.retries.increment(1));
                 }
                 Action::Failed(asked, failure) => {
-                    self.tally.failed(asked.time, failure);
+                    self.tally.failed(&asked, failure);
                     self.count(&asked, |metrics| metrics.failed(failure));
                 }
                 Action::Delivered(asked, delay, data) => {
-                    self.tally.delivered(asked.time, delay, &data);
+                    self.tally.delivered(&asked, delay, &data);
                     self.count(&asked, |metrics| metrics.delivered(delay, &data));
                 }
             }
@@ -125,7 +125,7 @@ impl Consumers {
 
     /// Metrics leave out the warm-up, as the tally does.
     fn count(&self, asked: &Arrival, count: impl FnOnce(&Series)) {
-        if !self.tally.is_warmup(asked.time) {
+        if !self.tally.is_warmup(asked) {
             count(&self.metrics);
         }
     }

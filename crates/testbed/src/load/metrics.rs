@@ -13,6 +13,9 @@ pub(super) struct Series {
     failed: Vec<(Failure, Counter)>,
     hits: Counter,
     hops: Counter,
+    bytes: Counter,
+    hit_bytes: Counter,
+    stretch: Counter,
     aggregated: Counter,
     delay: Histogram,
 }
@@ -31,6 +34,15 @@ impl Series {
             failed: Failure::ALL.iter().map(|&failure| (failure, ended(failure.name()))).collect(),
             hits: counter("cacheplane_load_cache_hits_total", "Requests served from a cache."),
             hops: counter("cacheplane_load_hops_total", "Links that delivered data crossed."),
+            bytes: counter("cacheplane_load_delivered_bytes_total", "Payload bytes delivered."),
+            hit_bytes: counter(
+                "cacheplane_load_cache_hit_bytes_total",
+                "Payload bytes delivered from a cache.",
+            ),
+            stretch: counter(
+                "cacheplane_load_stretch_millionths_total",
+                "Each delivered request's hops over its distance to the nearest origin, in millionths.",
+            ),
             aggregated: counter(
                 "cacheplane_load_aggregated_total",
                 "Delivered requests that joined a pending one.",
@@ -47,6 +59,10 @@ impl Series {
         self.delivered.increment(1);
         self.hits.increment(data.cache.is_some().into());
         self.hops.increment(data.hops.into());
+        self.bytes.increment(data.payload.size());
+        self.hit_bytes.increment(data.cache.map_or(0, |_| data.payload.size()));
+        let stretch = (u64::from(data.hops) * 1_000_000).checked_div(data.uncached_hops.into());
+        self.stretch.increment(stretch.unwrap_or(0));
         self.aggregated.increment(data.aggregated.into());
         self.delay.record(delay);
     }

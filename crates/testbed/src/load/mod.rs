@@ -11,7 +11,7 @@ use std::time::{Duration, Instant};
 use cacheplane_core::Time;
 use cacheplane_core::network::ConsumerId;
 use cacheplane_proto::v1::{Hello, PeerKind};
-use cacheplane_results::{Mode, Results, Run};
+use cacheplane_results::{Mode, RequestLog, Results, Run};
 use cacheplane_runtime::client::Dialer;
 use cacheplane_runtime::link::{Arrived, Directory, LATE, Outbox, Redialer};
 use cacheplane_runtime::{Clock, Metrics};
@@ -23,7 +23,7 @@ use self::consumers::Consumers;
 use self::survey::Survey;
 
 use crate::faults::Faults;
-use crate::{Error, Pace};
+use crate::{Error, Options, Pace};
 
 const INBOX: usize = 256;
 /// The most requests started before answers are read again.
@@ -66,7 +66,7 @@ impl<'a> Load<'a> {
     /// Starts to link each consumer to its router, on the current tokio runtime.
     pub fn new(
         experiment: &'a Experiment,
-        pace: Pace,
+        options: &Options,
         routers: &Directory,
         dialer: &Dialer,
         metrics: &Metrics,
@@ -86,9 +86,12 @@ impl<'a> Load<'a> {
             let redialer = Redialer::new(dialer, addresses[host.router.index()].clone(), hello);
             keep_linked(ConsumerId(id), redialer, events.clone())
         };
+        let pace = options.pace;
+        let mut consumers = Consumers::new(experiment, pace.speed, metrics);
+        consumers.tally.log = options.request_log.clone();
         Ok(Self {
             _links: (0..).zip(&network.description().consumers).map(link).collect(),
-            consumers: Consumers::new(experiment, pace.speed, metrics),
+            consumers,
             survey: Survey::new(experiment, pace.speed, addresses, dialer),
             experiment,
             pace,
@@ -189,6 +192,8 @@ impl<'a> Load<'a> {
             if progress_due <= now {
                 progress_due = now + PROGRESS_INTERVAL;
                 let hit_ratio = self.consumers.tally.recent_hit_ratio();
+                // For those who follow the file. Whoever opened it reports an error.
+                let _ = self.consumers.tally.log.as_ref().map(RequestLog::flush);
                 progress(&Progress { requests: self.consumers.started, hit_ratio });
             }
             if next.is_none() && self.consumers.open() == 0 {

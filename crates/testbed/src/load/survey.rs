@@ -1,10 +1,11 @@
 //! Asking every router how it is, before a run and after it.
 
-use cacheplane_core::router::{Counter, Counters};
+use cacheplane_core::link::LinkLoad;
+use cacheplane_core::router::Counter;
 use cacheplane_core::{Set, Sid, Speed};
 use cacheplane_proto::packet::counters_from;
 use cacheplane_proto::v1::{ListCopiesRequest, PeerKind, StatusRequest, StatusResponse};
-use cacheplane_results::Run;
+use cacheplane_results::{RouterCounts, Run};
 use cacheplane_router::fingerprint;
 use cacheplane_runtime::client::{Dialer, describe};
 use cacheplane_runtime::{Address, link};
@@ -68,13 +69,23 @@ impl<'a> Survey<'a> {
         });
         let mut answers = stream::iter(asked).buffered(AT_ONCE);
         let (mut cached, mut packets, mut late) = (Set::default(), 0.0, 0.0);
-        let (mut silent, mut restarted) = (Vec::new(), Vec::new());
+        let (mut silent, mut restarted, mut outdated) = (Vec::new(), Vec::new(), Vec::new());
         let nothing = StatusResponse::default();
         while let Some((id, answer)) = answers.next().await {
             let (name, before) = (self.name(id.index()), self.before[id.index()].as_ref());
             let mut lives = faults.map(|faults| faults.final_status(id)).unwrap_or_default();
+            let network = self.experiment.network();
+            let mut counts = RouterCounts {
+                name: name.to_owned(),
+                capacity: network.router(id).capacity,
+                links: vec![Default::default(); network.ports(id).len()],
+                ..RouterCounts::default()
+            };
             match answer {
                 Some(Ok((now, copies))) => {
+                    counts.stored = now.store.map_or(0, |store| store.used);
+                    let has_no_load = now.links.iter().any(|link| link.sent.is_none());
+                    outdated.extend(has_no_load.then_some(name));
                     lives.insert(now.incarnation, now);
                     cached.extend(copies);
                     let first_is_lost =
@@ -84,7 +95,6 @@ impl<'a> Survey<'a> {
                 None if !lives.is_empty() => {}
                 _ => silent.push(name),
             }
-            let mut counters = Counters::default();
             for now in lives.values() {
                 // What a fresh router did to get ready is part of the cost.
                 let before =
@@ -97,18 +107,13 @@ impl<'a> Survey<'a> {
                 run.control_bytes = run.control_bytes.saturating_add(since(|it| it.control_bytes));
                 packets += since(|it| it.packets) as f64;
                 late += since(|it| it.late_packets) as f64;
-                let (mut added, earlier) =
-                    (counters_from(&now.counters), counters_from(&before.counters));
-                Counter::ALL
-                    .iter()
-                    .for_each(|&it| added[it] = added[it].saturating_sub(earlier[it]));
-                counters += &added;
+                add_counts(&mut counts, now, before);
                 run.add_strategy_counts(|name| {
                     let count = |it: &StatusResponse| it.strategy_counters.get(name).copied();
                     count(now).unwrap_or(0).saturating_sub(count(before).unwrap_or(0))
                 });
             }
-            run.routers.push((name.to_owned(), counters));
+            run.routers.push(counts);
         }
         run.objects_cached = cached.len() as u64;
         run.warnings.extend(listed(&silent).map(|names| {
@@ -116,6 +121,9 @@ impl<'a> Survey<'a> {
         }));
         run.warnings.extend(listed(&restarted).map(|names| {
             format!("these routers restarted, so their earlier counts are missing: {names}")
+        }));
+        run.warnings.extend(listed(&outdated).map(|names| {
+            format!("these routers do not tell their links' load or their hits' bytes: {names}")
         }));
         late / packets.max(1.0)
     }
@@ -164,6 +172,23 @@ impl<'a> Survey<'a> {
 
     fn name(&self, router: usize) -> &'a str {
         &self.experiment.network().description().routers[router].name
+    }
+}
+
+/// Adds what a router has counted between two of its statuses.
+fn add_counts(counts: &mut RouterCounts, now: &StatusResponse, before: &StatusResponse) {
+    let (mut added, earlier) = (counters_from(&now.counters), counters_from(&before.counters));
+    Counter::ALL.iter().for_each(|&it| added[it] = added[it].saturating_sub(earlier[it]));
+    counts.counters += &added;
+    for (port, sums) in counts.links.iter_mut().enumerate() {
+        let [now, before] = [now, before].map(|status| {
+            let loads = status.links.get(port).map(|link| [link.sent, link.received]);
+            loads.unwrap_or_default().map(|load| LinkLoad::from(load.unwrap_or_default()))
+        });
+        for (way, sum) in sums.iter_mut().enumerate() {
+            let added = now[way].combine(before[way], u64::saturating_sub);
+            *sum = sum.combine(added, u64::saturating_add);
+        }
     }
 }
 

@@ -19,7 +19,7 @@ use tokio_stream::wrappers::ReceiverStream;
 use tonic::transport::Channel;
 use tonic::{Status, Streaming};
 
-use crate::{Error, Pace, Progress};
+use crate::{Error, Options, Progress};
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(60);
 const UNREAD_COMMANDS: usize = 1024;
@@ -66,7 +66,7 @@ impl<'a> Driver<'a> {
             clients,
             commands,
             responses,
-            tally: Tally::new(fleet.scenario().warmup, fleet.interval()),
+            tally: Tally::among(fleet),
             asked: 0,
             ended: 0,
             timed: 0,
@@ -77,9 +77,11 @@ impl<'a> Driver<'a> {
 
     pub(super) async fn run(
         mut self,
-        pace: Pace,
+        options: &Options,
         mut progress: impl FnMut(&Progress),
     ) -> Result<Results, Error> {
+        let pace = options.pace;
+        self.tally.log = options.request_log.clone();
         let start = Command::Start(if pace.serial { 0.0 } else { pace.speed.factor() });
         for id in self.fleet.vehicles() {
             self.tell(id, Time::ZERO, start.clone()).await;
@@ -200,7 +202,7 @@ impl<'a> Driver<'a> {
         for record in response.records.drain(..) {
             let record = Record::try_from(record).map_err(|invalid| lost(invalid.into()))?;
             self.ended += u64::from(!matches!(record.outcome, Outcome::Evicted(_)));
-            self.tally.record(record);
+            self.tally.record(self.fleet, id, record);
         }
         self.timed += u64::from(response.lag_nanos.is_some());
         self.late += u64::from(response.lag_nanos.map(Duration::from_nanos) > Some(LATE));

@@ -16,12 +16,12 @@ use crate::folder::Folder;
 use crate::groups::groups;
 use crate::supervisor::flag;
 use crate::weight::{LARGE_STORES, raise_file_limit};
-use crate::{Error, Options, Pace, Progress, Supervisor};
+use crate::{Error, Options, Progress, Supervisor};
 
 /// Vehicles that are up. Dropping it ends every process and removes its files.
 pub struct Vehicles<'a> {
     fleet: &'a Fleet,
-    pace: Pace,
+    options: Options,
     pub(crate) supervisor: Supervisor,
     folder: Folder,
 }
@@ -39,13 +39,13 @@ impl<'a> Vehicles<'a> {
                 .start("vehicle", names[group].to_vec(), vec![flag("scenario", &file)])
                 .await?;
         }
-        Ok(Self { fleet, pace: options.pace, supervisor, folder })
+        Ok(Self { fleet, options: options.clone(), supervisor, folder })
     }
 
     /// Plays the contacts and the requests, once. It fails if a vehicle is lost.
     pub(crate) async fn run(&mut self, progress: impl FnMut(&Progress)) -> Result<Results, Error> {
         let addresses = self.supervisor.endpoints().map(|vehicle| vehicle.grpc.into()).collect();
-        Self::drive(self.fleet, addresses, &Dialer::default(), self.pace, progress).await
+        Self::drive(self.fleet, addresses, &Dialer::default(), &self.options, progress).await
     }
 
     /// The same, for vehicles that something else has started. `addresses` are in their order.
@@ -53,10 +53,10 @@ impl<'a> Vehicles<'a> {
         fleet: &Fleet,
         addresses: Vec<Address>,
         dialer: &Dialer,
-        pace: Pace,
+        options: &Options,
         progress: impl FnMut(&Progress),
     ) -> Result<Results, Error> {
-        Driver::connect(fleet, addresses, dialer).await?.run(pace, progress).await
+        Driver::connect(fleet, addresses, dialer).await?.run(options, progress).await
     }
 
     pub(crate) fn folder(&self) -> &Path {
