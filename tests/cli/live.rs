@@ -75,7 +75,9 @@ fn each_baseline_decides_the_same_live_and_simulated() {
         "hash",
     ];
     let policies = ["lru", "fifo", "lfu", "sieve", "s3fifo"];
-    for (strategy, policy) in baselines.iter().zip(policies.iter().cycle()) {
+    let others = [("random-choice", "random"), ("lce", "tinylfu"), ("lce", "gdsf")];
+    for (strategy, policy) in baselines.into_iter().zip(policies.into_iter().cycle()).chain(others)
+    {
         let chosen = [format!("strategy.name={strategy}"), format!("cache.policy={policy}")];
         let settings = [&chosen[0], &chosen[1], "duration=1s", "cache.size=10"];
         let [live, sim] = ["run", "sim"].map(|mode| results(&[mode, "--serial"], &settings));

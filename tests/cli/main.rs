@@ -1,6 +1,7 @@
 //! Tests of the program as users run it. They are one target, because linking is slow.
 
 mod auto_period;
+mod belady;
 mod bound;
 mod compare;
 mod conform;

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use serde_json::Value;
 
-use crate::support::run;
+use crate::support::{figure, results, run};
 
 const DATA: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../shared/data");
 
@@ -81,6 +81,62 @@ fn one_lru_cache_has_each_traces_true_hits() {
             let results = run(&[&one_router, columns(&path)].concat()).json();
             assert_eq!(results["delivered"], truth["usable_requests"], "{path}");
             assert_eq!(results["cache_hits"], truth[format!("lru_hits_{size}")], "{path}, {size}");
+        }
+    }
+}
+
+/// Fails unless one cache's hits are within `tolerance` of `reference`, as a share of it.
+#[track_caller]
+fn check_hits(trace: &str, size: &str, policy: &str, reference: u32, tolerance: f64) {
+    let settings = [
+        "topology.levels=1",
+        "strategy.name=lce",
+        &format!("workload.trace={DATA}/traces/{trace}"),
+        &format!("cache.size={size}"),
+        &format!("cache.policy={policy}"),
+    ];
+    let hits = figure(&results(&["sim", "--serial"], &settings), "cache_hits");
+    let error = (hits / f64::from(reference) - 1.0).abs();
+    assert!(error <= tolerance, "{trace}, {size}, {policy}: {hits} for {reference}");
+}
+
+/// The figures are from libcachesim 0.3.5 on PyPI. docs/strategies.md has the method, and the reason
+/// for each difference.
+#[test]
+#[ignore = "needs ../shared"]
+fn belady_gdsf_random_and_tinylfu_have_about_the_hits_that_libcachesim_gives() {
+    let policies = [("belady", 0.0), ("gdsf", 0.011), ("random", 0.02), ("tinylfu", 0.09)];
+    let references = [
+        ("cloudPhysicsIO.txt.gz", "100", [19_862, 14_832, 12_508, 15_073]),
+        ("cloudPhysicsIO.txt.gz", "1000", [26_847, 19_693, 18_190, 18_961]),
+        ("cloudPhysicsIO.txt.gz", "5000", [42_561, 22_583, 23_721, 25_763]),
+        ("web07.txt.gz", "100", [36_972, 29_331, 22_654, 24_433]),
+        ("web07.txt.gz", "1000", [48_398, 40_407, 35_785, 38_445]),
+        ("web07.txt.gz", "5000", [55_495, 48_577, 45_779, 46_690]),
+        ("cloudPhysicsIO.oracleGeneral.bin.gz", "10MB", [21_319, 20_131, 17_679, 19_497]),
+        ("cloudPhysicsIO.oracleGeneral.bin.gz", "100MB", [31_391, 23_598, 20_503, 21_981]),
+        ("webcachesim-test.tr", "100B", [6122, 5202, 3425, 4812]),
+        ("webcachesim-test.tr", "1000B", [9279, 9100, 8202, 8900]),
+    ];
+    for (trace, size, hits) in references {
+        for ((policy, tolerance), reference) in policies.into_iter().zip(hits) {
+            check_hits(trace, size, policy, reference, tolerance);
+        }
+    }
+}
+
+/// libCacheSim's variant is too far from ours to catch a small mistake. These figures are from a
+/// separate model of the same rules, with an exact count for each object in place of the sketch.
+#[test]
+#[ignore = "needs ../shared"]
+fn tinylfu_has_about_the_hits_that_exact_counts_give() {
+    let references = [
+        ("cloudPhysicsIO.txt.gz", [14_920, 20_129, 23_120]),
+        ("web07.txt.gz", [24_995, 40_127, 47_959]),
+    ];
+    for (trace, hits) in references {
+        for (size, reference) in ["100", "1000", "5000"].into_iter().zip(hits) {
+            check_hits(trace, size, "tinylfu", reference, 0.021);
         }
     }
 }

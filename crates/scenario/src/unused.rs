@@ -6,6 +6,7 @@ use cacheplane_core::control::{Needs, Service};
 use cacheplane_core::strategy::Registry;
 use serde_json::{Value, json};
 
+use crate::experiment::future;
 use crate::settings::{TraceFormat, Vehicles, at};
 use crate::{Error, Experiment, Scenario, World};
 
@@ -32,6 +33,7 @@ impl Mode {
 
     /// Refuses a key that `self` cannot honour, where a warning would leave a wrong result.
     pub(crate) fn check(self, scenario: &Scenario) -> Result<(), Error> {
+        future::check_mode(self, scenario)?;
         let is_outside = |service: &&Service| !scenario.control.outside(**service).is_empty();
         match Service::ALL.iter().find(is_outside) {
             Some(service) if self == Self::Simulated => {

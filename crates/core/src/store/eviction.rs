@@ -7,9 +7,10 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 
-use super::{Stored, Unit};
-use crate::Random;
+use super::{Future, Stored, Unit};
+use crate::packet::Key;
 use crate::settings::{InvalidSetting, to_table};
+use crate::{Random, Time};
 
 /// Decides which copy a full store gives up. Each store has its own instance.
 ///
@@ -28,6 +29,10 @@ pub trait EvictionPolicy: Send + 'static {
     /// The copy to evict. This is asked only while the policy knows one, and the store panics
     /// unless the answer is one of those.
     fn victim(&mut self) -> Option<Slot>;
+
+    /// A request is about to look for `key`, whether or not there is a copy.
+    #[expect(unused_variables, reason = "the default ignores what overrides will use")]
+    fn on_lookup(&mut self, key: &Key, now: Time) {}
 }
 
 /// A copy's place in its store. Places are numbered from 0 and used again, so they can index a `Vec`.
@@ -48,6 +53,9 @@ pub trait PolicySettings: Default + Serialize + DeserializeOwned + Send + Sync +
     /// The name that `cache.policy` takes.
     const NAME: &'static str;
 
+    /// Whether it needs [`PolicyContext::future`]. It then runs only in a simulation of one cache.
+    const NEEDS_FUTURE: bool = false;
+
     /// One store's instance.
     fn build(&self, cx: PolicyContext) -> impl EvictionPolicy;
 
@@ -67,6 +75,8 @@ pub struct PolicyContext {
     pub capacity: u64,
     /// A random source for this store alone, which follows from the scenario's seed.
     pub random: Random,
+    /// Every request of the run, if the policy has [`PolicySettings::NEEDS_FUTURE`]; else empty.
+    pub future: Arc<Future>,
 }
 
 /// A policy with its settings checked, ready to be built for each store.
@@ -74,6 +84,8 @@ pub struct PolicyContext {
 pub struct ConfiguredPolicy {
     name: &'static str,
     settings: Value,
+    needs_future: bool,
+    future: Arc<Future>,
     build: Arc<dyn Fn(PolicyContext) -> Box<dyn EvictionPolicy> + Send + Sync>,
 }
 
@@ -84,6 +96,8 @@ impl ConfiguredPolicy {
         Ok(Self {
             name: P::NAME,
             settings: to_table(&settings)?,
+            needs_future: P::NEEDS_FUTURE,
+            future: Arc::default(),
             build: Arc::new(move |cx| Box::new(settings.build(cx))),
         })
     }
@@ -98,8 +112,23 @@ impl ConfiguredPolicy {
         &self.settings
     }
 
-    pub(super) fn build(&self, cx: PolicyContext) -> Box<dyn EvictionPolicy> {
-        (self.build)(cx)
+    #[doc(hidden)]
+    pub fn needs_future(&self) -> bool {
+        self.needs_future
+    }
+
+    #[doc(hidden)]
+    pub fn set_future(&mut self, future: Future) {
+        self.future = Arc::new(future);
+    }
+
+    pub(super) fn build(
+        &self,
+        unit: Unit,
+        capacity: u64,
+        random: Random,
+    ) -> Box<dyn EvictionPolicy> {
+        (self.build)(PolicyContext { unit, capacity, random, future: Arc::clone(&self.future) })
     }
 }
 

@@ -1,6 +1,7 @@
 //! A router's content store.
 
 mod eviction;
+mod future;
 mod occupancy;
 pub(crate) mod policy;
 #[cfg(test)]
@@ -9,6 +10,7 @@ mod tests;
 use std::collections::{BTreeSet, VecDeque};
 
 pub use eviction::{ConfiguredPolicy, EvictionPolicy, PolicyContext, PolicySettings, Slot};
+pub use future::Future;
 use hashbrown::HashTable;
 use occupancy::Occupancy;
 pub use policy::Policy;
@@ -94,7 +96,7 @@ impl Store {
             evictions: 0,
             slots: Slab::new(),
             index: HashTable::new(),
-            policy: policy.build(PolicyContext { unit, capacity, random }),
+            policy: policy.build(unit, capacity, random),
             policy_name: policy.name(),
             commitments: BTreeSet::new(),
             versions: BTreeSet::new(),
@@ -106,7 +108,7 @@ impl Store {
         }
     }
 
-    /// With one of the built-in policies, none of which draws at random.
+    /// With one of the built-in policies, whose draws do not follow the scenario's seed.
     pub(crate) fn builtin(unit: Unit, capacity: u64, policy: Policy) -> Self {
         Self::new(unit, capacity, &policy.into(), seeded(0, "policy"))
     }
@@ -162,6 +164,7 @@ impl Store {
 
     #[inline]
     pub(crate) fn serve(&mut self, key: &Key) -> Option<&Stored> {
+        self.policy.on_lookup(key, self.occupancy.now);
         let slot = self.find(key)?;
         let copy = &mut self.slots[slot as usize];
         copy.hits += 1;

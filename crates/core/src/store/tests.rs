@@ -38,6 +38,98 @@ fn each_policy_gives_up_its_own_victim() {
 }
 
 #[test]
+fn gdsf_weighs_uses_against_size_and_age() {
+    // `a` has priority 3. Each eviction raises the clock by 1, so `d` draws level, and is newer.
+    assert_eq!(after(Policy::Gdsf, 2, "aaabcd"), "ad");
+    assert_eq!(after(Policy::Gdsf, 2, "aaabcde"), "de");
+    // Five uses of 60 bytes are worth less than one of 10, and seven are worth more.
+    for (hits, victim) in [(4, "large"), (6, "small")] {
+        let mut store = Store::builtin(Unit::Bytes, 100, Policy::Gdsf);
+        store.insert(&key("small"), &Payload::simulated(10), None);
+        store.insert(&key("large"), &Payload::simulated(60), None);
+        (0..hits).for_each(|_| _ = store.serve(&key("large")));
+        store.insert(&key("new"), &Payload::simulated(40), None);
+        assert!(store.get(&key(victim)).is_none() && store.evictions() == 1, "{victim}");
+    }
+}
+
+#[test]
+fn tinylfu_admits_only_what_is_used_more_than_its_victim() {
+    // The window holds one copy, and a scan gets no further.
+    assert_eq!(after(Policy::Tinylfu, 3, "abcdefg"), "abg");
+    // The sketch remembers `c` while it is away, so its two uses beat the one of `a`.
+    assert_eq!(after(Policy::Tinylfu, 3, "abcdce"), "bce");
+    // A hit protects `a`, so `b` makes way.
+    assert_eq!(after(Policy::Tinylfu, 3, "abcadce"), "ace");
+    // Only one copy is protected: `a` goes back on probation, where its two uses lose to three.
+    assert_eq!(after(Policy::Tinylfu, 3, "abcabcd"), "abd");
+    assert_eq!(after(Policy::Tinylfu, 3, "abcabccd"), "bcd");
+}
+
+#[test]
+fn random_takes_each_copy_as_often_and_follows_its_seed() {
+    let victim = |seed| {
+        let mut store = Store::new(Unit::Objects, 4, &Policy::Random.into(), seeded(seed, "test"));
+        (0..5).for_each(|name| _ = store.insert(&key(name), &Payload::simulated(1), None));
+        (0..4).find(|name| store.get(&key(name)).is_none()).unwrap()
+    };
+    let victims: Vec<_> = (0..2000).map(victim).collect();
+    assert_eq!(victims, (0..2000).map(victim).collect::<Vec<_>>());
+    for name in 0..4 {
+        // Four standard deviations.
+        let times = victims.iter().filter(|&&victim| victim == name).count();
+        assert!(times.abs_diff(500) < 78, "{name}: {times}");
+    }
+}
+
+/// `belady`, when these names are due at these nanoseconds, and time out after 10.
+fn belady<T: ToString>(requests: impl IntoIterator<Item = (u64, T)>) -> ConfiguredPolicy {
+    let mut future = Future::new(None, Duration::from_nanos(10));
+    requests.into_iter().for_each(|(due, name)| future.push(Time::from_nanos(due), &key(name)));
+    let mut policy = ConfiguredPolicy::new(policy::BeladySettings {}).unwrap();
+    policy.set_future(future);
+    policy
+}
+
+/// The hits of a store of `capacity` objects that gets these requests, one after another.
+fn hits<T: ToString>(
+    policy: &ConfiguredPolicy,
+    capacity: u64,
+    requests: impl IntoIterator<Item = (u64, T)>,
+) -> usize {
+    let mut store = Store::new(Unit::Objects, capacity, policy, seeded(0, "test"));
+    let is_hit = |(now, key): &(u64, Key)| {
+        store.advance(Time::from_nanos(*now));
+        store.serve(key).is_some() || !store.insert(key, &Payload::simulated(1), None)
+    };
+    requests.into_iter().map(|(now, name)| (now, key(name))).filter(is_hit).count()
+}
+
+/// The most hits that any choice of victims gives.
+fn most_hits(held: &[u8], capacity: usize, requests: &[u8]) -> usize {
+    let Some((name, rest)) = requests.split_first() else { return 0 };
+    if held.contains(name) {
+        return 1 + most_hits(held, capacity, rest);
+    }
+    let places = if held.len() < capacity { held.len()..held.len() + 1 } else { 0..capacity };
+    let with_it_at = |at| [&held[..at], &[*name], held.get(at + 1..).unwrap_or(&[])].concat();
+    places.map(|at| most_hits(&with_it_at(at), capacity, rest)).max().unwrap()
+}
+
+#[test]
+fn belady_is_not_misled_by_a_retry_or_a_lost_request() {
+    let due = || (0..).step_by(20).zip("abcabdbd".chars());
+    // `c` evicts `b`, whose turn comes after that of `a`. Then `a`, `b` and `d` hit once each.
+    assert_eq!(hits(&belady(due()), 2, due()), 3);
+    // The retry of `a` is a hit too, and is not taken for its second request.
+    let retried = due().take(1).chain([(5, 'a')]).chain(due().skip(1));
+    assert_eq!(hits(&belady(due()), 2, retried), 4);
+    // The second `a` never arrives, so `a` must not keep its place from `b` and `c`.
+    let due = || (0..).step_by(20).zip("aabcbcbc".chars());
+    assert_eq!(hits(&belady(due()), 2, due().filter(|&(time, _)| time != 20)), 4);
+}
+
+#[test]
 fn a_large_object_evicts_as_many_as_it_needs() {
     let mut store = Store::builtin(Unit::Bytes, 100, Policy::Lru);
     for name in 0..4 {
@@ -67,20 +159,34 @@ fn expired_copies_go_least_used_first_and_serve_until_then() {
 
 proptest! {
     #![proptest_config(ProptestConfig {
-        cases: 200,
+        cases: 400,
         rng_seed: RngSeed::Fixed(1),
         failure_persistence: None,
         ..ProptestConfig::default()
     })]
 
     #[test]
+    fn belady_has_the_most_hits_possible(
+        capacity in 1..4_usize,
+        names in prop::collection::vec(0..6_u8, 0..14),
+        together in 1..5_u64,
+        late in prop::sample::select(&[0, 1000][..]),
+    ) {
+        let due = || (0..).map(|nth| nth / together * 7).zip(&names);
+        let sent = due().map(|(time, name)| (time + late, name));
+        prop_assert_eq!(hits(&belady(due()), capacity as u64, sent), most_hits(&[], capacity, &names));
+    }
+
+    #[test]
     fn capacity_commitments_and_reservations_always_hold(
-        policy in prop::sample::select(Policy::ALL),
+        policy in 0..=Policy::ALL.len(),
         unit in prop::sample::select(&[Unit::Objects, Unit::Bytes][..]),
         capacity in 0..24_u64,
         steps in prop::collection::vec((0..8_u8, 0..30_u64, 0..20_u64), 0..200),
     ) {
-        let mut store = Store::builtin(unit, capacity, policy);
+        let lookups = (0..).zip(&steps).filter(|(_, step)| step.0 == 7).map(|(now, step)| (now, step.1));
+        let policy = Policy::ALL.get(policy).map_or_else(|| belady(lookups), |&it| it.into());
+        let mut store = Store::new(unit, capacity, &policy, seeded(0, "test"));
         let (mut promised, mut reserved) = (crate::Map::default(), Vec::new());
         for (now, (step, name, amount)) in (0..).map(Time::from_nanos).zip(steps) {
             store.advance(now);

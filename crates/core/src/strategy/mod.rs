@@ -15,6 +15,7 @@ mod hash;
 mod hooks;
 mod planned;
 mod probcache;
+mod random_choice;
 mod registry;
 mod reporter;
 mod settings;
@@ -41,6 +42,7 @@ impl Registry {
             .with::<simple::Prob>()
             .with::<probcache::ProbCacheSettings>()
             .with::<probcache::PlusSettings>()
+            .with::<random_choice::RandomChoice>()
             .with::<centrality::Betw>()
             .with::<centrality::AbcSettings>()
             .with::<apc::ApcSettings>()
@@ -56,6 +58,10 @@ impl Registry {
             .with_policy::<policy::LfuSettings>()
             .with_policy::<policy::SieveSettings>()
             .with_policy::<policy::S3FifoSettings>()
+            .with_policy::<policy::RandomSettings>()
+            .with_policy::<policy::TinyLfuSettings>()
+            .with_policy::<policy::GdsfSettings>()
+            .with_policy::<policy::BeladySettings>()
     }
 }
 

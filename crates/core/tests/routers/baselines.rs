@@ -37,6 +37,39 @@ fn abc_learns_which_router_carries_the_most_pairs() {
 }
 
 #[test]
+fn random_choice_stores_at_one_cache_below_and_at_each_as_often() {
+    let mut net = Net::new(line(&[9000, 0, 9000, 9000]), "random-choice");
+    let (mut first, mut second) = ([0_u32; 4], [0_u32; 4]);
+    for name in (0..3000).map(|name| format!("/{name}")) {
+        net.get(0, &name).unwrap();
+        let [drawn] = net.holders(&name)[..] else { panic!("{:?}", net.holders(&name)) };
+        first[drawn] += 1;
+        net.get(0, &name).unwrap();
+        match (drawn, &net.holders(&name)[..]) {
+            (0, &[0, below]) => second[below] += 1,
+            (2, [2, 3]) | (3, [3]) => {}
+            other => panic!("{other:?}"),
+        }
+    }
+    // Four standard deviations.
+    assert!([0, 2, 3].iter().all(|&at| first[at].abs_diff(1000) < 104), "{first:?}");
+    assert!([2, 3].iter().all(|&at| second[at].abs_diff(first[0] / 2) < 64), "{second:?}");
+}
+
+#[test]
+fn random_choice_draws_below_the_fork_for_a_request_that_joined() {
+    let mut net = Net::new(describe(&[99; 4], &[[0, 1], [1, 2], [1, 3]], &[2, 3]), "random-choice");
+    let mut outcomes = std::collections::BTreeSet::new();
+    for name in (0..50).map(|name| format!("/{name}")) {
+        (0..2).for_each(|consumer| net.send(consumer, &name));
+        net.drain();
+        outcomes.insert(net.holders(&name));
+    }
+    assert_eq!(net.total(Counter::Aggregated), 50);
+    assert_eq!(Vec::from_iter(outcomes), [[0, 3], [1, 3], [2, 3]]);
+}
+
+#[test]
 fn apc_replaces_a_copy_only_with_a_more_popular_object() {
     let mut net = Net::new(line(&[1]), "apc");
     for name in ["/old", "/old", "/old", "/new", "/new"] {

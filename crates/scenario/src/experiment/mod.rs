@@ -1,5 +1,6 @@
 //! A scenario made ready to run.
 
+pub(crate) mod future;
 pub(crate) mod times;
 mod warnings;
 
@@ -87,6 +88,7 @@ impl Experiment {
         let mut experiment =
             Self { scenario, network, strategy, policy, plan, positions, regions, demand, faults };
         times::allow_for_few_requests(&mut experiment, registry);
+        future::supply(&mut experiment)?;
         let warnings = warnings::all(&experiment);
         experiment.scenario.warnings.extend(warnings);
         Ok(experiment)

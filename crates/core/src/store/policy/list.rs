@@ -1,4 +1,4 @@
-//! Doubly linked lists of slot numbers, which every policy is built from.
+//! Doubly linked lists of slot numbers, which most policies are built from.
 
 const NONE: u32 = u32::MAX;
 

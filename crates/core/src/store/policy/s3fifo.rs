@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 use slab::Slab;
 
 use super::list::{Links, List, put};
+use super::part_of;
 use crate::Map;
 use crate::settings::InvalidSetting;
 use crate::store::{EvictionPolicy, PolicyContext, PolicySettings, Slot, Stored, Unit};
@@ -32,8 +33,7 @@ impl PolicySettings for S3FifoSettings {
     const NAME: &'static str = "s3fifo";
 
     fn build(&self, PolicyContext { unit, capacity, .. }: PolicyContext) -> impl EvictionPolicy {
-        // Multiplying would make a tenth of 30 a little over 3.
-        let small = ((capacity as f64 / self.small_share.recip()).ceil() as u64).min(capacity);
+        let small = part_of(capacity, self.small_share);
         S3Fifo {
             unit,
             hits_to_promote: self.hits_to_promote,
