@@ -7,6 +7,7 @@ pub(crate) const SCENARIOS: Files = Files(&[
     ("quickstart", include_str!("../scenarios/quickstart.toml")),
     ("ca-tree", include_str!("../scenarios/ca-tree.toml")),
     ("ca-isp", include_str!("../scenarios/ca-isp.toml")),
+    ("icarus", include_str!("../scenarios/icarus.toml")),
     ("apdr", include_str!("../scenarios/apdr.toml")),
     ("e2apc", include_str!("../scenarios/e2apc.toml")),
     ("fptc", include_str!("../scenarios/fptc.toml")),

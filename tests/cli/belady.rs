@@ -69,7 +69,7 @@ fn it_is_refused_where_it_cannot_know_the_requests() {
     let folder = tempfile::tempdir().unwrap();
     let out = folder.path().to_str().unwrap();
     let one = "--set=topology.levels=1";
-    let cases: [(&[&str], &str); 8] = [
+    let cases: [(&[&str], &str); 10] = [
         (&["sim"], "runs on one cache, but"),
         (&["sim", "--set=cache.size=0", "--set=cache.sizes={r0=5}"], "every consumer at the cache"),
         (
@@ -77,6 +77,8 @@ fn it_is_refused_where_it_cannot_know_the_requests() {
             "cannot run with faults",
         ),
         (&["sim", "cvr"], "cannot run among vehicles"),
+        (&["serve", "vehicle", "--scenario=cvr", "--name=v0"], "cannot run among vehicles"),
+        (&["serve", "router", "--name=r0", one], "cannot run live"),
         (&["run", one], "cannot run live"),
         (&["run", "--serial", one], "cannot run live"),
         (&["compare", "--live", "--strategies=lce", "--out", out, one], "cannot run live"),

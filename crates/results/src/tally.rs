@@ -63,16 +63,10 @@ impl Tally {
         }
     }
 
-    /// Whether `request` belongs to the warm-up.
-    #[inline]
-    pub fn is_warmup(&self, request: &Arrival) -> bool {
-        request.time < self.start
-    }
-
     /// `request` got its data, `delay` after it was first sent.
     #[inline(always)]
     pub fn delivered(&mut self, request: &Arrival, delay: Duration, data: &Data) {
-        if self.is_warmup(request) {
+        if request.warmup {
             return;
         }
         let one = Sums {
@@ -90,7 +84,7 @@ impl Tally {
 
     /// `request` has failed for good.
     pub fn failed(&mut self, request: &Arrival, failure: Failure) {
-        if !self.is_warmup(request) {
+        if !request.warmup {
             self.add_failure(request.time, failure);
             self.add_for_consumer(request, &Sums::failure());
             self.write(request, Err(failure));
@@ -99,7 +93,7 @@ impl Tally {
 
     /// `request` is being sent again.
     pub fn retried(&mut self, request: &Arrival) {
-        self.retries += u64::from(!self.is_warmup(request));
+        self.retries += u64::from(!request.warmup);
     }
 
     /// The hit ratio of about the last two intervals, for a progress bar.

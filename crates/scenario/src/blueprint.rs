@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 use std::time::Duration;
 
-use cacheplane_core::network::{Description, InvalidNetwork, Network, RouterId};
+use cacheplane_core::network::{Description, InvalidNetwork, Network, RouterId, Wire};
 use cacheplane_core::router::{Config, ForwardingMode};
 
 use cacheplane_core::strategy::{InvalidSetting, Registry};
@@ -46,6 +46,9 @@ pub struct Blueprint {
     pub regions: BTreeMap<String, String>,
     /// The routers, links, consumers and origins.
     pub network: Description,
+    /// The link between an origin and its router, if it is not as a consumer's.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub origin_link: Option<Wire>,
 }
 
 fn is_routed(forwarding: &ForwardingMode) -> bool {
@@ -71,6 +74,9 @@ pub enum InvalidBlueprint {
     /// This program lacks its eviction policy.
     #[error("this program has no eviction policy {0:?}")]
     UnknownPolicy(String),
+    /// Its strategy or its policy needs what only a simulation knows.
+    #[error("{0}: `{1}` cannot run live; use `sim`")]
+    SimulatedOnly(&'static str, &'static str),
     /// Its strategy or its policy refuses a setting.
     #[error(transparent)]
     Setting(#[from] InvalidSetting),
@@ -97,6 +103,8 @@ impl Blueprint {
             forwarding: scenario.router.forwarding,
             regions: regions.filter_map(|(it, at)| Some((it.name.clone(), at.clone()?))).collect(),
             network: network.clone(),
+            origin_link: Some(experiment.network().origin_wire())
+                .filter(|it| *it != network.access),
         }
     }
 
@@ -115,15 +123,21 @@ impl Blueprint {
 
     /// The settings of the first router, without a region. Clones of it share one [`Network`].
     pub fn config(&self, registry: &Registry) -> Result<Config, InvalidBlueprint> {
-        let network = Arc::new(Network::new(self.network.clone())?);
+        let mut network = Network::new(self.network.clone())?;
+        network.set_origin_wire(self.origin_link.unwrap_or(self.network.access));
         let strategy = registry.configure(&self.strategy, &self.settings);
         let strategy =
             strategy.ok_or_else(|| InvalidBlueprint::UnknownStrategy(self.strategy.clone()))??;
-        let mut config = Config::new(network, RouterId(0), strategy);
+        let mut config = Config::new(Arc::new(network), RouterId(0), strategy);
         let table = self.policy_settings.clone().unwrap_or_else(|| json!({}));
         let policy = registry.configure_policy(&self.policy, &table);
         config.policy =
             policy.ok_or_else(|| InvalidBlueprint::UnknownPolicy(self.policy.clone()))??;
+        if config.strategy.needs().simulated_only() {
+            return Err(InvalidBlueprint::SimulatedOnly("strategy.name", config.strategy.name()));
+        } else if config.policy.needs_future() {
+            return Err(InvalidBlueprint::SimulatedOnly("cache.policy", config.policy.name()));
+        }
         config.seed = self.seed;
         config.timeout = self.timeout;
         config.max_pending = self.max_pending;

@@ -7,7 +7,7 @@ use cacheplane_core::strategy::Registry;
 use serde_json::{Value, json};
 
 use crate::experiment::future;
-use crate::settings::{TraceFormat, Vehicles, at};
+use crate::settings::{Strategy, TraceFormat, Vehicles, at};
 use crate::{Error, Experiment, Scenario, World};
 
 /// How a scenario is run.
@@ -32,8 +32,18 @@ impl Mode {
     }
 
     /// Refuses a key that `self` cannot honour, where a warning would leave a wrong result.
-    pub(crate) fn check(self, scenario: &Scenario) -> Result<(), Error> {
-        future::check_mode(self, scenario)?;
+    pub(crate) fn check(self, scenario: &Scenario, registry: &Registry) -> Result<(), Error> {
+        future::check_mode(self, scenario, registry)?;
+        let Strategy { name, tables } = &scenario.strategy;
+        let strategy = registry.configure(name, tables.get(name).unwrap_or(&json!({})));
+        if self != Self::Simulated
+            && let Some(Ok(strategy)) = strategy
+            && strategy.needs().simulated_only()
+        {
+            let cause =
+                format!("`{name}` knows every store at no cost, so it cannot run live; use `sim`");
+            return Err(scenario.source.error(&["strategy", "name"], cause));
+        }
         let is_outside = |service: &&Service| !scenario.control.outside(**service).is_empty();
         match Service::ALL.iter().find(is_outside) {
             Some(service) if self == Self::Simulated => {
@@ -109,10 +119,11 @@ impl<'a> Unused<'a> {
         let no_load = "with [content], which sends no load";
         let of_load = &["duration", "warmup", "workload", "results"];
         self.add(mode == Mode::Gateways, &[], of_load, no_load);
-        self.add(mode == Mode::Gateways, &["consumers"], &["retries"], no_load);
+        self.add(mode == Mode::Gateways, &["consumers"], &["retries", "failover"], no_load);
 
         let (endless, forever) = (mode == Mode::Endless, "with --forever");
         self.add(endless, &[], &["warmup", "results"], forever);
+        self.add(endless, &["workload"], &["warmup_requests"], forever);
         let repeats = workload.trace.is_some() || vehicles.is_some();
         self.add(endless && !repeats, &[], &["duration"], forever);
 
@@ -121,7 +132,9 @@ impl<'a> Unused<'a> {
         let (live, serial) = (mode != Mode::Simulated, mode == Mode::LiveSerial);
         self.add(live, &["control"], &["delay"], "live, where the services take their own time");
         let unpaced = "on delays live with --serial, where links are as fast as the machine";
-        self.add(serial, &["topology"], &["link_delay", "link_bandwidth"], unpaced);
+        for table in ["topology", "consumers", "origins"] {
+            self.add(serial, &[table], &["link_delay", "link_bandwidth"], unpaced);
+        }
         self.add(serial, &["router"], &["queue"], unpaced);
     }
 
@@ -157,10 +170,11 @@ impl<'a> Unused<'a> {
 
     fn on_network(&mut self, experiment: &Experiment) {
         use TraceFormat::{Csv, OracleGeneral, TimeIdSize};
-        let network = experiment.network().description();
-        let limited = self.scenario.topology.link_bandwidth.is_some()
-            || network.links.iter().any(|link| link.wire.bandwidth.is_some());
+        let limited = experiment.has_bandwidths();
         self.add(!limited, &["router"], &["queue"], "while no link has a bandwidth");
+
+        let has_sensors = self.scenario.workload.sensors.is_some();
+        self.add(has_sensors, &["origins"], &["replicas"], "with sensors");
 
         let (Some(trace), Some(format)) = (experiment.trace(), self.scenario.workload.format)
         else {

@@ -31,7 +31,7 @@ impl World {
         rivals: &[String],
         registry: &Registry,
     ) -> Result<Self, Error> {
-        mode.check(&scenario)?;
+        mode.check(&scenario, registry)?;
         let mut world = Self::new(scenario, registry)?;
         let unused = unused::warnings(&world, mode, rivals, registry);
         match &mut world {

@@ -5,6 +5,7 @@
 
 mod consumers;
 mod control;
+mod copies;
 mod faults;
 mod links;
 

@@ -67,8 +67,8 @@ impl Links {
         let origins = (0..).zip(&description.origins).map(|(i, _)| network.origin_at(OriginId(i)));
         let consumers = (0..).zip(&description.consumers);
         let hosts = origins.chain(consumers.map(|(i, _)| network.consumer_at(ConsumerId(i))));
-        directions
-            .extend(hosts.map(|(at, port)| direction(End::Router(at, port), description.access)));
+        let wire = |at, port: Port| network.ports(at)[port.index()].wire;
+        directions.extend(hosts.map(|(at, port)| direction(End::Router(at, port), wire(at, port))));
         let random = seeded(seed, "packet loss");
         Self { directions, first_of_router, first_of_origins, first_of_consumers, random }
     }

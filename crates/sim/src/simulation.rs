@@ -34,6 +34,7 @@ pub(crate) struct Simulation<'a> {
     pub(crate) control: Control,
     pub(crate) faults: Faults,
 
+    needs_nearest_copy: bool,
     arrivals: std::iter::Fuse<Arrivals>,
     next_arrival: Option<Arrival>,
     explanations: Vec<Explanation>,
@@ -58,6 +59,7 @@ impl<'a> Simulation<'a> {
             control: Control::new(experiment),
             faults: Faults::default(),
 
+            needs_nearest_copy: experiment.strategy().needs().nearest_copy,
             arrivals: experiment.arrivals().fuse(),
             next_arrival: None,
             explanations: Vec::new(),
@@ -95,7 +97,10 @@ impl<'a> Simulation<'a> {
             event = through;
         }
         match event {
-            Event::AtRouter(id, port, packet) => {
+            Event::AtRouter(id, port, mut packet) => {
+                if self.needs_nearest_copy {
+                    self.point_to_nearest_copy(id, &mut packet);
+                }
                 // What was in flight when a link went down is lost.
                 if self.links.is_up(id, port) {
                     self.routers[id.index()].handle_packet(self.now, port, packet);
@@ -231,6 +236,7 @@ impl Running for Simulation<'_> {
         run.add_strategy_counts(|name| before_crash.get(name).copied().unwrap_or(0));
         let copies = self.routers.iter().flat_map(|router| router.store().copies());
         run.objects_cached = copies.map(|copy| &copy.key.sid).collect::<Set<_>>().len() as u64;
+        run.failovers = self.consumers.failovers();
         (run.control_messages, run.control_bytes) = (self.control.messages, self.control.bytes);
         run.results(&self.tally)
     }

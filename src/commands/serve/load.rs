@@ -18,8 +18,6 @@ use crate::failure::bad_input;
 use crate::progress::RunProgress;
 use crate::{Registry, output};
 
-const FOR_EVER: Duration = Duration::from_secs(50 * 365 * 86_400);
-
 /// A scenario's consumers, for routers or vehicles that are already running
 ///
 /// It ends with the results that `run` gives. Only with --forever does it print its addresses.
@@ -65,8 +63,8 @@ pub(super) struct Args {
 pub(super) async fn run(args: Args, registry: &Registry) -> Result<()> {
     let stop = args.listening.stop()?;
     let mut scenario = args.member.scenario().read(registry, &[])?;
-    if args.forever && scenario.workload.trace.is_none() && scenario.vehicles.is_none() {
-        (scenario.duration, scenario.results.interval) = (Some(FOR_EVER), None);
+    if args.forever {
+        scenario.make_endless();
     }
     let mode = if args.forever { Mode::Endless } else { Mode::live(args.serial) };
     let world = World::in_mode(scenario, mode, &[], registry).map_err(bad_input)?;

@@ -61,7 +61,8 @@ fn every_strategy_carries_content() {
     let folder = tempfile::tempdir().unwrap();
     let files = [("small", noise(1, 9)), ("large", noise(2, 2 * CHUNK + 9))];
     files.iter().for_each(|(name, body)| fs::write(folder.path().join(name), body).unwrap());
-    for strategy in cacheplane::Registry::builtin().names() {
+    // `nrr` is simulated only.
+    for strategy in cacheplane::Registry::builtin().names().filter(|&name| name != "nrr") {
         let site = serve(folder.path(), &[&format!("strategy.name={strategy}")]);
         for at in [0, 1, 0] {
             for (name, body) in &files {

@@ -32,7 +32,10 @@ fn every_key_has_a_row() {
         );
     };
     let mut plain = Scenario::default();
-    plain.cache.sizes.insert("r0".into(), plain.cache.size);
+    plain.cache = serde_json::from_value(json!({
+        "size": 1, "sizes": { "r0": 1 }, "budget": 1, "allocation": "degree", "on": "any",
+    }))
+    .unwrap();
     for table in ["cache", "strategy"] {
         open(table.into(), &plain.to_json()[table]);
     }
@@ -89,12 +92,16 @@ fn no_key_is_ignored_in_silence_by_a_live_run() {
 #[test]
 fn each_mode_warns_of_the_keys_that_it_cannot_use() {
     let of_load = "duration warmup results";
+    let links = "topology.link_ consumers.link_ origins.link_";
     let ignored = [
         (Mode::Simulated, "content".to_owned()),
         (Mode::Live, "content control.delay".to_owned()),
-        (Mode::LiveSerial, "content control.delay topology.link_ router.queue".to_owned()),
-        (Mode::Endless, format!("control.delay {of_load}")),
-        (Mode::Gateways, format!("control.delay {of_load} workload consumers.retries")),
+        (Mode::LiveSerial, format!("content control.delay {links} router.queue")),
+        (Mode::Endless, format!("control.delay {of_load} workload.warmup_requests")),
+        (
+            Mode::Gateways,
+            format!("control.delay {of_load} workload consumers.retries consumers.failover"),
+        ),
     ];
     let (desk, registry) = (desk(), Registry::builtin());
     for row in rows().filter(|row| !row.may_be_refused()) {

@@ -1,14 +1,17 @@
 //! A network's consumers: they send each request, try again within a budget, and give up in time.
 
+mod failover;
 #[cfg(test)]
 mod tests;
 
 use std::collections::VecDeque;
+use std::sync::Arc;
 use std::time::Duration;
 
 use slab::Slab;
 
-use crate::network::ConsumerId;
+use self::failover::Failover;
+use crate::network::{ConsumerId, Network};
 use crate::packet::{Data, Failure, Key, Packet, Request};
 use crate::{Sid, Speed, Time};
 
@@ -32,6 +35,8 @@ pub struct Arrival {
     pub sid: Sid,
     /// The time, in nanoseconds, that the data must cover; 0 for an object without versions.
     pub moment: u64,
+    /// It belongs to the warm-up, so results leave it out.
+    pub warmup: bool,
 }
 
 impl Arrival {
@@ -43,7 +48,7 @@ impl Arrival {
 }
 
 /// What consumers start with.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub struct Config {
     /// How many there are.
     pub count: usize,
@@ -51,8 +56,8 @@ pub struct Config {
     pub retries: u32,
     /// How long their routers let a request stay pending, in real time.
     pub router_timeout: Duration,
-    /// Requests that are due before this belong to the warm-up.
-    pub warmup: Duration,
+    /// Their network, if they use another router while their own is down.
+    pub failover: Option<Arc<Network>>,
     /// How many times faster than real time the clock that they are given runs.
     pub speed: Speed,
     /// Must differ each time they start, so that answers to earlier ones do not match.
@@ -62,7 +67,7 @@ pub struct Config {
 /// What consumers ask their driver to do, or tell it.
 #[derive(Debug, PartialEq)]
 pub enum Action {
-    /// Put a request on this consumer's link.
+    /// Put a request on this consumer's link. It may be another's, which has failed over.
     Send(ConsumerId, Box<Request>),
     /// Call [`Consumers::handle_timer`] then.
     SetTimer(Time, Timer),
@@ -96,7 +101,8 @@ pub struct Consumers {
     strays: u64,
     is_sweep_set: bool,
     retries: u32,
-    counts_from: Time,
+    failover: Option<Failover>,
+    failovers: u64,
     max_open: usize,
     timeout: Duration,
     sweep_interval: Duration,
@@ -110,13 +116,15 @@ struct Open {
     token: u64,
     /// `None` between attempts.
     sent: Option<Time>,
+    /// Whose link it was sent on.
+    link: ConsumerId,
     retries_left: u32,
 }
 
 impl Consumers {
     /// Without any request yet.
     pub fn new(config: Config) -> Self {
-        let Config { count, retries, router_timeout, warmup, speed, incarnation } = config;
+        let Config { count, retries, router_timeout, failover, speed, incarnation } = config;
         // A router that is running refuses within an eighth past its timeout.
         let timeout = speed.to_scenario(router_timeout.saturating_add(router_timeout / 4));
         Self {
@@ -127,7 +135,8 @@ impl Consumers {
             strays: 0,
             is_sweep_set: false,
             retries,
-            counts_from: Time::ZERO + warmup,
+            failover: failover.map(Failover::new),
+            failovers: 0,
             max_open: MAX_OPEN.max(MAX_OPEN_EACH.saturating_mul(count)),
             timeout,
             sweep_interval: (timeout / 8).max(speed.to_scenario(MIN_SWEEP_INTERVAL)),
@@ -141,8 +150,8 @@ impl Consumers {
         if self.open.len() >= self.max_open {
             return self.actions.push_back(Action::Failed(arrival, Failure::Overload));
         }
-        let open =
-            Open { arrival, first_sent: now, token: 0, sent: None, retries_left: self.retries };
+        let (link, retries_left) = (arrival.consumer, self.retries);
+        let open = Open { arrival, first_sent: now, token: 0, sent: None, link, retries_left };
         let position = self.open.insert(open);
         self.attempt(now, position);
     }
@@ -168,8 +177,9 @@ impl Consumers {
     /// The links of `consumers` went down or came back. What they had sent is lost with the link.
     pub fn handle_links(&mut self, now: Time, consumers: &[ConsumerId], up: bool) {
         consumers.iter().for_each(|consumer| self.linked[consumer.index()] = up);
+        self.failover.iter_mut().for_each(Failover::links_changed);
         if !up {
-            for position in self.sent_where(|open, _| !self.linked[open.arrival.consumer.index()]) {
+            for position in self.sent_where(|open, _| !self.linked[open.link.index()]) {
                 self.attempt_failed(now, position, Failure::NoRoute);
             }
         }
@@ -203,6 +213,11 @@ impl Consumers {
         self.open.len()
     }
 
+    /// Times that a request was sent on another consumer's link, outside the warm-up.
+    pub fn failovers(&self) -> u64 {
+        self.failovers
+    }
+
     /// Answers to attempts that were no longer waiting.
     pub fn strays(&self) -> u64 {
         self.strays
@@ -211,15 +226,20 @@ impl Consumers {
     #[inline]
     fn attempt(&mut self, now: Time, position: usize) {
         let open = &mut self.open[position];
-        let consumer = open.arrival.consumer;
-        if !self.linked[consumer.index()] {
-            return self.attempt_failed(now, position, Failure::NoRoute);
+        open.link = open.arrival.consumer;
+        if !self.linked[open.link.index()] {
+            let failover = self.failover.as_mut();
+            let Some(link) = failover.and_then(|it| it.stand_in(open.link, &self.linked)) else {
+                return self.attempt_failed(now, position, Failure::NoRoute);
+            };
+            open.link = link;
+            self.failovers += u64::from(!open.arrival.warmup);
         }
         self.attempts = self.attempts.wrapping_add(1);
         (open.token, open.sent) = (u64::from(self.attempts) << 32 | position as u64, Some(now));
         let mut request = Box::new(Request::new(open.arrival.key(), open.token));
-        request.warmup = open.arrival.time < self.counts_from;
-        self.actions.push_back(Action::Send(consumer, request));
+        request.warmup = open.arrival.warmup;
+        self.actions.push_back(Action::Send(open.link, request));
         self.set_sweep(now);
     }
 

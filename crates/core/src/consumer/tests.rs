@@ -6,13 +6,13 @@ fn at(ms: u64) -> Time {
 }
 
 fn consumers(retries: u32, speed: f64) -> Consumers {
-    let (router_timeout, warmup) = (Duration::from_millis(640), Duration::ZERO);
+    let router_timeout = Duration::from_millis(640);
     let speed = speed.try_into().unwrap();
     Consumers::new(Config {
         count: 2,
         retries,
         router_timeout,
-        warmup,
+        failover: None,
         speed,
         incarnation: u32::MAX,
     })
@@ -24,6 +24,7 @@ fn arrival(consumer: u32) -> Arrival {
         consumer: ConsumerId(consumer),
         sid: Sid::new("/a").unwrap(),
         moment: 0,
+        warmup: false,
     }
 }
 

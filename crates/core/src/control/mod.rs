@@ -75,6 +75,16 @@ pub struct Needs {
     pub versions: bool,
     /// It chooses the copies to evict itself, so a scenario that sets `cache.policy` gets a warning.
     pub own_eviction: bool,
+    /// A consumer's request arrives with the nearest other router that has a copy as its
+    /// [`detour`](crate::packet::Request::detour). Only a simulation knows that.
+    pub nearest_copy: bool,
+}
+
+impl Needs {
+    /// Whether a live network cannot meet them.
+    pub fn simulated_only(&self) -> bool {
+        self.nearest_copy
+    }
 }
 
 /// What a router sends to the control plane.

@@ -54,7 +54,8 @@ pub struct Description {
     pub consumers: Vec<Host>,
     /// Every origin. Its name is the location that it publishes.
     pub origins: Vec<Host>,
-    /// The link between a consumer or an origin and its router.
+    /// The link between a consumer and its router. An origin's is the same, unless the scenario
+    /// gives it another, which [`Network::ports`](super::Network::ports) then has.
     pub access: Wire,
     /// What its hardware takes to store and move data.
     #[serde(default)]

@@ -89,6 +89,30 @@ impl Network {
         })
     }
 
+    /// Gives origins links of their own kind, in place of [`Description::access`].
+    #[doc(hidden)]
+    pub fn set_origin_wire(&mut self, wire: Wire) {
+        for (origin, port) in self.description.origins.iter().zip(&self.origin_ports) {
+            self.ports[origin.router.index()][port.index()].wire = wire;
+        }
+    }
+
+    /// The link between each origin and its router.
+    #[doc(hidden)]
+    pub fn origin_wire(&self) -> Wire {
+        let first = self.description.origins.first().zip(self.origin_ports.first());
+        first.map_or(self.description.access, |(it, port)| self.ports(it.router)[port.index()].wire)
+    }
+
+    /// Gives each router, in order, its capacity.
+    #[doc(hidden)]
+    pub fn set_capacities(&mut self, unit: Unit, capacities: &[u64]) {
+        self.description.unit = unit;
+        let routers = self.description.routers.iter_mut().zip(capacities);
+        routers.for_each(|(router, &capacity)| router.capacity = capacity);
+        self.caches = self.routers().filter(|&id| self.router(id).capacity > 0).collect();
+    }
+
     /// What the network was made from.
     #[inline]
     pub fn description(&self) -> &Description {

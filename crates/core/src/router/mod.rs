@@ -27,7 +27,7 @@ use purging::Purging;
 use resolving::Resolving;
 
 use crate::control::{Notice, Query};
-use crate::network::{Network, Node, Port, RouterId};
+use crate::network::{Network, Node, Port, Route, RouterId};
 use crate::packet::{Key, Packet};
 use crate::store::{ConfiguredPolicy, Policy, Store};
 use crate::strategy::{Configured, Strategy};
@@ -216,6 +216,11 @@ impl Router {
     /// The content store.
     pub fn store(&self) -> &Store {
         &self.cx.store
+    }
+
+    /// Its route to another router, over the links that it has heard to be up.
+    pub fn route(&mut self, to: RouterId) -> Option<Route> {
+        self.cx.route(to)
     }
 
     /// The names at the ends of each link that it has heard to be down.

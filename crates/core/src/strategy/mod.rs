@@ -13,6 +13,7 @@ mod e2apc;
 mod fptc;
 mod hash;
 mod hooks;
+mod nrr;
 mod planned;
 mod probcache;
 mod random_choice;
@@ -47,6 +48,7 @@ impl Registry {
             .with::<centrality::AbcSettings>()
             .with::<apc::ApcSettings>()
             .with::<hash::HashRouting>()
+            .with::<nrr::NearestReplica>()
             .with::<ca::CaSettings>()
             .with::<apdr::ApdrSettings>()
             .with::<e2apc::E2apcSettings>()

@@ -6,24 +6,25 @@ use serde_json::json;
 
 use super::Experiment;
 use crate::error::quoted;
+use crate::settings::Cache;
 use crate::{Error, Mode, Scenario};
 
 /// With `belady`, a request takes 20 bytes of memory, and an object about 100 and its name.
 const MAX_REQUESTS: usize = 20_000_000;
 const MAX_OBJECTS: usize = 5_000_000;
 
-/// Refuses such a policy in any run but a simulation of routers.
-pub(crate) fn check_mode(mode: Mode, scenario: &Scenario) -> Result<(), Error> {
-    let policy = Registry::builtin().configure_policy(&scenario.cache.policy, &json!({}));
-    if !policy.is_some_and(|policy| policy.is_ok_and(|it| it.needs_future())) {
-        Ok(())
-    } else if scenario.vehicles.is_some() {
-        Err(refusal(scenario, "cannot run among vehicles"))
-    } else if mode != Mode::Simulated {
-        Err(refusal(scenario, "cannot run live; use `sim`"))
-    } else {
-        Ok(())
+/// Refuses such a policy in a live run.
+pub(crate) fn check_mode(
+    mode: Mode,
+    scenario: &Scenario,
+    registry: &Registry,
+) -> Result<(), Error> {
+    let Cache { policy, tables, .. } = &scenario.cache;
+    let policy = registry.configure_policy(policy, tables.get(policy).unwrap_or(&json!({})));
+    if mode != Mode::Simulated && policy.is_some_and(|it| it.is_ok_and(|it| it.needs_future())) {
+        return Err(refusal(scenario, "cannot run live; use `sim`"));
     }
+    Ok(())
 }
 
 /// Gives the policy every request, if it needs them.
@@ -72,7 +73,7 @@ fn read(experiment: &Experiment, max_requests: usize, max_objects: usize) -> Res
     Ok(future)
 }
 
-fn refusal(scenario: &Scenario, consequence: &str) -> Error {
+pub(crate) fn refusal(scenario: &Scenario, consequence: &str) -> Error {
     let policy = quoted(&scenario.cache.policy);
     let cause = format!("{policy} must know the requests to come, so it {consequence}");
     scenario.source.error(&["cache", "policy"], cause)

@@ -1,5 +1,6 @@
 //! A scenario made ready to run.
 
+mod demand;
 pub(crate) mod future;
 pub(crate) mod times;
 mod warnings;
@@ -16,7 +17,8 @@ use cacheplane_core::store::ConfiguredPolicy;
 use cacheplane_core::strategy::{Configured, Registry};
 use cacheplane_core::{Sid, Speed, Time, consumer};
 
-use crate::workload::{Generated, Replayed, Sensed};
+use self::demand::Demand;
+use crate::workload::Replayed;
 use crate::{
     Arrivals, Change, Error, Position, Scenario, placement, plan_file, schedule, topology,
 };
@@ -37,12 +39,6 @@ pub struct Experiment {
     faults: Vec<(Time, Change)>,
 }
 
-enum Demand {
-    Generated(Arc<Generated>),
-    Replayed(Arc<Replayed>),
-    Sensed(Arc<Sensed>),
-}
-
 impl Experiment {
     /// Builds the network, places consumers and origins, and reads any trace through once.
     pub fn new(mut scenario: Scenario, registry: &Registry) -> Result<Self, Error> {
@@ -53,9 +49,14 @@ impl Experiment {
         let (strategy, policy) = scenario.validate(registry)?;
         let Scenario { topology, seed, source, warnings, .. } = &mut scenario;
         let layout = topology::build(topology, *seed, source, warnings)?;
-        let network = Network::new(placement::describe(&mut scenario, &layout)?)
-            .map_err(|invalid| scenario.source.error(&["topology"], invalid.to_string()))?;
+        let mut network = placement::network(&mut scenario, &layout)?;
         scenario.workload.check_rates(network.description().consumers.len(), &scenario.source)?;
+        let trace = scenario.workload.trace.clone();
+        let trace = trace.map(|path| Replayed::new(&path, &mut scenario, &network)).transpose()?;
+        let catalogue = |scenario: &_, network: &_, unit| {
+            demand::catalogue(scenario, network, trace.as_ref(), unit)
+        };
+        placement::size_caches(&mut scenario, &layout, &mut network, catalogue)?;
         let needs = strategy.needs();
         let regions = match needs.popularity {
             Some(_) => {
@@ -66,17 +67,7 @@ impl Experiment {
         };
         let plan = needs.plan.as_ref().map(|path| plan_file::read(path, &network)).transpose()?;
         let network = Arc::new(network);
-        let demand = match (scenario.workload.trace.clone(), scenario.workload.sensors) {
-            (Some(path), _) => {
-                Demand::Replayed(Replayed::new(&path, &mut scenario, &network)?.into())
-            }
-            (None, Some(sensors)) => {
-                Demand::Sensed(Sensed::new(sensors, &scenario, Arc::clone(&network)).into())
-            }
-            (None, None) => Demand::Generated(
-                Generated::new(&scenario, &network, RouterId(layout.root as u32)).into(),
-            ),
-        };
+        let demand = Demand::new(&mut scenario, &network, RouterId(layout.root as u32), trace)?;
         times::fill_defaults(&mut scenario)?;
         let largest = match &demand {
             Demand::Generated(_) | Demand::Sensed(_) => scenario.workload.object_size,
@@ -141,7 +132,7 @@ impl Experiment {
             count: self.network.description().consumers.len(),
             retries: self.scenario.consumers.retries,
             router_timeout: self.scenario.router.timeout,
-            warmup: self.scenario.warmup,
+            failover: self.scenario.consumers.failover.then(|| Arc::clone(&self.network)),
             speed: Speed::REAL_TIME,
             incarnation: 0,
         }
@@ -169,11 +160,17 @@ impl Experiment {
 
     /// How many requests there will be, warm-up included: exactly for a trace, else on average.
     pub fn expected_requests(&self) -> u64 {
+        let least = self.scenario.workload.requests.unwrap_or(0);
         match &self.demand {
-            Demand::Generated(generated) => generated.expected_requests(),
+            Demand::Generated(generated) => generated.expected_requests().max(least),
             Demand::Replayed(replayed) => replayed.requests(),
-            Demand::Sensed(sensed) => sensed.expected_requests(),
+            Demand::Sensed(sensed) => sensed.expected_requests().max(least),
         }
+    }
+
+    pub(crate) fn has_bandwidths(&self) -> bool {
+        let mut ports = self.network.routers().flat_map(|router| self.network.ports(router));
+        ports.any(|port| port.wire.bandwidth.is_some())
     }
 
     pub(crate) fn trace(&self) -> Option<&Replayed> {
@@ -244,11 +241,7 @@ impl Experiment {
 
     /// The requests, from the start. They are the same at each call, and for every strategy.
     pub fn arrivals(&self) -> Arrivals {
-        match &self.demand {
-            Demand::Generated(generated) => generated.arrivals(),
-            Demand::Replayed(replayed) => replayed.arrivals(),
-            Demand::Sensed(sensed) => sensed.arrivals(),
-        }
+        self.demand.arrivals(&self.scenario)
     }
 
     /// A floor for mean hops that no fixed on-path placement can beat, or why there is none.
@@ -263,6 +256,8 @@ impl Experiment {
             return Err(refusal(&["workload", "flash_crowd"], "a flash crowd"));
         } else if !faults.is_empty() {
             return Err(refusal(&["faults"], "faults"));
+        } else if self.scenario.origins.replicas > 1 {
+            return Err(refusal(&["origins", "replicas"], "replicas"));
         }
         let (demand, key, factors) = match &self.demand {
             Demand::Replayed(_) => return Err(refusal(&["workload", "trace"], "a trace")),

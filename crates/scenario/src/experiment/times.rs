@@ -46,7 +46,11 @@ fn round_step(step: Duration) -> Duration {
 /// Unless the user has chosen those limits, they grow to let ten such objects queue.
 pub(super) fn allow_for(largest: u64, network: &Network, scenario: &mut Scenario) {
     let description = network.description();
-    let wires = description.links.iter().map(|link| link.wire).chain([description.access]);
+    let wires = description
+        .links
+        .iter()
+        .map(|link| link.wire)
+        .chain([description.access, network.origin_wire()]);
     let Some(slowest) = wires.filter_map(|wire| wire.bandwidth).min() else { return };
     let seconds = (largest as f64 * 8.0 / slowest as f64).min(MAX_DURATION.as_secs_f64() / 100.0);
     let cause = format!(

@@ -12,12 +12,12 @@ use std::time::Duration;
 
 use cacheplane_core::Time;
 use cacheplane_core::packet::Payload;
-use cacheplane_core::store::{ConfiguredPolicy, Unit};
+use cacheplane_core::store::ConfiguredPolicy;
 use cacheplane_core::strategy::{Configured, Registry};
 use cacheplane_core::vehicle::{Ask, Caching, Config, VehicleId};
 use demand::{Catalogue, Requests};
 
-use crate::experiment::times;
+use crate::experiment::{future, times};
 use crate::settings::{Capacity, Per, Vehicles};
 use crate::{Error, Scenario};
 
@@ -56,6 +56,9 @@ impl Fleet {
     /// Reads any contact trace through once.
     pub(crate) fn new(mut scenario: Scenario, registry: &Registry) -> Result<Self, Error> {
         let (strategy, policy) = scenario.validate(registry)?;
+        if policy.needs_future() {
+            return Err(future::refusal(&scenario, "cannot run among vehicles"));
+        }
         let caching = strategy.on_vehicles().cloned().ok_or_else(|| {
             scenario.source.error(&["strategy", "name"], "makes no sense among [vehicles]")
         })?;
@@ -128,10 +131,8 @@ impl Fleet {
     /// What a vehicle starts with. Its objects have sizes but no bytes.
     pub fn config(&self, id: VehicleId) -> Config {
         let (settings, mut config) = (&self.settings, Config::new(id, self.caching.clone()));
-        (config.unit, config.capacity) = match self.scenario.cache.size {
-            Capacity::Objects(objects) => (Unit::Objects, objects),
-            Capacity::Bytes(bytes) => (Unit::Bytes, bytes),
-        };
+        (config.unit, config.capacity) =
+            self.scenario.cache.size.map(Capacity::split).unwrap_or_default();
         (config.policy, config.seed) = (self.policy.clone(), self.scenario.seed);
         config.types = self.catalogue.types;
         let made = self.catalogue.objects.iter().filter(|object| object.maker == id);

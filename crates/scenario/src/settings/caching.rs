@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
 use super::read::{misplaced, reworded};
-use super::{Capacity, Source};
+use super::{Budget, Capacity, On, Source};
 use crate::Error;
 use crate::error::unknown;
 
@@ -19,8 +19,18 @@ type Tables = BTreeMap<String, Value>;
 #[serde(default)]
 #[non_exhaustive]
 pub struct Cache {
-    /// The capacity of each router.
-    pub size: Capacity,
+    /// The capacity of each router that has a cache, instead of `budget`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub size: Option<Capacity>,
+    /// The capacity of all together, instead of `size`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub budget: Option<Budget>,
+    /// How they share the budget.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub allocation: Option<Allocation>,
+    /// The routers that have a cache. The default is all.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub on: Option<On>,
     /// The eviction policy: which copy a full store gives up.
     pub policy: String,
     /// The capacities of routers that differ, by name or pattern.
@@ -33,9 +43,23 @@ pub struct Cache {
 
 impl Default for Cache {
     fn default() -> Self {
-        let (sizes, tables) = Default::default();
-        Self { size: Capacity::Objects(25), policy: "lru".to_owned(), sizes, tables }
+        let (size, budget, allocation, on, sizes, tables) = Default::default();
+        Self { size, budget, allocation, on, policy: "lru".to_owned(), sizes, tables }
     }
+}
+
+/// What each router's share of the budget is in proportion to.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Allocation {
+    /// Nothing: all get the same.
+    #[default]
+    Uniform,
+    /// Its links to other routers.
+    Degree,
+    /// The shortest paths that cross it.
+    Betweenness,
 }
 
 /// `[strategy]`
@@ -57,6 +81,22 @@ impl Default for Strategy {
 }
 
 impl Cache {
+    pub(super) fn validate_sizes(
+        &mut self,
+        source: &Source,
+        warnings: &mut Vec<String>,
+    ) -> Result<(), Error> {
+        if self.budget.is_none() {
+            self.size.get_or_insert(Capacity::Objects(25));
+            source.discard(&mut self.allocation, &["cache", "allocation"], "no `budget`", warnings);
+        } else if self.size.is_some() {
+            return Err(source.error(&["cache", "budget"], "give `budget` or `size`, not both"));
+        } else {
+            self.allocation.get_or_insert_default();
+        }
+        Ok(())
+    }
+
     pub(super) fn validate(
         &mut self,
         source: &Source,
@@ -64,7 +104,7 @@ impl Cache {
     ) -> Result<ConfiguredPolicy, Error> {
         let section = Section {
             table: "cache",
-            keys: &["policy", "size", "sizes"],
+            keys: &["policy", "size", "sizes", "budget", "allocation", "on"],
             kind: "policy",
             names: registry.policy_names().collect(),
             configure: &|name, table| registry.configure_policy(name, table),

@@ -7,6 +7,8 @@ mod caching;
 mod content;
 mod control;
 mod faults;
+mod hosts;
+mod length;
 mod overrides;
 mod read;
 mod sensors;
@@ -16,7 +18,6 @@ pub(crate) mod units;
 mod vehicles;
 mod workload;
 
-use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -31,23 +32,22 @@ use crate::Error;
 use crate::error::listed;
 pub use crate::input::date::DateOrder;
 pub use crate::input::number::Decimal;
-pub use caching::{Cache, Strategy};
+pub use caching::{Allocation, Cache, Strategy};
 pub use content::{Content, Gateways};
 pub use control::Control;
 pub use faults::{Fault, FaultKind};
+pub use hosts::{Consumers, Count, On, Origins};
 pub(crate) use read::MAX_FILE_BYTES;
 pub use sensors::Sensors;
 pub(crate) use source::{Source, at};
 pub use topology::{Generator, Topology, TopologyFormat};
 pub(crate) use topology::{MAX_LINKS, MAX_ROUTERS};
-pub use units::Capacity;
-use units::{duration, names, optional_duration};
+pub use units::{Budget, Capacity};
+use units::{duration, optional_duration};
 pub use vehicles::Vehicles;
 pub(crate) use vehicles::{City, Demand, MAX_VEHICLES, Per, Size, Span, TypesBy};
 pub use workload::{Column, Columns, Field, FlashCrowd, TraceFormat, Workload};
 
-/// The most consumers, and the most origins.
-pub(crate) const MAX_HOSTS: u32 = 1_000_000;
 /// The longest run, well inside what the clock can count.
 pub(crate) const MAX_DURATION: Duration = Duration::from_secs(100 * 365 * 86_400);
 
@@ -149,46 +149,6 @@ impl Default for Scenario {
     }
 }
 
-/// `[consumers]`
-#[derive(Clone, Debug, Serialize, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-#[non_exhaustive]
-pub struct Consumers {
-    /// How many to draw. The default is one for each router of `on`.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub count: Option<u32>,
-    /// Where to draw them: `leaves`, `root`, `any` or a pattern of router names.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub on: Option<String>,
-    /// How often a failed request is sent again.
-    pub retries: u32,
-    /// Each consumer's router, by name, instead of `count` and `on`.
-    #[serde(deserialize_with = "names", skip_serializing_if = "BTreeMap::is_empty")]
-    pub at: BTreeMap<String, String>,
-}
-
-impl Default for Consumers {
-    fn default() -> Self {
-        Self { count: None, on: None, retries: 2, at: BTreeMap::new() }
-    }
-}
-
-/// `[origins]`
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-#[non_exhaustive]
-pub struct Origins {
-    /// How many to draw.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub count: Option<u32>,
-    /// Where to draw them: `leaves`, `root`, `any` or a pattern of router names.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub on: Option<String>,
-    /// Each origin's router, by name, instead of `count` and `on`.
-    #[serde(deserialize_with = "names", skip_serializing_if = "BTreeMap::is_empty")]
-    pub at: BTreeMap<String, String>,
-}
-
 /// `[router]`
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -226,15 +186,17 @@ pub struct Results {
 impl Scenario {
     /// The scenario as a file that reads back to the same settings.
     pub fn to_toml(&self) -> Result<String, Error> {
-        let text = vehicles::InForce::of(self)
-            .map_or_else(|| toml::to_string(self), |in_force| toml::to_string(&in_force));
+        let text = vehicles::InForce::of(self).map_or_else(
+            || toml::to_string(&length::as_given(self)),
+            |in_force| toml::to_string(&in_force),
+        );
         text.map_err(|error| self.source.error(&[], error.to_string()))
     }
 
     /// The same settings, as results hold them.
     pub fn to_json(&self) -> Value {
         let json = vehicles::InForce::of(self)
-            .map_or_else(|| serde_json::to_value(self), serde_json::to_value);
+            .map_or_else(|| serde_json::to_value(length::as_given(self)), serde_json::to_value);
         // Only a path that is not UTF-8 fails to serialize.
         json.unwrap_or_default()
     }
@@ -284,23 +246,16 @@ impl Scenario {
             Some(_) => vehicles::validate(self)?,
             None => self.validate_network(&source)?,
         }
+        self.cache.validate_sizes(&source, &mut self.warnings)?;
         Ok((self.strategy.validate(&source, registry)?, self.cache.validate(&source, registry)?))
     }
 
     fn validate_network(&mut self, source: &Source) -> Result<(), Error> {
         self.topology.validate(source, &mut self.warnings)?;
         self.workload.validate(source, &mut self.warnings)?;
-        if self.workload.trace.is_none() {
-            self.duration.get_or_insert(Duration::from_secs(1000));
-        }
-        let Consumers { count, on, at, retries } = &mut self.consumers;
-        validate_hosts(source, "consumers", *count, on, at, "leaves")?;
-        source.require(*retries <= 100, &["consumers", "retries"], "at most 100")?;
-        let Origins { count, on, at } = &mut self.origins;
-        validate_hosts(source, "origins", *count, on, at, "root")?;
-        if at.is_empty() {
-            count.get_or_insert(1);
-        }
+        length::validate(self, source)?;
+        self.consumers.validate(source)?;
+        self.origins.validate(source)?;
         if let Some(content) = &mut self.content {
             content.validate(&mut self.router, source)?;
         }
@@ -320,29 +275,5 @@ fn check_energy(energy: &Energy, source: &Source) -> Result<(), Error> {
     ];
     constants.into_iter().try_for_each(|(key, value)| {
         source.require((0.0..=1.0).contains(&value), &["energy", key], "from 0 to 1")
-    })
-}
-
-fn validate_hosts(
-    source: &Source,
-    table: &str,
-    count: Option<u32>,
-    on: &mut Option<String>,
-    at: &BTreeMap<String, String>,
-    default_on: &str,
-) -> Result<(), Error> {
-    if at.is_empty() {
-        on.get_or_insert_with(|| default_on.to_owned());
-        let in_range = count.is_none_or(|count| (1..=MAX_HOSTS).contains(&count));
-        return source.require(in_range, &[table, "count"], &format!("from 1 to {MAX_HOSTS}"));
-    }
-    if count.is_some() || on.is_some() {
-        return Err(source.error(&[table, "at"], "give either `at`, or `count` and `on`"));
-    }
-    at.keys().try_for_each(|name| {
-        let usable = (1..=255).contains(&name.len())
-            && !name.contains(|character: char| character == '/' || character.is_control());
-        let expected = "a name of 1 to 255 bytes, without `/` or control characters";
-        source.require(usable, &[table, "at", name], expected)
     })
 }

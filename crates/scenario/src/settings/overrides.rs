@@ -11,6 +11,8 @@ use crate::Error;
 const MAX_DEPTH: usize = 16;
 /// The names of one setting of a strategy. Either overrides the other.
 const SYNONYMS: &[[&str; 2]] = &[["popularity_nodes", "sensors"]];
+/// A time at the top, and the key of `[workload]` that takes its place.
+const LENGTHS: [[&str; 2]; 2] = [["duration", "requests"], ["warmup", "warmup_requests"]];
 
 /// One `--set`.
 #[derive(Debug)]
@@ -30,7 +32,7 @@ impl Override {
     pub(super) fn parse(written: &str) -> Result<Self, Error> {
         let malformed =
             || Error::new(format!("--set {written}"), "expected KEY=VALUE, such as cache.size=100");
-        let (key, text) = written.split_once('=').ok_or_else(malformed)?;
+        let (key, text) = split(written).ok_or_else(malformed)?;
         let (key, text) = (dotted(key.trim()), text.trim());
         if key.len() > MAX_DEPTH || key.iter().any(String::is_empty) {
             return Err(malformed());
@@ -42,6 +44,17 @@ impl Override {
 
     /// Removes the keys of the file that this one takes the place of.
     pub(super) fn displace(&self, file: &mut Table, built_in: bool) {
+        // A built-in scenario's length was chosen for its own workload, not for the user's trace.
+        let brings_trace =
+            self.key == ["workload", "trace"] || self.key == ["vehicles", "contacts"];
+        for [time, count] in LENGTHS {
+            if self.key == ["workload", count] || built_in && brings_trace {
+                file.remove(time);
+            }
+            if self.key == [time] || built_in && brings_trace {
+                file.get_mut("workload").and_then(Value::as_table_mut).map(|it| it.remove(count));
+            }
+        }
         let [table, key, ..] = &self.key[..] else { return };
         let current = file.get(table).and_then(|table| table.get(key));
         // A file that names neither a generator nor a map describes a tree.
@@ -55,6 +68,8 @@ impl Override {
             ("topology", "generator") => &[&["file", "format"], topology::SHAPE_KEYS],
             ("consumers" | "origins", "at") => &[&["count", "on"]],
             ("consumers" | "origins", "count" | "on") => &[&["at"]],
+            ("cache", "size") => &[&["budget", "allocation"]],
+            ("cache", "budget") => &[&["size"]],
             ("content", "directory") => &[&["upstream"]],
             ("content", "upstream") => &[&["directory"]],
             ("vehicles", "contacts") => &[&["city", "start"]],
@@ -71,11 +86,7 @@ impl Override {
         {
             inner.retain(|other, _| !names.contains(&other));
         }
-        // A built-in scenario's times were chosen for its own workload, not for the user's trace.
-        if built_in && self.key == ["vehicles", "contacts"] {
-            file.retain(|key, _| !matches!(key, "duration" | "warmup"));
-        } else if built_in && self.key == ["workload", "trace"] {
-            file.retain(|key, _| !matches!(key, "duration" | "warmup"));
+        if built_in && self.key == ["workload", "trace"] {
             let strategies =
                 file.get_mut("strategy").and_then(Value::as_table_mut).into_iter().flatten();
             for strategy in strategies.filter_map(|(_, strategy)| strategy.as_table_mut()) {
@@ -93,6 +104,13 @@ impl Override {
         table.insert(last.clone(), self.value.clone());
         Ok(())
     }
+}
+
+/// Splits at the first `=` outside quotes, since a key may be `cache.sizes."degree=1"`.
+fn split(written: &str) -> Option<(&str, &str)> {
+    let is_outside = |key: &str| key.matches('"').count().is_multiple_of(2);
+    let (at, _) = written.match_indices('=').find(|&(at, _)| is_outside(&written[..at]))?;
+    Some((&written[..at], &written[at + 1..]))
 }
 
 /// Splits a key at its dots, except within quotes. Unlike TOML it lets `bb-*` go unquoted, since

@@ -152,9 +152,9 @@ fn anchor_paths(scenario: &mut Table, folder: &Path) {
 pub(super) fn misplaced(name: &str) -> Option<String> {
     let home = match name {
         "seed" | "duration" | "warmup" => "at the top, before the first table",
-        "rate" | "trace" | "object_size" => "under [workload]",
+        "rate" | "trace" | "object_size" | "requests" | "warmup_requests" => "under [workload]",
         "link_delay" | "link_bandwidth" | "generator" => "under [topology]",
-        "policy" => "under [cache]",
+        "policy" | "budget" | "allocation" => "under [cache]",
         _ if workload::GENERATED_KEYS.contains(&name) => "under [workload]",
         _ if topology::SHAPE_KEYS.contains(&name) => "under [topology]",
         _ => return None,

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
+use cacheplane_core::store::Unit;
 use serde::de::{DeserializeOwned, Error as _};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use toml::Value;
@@ -31,8 +32,58 @@ impl Serialize for Capacity {
 impl<'de> Deserialize<'de> for Capacity {
     fn deserialize<D: Deserializer<'de>>(from: D) -> Result<Self, D::Error> {
         let expected = "a number of objects, or a size such as \"10MB\"";
+        read(from, expected, Self::parse)
+    }
+}
+
+impl Capacity {
+    fn parse(text: &str) -> Option<Self> {
+        whole(text).map(Self::Objects).or_else(|| parse_bytes(text).map(Self::Bytes))
+    }
+
+    /// What it counts, and how many.
+    pub(crate) fn split(self) -> (Unit, u64) {
+        match self {
+            Self::Objects(count) => (Unit::Objects, count),
+            Self::Bytes(bytes) => (Unit::Bytes, bytes),
+        }
+    }
+}
+
+/// The size of all stores together.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Budget {
+    /// Written as one store's size is.
+    Total(Capacity),
+    /// Of the catalogue's objects, written `"5%"`, or of its bytes, written `"5% of bytes"`.
+    Percent(f64, Unit),
+}
+
+impl Serialize for Budget {
+    fn serialize<S: Serializer>(&self, to: S) -> Result<S::Ok, S::Error> {
+        match *self {
+            Self::Total(total) => total.serialize(to),
+            Self::Percent(percent, Unit::Objects) => format!("{percent}%").serialize(to),
+            Self::Percent(percent, Unit::Bytes) => format!("{percent}% of bytes").serialize(to),
+        }
+    }
+}
+
+impl<'de> Deserialize<'de> for Budget {
+    fn deserialize<D: Deserializer<'de>>(from: D) -> Result<Self, D::Error> {
+        let expected = "a number of objects, a size such as \"10GB\", or a share of the catalogue \
+                        such as \"5%\" or \"5% of bytes\"";
         read(from, expected, |text| {
-            whole(text).map(Self::Objects).or_else(|| parse_bytes(text).map(Self::Bytes))
+            let Some((number, rest)) = text.split_once('%') else {
+                return Capacity::parse(text).map(Self::Total);
+            };
+            let unit = match rest.trim() {
+                "" | "of objects" => Unit::Objects,
+                "of bytes" => Unit::Bytes,
+                _ => return None,
+            };
+            let percent = number.trim().parse().ok().filter(|it| (0.0..=1e8).contains(it))?;
+            Some(Self::Percent(percent, unit))
         })
     }
 }
@@ -214,20 +265,24 @@ pub(super) mod range {
     }
 }
 
-/// A table of router names. Many maps number their routers, so a number is a name too.
+/// Many maps number their routers, so a number is a name too.
+pub(super) fn router_name<E: serde::de::Error>(value: Value) -> Result<String, E> {
+    match value {
+        Value::String(router) => Ok(router),
+        Value::Integer(router) => Ok(router.to_string()),
+        other => Err(E::custom(format!("expected a router's name, not {other}"))),
+    }
+}
+
+/// A table of router names.
 pub(super) fn names<'de, D: Deserializer<'de>>(
     from: D,
 ) -> Result<BTreeMap<String, String>, D::Error> {
-    let name = |(host, router)| match router {
-        Value::String(router) => Ok((host, router)),
-        Value::Integer(router) => Ok((host, router.to_string())),
-        other => Err(D::Error::custom(format!("expected a router's name, not {other}"))),
-    };
     let table = BTreeMap::<String, Value>::deserialize(from)?;
     if table.is_empty() {
         return Err(D::Error::custom("must name at least one"));
     }
-    table.into_iter().map(name).collect()
+    table.into_iter().map(|(host, router)| Ok((host, router_name(router)?))).collect()
 }
 
 #[cfg(test)]

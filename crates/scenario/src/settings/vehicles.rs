@@ -218,9 +218,10 @@ pub(super) fn refuse_other_keys(file: &Table, source: &Source) -> Result<(), Err
         let (allowed, instead): (&[&str], _) = match name.as_str() {
             "seed" | "duration" | "warmup" | "vehicles" | "strategy" | "results" => continue,
             "faults" if value.as_array().is_some_and(Vec::is_empty) => continue,
-            "cache" if value.get("sizes").is_none() => continue,
             "cache" => {
-                return Err(refusal(&["cache", "sizes"], "every vehicle has the same store"));
+                let mut uneven = ["sizes", "budget", "allocation", "on"].into_iter();
+                let Some(key) = uneven.find(|key| value.get(key).is_some()) else { continue };
+                return Err(refusal(&["cache", key], "every vehicle has the same store"));
             }
             "workload" => (&["objects", "alpha"], "[vehicles.demand] says how often and how large"),
             "faults" => (&[], "to break a link, end its contact in a trace"),

@@ -39,6 +39,12 @@ pub struct Workload {
     pub alpha: Option<f64>,
     /// Requests a second for each consumer, unless a trace has times.
     pub rate: f64,
+    /// How many requests count, instead of the scenario's `duration`.
+    #[serde(with = "optional_count", skip_serializing_if = "Option::is_none")]
+    pub requests: Option<u64>,
+    /// How many come before those, instead of the scenario's `warmup`.
+    #[serde(with = "optional_count", skip_serializing_if = "Option::is_none")]
+    pub warmup_requests: Option<u64>,
     /// The mean size in bytes, and the size of an object for which a trace gives none.
     #[serde(with = "bytes")]
     pub object_size: u64,
@@ -95,6 +101,8 @@ impl Default for Workload {
             objects: None,
             alpha: None,
             rate: 100.0,
+            requests: None,
+            warmup_requests: None,
             object_size: 1000,
             size_spread: None,
             uniform_share: None,

@@ -11,7 +11,8 @@ use rand::RngExt;
 
 use super::catalogue::Catalogue;
 use super::popularity::{Ranks, shuffled};
-use super::{Arrival, Arrivals, MAX_PUBLISHED, Poisson, Stream, below, key, mix};
+use super::replicas::Replicas;
+use super::{Arrival, MAX_PUBLISHED, Poisson, Stream, below, key, mix};
 use crate::settings::Scenario;
 
 /// The most objects whose place in the common ranking is kept in a table, of 4 bytes each.
@@ -19,6 +20,7 @@ const MAX_RANKING_TABLE: u64 = 1 << 18;
 
 pub(crate) struct Generated {
     catalogue: Catalogue,
+    replicas: Replicas,
     ranks: Ranks,
     /// The seed of the shuffle that is the common ranking, and that shuffle if it is small.
     ranking_seed: u64,
@@ -60,6 +62,7 @@ impl Generated {
         Self {
             ranks: Ranks::new(objects, workload.alpha.unwrap_or(0.0)),
             catalogue,
+            replicas: Replicas::of(scenario, network),
             ranking_seed,
             ranking: (0..tabled).map(|rank| shuffled(rank, objects, ranking_seed) as u32).collect(),
             regional_seeds: regions.into_iter().map(|region| mix(!ranking_seed, region)).collect(),
@@ -97,14 +100,18 @@ impl Generated {
         let catalogue = &self.catalogue;
         let one_by_one = catalogue.sizes_vary() && catalogue.objects <= MAX_PUBLISHED;
         let size = (!catalogue.sizes_vary()).then_some(catalogue.mean_size);
-        let prefix = Sid::new(catalogue.prefix(origin)).ok().filter(|_| !one_by_one);
+        let held = self.replicas.held_by(origin);
+        let prefixes = held
+            .clone()
+            .filter(move |_| !one_by_one)
+            .filter_map(|it| Sid::new(catalogue.prefix(it)).ok());
         let mut scratch = String::new();
         let each = (0..if one_by_one { catalogue.objects } else { 0 })
-            .filter(move |&object| catalogue.origin(object) == origin)
+            .filter(move |&object| held.clone().any(|it| it == catalogue.origin(object)))
             .map(move |object| {
                 (catalogue.sid(object, &mut scratch), Scope::Exact, Some(catalogue.size(object)))
             });
-        prefix.map(|prefix| (prefix, Scope::Prefix, size)).into_iter().chain(each)
+        prefixes.map(move |prefix| (prefix, Scope::Prefix, size)).chain(each)
     }
 
     /// The chances that [`Generated::draw`] follows without drift, unless there are over `most`.
@@ -138,9 +145,9 @@ impl Generated {
         Some(demand)
     }
 
-    pub(crate) fn arrivals(self: &Arc<Self>) -> Arrivals {
+    pub(crate) fn arrivals(self: &Arc<Self>) -> Stream {
         let idle = Phase { rate: 1.0, start: Time::ZERO, end: Time::ZERO };
-        Arrivals(Stream::Generated(Box::new(Requests {
+        Stream::Generated(Box::new(Requests {
             steady: Process::new(self.steady, seeded(self.seed, "requests")),
             crowd: Process::new(
                 self.crowd.map_or(idle, |(phase, _)| phase),
@@ -148,7 +155,7 @@ impl Generated {
             ),
             scratch: String::new(),
             workload: Arc::clone(self),
-        })))
+        }))
     }
 
     #[inline]
@@ -224,7 +231,7 @@ impl Process {
     }
 }
 
-pub(super) struct Requests {
+pub(crate) struct Requests {
     workload: Arc<Generated>,
     steady: Process,
     crowd: Process,
@@ -244,6 +251,6 @@ impl Requests {
             workload.draw(time, consumer as usize, random)
         };
         let sid = workload.catalogue.sid(object, &mut self.scratch);
-        Some(Arrival { time, consumer: ConsumerId(consumer as u32), sid, moment: 0 })
+        Some(Arrival { time, consumer: ConsumerId(consumer as u32), sid, moment: 0, warmup: false })
     }
 }

@@ -2,8 +2,10 @@
 
 mod catalogue;
 mod generated;
+mod length;
 mod popularity;
 mod replayed;
+mod replicas;
 mod sensed;
 
 pub use cacheplane_core::consumer::Arrival;
@@ -12,6 +14,7 @@ use rand::RngExt;
 
 use crate::Error;
 pub(crate) use generated::Generated;
+pub(crate) use length::Length;
 pub(crate) use popularity::Ranks;
 pub(crate) use replayed::Replayed;
 pub(crate) use sensed::Sensed;
@@ -20,9 +23,13 @@ pub(crate) use sensed::Sensed;
 pub(crate) const MAX_PUBLISHED: u64 = 1_000_000;
 
 /// Every request of a run, in time order. An error means that a trace can no longer be read.
-pub struct Arrivals(Stream);
+pub struct Arrivals {
+    pub(crate) stream: Stream,
+    pub(crate) length: Length,
+}
 
-enum Stream {
+/// The requests of one kind of workload, none of them marked as of the warm-up.
+pub(crate) enum Stream {
     Generated(Box<generated::Requests>),
     Replayed(Box<replayed::Requests>),
     Sensed(Box<sensed::Requests>),
@@ -34,18 +41,21 @@ impl Iterator for Arrivals {
 
     #[inline]
     fn next(&mut self) -> Option<Self::Item> {
-        match &mut self.0 {
-            Stream::Generated(requests) => requests.next().map(Ok),
-            Stream::Sensed(requests) => requests.next().map(Ok),
-            Stream::Replayed(requests) => {
-                let next = requests.next().transpose();
-                if let Some(Err(_)) = next {
-                    self.0 = Stream::Failed(None);
+        let mut arrival = match &mut self.stream {
+            _ if self.length.is_over() => return None,
+            Stream::Generated(requests) => requests.next()?,
+            Stream::Sensed(requests) => requests.next()?,
+            Stream::Replayed(requests) => match requests.next() {
+                Ok(next) => next?,
+                Err(error) => {
+                    self.stream = Stream::Failed(None);
+                    return Some(Err(error));
                 }
-                next
-            }
-            Stream::Failed(error) => error.take().map(Err),
-        }
+            },
+            Stream::Failed(error) => return error.take().map(Err),
+        };
+        arrival.warmup = self.length.take(arrival.time);
+        Some(Ok(arrival))
     }
 }
 

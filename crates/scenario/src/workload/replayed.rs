@@ -11,7 +11,8 @@ use rand::RngExt;
 use smallvec::SmallVec;
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
-use super::{Arrival, Arrivals, MAX_PUBLISHED, Poisson, Stream, below, key, mix};
+use super::replicas::Replicas;
+use super::{Arrival, Length, MAX_PUBLISHED, Poisson, Stream, below, key, mix};
 use crate::error::{Error, counted, unknown};
 use crate::input::Input;
 use crate::settings::units::spell_duration;
@@ -21,7 +22,7 @@ use crate::trace::{Reader, Row};
 pub(crate) struct Replayed {
     plan: Plan,
     objects: Map<Sid, Object>,
-    origins: u64,
+    replicas: Replicas,
     origin_key: u64,
     requests: u64,
     end: Time,
@@ -73,12 +74,16 @@ impl Replayed {
         let (mut objects, mut requests) = (Map::<Sid, Object>::default(), 0);
         let end = Time::ZERO + scenario.duration.unwrap_or(MAX_DURATION);
         let (mut last, mut is_cut) = (Time::ZERO, false);
-        while let Some(row) = reader.next()? {
+        let mut length = Length::of(scenario);
+        while !length.is_over()
+            && let Some(row) = reader.next()?
+        {
             let time = clock.time_of(row);
             if time > end {
                 is_cut = true;
                 break;
             }
+            length.take(time);
             (last, requests) = (time, requests + 1);
             let object = objects.entry(row.sid.clone()).or_default();
             object.size = object.size.max(row.size);
@@ -109,6 +114,15 @@ impl Replayed {
                 counted(requests, "request")
             ));
         }
+        if let Some(wanted) = scenario.workload.requests.filter(|_| !length.is_over()) {
+            let all = counted(requests, "request");
+            warn(format!(
+                "it ends after {all}, before the {wanted} of `workload.requests` have counted"
+            ));
+        }
+        if scenario.origins.replicas > 1 && objects.values().any(|it| !it.origins.is_empty()) {
+            warn("`origins.replicas` has no effect on an object whose origins it names".to_owned());
+        }
         if clock.held > 0 {
             warn(format!(
                 "time steps backwards at {}, each held at the latest time so far",
@@ -120,10 +134,10 @@ impl Replayed {
         }
         scenario.workload.format = Some(reader.format());
         scenario.duration.get_or_insert((last - Time::ZERO).max(Duration::from_millis(1)));
-        let (origins, origin_key) =
-            (description.origins.len() as u64, key(plan.seed, "object origins"));
+        let (replicas, origin_key) =
+            (Replicas::of(scenario, network), key(plan.seed, "object origins"));
         let has_times = clock.first.is_some();
-        Ok(Self { plan, objects, origins, origin_key, requests, end, has_times })
+        Ok(Self { plan, objects, replicas, origin_key, requests, end, has_times })
     }
 
     pub(crate) fn has_times(&self) -> bool {
@@ -164,7 +178,8 @@ impl Replayed {
         let one_by_one = self.objects() <= MAX_PUBLISHED;
         let holds = move |&(sid, object): &(&Sid, &Object)| match object.origins[..] {
             [] => {
-                below(self.origins, mix(self.origin_key, sid.fixed_hash())) == u64::from(origin.0)
+                let own = below(self.replicas.origins, mix(self.origin_key, sid.fixed_hash()));
+                self.replicas.held_by(origin).any(|it| u64::from(it.0) == own)
             }
             ref named => named.contains(&origin),
         };
@@ -175,8 +190,8 @@ impl Replayed {
             .chain(each.map(|(sid, object)| (sid.clone(), Scope::Exact, Some(self.size(object)))))
     }
 
-    pub(crate) fn arrivals(self: &Arc<Self>) -> Arrivals {
-        Arrivals(match self.plan.open() {
+    pub(crate) fn arrivals(self: &Arc<Self>) -> Stream {
+        match self.plan.open() {
             Ok(reader) => Stream::Replayed(Box::new(Requests {
                 reader,
                 clock: self.plan.clock(),
@@ -185,7 +200,7 @@ impl Replayed {
                 workload: Arc::clone(self),
             })),
             Err(error) => Stream::Failed(Some(error)),
-        })
+        }
     }
 }
 
@@ -225,7 +240,7 @@ impl Clock {
     }
 }
 
-pub(super) struct Requests {
+pub(crate) struct Requests {
     workload: Arc<Replayed>,
     reader: Reader,
     clock: Clock,
@@ -250,6 +265,6 @@ impl Requests {
             };
             ConsumerId(below(plan.consumers.len() as u64, bits) as u32)
         });
-        Ok(Some(Arrival { time, consumer, sid: row.sid.clone(), moment: 0 }))
+        Ok(Some(Arrival { time, consumer, sid: row.sid.clone(), moment: 0, warmup: false }))
     }
 }

@@ -12,7 +12,7 @@ use rand::RngExt;
 use rand_distr::Zipf;
 
 use super::popularity::shuffled;
-use super::{Arrival, Arrivals, Poisson, Stream, below, key, mix};
+use super::{Arrival, Poisson, Stream, below, key, mix};
 use crate::settings::{Scenario, Sensors};
 
 /// The most older versions that a bound tells apart.
@@ -77,13 +77,13 @@ impl Sensed {
         prefix.into_iter().map(|prefix| (prefix, Scope::Prefix, Some(self.size)))
     }
 
-    pub(crate) fn arrivals(self: &Arc<Self>) -> Arrivals {
+    pub(crate) fn arrivals(self: &Arc<Self>) -> Stream {
         let consumers = self.network.description().consumers.len();
-        Arrivals(Stream::Sensed(Box::new(Requests {
+        Stream::Sensed(Box::new(Requests {
             times: Poisson::new(seeded(self.seed, "requests"), self.rate, Time::ZERO),
             known: vec![0; (consumers * self.follows as usize).div_ceil(64)],
             workload: Arc::clone(self),
-        })))
+        }))
     }
 
     /// Each consumer's chance of asking for each version, at the end of the `warmup`, unless that is
@@ -146,7 +146,7 @@ impl Sensed {
     }
 }
 
-pub(super) struct Requests {
+pub(crate) struct Requests {
     workload: Arc<Sensed>,
     times: Poisson,
     /// A bit for each consumer and sensor that it follows: whether it has asked for it before.
@@ -173,7 +173,7 @@ impl Requests {
         }
         *word |= bit;
         let sid = workload.sid(OriginId(origin as u32), number as u32);
-        Some(Arrival { time, consumer: ConsumerId(consumer as u32), sid, moment })
+        Some(Arrival { time, consumer: ConsumerId(consumer as u32), sid, moment, warmup: false })
     }
 }
 
@@ -201,7 +201,7 @@ mod tests {
     fn consumers_follow_their_own_sensors_and_round_down_after_a_first_request() {
         let experiment = experiment("").unwrap();
         let mut followed = BTreeMap::<_, BTreeSet<_>>::new();
-        for Arrival { time, consumer, sid, moment } in experiment.arrivals().flatten() {
+        for Arrival { time, consumer, sid, moment, .. } in experiment.arrivals().flatten() {
             assert_eq!(experiment.size_of(&sid), Some(1000));
             assert!(moment <= time.as_nanos());
             let is_first = followed.entry(consumer).or_default().insert(sid);

@@ -3,8 +3,10 @@
 mod contacts;
 mod faults;
 mod fuzz;
+mod lengths;
 mod maps;
 mod networks;
+mod roles;
 mod samples;
 mod settings;
 mod traces;

@@ -30,8 +30,8 @@ pub(super) struct Consumers {
 impl Consumers {
     pub(super) fn new(experiment: &Experiment, speed: Speed, metrics: &Metrics) -> Self {
         let config = Config { speed, incarnation: random() as u32, ..experiment.consumers() };
-        let mut core = consumer::Consumers::new(config);
         let all: Vec<_> = (0..config.count as u32).map(ConsumerId).collect();
+        let mut core = consumer::Consumers::new(config);
         core.handle_links(Time::ZERO, &all, false);
         Self {
             tally: Tally::of(experiment),
@@ -47,6 +47,10 @@ impl Consumers {
 
     pub(super) fn open(&self) -> usize {
         self.core.open()
+    }
+
+    pub(super) fn failovers(&self) -> u64 {
+        self.core.failovers()
     }
 
     pub(super) fn all_linked(&self) -> bool {
@@ -125,7 +129,7 @@ impl Consumers {
 
     /// Metrics leave out the warm-up, as the tally does.
     fn count(&self, asked: &Arrival, count: impl FnOnce(&Series)) {
-        if !self.tally.is_warmup(asked) {
+        if !asked.warmup {
             count(&self.metrics);
         }
     }

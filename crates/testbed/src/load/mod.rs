@@ -139,6 +139,7 @@ impl<'a> Load<'a> {
 
     pub(crate) async fn conclude(&self, faults: Option<&Faults<'_>>) -> Results {
         let mut run = Run::of(Mode::Live, self.experiment);
+        run.failovers = self.consumers.failovers();
         let late_at_routers = self.survey.conclude(&mut run, faults).await;
         let late_here = self.consumers.late as f64 / (2 * self.consumers.started).max(1) as f64;
         let late = late_here.max(late_at_routers);
@@ -156,7 +157,11 @@ impl<'a> Load<'a> {
     pub async fn run_forever(mut self) -> Result<Infallible, Error> {
         let (experiment, mut offset) = (self.experiment, Duration::ZERO);
         loop {
-            let later = |arrival: Arrival| Arrival { time: arrival.time + offset, ..arrival };
+            let later = |arrival: Arrival| Arrival {
+                time: arrival.time + offset,
+                warmup: arrival.warmup && offset.is_zero(),
+                ..arrival
+            };
             let arrivals = experiment.arrivals().map(|arrival| arrival.map(later));
             self.send(Time::ZERO + offset, arrivals, |_| {}).await?;
             offset = offset.saturating_add(experiment.duration());

@@ -67,7 +67,7 @@ impl Distances {
 
     pub(super) fn home(&self, origins: &[OriginId]) -> Home {
         let network = &*self.network;
-        let last_link = network.description().access.delay.as_secs_f32();
+        let last_link = network.origin_wire().delay.as_secs_f32();
         let last_link = self.per_second.map_or(1.0, |per_second| per_second * last_link);
         // As a router chooses among locations.
         let nearest = |from: RouterId| {
