@@ -3,7 +3,8 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
-use cacheplane_report::{Case, Comparison, Map, Trial};
+use cacheplane_core::Energy;
+use cacheplane_report::{Case, Comparison, Map, Summary, Trial};
 use cacheplane_results::Results;
 use cacheplane_scenario::{Scenario, World};
 
@@ -43,10 +44,24 @@ impl ReportArgs {
         case.map = map(world);
         case.trials.push(Trial::new(&results.strategy, results.seed, Ok(results.clone())));
         let mut comparison = begin(args, world.scenario(), &inputs)?;
+        comparison.shows_energy = is_about_energy(world.scenario(), true);
         comparison.cases.push(case);
         announce(&comparison.write(folder)?);
         Ok(())
     }
+}
+
+/// The table of one run.
+pub(super) fn summary<'a>(scenario: &Scenario, results: &'a Results) -> Summary<'a> {
+    Summary { results, shows_energy: is_about_energy(scenario, true) }
+}
+
+/// Elsewhere the energy model's constants are not the user's, and its figures only distract.
+/// `chosen` is whether the user chose the strategy.
+pub(super) fn is_about_energy(scenario: &Scenario, chosen: bool) -> bool {
+    scenario.energy != Energy::default()
+        || scenario.workload.sensors.is_some()
+        || chosen && scenario.strategy.name == "e2apc"
 }
 
 /// Vehicles have no map.

@@ -5,14 +5,13 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, anyhow};
 use cacheplane_core::Speed;
-use cacheplane_report::Summary;
 use cacheplane_results::Results;
 use cacheplane_runtime::stop_signal;
-use cacheplane_scenario::{Mode, World};
+use cacheplane_scenario::{Mode, Scenario, World};
 use cacheplane_testbed::{Error, Live, Options, too_heavy};
 use serde::Serialize;
 
-use super::report_args::ReportArgs;
+use super::report_args::{ReportArgs, summary};
 use super::request_log_args::RequestLogArgs;
 use super::scenario_args::{ScenarioArgs, prepare, warn};
 use crate::failure::bad_input;
@@ -84,7 +83,7 @@ pub(crate) async fn run(args: Args, registry: &Registry) -> Result<()> {
     let finished = stop.run_until_cancelled(start_and_run(&args, &world, &options)).await;
     let (mut testbed, results) = finished.context("the run was interrupted")??;
     let logged = args.request_log.close(options.request_log.as_ref());
-    let printed = print(world.warnings(), &results, args.json);
+    let printed = print(world.scenario(), world.warnings(), &results, args.json);
     args.report.write(&args.scenario, &world, &results).and(logged).and(printed)?;
     if args.hold {
         advise(&args, &world, &mut testbed);
@@ -94,9 +93,14 @@ pub(crate) async fn run(args: Args, registry: &Registry) -> Result<()> {
 }
 
 /// Prints the results, after the warnings that the scenario has not already given.
-pub(super) fn print(given: &[String], results: &Results, json: bool) -> Result<()> {
+pub(super) fn print(
+    scenario: &Scenario,
+    given: &[String],
+    results: &Results,
+    json: bool,
+) -> Result<()> {
     warn(&results.warnings[given.len()..]);
-    if json { output::json(results) } else { output::line(Summary(results)) }
+    if json { output::json(results) } else { output::line(summary(scenario, results)) }
 }
 
 /// Gives the testbed's error its exit status.

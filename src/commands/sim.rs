@@ -2,11 +2,10 @@ use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, anyhow};
-use cacheplane_report::Summary;
 use cacheplane_scenario::{Happening, Mode, World, plan_file};
 use cacheplane_sim::{Explanation, Options, Simulated};
 
-use super::report_args::ReportArgs;
+use super::report_args::{ReportArgs, summary};
 use super::request_log_args::RequestLogArgs;
 use super::scenario_args::{ScenarioArgs, prepare, warn};
 use crate::failure::bad_input;
@@ -80,7 +79,11 @@ pub(crate) fn run(args: Args, registry: &Registry) -> Result<()> {
         warn(&[never_requested(&sid, &world)]);
     }
     let (results, logged) = (simulation.results(), args.request_log.close(log.as_ref()));
-    let printed = if args.json { output::json(&results) } else { output::line(Summary(&results)) };
+    let printed = if args.json {
+        output::json(&results)
+    } else {
+        output::line(summary(world.scenario(), &results))
+    };
     if let Some((path, placement)) = args.export_plan.as_ref().zip(simulation.placement()) {
         let written = std::fs::write(path, plan_file::write(&placement));
         written.with_context(|| format!("cannot write {}", path.display()))?;

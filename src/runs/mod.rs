@@ -1,7 +1,9 @@
 //! Many runs, done side by side and kept in a folder, for `compare` and `reproduce`.
 
 mod driver;
+mod program;
 mod runner;
+mod shard;
 mod store;
 
 use std::num::NonZeroUsize;
@@ -12,6 +14,7 @@ use cacheplane_scenario::{Error, Mode, Scenario, World};
 use serde_json::Value;
 
 pub(crate) use self::driver::Driver;
+pub(crate) use self::shard::Shard;
 use crate::Registry;
 use crate::failure::bad_input;
 use crate::inputs::Inputs;
@@ -37,6 +40,8 @@ pub(crate) struct Batch {
     mode: Mode,
     /// The names of all that are compared.
     strategies: Vec<String>,
+    /// Whether these are one share of the runs, which a later command reports on.
+    is_shard: bool,
 }
 
 /// One run to do.
@@ -57,7 +62,12 @@ pub(crate) enum Outcome {
 
 impl Batch {
     pub(crate) fn new(mode: Mode, strategies: Vec<String>) -> Self {
-        Self { jobs: Vec::new(), inputs: Inputs::default(), mode, strategies }
+        Self { jobs: Vec::new(), inputs: Inputs::default(), mode, strategies, is_shard: false }
+    }
+
+    /// Keeps only the jobs of `shard`.
+    pub(crate) fn narrow(&mut self, shard: Shard) {
+        (self.jobs, self.is_shard) = (shard.of(std::mem::take(&mut self.jobs)), true);
     }
 
     /// Adds a run of `scenario`, with the seed that is `nth` after its own.

@@ -9,6 +9,7 @@ use indicatif::{ProgressBar, ProgressStyle};
 use rayon::prelude::*;
 
 use super::driver::Driver;
+use super::program::Program;
 use super::store::Store;
 use super::{Batch, Job, Outcome, Running};
 use crate::commands::scenario_args::warn;
@@ -35,7 +36,7 @@ impl Batch {
         args: &Running,
         registry: &Registry,
     ) -> Result<Vec<Outcome>> {
-        let store = Store::new(out, &self.inputs, driver.manner());
+        let store = Store::new(out, &self.inputs, driver.manner(), Program::this(self.is_shard));
         let find = |job| if args.fresh { None } else { store.find(job) };
         let found: Vec<_> = self.jobs.par_iter().map(find).collect();
         let (all, left) = (found.len(), found.iter().filter(|found| found.is_none()).count());
@@ -94,8 +95,11 @@ impl Runner<'_> {
         let outcome = self.driver.run(&world, progress)?;
         if let Outcome::Done(results) = &outcome {
             self.batch.inputs.check_unchanged(&job.settings)?;
-            if let Err(error) = self.store.keep(job, results) {
-                self.warn(&[format!("a run is not kept for resuming: {error:#}")]);
+            match self.store.keep(job, results) {
+                // A shard has nothing else to show for it.
+                Err(error) if self.batch.is_shard => return Err(error),
+                Err(error) => self.warn(&[format!("a run is not kept for resuming: {error:#}")]),
+                Ok(()) => {}
             }
         }
         Ok(outcome)

@@ -43,7 +43,13 @@ fn three_strategies_on_seven_routers() {
     let results = desk.run(&format!("compare quickstart {grid} --seeds 2 --out out --json")).json();
     let found = inspect(&desk);
     assert_eq!(found["answer"], results["verdict"]);
-    let sections = ["By cache.size", "By cache.policy", "At each setting", "To repeat it"];
+    let sections = [
+        "By each varied key",
+        "Delay, hops and time at cache.size = 5, cache.policy = lru",
+        "Where the load is at cache.size = 5, cache.policy = lru",
+        "In full",
+        "To repeat it",
+    ];
     assert_eq!(found["sections"], json!(sections));
     assert_eq!(found["routers"].as_array().unwrap().len(), 7);
 }
@@ -57,7 +63,7 @@ fn every_strategy_on_279_routers() {
     let results = desk.run(&format!("compare {scenario} {short} --out out --json")).json();
     let found = inspect(&desk);
     assert_eq!(found["rows"], json!(results["strategies"].as_array().unwrap().len()));
-    let sections = ["By strategy", "Over time", "Where the hits are", "To repeat it"];
+    let sections = ["Delay, hops and time", "Where the load is", "In full", "To repeat it"];
     assert_eq!(found["sections"], json!(sections));
     assert_eq!(found["routers"].as_array().unwrap().len(), 279);
 }
@@ -72,6 +78,19 @@ fn geant_with_a_web_log_needs_only_the_two_files() {
         .ok();
     assert_eq!(inspect(&desk)["routers"].as_array().unwrap().len(), 40);
     assert!(desk.read("out/report.html").contains("at their coordinates"));
+}
+
+#[test]
+#[ignore = "needs Chromium"]
+fn rivals_with_long_names_and_every_column() {
+    let desk = Desk::new();
+    let line = "compare --set duration=2s --set topology.link_bandwidth=300Kbps --set workload.size_spread=1 \
+                --set energy.link_j_per_bit=1e-9 --strategies probcache-plus,edge --seeds 2 --out out \
+                --versus cache.policy=lru,s3fifo --versus cache.size=5KB,1MB";
+    for more in ["", "--goal origin_bytes<200KB"] {
+        desk.run(&format!("{line} {more}")).ok();
+        assert_eq!(inspect(&desk)["rows"], 8);
+    }
 }
 
 #[test]

@@ -1,15 +1,14 @@
-//! Runs of several strategies, settings and seeds: all that a report is made from.
+//! Runs of several rivals, settings and seeds: all that a report is made from.
 
 use std::collections::BTreeMap;
 
 use cacheplane_results::{Mode, Results};
 
-use crate::Map;
 use crate::measure::{HOPS, Measure};
-use crate::text::{counted, listed};
-use crate::units::count;
+use crate::text::counted;
+use crate::{Goal, Map};
 
-/// Strategies × varied settings × seeds. It displays as the ranked tables that `compare` prints,
+/// Rivals × varied settings × seeds. It displays as the ranked tables that `compare` prints,
 /// and serializes as `results.json`.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
@@ -24,8 +23,16 @@ pub struct Comparison {
     pub inputs: BTreeMap<String, String>,
     /// The keys of the varied settings.
     pub varied: Vec<String>,
-    /// What the strategies are ranked by.
+    /// The keys whose values are rivals.
+    pub versus: Vec<String>,
+    /// What the rivals are ranked by.
     pub rank_by: &'static Measure,
+    /// What a rival must achieve. With any, the answer is the smallest total cache that does.
+    pub goals: Vec<Goal>,
+    /// Whether to show the figures of energy even if nothing ranks by them.
+    pub shows_energy: bool,
+    /// Whether to chart every measure and rival at each setting.
+    pub all_charts: bool,
     /// One for each combination of varied values.
     pub cases: Vec<Case>,
     /// What a reader should know, beyond the runs' own warnings.
@@ -38,34 +45,71 @@ pub struct Comparison {
 pub struct Case {
     /// A value for each of [`Comparison::varied`], as the user wrote it.
     pub values: Vec<String>,
-    /// The mean hops that no fixed on-path placement can beat, to draw beside the strategies.
+    /// The mean hops that no fixed on-path placement can beat, to draw beside the rivals.
     pub floor: Option<f64>,
     /// The network of one of the seeds.
     pub map: Option<Map>,
-    /// One for each strategy and seed.
+    /// One for each rival and seed.
     pub trials: Vec<Trial>,
+}
+
+/// One row of a ranking: a strategy, with a value for each of [`Comparison::versus`].
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Rival {
+    /// What tables and charts call it. No other has the same.
+    pub name: String,
+    /// The strategy's name.
+    pub strategy: String,
+    /// As the user wrote them. A key of another strategy or policy has none.
+    pub values: Vec<Option<String>>,
+    /// Whether it is a yardstick that no real network could run.
+    pub simulated_only: bool,
+}
+
+impl Rival {
+    /// A strategy as the scenario sets it up.
+    pub fn new(strategy: &str) -> Self {
+        let (name, strategy) = (strategy.to_owned(), strategy.to_owned());
+        Self { name, strategy, values: Vec::new(), simulated_only: false }
+    }
 }
 
 /// One run.
 #[derive(Clone, Debug)]
 pub struct Trial {
-    pub(crate) strategy: String,
+    pub(crate) rival: Rival,
     pub(crate) seed: u64,
     pub(crate) outcome: Result<Results, String>,
 }
 
 impl Trial {
     /// A run with its results, or with the reason that it has none.
+    pub fn of(rival: Rival, seed: u64, outcome: Result<Results, String>) -> Self {
+        Self { rival, seed, outcome }
+    }
+
+    /// The same, for a rival that is only a strategy.
     pub fn new(strategy: &str, seed: u64, outcome: Result<Results, String>) -> Self {
-        Self { strategy: strategy.to_owned(), seed, outcome }
+        Self::of(Rival::new(strategy), seed, outcome)
     }
 }
 
 impl Case {
-    /// The results of one strategy, seed by seed.
-    pub(crate) fn runs_of<'a>(&'a self, strategy: &str) -> impl Iterator<Item = &'a Results> {
-        let own = self.trials.iter().filter(move |trial| trial.strategy == strategy);
+    /// The results of one rival, seed by seed.
+    pub(crate) fn runs_of<'a>(&'a self, rival: &str) -> impl Iterator<Item = &'a Results> {
+        let own = self.trials.iter().filter(move |trial| trial.rival.name == rival);
         own.filter_map(|trial| trial.outcome.as_ref().ok())
+    }
+
+    pub(crate) fn rivals(&self) -> Vec<&str> {
+        distinct(self.trials.iter().map(|trial| trial.rival.name.as_str()))
+    }
+
+    /// One of [`Case::rivals`].
+    pub(crate) fn rival(&self, name: &str) -> &Rival {
+        let mut rivals = self.trials.iter().map(|trial| &trial.rival);
+        rivals.find(|rival| rival.name == name).expect("names come from the trials")
     }
 
     pub(crate) fn floor_of(&self, key: &str) -> Option<f64> {
@@ -85,63 +129,13 @@ impl Comparison {
             settings: String::new(),
             inputs: BTreeMap::new(),
             varied: Vec::new(),
+            versus: Vec::new(),
             rank_by: Measure::named(HOPS).expect("mean hops is a measure"),
+            goals: Vec::new(),
+            shows_energy: false,
+            all_charts: false,
             cases: Vec::new(),
             notes: Vec::new(),
-        }
-    }
-
-    /// Each run that has no results: which it is, and why.
-    pub fn failures(&self) -> Vec<String> {
-        self.gathered(|trial| trial.outcome.as_ref().err().into_iter().cloned().collect())
-    }
-
-    /// What a reader must know before trusting the figures. Each stands once.
-    pub fn warnings(&self) -> Vec<String> {
-        let of_runs = self.gathered(|trial| {
-            trial.outcome.as_ref().map(|run| run.warnings.clone()).unwrap_or_default()
-        });
-        let lost = self.strategies().into_iter().filter_map(|strategy| {
-            let runs = || self.cases.iter().flat_map(|case| case.runs_of(strategy));
-            let failed: u64 = runs().map(|run| run.failed).sum();
-            let all = count(runs().map(|run| run.requests).sum());
-            (failed > 0).then(|| {
-                let cause = "hit ratio, hops and delay count only the others";
-                format!("{strategy}: {} of {all} requests failed; {cause}", count(failed))
-            })
-        });
-        self.notes.iter().cloned().chain(of_runs).chain(lost).collect()
-    }
-
-    /// The distinct messages of the runs, each after the runs that it is about.
-    fn gathered(&self, messages: impl Fn(&Trial) -> Vec<String>) -> Vec<String> {
-        let mut about: BTreeMap<String, Vec<(&Case, &Trial)>> = BTreeMap::new();
-        for (case, trial) in self.trials() {
-            for message in messages(trial) {
-                about.entry(message).or_default().push((case, trial));
-            }
-        }
-        let all = self.trials().count();
-        let worded = |(message, runs): (String, Vec<_>)| match runs.len() {
-            count if count == all => message,
-            _ => format!("{}: {message}", self.describe(&runs)),
-        };
-        about.into_iter().map(worded).collect()
-    }
-
-    /// As in "lce and ca at cache.size = 10 (6 runs)".
-    fn describe(&self, runs: &[(&Case, &Trial)]) -> String {
-        let strategies = distinct(runs.iter().map(|(_, trial)| trial.strategy.as_str()));
-        let everyone = strategies.len() > 1 && strategies.len() == self.strategies().len();
-        let who = if everyone { "every strategy".to_owned() } else { listed(&strategies) };
-        let labels = distinct(runs.iter().map(|(case, _)| self.label(case)));
-        let at = match &labels[..] {
-            [label] if !label.is_empty() => format!(" at {label}"),
-            _ => String::new(),
-        };
-        match distinct(runs.iter().map(|(_, trial)| trial.seed))[..] {
-            [seed] => format!("{who}{at}, seed {seed}"),
-            _ => format!("{who}{at} ({})", counted(runs.len(), "run")),
         }
     }
 
@@ -154,7 +148,20 @@ impl Comparison {
     }
 
     pub(crate) fn strategies(&self) -> Vec<&str> {
-        distinct(self.trials().map(|(_, trial)| trial.strategy.as_str()))
+        distinct(self.trials().map(|(_, trial)| trial.rival.strategy.as_str()))
+    }
+
+    pub(crate) fn rivals(&self) -> Vec<&str> {
+        distinct(self.trials().map(|(_, trial)| trial.rival.name.as_str()))
+    }
+
+    /// What a rival is here.
+    pub(crate) fn noun(&self) -> &'static str {
+        if self.versus.is_empty() { "strategy" } else { "rival" }
+    }
+
+    pub(crate) fn plural(&self) -> &'static str {
+        if self.versus.is_empty() { "strategies" } else { "rivals" }
     }
 
     pub(crate) fn seeds(&self) -> Vec<u64> {
@@ -166,6 +173,11 @@ impl Comparison {
         self.label_without(case, None)
     }
 
+    /// The same after " at ", if anything is varied.
+    pub(crate) fn at(&self, case: &Case) -> String {
+        if self.varied.is_empty() { String::new() } else { format!(" at {}", self.label(case)) }
+    }
+
     pub(crate) fn label_without(&self, case: &Case, left_out: Option<usize>) -> String {
         let pairs = self.varied.iter().zip(&case.values).enumerate();
         let kept = pairs.filter(|&(position, _)| Some(position) != left_out);
@@ -174,7 +186,10 @@ impl Comparison {
 
     /// As in "3 strategies × 4 settings × 5 seeds, simulated".
     pub(crate) fn extent(&self) -> String {
-        let mut factors = vec![counted(self.strategies().len(), "strategy")];
+        let mut factors = vec![counted(self.rivals().len(), self.noun())];
+        if let ([_, ..], [strategy]) = (&self.versus[..], &self.strategies()[..]) {
+            factors[0] += &format!(" under {strategy}");
+        }
         factors.extend((self.cases.len() > 1).then(|| counted(self.cases.len(), "setting")));
         factors.push(counted(self.seeds().len(), "seed"));
         let mode = match self.runs().next().map(|run| run.mode) {

@@ -1,10 +1,12 @@
 //! The folder that a report is written to.
 
 use std::fs;
+use std::hash::{BuildHasher, RandomState};
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 
 use crate::Comparison;
+use crate::csv::PARTS;
 use crate::page::Page;
 
 /// Lists the charts that were written, so that the next report removes no file but those.
@@ -25,8 +27,9 @@ impl Comparison {
         write_whole(&file("results.json"), |out| Ok(serde_json::to_writer(out, self)?))?;
         write_whole(&file("results.csv"), |out| self.results_csv(out))?;
         write_whole(&file("summary.csv"), |out| self.summary_csv(out))?;
-        write_whole(&file("timeline.csv"), |out| self.timeline_csv(out))?;
-        write_whole(&file("routers.csv"), |out| self.routers_csv(out))?;
+        for &(name, parts) in PARTS {
+            write_whole(&file(name).with_extension("csv"), |out| self.parts_csv(out, parts))?;
+        }
         Page::of(self).write(folder)
     }
 }
@@ -60,8 +63,9 @@ pub fn write_whole(
     path: &Path,
     content: impl FnOnce(&mut dyn Write) -> io::Result<()>,
 ) -> Result<(), WriteError> {
-    let thread = format!("{}-{:?}", std::process::id(), std::thread::current().id());
-    let partial = path.with_added_extension(crate::text::slug(&thread) + ".part");
+    // Random, since machines that share a folder do not share process ids.
+    let partial =
+        path.with_added_extension(format!("{:x}.part", RandomState::new().hash_one(path)));
     let write = || {
         path.parent().map_or(Ok(()), fs::create_dir_all)?;
         let mut out = BufWriter::new(fs::File::create(&partial)?);

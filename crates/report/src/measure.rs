@@ -1,11 +1,12 @@
 //! What a report compares. A line in a list here is a column in each table, and its charts.
 
 use Better::{Higher, Lower};
-use Unit::{Bytes, Count, Hops, Seconds, Share};
+use Shown::{Always, Folded, When, WithEnergy};
+use Unit::{Bytes, Count, Hops, Plain, Saving, Seconds, Share};
 use cacheplane_results::{Interval, Results, ratio};
 
-use crate::stats::Estimate;
-use crate::units::count;
+use crate::Comparison;
+use crate::notation::Unit;
 
 /// Of a whole run. The key is its field in the results. A run has those that its scenario declares.
 #[rustfmt::skip]
@@ -13,12 +14,20 @@ pub(crate) const MEASURES: &[Measure] = &[
     measure("hit_ratio", "Hit ratio", Share, Higher, |run| if_delivered(run, run.hit_ratio)),
     measure("mean_hops", "Mean hops", Hops, Lower, |run| if_delivered(run, run.mean_hops)),
     measure("mean_delay_s", "Mean delay", Seconds, Lower, |run| if_delivered(run, run.mean_delay_s)),
+    measure("p50_delay_s", "Median delay", Seconds, Lower, |run| if_delivered(run, run.p50_delay_s)).shown(Folded),
     measure("p99_delay_s", "p99 delay", Seconds, Lower, |run| if_delivered(run, run.p99_delay_s)),
-    measure("delivery_ratio", "Delivery ratio", Share, Higher, |run| Some(run.delivery_ratio)),
-    measure("overhead", "Overhead", Unit::Plain("relays"), Lower, |run| run.overhead),
+    measure("miss_ratio", "Miss ratio", Share, Lower, |run| if_delivered(run, 1.0 - run.hit_ratio)).derived_from("hit_ratio").shown(When(has_one_router)),
+    measure("byte_hit_ratio", "Byte hit ratio", Share, Higher, |run| if_delivered(run, run.byte_hit_ratio?)).shown(When(sizes_differ)),
+    measure("origin_bytes", "Origin egress", Bytes, Lower, |run| if_delivered(run, run.origin_bytes? as f64)).shown(When(sizes_differ)),
+    measure("mean_stretch", "Mean stretch", Plain(""), Lower, |run| if_delivered(run, run.mean_stretch?)).shown(Folded),
+    measure("max_link_bytes", "Peak link load", Bytes, Lower, |run| if_delivered(run, run.max_link_bytes? as f64)).shown(Folded),
+    measure("max_link_utilisation", "Peak link utilisation", Share, Lower, |run| if_delivered(run, run.max_link_utilisation?)),
+    measure("link_refusals", "Link refusals", Count("packets"), Lower, |run| Some(run.link_refusals? as f64)).shown(When(|run| run.link_refusals > Some(0))),
+    measure("delivery_ratio", "Delivery ratio", Share, Higher, |run| Some(run.delivery_ratio)).shown(When(shows_delivery)),
+    measure("overhead", "Overhead", Plain("relays"), Lower, |run| run.overhead),
     measure("evictions", "Evictions", Count("copies"), Lower, |run| Some(run.evictions as f64)),
-    measure("energy_j", "Energy", Unit::Plain("J"), Lower, |run| if_delivered(run, run.energy_j)),
-    measure("energy_saving", "Energy saving", Share, Higher, |run| if_delivered(run, run.energy_saving)),
+    measure("energy_j", "Energy", Plain("J"), Lower, |run| if_delivered(run, run.energy_j)).shown(WithEnergy),
+    measure("energy_saving", "Energy saving", Saving, Higher, |run| if_delivered(run, run.energy_saving)).shown(WithEnergy),
     measure("mean_router_hit_ratio", "Router hit ratio", Share, Higher, |run| if_delivered(run, run.mean_router_hit_ratio)),
     measure("interest_hit_ratio", "Interest hit ratio", Share, Higher, |run| run.interest_hit_ratio),
     measure("duplicate_requests", "Duplicate requests", Count("packets"), Lower, |run| Some(run.duplicate_requests as f64)),
@@ -28,10 +37,10 @@ pub(crate) const MEASURES: &[Measure] = &[
 /// Of one interval of a run.
 #[rustfmt::skip]
 pub(crate) const TRENDS: &[Measure<Interval>] = &[
-    measure("hit_ratio", "Hit ratio", Share, Higher, |step| Some(step.hit_ratio)),
-    measure("mean_hops", "Mean hops", Hops, Lower, |step| Some(step.mean_hops)),
-    measure("mean_delay_s", "Mean delay", Seconds, Lower, |step| Some(step.mean_delay_s)),
-    measure("evictions", "Evictions", Unit::Plain("per request"), Lower, |step| Some(ratio(step.evictions, step.requests))),
+    of_any("hit_ratio", "Hit ratio", Share, Higher, |step| Some(step.hit_ratio)),
+    of_any("mean_hops", "Mean hops", Hops, Lower, |step| Some(step.mean_hops)),
+    of_any("mean_delay_s", "Mean delay", Seconds, Lower, |step| Some(step.mean_delay_s)),
+    of_any("evictions", "Evictions", Plain("per request"), Lower, |step| Some(ratio(step.evictions, step.requests))),
 ];
 
 /// The measure that a floor applies to, and that ranks unless another is chosen.
@@ -44,24 +53,49 @@ pub(crate) const DELIVERY: &str = "delivery_ratio";
 #[derive(Debug)]
 pub struct Measure<Of = Results> {
     pub(crate) key: &'static str,
+    field: &'static str,
+    shown: Shown,
     pub(crate) title: &'static str,
     pub(crate) unit: Unit,
     pub(crate) better: Better,
     pub(crate) read: fn(&Of) -> Option<f64>,
 }
 
-const fn measure<Of>(
+const fn measure(
+    key: &'static str,
+    title: &'static str,
+    unit: Unit,
+    better: Better,
+    read: fn(&Results) -> Option<f64>,
+) -> Measure {
+    of_any(key, title, unit, better, read)
+}
+
+const fn of_any<Of>(
     key: &'static str,
     title: &'static str,
     unit: Unit,
     better: Better,
     read: fn(&Of) -> Option<f64>,
 ) -> Measure<Of> {
-    Measure { key, title, unit, better, read }
+    Measure { key, field: key, shown: Always, title, unit, better, read }
 }
 
 impl Measure {
-    /// Each measure's field in the results, such as `mean_hops`.
+    const fn shown(self, shown: Shown) -> Self {
+        Self { shown, ..self }
+    }
+
+    const fn derived_from(self, field: &'static str) -> Self {
+        Self { field, ..self }
+    }
+
+    /// The field of the results that it comes from, and that a scenario must declare.
+    pub fn field(&self) -> &'static str {
+        self.field
+    }
+
+    /// Each measure's name, such as `mean_hops`.
     pub fn keys() -> impl Iterator<Item = &'static str> {
         MEASURES.iter().map(|measure| measure.key)
     }
@@ -71,14 +105,14 @@ impl Measure {
         TRENDS.iter().map(|trend| trend.key)
     }
 
-    /// The measure of that field.
+    /// The measure of that name.
     pub fn named(key: &str) -> Option<&'static Self> {
         MEASURES.iter().find(|measure| measure.key == key)
     }
 
     /// Its value in `run`, if it has one there.
     pub(crate) fn of(&self, run: &Results) -> Option<f64> {
-        (self.read)(run).filter(|_| run.has_measure(self.key))
+        (self.read)(run).filter(|_| run.has_measure(self.field))
     }
 
     /// The value signed so that less is better.
@@ -98,6 +132,16 @@ pub(crate) fn shows_delivery(run: &Results) -> bool {
     run.failed > 0 || run.carrying.is_some()
 }
 
+/// With objects of one size, the figures for bytes only repeat those for requests.
+fn sizes_differ(run: &Results) -> bool {
+    run.byte_hit_ratio.is_some_and(|by_bytes| (by_bytes - run.hit_ratio).abs() > 1e-9)
+}
+
+/// A lone cache is judged by its misses.
+fn has_one_router(run: &Results) -> bool {
+    run.routers.len() == 1
+}
+
 /// A mean over no requests is not 0 hops, which would win.
 fn if_delivered(run: &Results, value: f64) -> Option<f64> {
     (run.delivered > 0).then_some(value)
@@ -109,100 +153,55 @@ pub(crate) enum Better {
     Lower,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Unit {
-    Share,
-    Hops,
-    Seconds,
-    Bytes,
-    /// A whole number of these.
-    Count(&'static str),
-    /// Any other unit, such as `J`.
-    Plain(&'static str),
-}
-
-/// How to write a set of values, so that they share a unit and their decimal points line up.
+/// When a measure earns a column of the main table. The one that ranks always does, as do goals.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Notation {
-    /// From the results' unit to this one.
-    pub factor: f64,
-    pub unit: &'static str,
-    decimals: usize,
+enum Shown {
+    Always,
+    /// If this holds of any run.
+    When(fn(&Results) -> bool),
+    /// Never: it is in the table of every measure.
+    Folded,
+    /// Only where energy is the subject. Elsewhere it is in no table.
+    WithEnergy,
 }
 
-impl Unit {
-    pub(crate) fn notation(self, values: impl IntoIterator<Item = f64>) -> Notation {
-        let largest = values.into_iter().map(f64::abs).fold(0.0, f64::max);
-        let (factor, unit) = match (self, largest) {
-            (Share, _) => (100.0, "%"),
-            (Hops, _) => (1.0, "hops"),
-            (Seconds, ..1.0) => (1e3, "ms"),
-            (Seconds, _) => (1.0, "s"),
-            (Bytes, ..1e3) => (1.0, "B"),
-            (Bytes, ..1e6) => (1e-3, "kB"),
-            (Bytes, ..1e9) => (1e-6, "MB"),
-            (Bytes, _) => (1e-9, "GB"),
-            (Count(unit) | Self::Plain(unit), _) => (1.0, unit),
-        };
-        let decimals = match (self, largest * factor) {
-            (Count(_), _) | (_, 1e3..) => 0,
-            (Bytes, _) if factor == 1.0 => 0,
-            (Share, _) => 2,
-            (_, 100.0..) => 1,
-            (_, 10.0..) => 2,
-            (Self::Plain(_), ..0.1) if largest > 0.0 => 5,
-            _ => 3,
-        };
-        Notation { factor, unit, decimals }
-    }
-}
-
-impl Notation {
-    pub(crate) fn number(&self, value: f64) -> String {
-        decimal(value * self.factor, self.decimals)
+impl Comparison {
+    /// The measure that ranks, and then those of the goals.
+    pub(crate) fn asked_measures(&self) -> Vec<&'static Measure> {
+        let mut asked = vec![self.rank_by];
+        for goal in &self.goals {
+            if asked.iter().all(|other| other.key != goal.measure.key) {
+                asked.push(goal.measure);
+            }
+        }
+        asked
     }
 
-    /// As in `3.812 ± 0.004`.
-    pub(crate) fn estimate(&self, estimate: &Estimate) -> String {
-        let margin = estimate.margin.map(|margin| format!(" ± {}", self.number(margin)));
-        self.number(estimate.mean) + &margin.unwrap_or_default()
+    /// Those, and then the others of the main table.
+    pub(crate) fn main_measures(&self) -> Vec<&'static Measure> {
+        self.measures_where(|measure| match measure.shown {
+            When(holds) => self.runs().any(holds),
+            Folded => false,
+            Always | WithEnergy => true,
+        })
     }
 
-    /// As in `3.812 ± 0.004 hops`.
-    pub(crate) fn quantity(&self, estimate: &Estimate) -> String {
-        let space = if self.unit == "%" { "" } else { " " };
-        format!("{}{space}{}", self.estimate(estimate), self.unit)
+    /// The same, and then the rest that the page has.
+    pub(crate) fn all_measures(&self) -> Vec<&'static Measure> {
+        self.measures_where(|_| true)
     }
 
-    /// As [`Notation::quantity`], after the measure's title, which may have named the unit.
-    pub(crate) fn value(&self, estimate: &Estimate) -> String {
-        if self.unit == "hops" { self.estimate(estimate) } else { self.quantity(estimate) }
+    fn measures_where(&self, wanted: impl Fn(&Measure) -> bool) -> Vec<&'static Measure> {
+        let asked = self.asked_measures();
+        let energy = self.shows_energy
+            || self.all_charts
+            || asked.iter().any(|it| matches!(it.shown, WithEnergy));
+        let others = MEASURES.iter().filter(|it| {
+            asked.iter().all(|other| other.key != it.key)
+                && (energy || !matches!(it.shown, WithEnergy))
+                && wanted(it)
+        });
+        let all = asked.iter().copied().chain(others);
+        all.filter(|it| self.runs().any(|run| it.of(run).is_some())).collect()
     }
-
-    /// As [`Notation::quantity`], for the difference between two values.
-    pub(crate) fn difference(&self, estimate: &Estimate) -> String {
-        let unit = if self.unit == "%" { "percentage points" } else { self.unit };
-        format!("{} {unit}", self.estimate(estimate))
-    }
-
-    /// The ends of an interval in this unit, for an axis to span. With few seeds an interval may
-    /// reach past 0 or 100%, where no run can be.
-    pub(crate) fn span(&self, estimate: &Estimate) -> [f64; 2] {
-        let least = if estimate.mean < 0.0 { f64::MIN } else { 0.0 };
-        let most = if self.unit == "%" { estimate.mean.max(1.0) } else { f64::MAX };
-        [estimate.low().max(least), estimate.high().min(most)].map(|end| end * self.factor)
-    }
-
-    /// As in `Mean delay (ms)`.
-    pub(crate) fn heading(&self, title: &str) -> String {
-        if title.ends_with(self.unit) { title.into() } else { format!("{title} ({})", self.unit) }
-    }
-}
-
-/// With its thousands grouped, and never `-0`.
-pub(crate) fn decimal(value: f64, decimals: usize) -> String {
-    let digits = format!("{:.decimals$}", value.abs());
-    let (whole, fraction) = digits.split_at(digits.find('.').unwrap_or(digits.len()));
-    let sign = if value < 0.0 && digits.contains(|digit| digit > '0') { "-" } else { "" };
-    format!("{sign}{}{fraction}", whole.parse().map_or_else(|_| whole.to_owned(), count))
 }

@@ -4,26 +4,33 @@ use std::fmt;
 
 use cacheplane_results::{Mode, Results, ratio};
 
+use crate::links;
 use crate::measure::shows_delivery;
-use crate::text::counted;
+use crate::notation::{MAX_LOSS_AS_SHARE, decimal};
+use crate::text::{capitalised, counted, some_of};
 use crate::units::{bytes, count, joules, percent, seconds};
 
 const BUSIEST_SHOWN: usize = 3;
 
 /// Displays the main figures of one run.
-pub struct Summary<'a>(pub &'a Results);
+pub struct Summary<'a> {
+    /// The run.
+    pub results: &'a Results,
+    /// Whether energy is its subject.
+    pub shows_energy: bool,
+}
 
 /// A label, a value and a remark.
 type Row = (String, String, String);
 
 impl fmt::Display for Summary<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self(run) = self;
+        let run = self.results;
         let mode = if run.mode == Mode::Live { "live" } else { "simulated" };
         let nodes =
             counted(run.routers.len(), run.carrying.as_ref().map_or("router", |_| "vehicle"));
         writeln!(f, "{} on {nodes}, {mode}, seed {}\n", run.strategy, run.seed)?;
-        let rows = rows(run);
+        let rows = rows(run, self.shows_energy);
         let width = rows.iter().map(|(label, ..)| label.len() + 1).fold(17, usize::max);
         for (label, value, remark) in rows {
             writeln!(f, "{}", format!("  {label:<width$}{value:>12}   {remark}").trim_end())?;
@@ -32,7 +39,7 @@ impl fmt::Display for Summary<'_> {
     }
 }
 
-fn rows(run: &Results) -> Vec<Row> {
+fn rows(run: &Results, shows_energy: bool) -> Vec<Row> {
     let always = |label: &'static str, value, remark| Some((label, value, remark));
     let measured =
         |field, label, value, remark| run.has_measure(field).then_some((label, value, remark));
@@ -73,7 +80,17 @@ fn rows(run: &Results) -> Vec<Row> {
         measured("delivery_ratio", "Delivery ratio", percent(run.delivery_ratio), none())
             .filter(|_| shows_delivery(run)),
         mean("hit_ratio", "Hit ratio", percent(run.hit_ratio), busiest(run)),
+        run.byte_hit_ratio.zip(run.delivered_bytes).and_then(|(share, all)| {
+            mean(
+                "byte_hit_ratio",
+                "Byte hit ratio",
+                percent(share),
+                format!("of {} delivered", bytes(all)),
+            )
+        }),
         mean("mean_hops", "Mean hops", format!("{:.3}", run.mean_hops), hops_saved(run)),
+        run.mean_stretch
+            .and_then(|it| mean("mean_stretch", "Mean stretch", format!("{it:.3}"), none())),
         mean(
             "mean_delay_s",
             "Mean delay",
@@ -81,10 +98,14 @@ fn rows(run: &Results) -> Vec<Row> {
             format!("median {median}, p99 {tail}"),
         ),
         measured("origin_requests", "Origin requests", count(run.origin_requests), spared),
+        run.origin_bytes.and_then(|sent| always("Origin egress", bytes(sent), none())),
+        busiest_link(run),
+        shedding_links(run),
         always("Aggregated", count(run.aggregated), none()),
         measured("evictions", "Evictions", count(run.evictions), none()),
         measured("request_packets", "Request packets", count(run.request_packets), none()),
-        measured("energy_j", "Energy", joules(run.energy_j), energy_spent(run)),
+        measured("energy_j", "Energy", joules(run.energy_j), energy_spent(run))
+            .filter(|_| shows_energy),
         measured("control.bytes", "Control messages", count(run.control.messages), control),
         measured("duplicate_requests", "Duplicates", count(run.duplicate_requests), flooding),
         discovery,
@@ -93,18 +114,26 @@ fn rows(run: &Results) -> Vec<Row> {
     ];
     let rows =
         rows.into_iter().flatten().map(|(label, value, remark)| (label.to_owned(), value, remark));
-    let own =
-        run.strategy_counters.iter().map(|(name, &value)| (label(name), count(value), none()));
+    let own = run
+        .strategy_counters
+        .iter()
+        .map(|(name, &value)| (capitalised(name), count(value), none()));
     rows.chain(own).collect()
 }
 
-/// `first_requests` as "First requests".
-fn label(counter: &str) -> String {
-    let mut words = counter.replace('_', " ");
-    if let Some(initial) = words.get_mut(..1) {
-        initial.make_ascii_uppercase();
-    }
-    words
+fn busiest_link(run: &Results) -> Option<(&'static str, String, String)> {
+    let link = run.busiest_link()?;
+    let share = link.utilisation.map(|share| format!(", {} of its bandwidth", percent(share)));
+    Some(("Busiest link", bytes(link.data_bytes), links::name(link) + &share.unwrap_or_default()))
+}
+
+fn shedding_links(run: &Results) -> Option<(&'static str, String, String)> {
+    let mut shedding: Vec<_> = run.links.iter().filter(|link| link.refused > 0).collect();
+    shedding.sort_by_key(|link| std::cmp::Reverse(link.refused));
+    let all: u64 = shedding.iter().map(|link| link.refused).sum();
+    let each =
+        shedding.iter().map(|link| format!("{} at {}", count(link.refused), links::name(link)));
+    (all > 0).then(|| ("Link refusals", count(all), some_of(&each.collect::<Vec<_>>())))
 }
 
 fn endings(run: &Results) -> String {
@@ -132,6 +161,9 @@ fn energy_spent(run: &Results) -> String {
 }
 
 fn saving(share: f64) -> String {
+    if share <= -MAX_LOSS_AS_SHARE {
+        return format!("{} times as much as without caches", decimal(1.0 - share, 1));
+    }
     format!("{} {}", percent(share.abs()), if share < -5e-4 { "more" } else { "saved" })
 }
 

@@ -1,7 +1,5 @@
 //! Wording, and keeping users' text as text.
 
-use std::borrow::Cow;
-
 /// "1 run" or "2 runs".
 pub(crate) fn counted(count: usize, noun: &str) -> String {
     let number = crate::units::count(count as u64);
@@ -19,6 +17,25 @@ pub(crate) fn listed(names: &[&str]) -> String {
         [only] => (*only).to_owned(),
         [most @ .., last] => format!("{} and {last}", most.join(", ")),
     }
+}
+
+/// As [`listed`], but a long list ends "and 12 more".
+pub(crate) fn some_of(names: &[impl AsRef<str>]) -> String {
+    const MAX_NAMED: usize = 5;
+    let names: Vec<_> = names.iter().map(AsRef::as_ref).collect();
+    match names.len() {
+        ..=MAX_NAMED => listed(&names),
+        all => format!("{} and {} more", names[..MAX_NAMED - 1].join(", "), all - MAX_NAMED + 1),
+    }
+}
+
+/// `first_requests` as "First requests".
+pub(crate) fn capitalised(name: &str) -> String {
+    let mut words = name.replace('_', " ");
+    if let Some(initial) = words.get_mut(..1) {
+        initial.make_ascii_uppercase();
+    }
+    words
 }
 
 /// Without the characters that would command a terminal, or that XML forbids.
@@ -41,13 +58,6 @@ pub(crate) fn markdown(text: &str) -> String {
         plain.push(character);
     }
     plain
-}
-
-/// For CSV: with an apostrophe before what a spreadsheet would take for a formula.
-pub(crate) fn cell(text: &str) -> Cow<'_, str> {
-    let formula = text.trim_start().starts_with(['=', '+', '-', '@']);
-    let number = text.parse().is_ok_and(f64::is_finite);
-    if formula && !number { format!("'{text}").into() } else { text.into() }
 }
 
 /// For a file's name.

@@ -29,3 +29,14 @@ pub(crate) fn joules(value: f64) -> String {
 pub(crate) fn bytes(value: u64) -> String {
     bytesize::ByteSize(value).display().si().to_string()
 }
+
+/// As [`bytes`], for a size that someone chose: `1.05 GB`, but `400 MB`.
+pub(crate) fn size(value: u64) -> String {
+    let written = format!("{:.3}", bytesize::ByteSize(value).display().si());
+    match written.split_once(' ').filter(|(number, _)| number.contains('.')) {
+        Some((number, unit)) => {
+            format!("{} {unit}", number.trim_end_matches('0').trim_end_matches('.'))
+        }
+        None => written,
+    }
+}

@@ -2,30 +2,36 @@
 
 mod plan;
 mod vary;
+mod versus;
 
+use std::collections::BTreeSet;
 use std::path::PathBuf;
 
 use anyhow::{Context, Result, bail};
 use cacheplane_core::Speed;
-use cacheplane_report::Measure;
+use cacheplane_report::{Comparison, Goal, Measure};
+use cacheplane_scenario::Scenario;
 use clap::builder::PossibleValuesParser;
+use serde_json::json;
 
-use super::report_args::{announce, begin, make_folder};
+use super::report_args::{announce, begin, is_about_energy, make_folder};
 use super::scenario_args::{ScenarioArgs, warn};
 use crate::failure::bad_input;
-use crate::runs::{Driver, Running};
+use crate::runs::{Driver, Outcome, Running, Shard};
 use crate::{Registry, output};
 use plan::Plan;
 use vary::Vary;
 
-/// Find the best strategy for a scenario, and write a report
+/// Find the best strategy, policy or size for a scenario, and write a report
 ///
-/// Runs each strategy at each varied setting with each seed. A seed gives every strategy the same
+/// Runs each rival at each varied setting with each seed. A seed gives every rival the same
 /// requests. Finished runs are kept in the folder, so the same command resumes where it stopped.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   cacheplane compare quickstart --out out
   cacheplane compare ca-tree --strategies lce,lcd,ca --vary cache.size=10,25,50 --out out
+  cacheplane compare quickstart --strategies lce --versus cache.policy=lru,sieve --out out
+  cacheplane compare quickstart --versus cache.size=10,40,160 --goal 'hit_ratio>=70%' --out out
   cacheplane compare --set topology.file=Geant2012.graphml --set workload.trace=access.log --out out")]
 pub(crate) struct Args {
     #[command(flatten)]
@@ -35,7 +41,7 @@ pub(crate) struct Args {
     #[arg(long, value_name = "DIR")]
     out: PathBuf,
 
-    /// The strategies to compare [default: all that can run on the scenario]
+    /// The strategies to compare [default: all that can run on the scenario; with --versus, its own]
     #[arg(long, value_name = "A,B,C", value_delimiter = ',')]
     strategies: Vec<String>,
 
@@ -43,12 +49,20 @@ pub(crate) struct Args {
     #[arg(long, value_name = "KEY=V1,V2")]
     vary: Vec<Vary>,
 
+    /// As --vary, but the values are rivals in one ranking (repeatable)
+    #[arg(long, value_name = "KEY=V1,V2")]
+    versus: Vec<Vary>,
+
+    /// Find the smallest total cache that meets this, such as 'origin_bytes<=500MB' (repeatable)
+    #[arg(long, value_name = "MEASURE<=VALUE")]
+    goal: Vec<Goal>,
+
     /// How many seeds, counting up from the scenario's own
     #[arg(long, value_name = "N", default_value_t = 5)]
     #[arg(value_parser = clap::value_parser!(u64).range(1..=1000))]
     seeds: u64,
 
-    /// The measure that decides the ranking [default: mean_hops; among vehicles, mean_delay_s]
+    /// The measure that decides the ranking [default: that of the first --goal, or mean_hops; among vehicles, mean_delay_s]
     #[arg(long, value_name = "MEASURE")]
     #[arg(value_parser = PossibleValuesParser::new(Measure::keys()))]
     rank_by: Option<String>,
@@ -68,43 +82,92 @@ pub(crate) struct Args {
     #[command(flatten)]
     running: Running,
 
+    /// Make only the K-th of N shares of the runs; the same command without it reports on them all
+    #[arg(long, value_name = "K/N")]
+    shard: Option<Shard>,
+
+    /// Chart every measure and rival at each setting, and not only the main ones
+    #[arg(long)]
+    all_charts: bool,
+
     /// Print results.json instead of the table
     #[arg(long)]
     json: bool,
 }
 
 pub(crate) fn run(args: Args, registry: &Registry) -> Result<()> {
-    let plan = Plan::new(&args, registry)?;
-    let rank_by = rank_by(&args, &plan.batch.jobs[0].scenario.measures()).map_err(bad_input)?;
+    let mut plan = Plan::new(&args, registry)?;
+    let mut comparison = describe(&args, &plan)?;
     make_folder(&args.out)?;
-    let mut comparison = begin(&args.scenario, &plan.batch.jobs[0].scenario, &plan.batch.inputs)?;
-    comparison.rank_by = rank_by;
-    comparison.varied = args.vary.iter().map(|vary| vary.key.clone()).collect();
     let driver = match args.live {
         true => Driver::live(args.speed.unwrap_or_default(), args.serial)?,
         false => Driver::simulated(args.serial),
     };
+    let all = plan.batch.jobs.len();
+    if let Some(shard) = args.shard {
+        plan.narrow(shard);
+    }
     let outcomes = plan.batch.run(driver, &args.out, &args.running, registry)?;
+    let done = outcomes.iter().filter(|outcome| matches!(outcome, Outcome::Done(_))).count();
     plan.gather(outcomes, &mut comparison);
 
-    let page = comparison.write(&args.out);
-    warn(&comparison.warnings());
-    let printed = if args.json { output::json(&comparison) } else { output::line(&comparison) };
-    announce(&page?);
+    let printed = match args.shard {
+        Some(shard) => tell_of_shard(&args, shard, done, all),
+        None => {
+            let page = comparison.write(&args.out);
+            warn(&comparison.warnings());
+            let printed =
+                if args.json { output::json(&comparison) } else { output::line(&comparison) };
+            announce(&page?);
+            printed
+        }
+    };
     match &comparison.failures()[..] {
-        [] if !comparison.ranks_any() => bail!("no run has a figure to rank by"),
+        [] if args.shard.is_none() && !comparison.ranks_any() => {
+            bail!("no run has a figure to rank by")
+        }
         [] => printed,
         failures => bail!("some runs failed, and are left out:\n  {}", failures.join("\n  ")),
     }
 }
 
-/// One of the measures that the scenario has.
-fn rank_by(args: &Args, measures: &[&str]) -> Result<&'static Measure> {
-    let key = args.rank_by.as_deref().unwrap_or(measures[0]);
-    Measure::named(key).filter(|_| measures.contains(&key)).with_context(|| {
-        let others: Vec<_> = Measure::keys().filter(|key| measures.contains(key)).collect();
-        format!("--rank-by: this scenario has no {key}; it has {}", others.join(", "))
+/// The comparison, without its runs.
+fn describe(args: &Args, plan: &Plan) -> Result<Comparison> {
+    let scenarios = || plan.batch.jobs.iter().map(|job| &job.scenario);
+    let first = &plan.batch.jobs[0].scenario;
+    let mut comparison = begin(&args.scenario, first, &plan.batch.inputs)?;
+    let measures: BTreeSet<_> = scenarios().flat_map(Scenario::measures).collect();
+    for goal in &args.goal {
+        measure("--goal", goal.key(), &measures).map_err(bad_input)?;
+    }
+    let key = args.rank_by.as_deref().or(args.goal.first().map(Goal::key));
+    comparison.rank_by =
+        measure("--rank-by", key.unwrap_or(first.measures()[0]), &measures).map_err(bad_input)?;
+    let keys = |given: &[Vary]| given.iter().map(|it| it.key.clone()).collect();
+    (comparison.varied, comparison.versus) = (keys(&args.vary), keys(&args.versus));
+    (comparison.goals, comparison.all_charts) = (args.goal.clone(), args.all_charts);
+    comparison.shows_energy = scenarios().any(|it| is_about_energy(it, plan.named));
+    Ok(comparison)
+}
+
+/// The measure of that key, if it is among those `declared`.
+fn measure(flag: &str, key: &str, declared: &BTreeSet<&str>) -> Result<&'static Measure> {
+    let find = |key: &str| Measure::named(key).filter(|it| declared.contains(it.field()));
+    find(key).with_context(|| {
+        let others: Vec<_> = Measure::keys().filter(|key| find(key).is_some()).collect();
+        format!("{flag}: this scenario has no {key}; it has {}", others.join(", "))
     })
+}
+
+/// A shard writes no report, since one of only its runs would look whole.
+fn tell_of_shard(args: &Args, shard: Shard, done: usize, all: usize) -> Result<()> {
+    if args.json {
+        return output::json(&json!({ "shard": shard.to_string(), "done": done, "runs": all }));
+    }
+    output::line(format_args!(
+        "Shard {shard} has done {done} of the {all} runs. When every shard has ended, the same \
+         command without --shard writes the report."
+    ))
 }
 
 #[cfg(test)]
@@ -112,9 +175,7 @@ mod tests {
     use cacheplane_core::packet::Data;
     use cacheplane_core::router::Context;
     use cacheplane_core::strategy::{Admission, Passage, Settings, Strategy};
-    use cacheplane_report::Comparison;
     use clap::Parser;
-    use serde_json::json;
 
     use super::*;
 
@@ -157,6 +218,15 @@ mod tests {
         let comparison = compared("--strategies=lce,broken,lcd --seeds=2");
         assert_eq!(json!(comparison)["runs"].as_array().unwrap().len(), 4);
         assert_eq!(comparison.failures(), ["broken (2 runs): it panicked: a bug"]);
+    }
+
+    #[test]
+    fn a_yardstick_is_known_as_one_and_is_left_out_live() {
+        let verdict = json!(compared("--strategies=nrr,none --seeds=1"))["verdict"].to_string();
+        assert!(verdict.contains("nrr can only be simulated; of those that can be deployed, none"));
+        let live = compared("--live --seeds=1");
+        assert!(live.notes.iter().any(|note| note.starts_with("nrr is left out: ")));
+        assert!(!live.failures().iter().any(|failure| failure.contains("nrr")));
     }
 
     #[test]

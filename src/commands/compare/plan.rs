@@ -2,75 +2,106 @@
 
 use std::collections::BTreeSet;
 
-use anyhow::{Result, anyhow};
-use cacheplane_report::{Case, Comparison, Trial};
+use anyhow::{Result, bail, ensure};
+use cacheplane_report::{Case, Comparison, Rival, Trial};
 use cacheplane_scenario::{Error, Mode, Scenario};
 use rayon::prelude::*;
+use serde_json::{Value, json};
 
-use super::{Args, vary};
+use super::vary::{self, Vary};
+use super::{Args, versus};
 use crate::commands::report_args::map;
 use crate::failure::bad_input;
-use crate::runs::{Batch, Job, MAX_RUNS, Outcome};
+use crate::runs::{Batch, Job, MAX_RUNS, Outcome, Shard};
 use crate::{Registry, scenario};
 
+/// The most rows of one ranking.
+const MAX_RIVALS: usize = 500;
+
 pub(super) struct Plan {
-    /// Case by case, then strategy by strategy. There is at least one job.
     pub batch: Batch,
+    /// For each job of the batch, the position of its case, and its rival.
+    places: Vec<(usize, Rival)>,
     cases: Vec<Case>,
-    /// Whether the user named the strategies, and so wants to hear of each that cannot run.
-    named: bool,
+    /// Whether the user chose the rivals, and so wants to hear of each that cannot run.
+    pub named: bool,
 }
 
 impl Plan {
+    /// Its jobs go case by case, then rival by rival. There is at least one.
     pub(super) fn new(args: &Args, registry: &Registry) -> Result<Self> {
-        let strategies = strategies(args, registry)?;
+        check_keys(args).map_err(bad_input)?;
+        let strategies = versus::strategies(args, registry).map_err(bad_input)?;
         check_extent(args, strategies.len()).map_err(bad_input)?;
-        let named = !args.strategies.is_empty();
+        let policies: Vec<_> = registry.policy_names().collect();
+        let rivals = versus::rivals(&strategies, &args.versus, &policies);
         let mode = if args.live { Mode::live(args.serial) } else { Mode::Simulated };
-        let names = strategies.iter().map(ToString::to_string).collect();
-        let mut plan = Self { batch: Batch::new(mode, names), cases: Vec::new(), named };
+        let (mut batch, mut places, mut cases) = (Batch::new(mode, strategies), vec![], vec![]);
         for values in vary::combinations(&args.vary) {
-            let keys = args.vary.iter().map(|vary| &vary.key);
-            let varied = keys.zip(&values).map(|(key, value)| format!("{key}={value}"));
-            let varied: Vec<_> = varied.collect();
-            for strategy in &strategies {
+            let varied = args.vary.iter().zip(&values).map(|(it, value)| it.set(value));
+            for rival in &rivals {
+                let own = args.versus.iter().zip(&rival.values);
+                let own = own.filter_map(|(it, value)| Some(it.set(value.as_ref()?)));
+                let sets: Vec<_> = varied.clone().chain(own).collect();
                 let (scenario, misfit) =
-                    read(args, &varied, strategy, registry).map_err(bad_input)?;
-                (0..args.seeds)
-                    .try_for_each(|nth| plan.batch.add(&scenario, nth, misfit.clone()))?;
+                    read(args, &sets, &rival.strategy, registry).map_err(bad_input)?;
+                let mut rival = rival.clone();
+                rival.simulated_only = is_simulated_only(&scenario, registry);
+                for nth in 0..args.seeds {
+                    batch.add(&scenario, nth, misfit.clone())?;
+                    places.push((cases.len(), rival.clone()));
+                }
             }
             let mut case = Case::default();
             case.values = values;
-            plan.cases.push(case);
+            cases.push(case);
         }
-        plan.survey(args.seeds, registry)?;
+        let named = !args.strategies.is_empty() || !args.versus.is_empty();
+        let mut plan = Self { batch, places, cases, named };
+        plan.survey(args, &policies, registry).map_err(bad_input)?;
         Ok(plan)
     }
 
-    /// Builds each case's first experiment, for its map and its bound. If none can be built, the
-    /// input is bad.
-    fn survey(&mut self, seeds: u64, registry: &Registry) -> Result<()> {
+    /// Builds each case's first experiment, for its map and its bound where the rivals share them.
+    /// If none can be built, the input is bad.
+    fn survey(&mut self, args: &Args, policies: &[&str], registry: &Registry) -> Result<(), Error> {
         let Self { batch, cases, .. } = self;
+        let (seeds, build) = (args.seeds as usize, |job: &Job| batch.build(job, registry));
+        let first_built = |jobs| {
+            let mut rivals = <[Job]>::chunks(jobs, seeds).map(|own| Ok((own, build(&own[0])?)));
+            let first = rivals.next().expect("there is a rival");
+            first.or_else(|error: Error| rivals.find(Result::is_ok).unwrap_or(Err(error)))
+        };
+        if args.shard.is_some() {
+            return first_built(&batch.jobs).map(drop);
+        }
+        let decides = |it: &Vary| {
+            let evicts = |name| name == "policy" || policies.contains(&name);
+            it.table_in("strategy").is_some() || it.table_in("cache").is_some_and(evicts)
+        };
+        let shapes = |it: &Vary| matches!(it.parts()[0], "topology" | "consumers" | "origins");
+        let (one_bound, one_map) =
+            (args.versus.iter().all(decides), !args.versus.iter().any(shapes));
         let by_case = batch.jobs.par_chunks(batch.jobs.len() / cases.len());
         let surveyed = cases.par_iter_mut().zip(by_case).map(|(case, jobs)| {
-            let build = |job: &Job| batch.build(job, registry);
-            let (first, others) = jobs.split_at(seeds as usize);
-            let (jobs, world) = build(&first[0]).map(|world| (first, world)).or_else(|error| {
-                let mut others = others.chunks(seeds as usize);
-                others.find_map(|jobs| Some((jobs, build(&jobs[0]).ok()?))).ok_or(error)
-            })?;
-            case.map = map(&world);
-            let bounds: Option<f64> = jobs.par_iter().map(|job| batch.bound(job, registry)).sum();
-            case.floor = bounds.map(|sum| sum / seeds as f64);
+            let (jobs, world) = first_built(jobs)?;
+            if one_map {
+                case.map = map(&world);
+            }
+            if one_bound {
+                let sum: Option<f64> = jobs.par_iter().map(|job| batch.bound(job, registry)).sum();
+                case.floor = sum.map(|sum| sum / seeds as f64);
+            }
             Ok(())
         });
-        let surveyed: Vec<Result<(), Error>> = surveyed.collect();
-        match &surveyed[..] {
-            [Err(first), ..] if surveyed.iter().all(Result::is_err) => {
-                Err(bad_input(first.clone()))
-            }
-            _ => Ok(()),
-        }
+        let mut surveyed: Vec<Result<(), Error>> = surveyed.collect();
+        if surveyed.iter().any(Result::is_ok) { Ok(()) } else { surveyed.swap_remove(0) }
+    }
+
+    /// Keeps only the jobs of `shard`, which may be none.
+    pub(super) fn narrow(&mut self, shard: Shard) {
+        self.batch.narrow(shard);
+        self.places = shard.of(std::mem::take(&mut self.places));
     }
 
     /// Puts each job's outcome in its case. A strategy that nobody named, and that was always
@@ -81,8 +112,7 @@ impl Plan {
             (self.named || !matches!(outcome, Outcome::Refused(_))).then_some(job.strategy())
         });
         let (tried, mut noted): (BTreeSet<_>, BTreeSet<_>) = (tried.collect(), BTreeSet::new());
-        let jobs_in_case = jobs.len() / self.cases.len();
-        for (nth, (job, outcome)) in jobs.iter().zip(outcomes).enumerate() {
+        for ((job, outcome), (case, rival)) in jobs.iter().zip(outcomes).zip(self.places) {
             let strategy = job.strategy();
             if let Outcome::Refused(reason) = &outcome
                 && !tried.contains(strategy)
@@ -90,8 +120,11 @@ impl Plan {
                 let note = format!("{strategy} is left out: {reason}");
                 comparison.notes.extend(noted.insert(strategy).then_some(note));
             } else {
-                let trial = Trial::new(strategy, job.scenario.seed, outcome.results());
-                self.cases[nth / jobs_in_case].trials.push(trial);
+                self.cases[case].trials.push(Trial::of(
+                    rival,
+                    job.scenario.seed,
+                    outcome.results(),
+                ));
             }
         }
         comparison.cases = self.cases;
@@ -120,31 +153,35 @@ fn read(
     })
 }
 
-fn strategies<'a>(args: &'a Args, registry: &Registry) -> Result<Vec<&'a str>> {
-    let known: Vec<_> = registry.all_names().collect();
-    let mut chosen = Vec::new();
-    for name in args.strategies.iter().map(|name| name.trim()) {
-        if !known.contains(&name) {
-            let known = known.join(", ");
-            return Err(bad_input(anyhow!("--strategies: {name:?} is not one of {known}")));
-        } else if !chosen.contains(&name) {
-            chosen.push(name);
+/// Whether it knows what no real router could.
+fn is_simulated_only(Scenario { cache, strategy, .. }: &Scenario, registry: &Registry) -> bool {
+    let table = |table: Option<&Value>| table.cloned().unwrap_or(json!({}));
+    let policy = registry.configure_policy(&cache.policy, &table(cache.tables.get(&cache.policy)));
+    let strategy = registry.configure(&strategy.name, &table(strategy.tables.get(&strategy.name)));
+    matches!(policy, Some(Ok(it)) if it.needs_future())
+        || matches!(strategy, Some(Ok(it)) if it.needs().simulated_only())
+}
+
+fn check_keys(args: &Args) -> Result<()> {
+    for (flag, given) in [("--vary", &args.vary), ("--versus", &args.versus)] {
+        let mut keys = BTreeSet::new();
+        if let Some(again) = given.iter().find(|it| !keys.insert(it.parts())) {
+            bail!("{flag}: {} is given twice; list all its values in one", again.key);
         }
     }
-    if chosen.is_empty() {
-        // Every world runs `none`, whatever strategy the scenario itself names.
-        chosen = args.scenario.read(registry, &["strategy.name=none".into()])?.strategies(registry);
+    match args.versus.iter().find(|it| args.vary.iter().any(|other| other.parts() == it.parts())) {
+        Some(both) => bail!("{} is given to both --vary and --versus; choose one", both.key),
+        None => Ok(()),
     }
-    Ok(chosen)
 }
 
 fn check_extent(args: &Args, strategies: usize) -> Result<()> {
-    let mut keys = BTreeSet::new();
-    if let Some(again) = args.vary.iter().find(|vary| !keys.insert(&vary.key)) {
-        anyhow::bail!("--vary: {} is given twice; list all its values in one", again.key);
-    }
-    let values = args.vary.iter().map(|vary| vary.values.len());
-    let runs = values.fold(strategies * args.seeds as usize, usize::saturating_mul);
-    anyhow::ensure!(runs <= MAX_RUNS, "that is {runs} runs; a comparison has at most {MAX_RUNS}");
+    let product = |start, keys: &[Vary]| {
+        keys.iter().map(|it| it.values.len()).fold(start, usize::saturating_mul)
+    };
+    let rivals = product(strategies, &args.versus);
+    let runs = product(rivals.saturating_mul(args.seeds as usize), &args.vary);
+    ensure!(runs <= MAX_RUNS, "that is {runs} runs; a comparison has at most {MAX_RUNS}");
+    ensure!(rivals <= MAX_RIVALS, "that is {rivals} rivals; a comparison has at most {MAX_RIVALS}");
     Ok(())
 }

@@ -1,11 +1,39 @@
-//! `--vary KEY=V1,V2`.
+//! `KEY=V1,V2`, as `--vary` and `--versus` take it.
 
+use std::collections::BTreeSet;
 use std::str::FromStr;
+
+use cacheplane_report::Quantity;
 
 #[derive(Clone, Debug)]
 pub(super) struct Vary {
     pub key: String,
     pub values: Vec<String>,
+}
+
+impl Vary {
+    /// As `--set` takes it.
+    pub(super) fn set(&self, value: &str) -> String {
+        format!("{}={value}", self.key)
+    }
+
+    /// The key, split at the dots that are not within quotes.
+    pub(super) fn parts(&self) -> Vec<&str> {
+        let mut quoted = false;
+        let parts = self.key.split(|character| {
+            quoted ^= matches!(character, '"' | '\'');
+            character == '.' && !quoted
+        });
+        parts.map(|part| part.trim_matches(['"', '\''])).collect()
+    }
+
+    /// The name after `section`, as `prob` is in `strategy.prob.p`.
+    pub(super) fn table_in(&self, section: &str) -> Option<&str> {
+        match self.parts()[..] {
+            [first, name, ..] if first == section => Some(name),
+            _ => None,
+        }
+    }
 }
 
 impl FromStr for Vary {
@@ -15,16 +43,22 @@ impl FromStr for Vary {
         let expected = "expected KEY=V1,V2, such as cache.size=10,100";
         let (key, list) = text.split_once('=').ok_or(expected)?;
         let (key, values) = (key.trim(), split(list));
-        let repeated =
-            values.iter().enumerate().find(|&(nth, value)| values[..nth].contains(value));
+        let mut seen = BTreeSet::new();
+        let repeated = values.iter().find(|value| !seen.insert(meaning(value)));
         match (key, repeated) {
             ("seed", _) => Err("use --seeds to vary the seed".into()),
             ("strategy" | "strategy.name", _) => Err("use --strategies to vary that".into()),
             _ if key.is_empty() || values.iter().any(String::is_empty) => Err(expected.into()),
-            (_, Some((_, value))) => Err(format!("{value} is given twice")),
+            (_, Some(value)) => Err(format!("{value} is given twice")),
             _ => Ok(Self { key: key.to_owned(), values }),
         }
     }
+}
+
+/// The same for `1MB` and `"1000KB"`.
+fn meaning(value: &str) -> String {
+    let text = value.trim_matches(['"', '\'']);
+    Quantity::parse(text).map_or_else(|| text.to_owned(), |quantity| format!("{quantity:?}"))
 }
 
 /// Splits at commas, except within a TOML string, array or table.

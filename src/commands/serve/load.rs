@@ -6,7 +6,7 @@ use cacheplane_results::Results;
 use cacheplane_runtime::client::Dialer;
 use cacheplane_runtime::security::Role;
 use cacheplane_runtime::{CancellationToken, Metrics, Server};
-use cacheplane_scenario::{Experiment, Fleet, Mode, World};
+use cacheplane_scenario::{Experiment, Fleet, Mode, Scenario, World};
 use cacheplane_testbed::{Error, Load, Options, Progress, Vehicles};
 
 use super::Listening;
@@ -118,7 +118,8 @@ async fn send(
     }
     let progress = RunProgress::new(experiment.expected_requests());
     let results = load.run(move |now| progress.show(now.requests, now.hit_ratio)).await;
-    args.conclude(options, experiment.warnings(), &results.map_err(failed)?).await
+    args.conclude(options, experiment.scenario(), experiment.warnings(), &results.map_err(failed)?)
+        .await
 }
 
 /// Vehicles take orders only from an operator.
@@ -148,7 +149,7 @@ async fn among_vehicles(
         let progress = RunProgress::new(fleet.expected_requests());
         let show = move |now: &Progress| progress.show(now.requests, now.hit_ratio);
         let results = Vehicles::drive(fleet, addresses, &dialer, options, show).await;
-        args.conclude(options, fleet.warnings(), &results.map_err(failed)?).await
+        args.conclude(options, fleet.scenario(), fleet.warnings(), &results.map_err(failed)?).await
     };
     tokio::select! {
         served = server.serve(stop) => Ok(served?),
@@ -160,11 +161,12 @@ impl Args {
     async fn conclude(
         &self,
         options: &Options,
+        scenario: &Scenario,
         warnings_given: &[String],
         results: &Results,
     ) -> Result<()> {
         let logged = self.request_log.close(options.request_log.as_ref());
-        logged.and(print(warnings_given, results, self.json))?;
+        logged.and(print(scenario, warnings_given, results, self.json))?;
         if self.hold {
             std::future::pending::<()>().await;
         }

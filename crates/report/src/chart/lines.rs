@@ -1,18 +1,16 @@
-//! One line a strategy, over time or over a varied setting.
+//! One line a rival, over time, over a varied setting or over a distribution.
 
+use super::legend::{Legend, SAMPLE};
 use super::svg::{Anchor, INK, Point, Svg, text_width, widest};
-use super::{Axis, BOTTOM, GRID, Style, TOP, WIDTH};
-use crate::measure::Notation;
+use super::{Abscissa, Axis, BOTTOM, GRID, Scale, Style, TOP, WIDTH};
+use crate::notation::Notation;
 use crate::stats::Estimate;
-use crate::text::shortened;
 
-const LEGEND_PITCH: f64 = 17.0;
+const HEIGHT: f64 = 190.0;
 /// A longer line is marked at only some of its points.
 const MAX_MARKS: usize = 16;
 
 pub(crate) struct Lines<'a> {
-    pub title: String,
-    pub subtitle: String,
     pub quantity: &'a str,
     pub notation: Notation,
     pub abscissa: &'a Abscissa,
@@ -26,97 +24,47 @@ pub(crate) struct Series<'a> {
     pub points: Vec<(f64, Estimate)>,
 }
 
-/// The horizontal axis.
-pub(crate) struct Abscissa {
-    pub title: String,
-    /// Each with its share of the width.
-    pub ticks: Vec<(f64, String)>,
-    /// Whether there is anything between the ticks. If not, points are not joined.
-    pub continuous: bool,
-}
-
-impl Abscissa {
-    /// A tick for each value, in their order: to scale if they are numbers of one unit.
-    pub(crate) fn of_setting(key: &str, values: &[&str]) -> Self {
-        let quantities: Option<Vec<_>> = values.iter().map(|value| quantity(value)).collect();
-        let continuous = quantities.is_some();
-        let one_unit = |all: &Vec<(f64, &str)>| all.iter().all(|(_, unit)| *unit == all[0].1);
-        let numbers = quantities.filter(one_unit);
-        let scaled = |scale: fn(f64) -> f64| {
-            spread(&numbers.as_ref()?.iter().map(|(number, _)| scale(*number)).collect::<Vec<_>>())
-        };
-        let evenly = || (0..values.len()).map(|nth| (nth as f64 + 0.5) / values.len() as f64);
-        let (shares, note) = match (scaled(|number| number), scaled(f64::ln)) {
-            (Some(linear), Some(log)) if closest(&log) > 1.5 * closest(&linear) => {
-                (log, " (log scale)")
-            }
-            (Some(linear), _) => (linear, ""),
-            _ => (evenly().collect(), if continuous { " (not to scale)" } else { "" }),
-        };
-        let longest = (44 / values.len()).max(10);
-        let labels = values.iter().map(|value| shortened(value, longest));
-        let ticks = shares.into_iter().zip(labels).collect();
-        Self { title: format!("{}{note}", shortened(key, 40)), ticks, continuous }
-    }
-}
-
-/// `10MB` as 10 and `MB`.
-fn quantity(text: &str) -> Option<(f64, &str)> {
-    let number = text.trim_end_matches(char::is_alphabetic);
-    Some((number.trim().replace('_', "").parse().ok()?, &text[number.len()..]))
-}
-
-/// Each number's share of the width, with a margin at each end.
-fn spread(numbers: &[f64]) -> Option<Vec<f64>> {
-    let low = numbers.iter().copied().reduce(f64::min)?;
-    let high = numbers.iter().copied().reduce(f64::max)?;
-    let shares: Vec<_> = numbers.iter().map(|n| 0.05 + 0.9 * (n - low) / (high - low)).collect();
-    shares.iter().all(|share| share.is_finite()).then_some(shares)
-}
-
-fn closest(shares: &[f64]) -> f64 {
-    let mut sorted = shares.to_vec();
-    sorted.sort_by(f64::total_cmp);
-    sorted.windows(2).map(|pair| pair[1] - pair[0]).fold(1.0, f64::min)
-}
-
 struct Frame {
     left: f64,
     right: f64,
-    bottom: f64,
 }
 
 impl Frame {
     fn at(&self, across: f64, up: f64) -> Point {
-        [self.left + across * (self.right - self.left), self.bottom - up * (self.bottom - TOP)]
+        [self.left + across * (self.right - self.left), TOP + (1.0 - up) * HEIGHT]
     }
 }
 
 impl Lines<'_> {
-    pub(crate) fn draw(mut self) -> String {
-        // The legend lists the lines in the order that they end in.
-        let end = |series: &Series| series.points.last().map_or(0.0, |(_, last)| last.mean);
+    pub(crate) fn draw(mut self, label: &str) -> String {
         self.series.retain(|series| !series.points.is_empty());
-        self.series.sort_by(|a, b| end(b).total_cmp(&end(a)));
         let points = self.series.iter().flat_map(|series| &series.points);
-        let ends = points.flat_map(|(_, estimate)| self.notation.span(estimate));
-        let axis = Axis::around(ends);
+        let ends: Vec<_> = points.flat_map(|(_, estimate)| self.notation.span(estimate)).collect();
+        let base = (self.abscissa.scale == Scale::Bins).then_some(0.0);
+        let axis = Axis::around(ends.iter().copied().chain(base)).capped(&self.notation, &ends);
+        let overhang = self
+            .abscissa
+            .ticks
+            .iter()
+            .map(|(share, label)| text_width(label) / 2.0 - (1.0 - share) * WIDTH / 2.0);
         let frame = Frame {
-            left: 40.0 + widest(axis.ticks().iter().map(|(_, label)| label)),
-            right: WIDTH - 58.0 - widest(self.series.iter().map(Series::label)),
-            bottom: TOP + (LEGEND_PITCH * self.series.len() as f64 + 40.0).max(240.0),
+            left: 28.0 + widest(axis.ticks().iter().map(|(_, label)| label)),
+            right: WIDTH - overhang.fold(8.0, f64::max) - 2.0,
         };
-        let mut svg = Svg::new([WIDTH, frame.bottom + BOTTOM], &self.title, &self.subtitle);
+        let names = self.series.iter().map(|series| series.name).filter(|_| self.series.len() > 1);
+        let legend = Legend::below(TOP + HEIGHT + BOTTOM, names);
+        let mut svg = Svg::new([WIDTH, TOP + HEIGHT + BOTTOM + legend.height], label);
         self.draw_axes(&mut svg, &frame, &axis);
-        for (row, series) in self.series.iter().enumerate() {
+        // Backwards, so that the first lies on top.
+        for (row, series) in self.series.iter().enumerate().rev() {
             svg.group(r#"class="series""#, series.name, |svg| {
                 self.draw_series(svg, &frame, &axis, row);
-                let (x, y) = (frame.right + 14.0, TOP + LEGEND_PITCH * (row as f64 + 0.4));
-                if self.abscissa.continuous {
-                    series.style.line(svg, &[[x, y], [x + 30.0, y]]);
+                let Some((name, [x, y])) = legend.entries.get(row).cloned() else { return };
+                if self.abscissa.scale == Scale::Continuous {
+                    series.style.line(svg, &[[x, y], [x + SAMPLE - 4.0, y]]);
                 }
-                series.style.mark(svg, [x + 15.0, y]);
-                svg.text([x + 36.0, y], Anchor::Start, &series.label());
+                series.style.mark(svg, [x + SAMPLE / 2.0 - 2.0, y]);
+                svg.text([x + SAMPLE, y], Anchor::Start, &name);
             });
         }
         svg.finish()
@@ -142,20 +90,46 @@ impl Lines<'_> {
         let corner = [frame.at(0.0, 1.0), frame.at(0.0, 0.0), frame.at(1.0, 0.0)];
         svg.lines([corner], INK, 1.0, "none");
         let [x, y] = frame.at(0.5, 0.5);
-        svg.text([x, frame.bottom + 34.0], Anchor::Middle, &self.abscissa.title);
-        let upright = format!(r#"transform="rotate(-90 18 {y:.1})""#);
-        svg.styled_text([18.0, y], Anchor::Middle, &self.notation.heading(self.quantity), &upright);
+        svg.axis_title(
+            [x, TOP + HEIGHT + 32.0],
+            false,
+            &self.abscissa.title,
+            2.0 * (WIDTH - x) - 4.0,
+        );
+        svg.axis_title(
+            [10.0, y],
+            true,
+            &self.notation.heading(self.quantity),
+            HEIGHT + 2.0 * TOP - 4.0,
+        );
     }
 
     fn draw_series(&self, svg: &mut Svg, frame: &Frame, axis: &Axis, row: usize) {
         let Series { name, style, points } = &self.series[row];
         // Points that no line joins stand side by side, so that none hides another.
         let aside = (row as f64 + 0.5) / self.series.len() as f64 - 0.5;
-        let room = if self.abscissa.continuous { 0.0 } else { 0.7 };
-        let shift = aside * room / self.abscissa.ticks.len() as f64;
+        let Abscissa { scale, ticks, .. } = self.abscissa;
+        let room = match scale {
+            Scale::Continuous => 0.0,
+            Scale::Categories => 0.7 / ticks.len() as f64,
+            Scale::Bins => 0.8 / points.len() as f64,
+        };
+        let shift = aside * room;
         let at =
             |share, value: f64| frame.at(share + shift, axis.share(value * self.notation.factor));
-        if self.abscissa.continuous {
+        if *scale == Scale::Bins {
+            let half = room / self.series.len() as f64 / 2.0;
+            for (share, own) in points.iter().filter(|(_, own)| own.mean > 0.0) {
+                svg.group("", &format!("{name}: {}", self.notation.quantity(own)), |svg| {
+                    style.bar(svg, at(share - half, 0.0), at(share + half, own.mean));
+                    if self.series.len() > 1 {
+                        let [x, y] = at(*share, own.mean);
+                        style.mark(svg, [x, y - 6.0]);
+                    }
+                });
+            }
+            return;
+        } else if *scale == Scale::Continuous {
             let line: Vec<_> = points.iter().map(|(share, own)| at(*share, own.mean)).collect();
             style.line(svg, &line);
         }
@@ -167,34 +141,17 @@ impl Lines<'_> {
                 [low, ends, high]
             });
         svg.lines(whiskers, style.colour, 0.9, "none");
-        let sparse = self.abscissa.continuous && points.len() > MAX_MARKS;
+        let sparse = *scale == Scale::Continuous && style.is_joined() && points.len() > MAX_MARKS;
         let stride = if sparse { points.len() / 5 } else { 1 };
-        for (share, own) in points.iter().skip(row * 3 % stride).step_by(stride) {
+        // Each line is marked at other places, and one that is alone needs no marks.
+        let first = if sparse && self.series.len() == 1 {
+            points.len()
+        } else {
+            row * stride / self.series.len()
+        };
+        for (share, own) in points.iter().skip(first).step_by(stride) {
             let tip = format!("{name}: {}", self.notation.quantity(own));
             svg.group("", &tip, |svg| style.mark(svg, at(*share, own.mean)));
         }
-    }
-}
-
-impl Series<'_> {
-    fn label(&self) -> String {
-        shortened(self.name, 18)
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_setting_is_drawn_to_the_scale_that_suits_its_values() {
-        let axis = |values: &[&str]| {
-            let Abscissa { title, ticks, continuous } = Abscissa::of_setting("x", values);
-            (title, (ticks[1].0 * 100.0).round(), continuous)
-        };
-        assert_eq!(axis(&["0", "1", "4"]), ("x".into(), 28.0, true));
-        assert_eq!(axis(&["1MB", "10MB", "100MB"]), ("x (log scale)".into(), 50.0, true));
-        assert_eq!(axis(&["500KB", "1MB", "9MB"]), ("x (not to scale)".into(), 50.0, true));
-        assert_eq!(axis(&["lru", "fifo"]), ("x".into(), 75.0, false));
     }
 }

@@ -5,6 +5,8 @@ use crate::text::{escaped, shortened};
 pub(crate) const INK: &str = "#1d2129";
 pub(crate) const FAINT_INK: &str = "#5b6270";
 const FONT_SIZE: f64 = 12.0;
+/// Pixels to a unit, where nothing else sets the size.
+const ZOOM: f64 = 1.25;
 
 pub(crate) type Point = [f64; 2];
 
@@ -18,20 +20,31 @@ pub(crate) enum Anchor {
 pub(crate) struct Svg(String);
 
 impl Svg {
-    pub(crate) fn new([width, height]: Point, title: &str, subtitle: &str) -> Self {
-        let mut svg = Self(format!(
-            "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"{width:.0}\" height=\"{height:.0}\" \
+    /// `label` is for readers who cannot see it.
+    pub(crate) fn new([width, height]: Point, label: &str) -> Self {
+        Self(format!(
+            "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"{:.0}\" height=\"{:.0}\" \
              viewBox=\"0 0 {width:.0} {height:.0}\" role=\"img\" aria-label=\"{}\" fill=\"{INK}\" \
              font-family=\"Helvetica, Arial, sans-serif\" font-size=\"{FONT_SIZE}\">\n\
              <rect width=\"100%\" height=\"100%\" fill=\"#fff\"/>\n",
-            escaped(&format!("{title}. {subtitle}")),
-        ));
-        let fitted = |text, letter: f64| shortened(text, ((width - 24.0) / letter) as usize);
-        let bold = r#"font-size="14" font-weight="bold""#;
-        svg.styled_text([12.0, 18.0], Anchor::Start, &fitted(title, 8.8), bold);
-        let faint = format!(r#"font-size="11" fill="{FAINT_INK}""#);
-        svg.styled_text([12.0, 36.0], Anchor::Start, &fitted(subtitle, 5.9), &faint);
-        svg
+            ZOOM * width,
+            ZOOM * height,
+            escaped(label),
+        ))
+    }
+
+    /// An axis's title, in smaller letters if it would be longer than `room`.
+    pub(crate) fn axis_title(&mut self, [x, y]: Point, upright: bool, title: &str, room: f64) {
+        let title = shortened(title, (room / 5.0) as usize);
+        let size = FONT_SIZE * (room / (0.85 * text_width(&title))).min(1.0);
+        let turn =
+            if upright { format!(r#" transform="rotate(-90 {x} {y:.1})""#) } else { String::new() };
+        self.styled_text(
+            [x, y],
+            Anchor::Middle,
+            &title,
+            &format!(r#"font-size="{size:.1}"{turn}"#),
+        );
     }
 
     /// Text whose middle is at the height given.

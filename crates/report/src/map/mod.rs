@@ -1,12 +1,16 @@
-//! A map of the network, coloured by hits.
+//! A map of the network, coloured by hits or by load.
 
 mod draw;
+mod hits;
 mod layout;
+mod load;
+mod ramp;
 mod stress;
 
 use cacheplane_core::network::Host;
 use cacheplane_scenario::Experiment;
 
+pub(crate) use self::load::LoadScale;
 use crate::chart::svg::Point;
 
 /// A larger network is not drawn: no eye could read it.

@@ -1,26 +1,29 @@
 //! The parts that any page is made of. Text is escaped here.
 
-use crate::table::Column;
-use crate::text::{escaped, slug};
+use std::collections::BTreeSet;
 
-/// The most warnings above the table. More are folded away.
-const MAX_WARNINGS_SHOWN: usize = 4;
+use crate::figures::Figure;
+use crate::table::{Column, Table};
+use crate::text::{counted, escaped};
+
+/// The most notices of one kind above the answer. Any more are folded away under them.
+const MAX_NOTICES: usize = 12;
+/// The characters that fit across the page.
+const MAX_TABLE_WIDTH: usize = 140;
+/// The most rows of a table.
+const MAX_ROWS: usize = 500;
 
 pub(crate) struct Page {
     pub html: String,
     /// Each chart's file name, and its SVG.
     pub charts: Vec<(String, String)>,
-}
-
-/// A chart, and the start of its file's name.
-pub(crate) struct Figure {
-    pub name: String,
-    pub svg: String,
+    /// The name, title and note of each of those.
+    shown: BTreeSet<[String; 3]>,
 }
 
 impl Page {
     pub(crate) fn titled(title: &str) -> Self {
-        let mut page = Self { html: String::new(), charts: Vec::new() };
+        let mut page = Self { html: String::new(), charts: Vec::new(), shown: BTreeSet::new() };
         page.add(include_str!("head.html"));
         page.element("title", &format!("{title} · cacheplane"));
         page.add(&format!("<style>\n{}</style>\n<main>", include_str!("page.css")));
@@ -34,14 +37,51 @@ impl Page {
     }
 
     pub(crate) fn notices(&mut self, class: &str, heading: &str, notices: &[String]) {
-        if !notices.is_empty() {
-            let open = if notices.len() <= MAX_WARNINGS_SHOWN { " open" } else { "" };
-            self.add(&format!(r#"<details class="notice {class}"{open}>"#));
-            self.element("summary", heading);
-            self.add("<ul>");
-            notices.iter().for_each(|notice| self.element("li", notice));
-            self.add("</ul></details>");
+        if notices.is_empty() {
+            return;
         }
+        let list = |page: &mut Self, notices: &[String]| {
+            page.add("<ul>");
+            notices.iter().for_each(|notice| page.element("li", notice));
+            page.add("</ul>");
+        };
+        let (first, more) = notices.split_at(notices.len().min(MAX_NOTICES));
+        self.add(&format!(r#"<aside class="notice {class}">"#));
+        self.element("strong", heading);
+        list(self, first);
+        if !more.is_empty() {
+            self.fold(&format!("And {} more", more.len()), |page| list(page, more));
+        }
+        self.add("</aside>");
+    }
+
+    /// A part that unfolds.
+    pub(crate) fn fold(&mut self, summary: &str, content: impl FnOnce(&mut Self)) {
+        self.add("<details>");
+        self.element("summary", summary);
+        content(self);
+        self.add("</details>");
+    }
+
+    /// With its notes. Columns that the page has no room for go on below, under the same names.
+    pub(crate) fn noted_table(&mut self, table: &Table) {
+        let (names, mut rest) = table.columns.split_at(table.naming);
+        loop {
+            let mut width: usize = names.iter().map(Column::width).sum();
+            let fitting = rest.iter().take_while(|column| {
+                width += column.width();
+                width <= MAX_TABLE_WIDTH
+            });
+            let (these, others) = rest.split_at(fitting.count().max(1).min(rest.len()));
+            self.table(&[names, these].concat(), table.naming, |row| {
+                table.marked.get(row) == Some(&true)
+            });
+            rest = others;
+            if rest.is_empty() {
+                break;
+            }
+        }
+        table.notes.iter().for_each(|note| self.element("p", note));
     }
 
     /// The first `naming` columns are words, and the others figures.
@@ -68,18 +108,42 @@ impl Page {
         };
         let header = cells("th", &|column| &column.heading);
         self.add(&format!(r#"<div class="wide"><table><thead><tr>{header}</tr></thead><tbody>"#));
-        for row in 0..columns[0].cells.len() {
+        let rows = columns[0].cells.len();
+        for row in 0..rows.min(MAX_ROWS) {
             let class = if marked(row) { r#" class="leader""# } else { "" };
             self.add(&format!("<tr{class}>{}</tr>", cells("td", &|column| &column.cells[row])));
         }
         self.add("</tbody></table></div>");
+        if rows > MAX_ROWS {
+            let more = counted(rows - MAX_ROWS, "more row");
+            self.element("p", &format!("Not shown here, but in the CSV and JSON files: {more}."));
+        }
     }
 
-    pub(crate) fn figures(&mut self, figures: Vec<Figure>, suffix: &str) {
+    /// Those of `figures` that it does not have yet.
+    pub(crate) fn unseen(&self, figures: impl IntoIterator<Item = Figure>) -> Vec<Figure> {
+        figures.into_iter().filter(|it| !self.shown.contains(&identity(it))).collect()
+    }
+
+    /// Each stands once in a page.
+    pub(crate) fn figures(&mut self, figures: impl IntoIterator<Item = Figure>) {
         self.add(r#"<div class="figures">"#);
-        for Figure { name, svg } in figures {
-            let file = format!("{}{suffix}.svg", slug(&name));
-            self.add(&format!("<figure>{svg}<figcaption>charts/{file}</figcaption></figure>"));
+        for figure in figures {
+            if !self.shown.insert(identity(&figure)) {
+                continue;
+            }
+            let Figure { name, title, note, svg } = figure;
+            // Two names may differ only in what a file's name leaves out.
+            let mut files = (1..).map(|nth| {
+                if nth == 1 { format!("{name}.svg") } else { format!("{name}.{nth}.svg") }
+            });
+            let is_free =
+                |file: &String| self.charts.iter().all(|it| !it.0.eq_ignore_ascii_case(file));
+            let file = files.find(is_free).expect("there is no end of them");
+            let [title, note] = [title, note].map(|text| escaped(&text));
+            self.add(&format!(
+                "<figure><figcaption><strong>{title}</strong>{note}</figcaption>{svg}<small>charts/{file}</small></figure>"
+            ));
             self.charts.push((file, svg));
         }
         self.add("</div>");
@@ -92,4 +156,8 @@ impl Page {
     pub(crate) fn add(&mut self, markup: &str) {
         self.html.extend([markup, "\n"]);
     }
+}
+
+fn identity(figure: &Figure) -> [String; 3] {
+    [&figure.name, &figure.title, &figure.note].map(String::clone)
 }

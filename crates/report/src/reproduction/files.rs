@@ -8,7 +8,7 @@ use serde_json::json;
 use super::tables::{CAUTION, KEY, depends_on_reading, tally};
 use super::verdict::Verdict;
 use super::{Point, Reproduction};
-use crate::data::{Row, flatten, write_csv};
+use crate::csv::{Row, columns_of, flatten, write_csv};
 use crate::page::Page;
 use crate::table::Column;
 use crate::text::markdown;
@@ -22,7 +22,10 @@ impl Reproduction<'_> {
     pub fn write(&self, folder: &Path) -> Result<PathBuf, WriteError> {
         let (file, verdicts) = (|name| folder.join(name), self.verdicts());
         write_whole(&file("results.json"), |out| Ok(serde_json::to_writer(out, self)?))?;
-        write_whole(&file("figures.csv"), |out| write_csv(out, None, self.figures().into_iter()))?;
+        write_whole(&file("figures.csv"), |out| {
+            let rows = self.figures();
+            write_csv(out, &columns_of(rows.first().cloned()), rows)
+        })?;
         write_whole(&file("tables.md"), |out| out.write_all(self.markdown(&verdicts).as_bytes()))?;
         self.page(&verdicts).write(folder)
     }
@@ -53,7 +56,7 @@ impl Reproduction<'_> {
         for experiment in &paper.experiments {
             page.element("h2", heading(&experiment.title, &experiment.name));
             page.element("p", &experiment.about);
-            page.figures(self.charts(experiment), "");
+            page.figures(self.charts(experiment));
             page.add("<details>");
             page.element("summary", "As tables");
             for (caption, columns) in self.tables(experiment) {

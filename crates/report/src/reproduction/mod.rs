@@ -14,7 +14,8 @@ use cacheplane_scenario::paper::{Experiment, Paper};
 use serde_json::{Value, json};
 
 use crate::comparison::distinct;
-use crate::measure::{Measure, Unit};
+use crate::measure::Measure;
+use crate::notation::Unit;
 use crate::stats::Estimate;
 use crate::text::{counted, listed};
 

@@ -75,7 +75,7 @@ impl<'a> Reproduction<'a> {
                     Column { heading, cells: cells.remove(0) }
                 });
                 let columns = std::iter::once(labels).chain(measures).collect();
-                tables.push((self.subtitle(&panel), columns));
+                tables.push((self.subtitle(&panel, true), columns));
                 continue;
             };
             for measure in experiment.across.iter().chain(&experiment.measures) {
@@ -85,7 +85,7 @@ impl<'a> Reproduction<'a> {
                 let values = Column::new(key, experiment.values.iter().cloned());
                 let own = labels.into_iter().zip(cells);
                 let own = own.map(|(label, cells)| Column::new(label, cells.into_iter()));
-                let caption = format!("{heading} · {}", self.subtitle(&panel));
+                let caption = format!("{heading} · {}", self.subtitle(&panel, true));
                 tables.push((caption, std::iter::once(values).chain(own).collect()));
             }
         }
@@ -114,8 +114,12 @@ impl<'a> Reproduction<'a> {
         lines
     }
 
-    pub(super) fn subtitle(&self, panel: &Panel) -> String {
-        let seeds = format!("Mean of {}, 95% intervals", panel.seeds(self));
+    pub(super) fn subtitle(&self, panel: &Panel, intervals: bool) -> String {
+        let seeds = format!(
+            "Mean of {}{}",
+            panel.seeds(self),
+            if intervals { ", 95% intervals" } else { "" }
+        );
         match self.paper.readings.len() {
             1 => seeds,
             _ => format!("Reading: {} · {seeds}", panel.reading()),

@@ -1,5 +1,9 @@
 //! `compare`, and `--report`.
 
+mod measures;
+mod shard;
+mod versus;
+
 use std::collections::BTreeMap;
 use std::fs;
 use std::path::PathBuf;
@@ -179,6 +183,15 @@ fn bad_usage_is_refused_before_any_run() {
         ("--vary cache.size=1 --vary cache.size=2", "cache.size is given twice"),
         ("--vary cache.size", "expected KEY=V1,V2"),
         ("--vary seed=1,2", "--seeds"),
+        ("--versus cache.size=1MB,1000KB", "1000KB is given twice"),
+        ("--versus cache.size=1 --versus cache.size=2", "--versus: cache.size is given twice"),
+        ("--versus cache.size=1 --vary cache.'size'=2", "both --vary and --versus"),
+        ("--versus cache.policy=lru,seive", "did you mean `sieve`"),
+        ("--versus strategy.prob.p=0.1,0.2 --strategies lce", "needs prob among --strategies"),
+        ("--shard 3/2", "expected K/N"),
+        ("--shard 1/2 --set topology.file=gone.txt", "gone.txt"),
+        ("--goal origin_bytes", "within quotes"),
+        ("--goal overhead<1", "--goal: this scenario has no overhead"),
         ("--seeds 0", "--seeds"),
         ("--seeds 1000 --vary cache.size=1,2,3,4,5,6,7,8", "at most 100000"),
         ("--set topology.file=gone.txt", "gone.txt"),

@@ -1,5 +1,8 @@
 //! Comparisons of made-up runs, whose right answers are known.
 
+mod page;
+mod sizing;
+
 use cacheplane_results::{Mode, Results, Run, Tally};
 use cacheplane_scenario::Scenario;
 use serde_json::{Value, json};
@@ -36,6 +39,11 @@ fn compared(strategies: &[(&str, &[f64])]) -> Comparison {
 fn swept(key: &str, cases: Vec<(&str, Case)>) -> Comparison {
     let cases = cases.into_iter().map(|(value, case)| Case { values: vec![value.into()], ..case });
     Comparison { varied: vec![key.into()], cases: cases.collect(), ..Comparison::new("test") }
+}
+
+fn runs(comparison: &mut Comparison) -> impl Iterator<Item = &mut Results> {
+    let trials = comparison.cases.iter_mut().flat_map(|case| &mut case.trials);
+    trials.filter_map(|trial| trial.outcome.as_mut().ok())
 }
 
 #[test]
@@ -110,7 +118,7 @@ fn too_few_seeds_do_not_let_a_strategy_win_by_failing() {
             }
         }
         let places = case.ranking(Measure::named("mean_hops").unwrap()).places;
-        places.iter().map(|place| place.strategy).collect::<String>()
+        places.iter().map(|place| place.rival).collect::<String>()
     };
     let all = ("a", [1.0, 1.0]);
     assert_eq!(ranked(&[all, ("b", [0.95, 0.8])]), "ab", "a large gap need not be clear");
@@ -131,9 +139,57 @@ fn the_answer_counts_the_settings_that_each_wins() {
 }
 
 #[test]
+fn a_lone_rival_is_told_where_it_does_best_and_worst() {
+    let at = |hops| case(&[("a", &[hops])]);
+    let comparison = swept("size", vec![("1", at(4.0)), ("2", at(2.5)), ("3", at(3.0))]);
+    assert_eq!(
+        comparison.verdict(),
+        "a has the lowest mean hops, 2.500, at size = 2. At worst it has 4.000, at size = 1."
+    );
+    let level = swept("size", vec![("1", at(4.0)), ("2", at(4.0))]);
+    assert_eq!(level.verdict(), "a has the same mean hops, 4.000, at every setting.");
+}
+
+#[test]
+fn a_yardstick_that_comes_first_is_followed_by_the_best_that_can_be_deployed() {
+    let with_yardstick = |hops: f64| {
+        let mut case = case(&[("seer", &[hops]), ("a", &[4.0]), ("b", &[3.0])]);
+        case.trials[0].rival.simulated_only = true;
+        case
+    };
+    let verdict =
+        |hops| with_yardstick(hops).ranking(Measure::named("mean_hops").unwrap()).verdict();
+    assert!(verdict(2.0).ends_with("of those that can be deployed, b ranks first, with 3.000."));
+    assert!(!verdict(3.5).contains("deployed"));
+    let sweep = swept("size", vec![("1", with_yardstick(2.0)), ("2", with_yardstick(3.5))]);
+    assert!(sweep.verdict().ends_with("deployed, b ranks first at 2 of 2 settings."));
+}
+
+#[test]
+fn rivals_that_use_different_numbers_of_caches_are_warned_of() {
+    let warnings = |used: [u64; 3]| {
+        let mut comparison = compared(&[("a", &[3.0]), ("b", &[4.0]), ("c", &[5.0])]);
+        for (run, used) in runs(&mut comparison).zip(used) {
+            (run.caches, run.caches_used) = (Some(40), Some(used));
+        }
+        (comparison.warnings().concat(), comparison.to_string().contains("Caches used"))
+    };
+    let (warning, has_column) = warnings([19, 40, 19]);
+    assert!(
+        warning.contains("different numbers of caches: 40 for b; 19 for a and c.") && has_column
+    );
+    assert_eq!(
+        warnings([19, 0, 18]),
+        (String::new(), false),
+        "a baseline, and one cache by chance"
+    );
+}
+
+#[test]
 fn a_floor_is_drawn_with_mean_hops_and_nothing_else() {
     let floored = |floor| Case { floor: Some(floor), ..case(&[("a", &[3.0]), ("b", &[4.0])]) };
-    let comparison = swept("size", vec![("1", floored(2.5)), ("2", floored(2.25))]);
+    let mut comparison = swept("size", vec![("1", floored(2.5)), ("2", floored(2.25))]);
+    comparison.all_charts = true;
     let charts = Page::of(&comparison).charts;
     let with_floor = charts.iter().filter(|(_, svg)| svg.contains(">bound"));
     assert_eq!(
@@ -181,12 +237,18 @@ fn each_measure_reads_the_field_that_it_is_named_for() {
     (results.evictions, results.control.bytes) = (7, 8);
     (results.energy_j, results.energy_saving, results.mean_router_hit_ratio) = (9.0, 0.3, 0.4);
     (results.delivery_ratio, results.overhead) = (0.5, Some(6.0));
+    (results.p50_delay_s, results.byte_hit_ratio, results.mean_stretch) =
+        (0.05, Some(0.6), Some(0.7));
+    (results.origin_bytes, results.max_link_bytes) = (Some(10), Some(11));
+    (results.max_link_utilisation, results.link_refusals) = (Some(0.8), Some(12));
     for measure in crate::measure::MEASURES {
-        let field = json!(results).pointer(&format!("/{}", measure.key.replace('.', "/"))).cloned();
+        let field =
+            json!(results).pointer(&format!("/{}", measure.field().replace('.', "/"))).cloned();
         let value = field.and_then(|field| field.as_f64()).expect("the field is a number");
+        let value = if measure.key == "miss_ratio" { 1.0 - value } else { value };
         results.measures = Vec::new();
         assert_eq!(measure.of(&results), None, "{} is not declared", measure.key);
-        results.measures.push(measure.key.to_owned());
+        results.measures.push(measure.field().to_owned());
         assert_eq!(measure.of(&results), Some(value), "{}", measure.key);
     }
 }
