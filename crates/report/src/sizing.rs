@@ -3,7 +3,7 @@
 use cacheplane_core::store::Unit as Counting;
 use cacheplane_results::Results;
 
-use crate::comparison::distinct;
+use crate::comparison::{distinct, grouped};
 use crate::links;
 use crate::measure::DELIVERY;
 use crate::ranking::DELIVERY_TOLERANCE;
@@ -40,12 +40,10 @@ pub(crate) struct Candidate<'a> {
 impl Comparison {
     /// One for each combination of the varied keys that are not the cache's. None without a goal.
     pub(crate) fn sizings(&self) -> Vec<Sizing<'_>> {
-        let labels = distinct(self.cases.iter().map(|case| self.part_of_label(case, false)));
-        let sizings = labels.into_iter().filter(|_| !self.goals.is_empty());
-        sizings
-            .map(|label| Sizing::new(self, label))
-            .filter(|it| !it.candidates.is_empty())
-            .collect()
+        let cases = self.cases.iter().filter(|_| !self.goals.is_empty());
+        let groups = grouped(cases, |case| self.part_of_label(case, false)).into_iter();
+        let sizings = groups.map(|(label, cases)| Sizing::new(self, label, &cases));
+        sizings.filter(|it| !it.candidates.is_empty()).collect()
     }
 
     /// The positions in `varied` of the keys that are the cache's, or of the others.
@@ -78,10 +76,9 @@ impl Comparison {
 }
 
 impl<'a> Sizing<'a> {
-    fn new(comparison: &'a Comparison, label: String) -> Self {
-        let cases =
-            comparison.cases.iter().filter(|case| comparison.part_of_label(case, false) == label);
+    fn new(comparison: &'a Comparison, label: String, cases: &[&'a Case]) -> Self {
         let mut candidates: Vec<_> = cases
+            .iter()
             .flat_map(|case| {
                 case.rivals()
                     .into_iter()

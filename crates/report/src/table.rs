@@ -11,6 +11,10 @@ use crate::{Case, Comparison, links};
 /// The cell of a figure that there is not.
 pub(crate) const NONE: &str = "–";
 
+/// Of the main measures, those that bear on a choice of size.
+const BESIDE_GOALS: &[&str] =
+    &["hit_ratio", "byte_hit_ratio", "mean_delay_s", "link_refusals", "delivery_ratio"];
+
 #[derive(Clone)]
 pub(crate) struct Column {
     pub heading: String,
@@ -98,12 +102,12 @@ impl Table {
 
 impl Comparison {
     /// The rivals at one setting, best first.
-    pub(crate) fn ranked_table(&self, ranking: &Ranking) -> Table {
+    pub(crate) fn ranked_table(&self, ranking: &Ranking, measures: &[&Measure]) -> Table {
         let (places, case) = (|| ranking.places.iter(), ranking.case);
         let rows: Vec<_> = places().map(|place| (case, place.rival)).collect();
         let ranks = Column::new("#", (1..=rows.len()).map(|rank| rank.to_string()));
         let mut table = Table::named_by(vec![ranks, self.rival_column(&rows)]);
-        table.add_measures(&self.main_measures(), &rows);
+        table.add_measures(measures, &rows);
         if rows.len() > 1 {
             let gaps = Column::new("Behind the first", places().map(|place| ranking.gap(place)));
             table.columns.insert(table.naming + 1, gaps);
@@ -161,11 +165,11 @@ impl Comparison {
     }
 
     /// From the smallest total cache to the largest, with those that meet the goals marked.
-    pub(crate) fn sizing_table(&self, sizing: &Sizing) -> Table {
+    pub(crate) fn sizing_table(&self, sizing: &Sizing, measures: &[&Measure]) -> Table {
         let all = || sizing.candidates.iter();
         let rows: Vec<_> = all().map(|it| (it.case, it.rival)).collect();
         let mut naming = self.key_columns(self.varied_keys(true), &rows);
-        if naming.is_empty() || self.rivals().len() > 1 {
+        if naming.is_empty() || rows.iter().any(|row| row.1 != rows[0].1) {
             naming.push(self.rival_column(&rows));
         }
         let met = |it: &Candidate| match it.seeds {
@@ -177,12 +181,11 @@ impl Comparison {
         naming.push(Column::new("Goal met", all().map(met)));
         let mut table = Table::named_by(naming);
         table.columns.extend(Column::partial("Total cache", all().map(Candidate::total_in_words)));
-        let mut measures = self.main_measures();
-        let (asked, mut position) = (self.asked_measures().len(), 0..);
-        let others =
-            ["hit_ratio", "byte_hit_ratio", "mean_delay_s", "link_refusals", "delivery_ratio"];
-        measures.retain(|it| position.next() < Some(asked) || others.contains(&it.key));
-        table.add_measures(&measures, &rows);
+        let asked = self.asked_measures();
+        let shown = measures.iter().copied().filter(|it| {
+            BESIDE_GOALS.contains(&it.key) || asked.iter().any(|other| other.key == it.key)
+        });
+        table.add_measures(&shown.collect::<Vec<_>>(), &rows);
         let busiest = || all().map(|it| links::busiest(it.runs()));
         let loads = busiest().map(|link| Some(Estimate::exact(link?.data_bytes as f64)));
         let shares = busiest().map(|link| link?.utilisation.map(Estimate::exact));

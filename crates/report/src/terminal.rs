@@ -15,18 +15,19 @@ impl fmt::Display for Comparison {
             let below = [vec![verdict], table.notes.clone()].concat().join("\n");
             parts.extend([label.to_owned(), aligned(&table), below]);
         };
-        let (sizings, rivals) = (self.sizings(), self.rivals());
+        let (sizings, rivals, measures) = (self.sizings(), self.rivals(), self.main_measures());
         let tables = if !sizings.is_empty() {
-            sizings
-                .iter()
-                .for_each(|it| add(&it.label, self.sizing_table(it), it.sentences().join("\n")));
+            sizings.iter().for_each(|it| {
+                add(&it.label, self.sizing_table(it, &measures), it.sentences().join("\n"))
+            });
             sizings.len()
         } else if let ([rival], [_, _, ..]) = (&rivals[..], &self.cases[..]) {
             add("", self.settings_table(rival), self.verdict());
             1
         } else {
-            self.rankings()
-                .for_each(|it| add(&self.label(it.case), self.ranked_table(&it), it.verdict()));
+            self.rankings().for_each(|it| {
+                add(&self.label(it.case), self.ranked_table(&it, &measures), it.verdict())
+            });
             self.cases.len()
         };
         parts.extend(self.key());

@@ -1,11 +1,9 @@
 //! A measure across the values of a varied key.
 
-use std::collections::BTreeMap;
-
 use super::{FEW_LINES, Figure, Figures, MAX_LINES, joined};
 use crate::Case;
 use crate::chart::{Abscissa, FLOOR, Series, Style};
-use crate::comparison::distinct;
+use crate::comparison::grouped;
 use crate::measure::Measure;
 use crate::stats::Estimate;
 
@@ -60,12 +58,9 @@ impl<'a> Figures<'a> {
 
     /// The settings, grouped by their values of the other keys. None if `key` has one value.
     pub(crate) fn sweeps_of(&self, key: usize) -> Vec<Sweep<'a>> {
-        let others = |case: &Case| self.comparison.label_without(case, Some(key));
-        let (cases, mut groups) = (&self.comparison.cases, BTreeMap::<_, Sweep>::new());
-        cases.iter().for_each(|case| groups.entry(others(case)).or_default().push(case));
-        let in_order =
-            distinct(cases.iter().map(others)).into_iter().filter_map(|it| groups.remove(&it));
-        in_order.filter(|cases| cases.len() > 1).collect()
+        let groups =
+            grouped(&self.comparison.cases, |case| self.comparison.label_without(case, Some(key)));
+        groups.into_iter().map(|group| group.1).filter(|cases| cases.len() > 1).collect()
     }
 
     fn abscissa(&self, key: usize, cases: &Sweep) -> Abscissa {

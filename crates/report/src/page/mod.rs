@@ -52,18 +52,19 @@ impl Page {
 
     /// The tables that the headline rests on.
     fn answer(&mut self, comparison: &Comparison) {
+        let measures = comparison.main_measures();
         match (&comparison.sizings()[..], &comparison.cases[..], &comparison.rivals()[..]) {
-            ([only], ..) => self.noted_table(&comparison.sizing_table(only)),
-            ([], [only], _) => {
-                self.noted_table(&comparison.ranked_table(&only.ranking(comparison.rank_by)))
-            }
+            ([only], ..) => self.noted_table(&comparison.sizing_table(only, &measures)),
+            ([], [only], _) => self.noted_table(
+                &comparison.ranked_table(&only.ranking(comparison.rank_by), &measures),
+            ),
             ([], _, [rival]) => self.noted_table(&comparison.settings_table(rival)),
             ([], ..) => self.noted_table(&comparison.winners_table()),
             (several, ..) => {
                 for sizing in several.iter().take(MAX_SETTINGS) {
                     self.element("h3", &sizing.label);
                     self.verdict(&sizing.verdict());
-                    self.noted_table(&comparison.sizing_table(sizing));
+                    self.noted_table(&comparison.sizing_table(sizing, &measures));
                 }
                 self.left_out(several.len());
             }
@@ -121,7 +122,7 @@ impl Page {
         for ranking in comparison.rankings().take(MAX_SETTINGS) {
             self.fold(&format!("At {}", comparison.label(ranking.case)), |page| {
                 page.verdict(&ranking.verdict());
-                page.noted_table(&comparison.ranked_table(&ranking));
+                page.noted_table(&comparison.ranked_table(&ranking, &comparison.main_measures()));
                 page.figures(charts.at_each_setting(ranking.case));
             });
         }

@@ -10,7 +10,7 @@ use super::verdict::Verdict;
 use super::{Point, Reproduction};
 use crate::csv::{Row, columns_of, flatten, write_csv};
 use crate::page::Page;
-use crate::table::Column;
+use crate::table::{Column, Table};
 use crate::text::markdown;
 use crate::{WriteError, write_whole};
 
@@ -61,7 +61,7 @@ impl Reproduction<'_> {
             page.element("summary", "As tables");
             for (caption, columns) in self.tables(experiment) {
                 page.element("h3", &caption);
-                page.table(&columns, 1, |_| false);
+                page.noted_table(&Table { naming: 1, ..Table::named_by(columns) });
             }
             page.add("</details>");
         }

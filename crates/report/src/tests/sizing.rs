@@ -33,7 +33,7 @@ fn the_answer_is_the_smallest_total_that_meets_every_goal_on_every_seed() {
         "The smallest total cache that meets mean_hops <= 3 is 1.05 kB: cache.size = M. \
          It has mean hops 2.000 ± 0.000."
     );
-    let table = comparison.sizing_table(&comparison.sizings()[0]);
+    let table = comparison.sizing_table(&comparison.sizings()[0], &[]);
     assert_eq!(table.columns[0].cells, ["XS", "S", "M", "L"]);
     assert_eq!(table.columns[1].cells, ["no", "1 of 2 seeds", "yes", "yes"]);
     assert_eq!(table.marked, [false, false, true, true]);
