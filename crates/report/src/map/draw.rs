@@ -104,7 +104,7 @@ fn name_dots(svg: &mut Svg, dots: &[Dot], few: bool) {
     let mut taken: Vec<_> = busiest().map(|dot| around(dot.at, [dot.radius; 2])).collect();
     for dot in busiest().filter(|dot| few || dot.heat.is_some()) {
         let name = shortened(&dot.spot.name, 18);
-        let ([x, y], half, gap) = (dot.at, 0.44 * text_width(&name), dot.radius + 4.0);
+        let ([x, y], half, gap) = (dot.at, 0.5 * text_width(&name) + 1.0, dot.radius + 4.0);
         let sides =
             [[x, y + gap + 4.0], [x, y - gap - 4.0], [x + gap + half, y], [x - gap - half, y]];
         let is_free = |side: &Point| {
