@@ -72,6 +72,9 @@ fn consumers_follow_each_crash_and_come_home() {
     assert_eq!(link(&both, "c", "r3")["packets"], both["requests"]);
     let back = with("faults=[{ kind = 'crash', router = 'r0', for = '1s' }]");
     assert_eq!([&back["failed"], &back["failovers"]], [0, 0]);
+    let crash = "--set=faults=[{ kind = 'crash', router = 'r3' }]";
+    let table = run(&["sim", "--set=duration=1s", "--set=consumers.failover=true", crash]).ok();
+    assert!(table.contains("Failovers"), "{table}");
     let none_left = with("faults=[{ kind = 'crash', router = '*' }]");
     assert_eq!(none_left["failures"]["no_route"], none_left["requests"]);
 }

@@ -1,7 +1,6 @@
 //! Numbers with units, as users write them in scenarios.
 
-use cacheplane_scenario::settings::{Capacity, Topology};
-use serde_json::{from_value, json};
+use cacheplane_scenario::settings::{parse_bandwidth, parse_bytes, parse_duration};
 
 /// A value such as `10MB`, `5%` or `0.8`, in the units of the results.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -24,24 +23,12 @@ impl Quantity {
     pub fn parse(text: &str) -> Option<Self> {
         let text = text.trim_matches(['"', '\'', ' ']);
         let number = |text: &str| text.trim().replace('_', "").parse::<f64>().ok();
-        // The scenario's own readers, so that a unit means here what it means there.
-        let link = |key: &str| from_value::<Topology>(json!({ key: text })).ok();
-        let bytes = || match from_value(json!(text)).ok()? {
-            Capacity::Bytes(bytes) => Some(bytes as f64),
-            _ => None,
-        };
         let readings = [
             (Dimension::Number, number(text)),
             (Dimension::Share, text.strip_suffix('%').and_then(number).map(|it| it / 100.0)),
-            (
-                Dimension::Seconds,
-                link("link_delay").and_then(|it| Some(it.link_delay?.as_secs_f64())),
-            ),
-            (
-                Dimension::BitsPerSecond,
-                link("link_bandwidth").and_then(|it| Some(it.link_bandwidth? as f64)),
-            ),
-            (Dimension::Bytes, bytes()),
+            (Dimension::Seconds, parse_duration(text).map(|it| it.as_secs_f64())),
+            (Dimension::BitsPerSecond, parse_bandwidth(text).map(|it| it as f64)),
+            (Dimension::Bytes, parse_bytes(text).map(|it| it as f64)),
         ];
         let read = |(dimension, value): (_, Option<f64>)| Some(Self { value: value?, dimension });
         readings.into_iter().find_map(read).filter(|it| it.value.is_finite())

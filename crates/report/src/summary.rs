@@ -101,6 +101,8 @@ fn rows(run: &Results, shows_energy: bool) -> Vec<Row> {
         run.origin_bytes.and_then(|sent| always("Origin egress", bytes(sent), none())),
         busiest_link(run),
         shedding_links(run),
+        always("Failovers", count(run.failovers), "asked through another router".into())
+            .filter(|_| run.failovers > 0),
         always("Aggregated", count(run.aggregated), none()),
         measured("evictions", "Evictions", count(run.evictions), none()),
         measured("request_packets", "Request packets", count(run.request_packets), none()),

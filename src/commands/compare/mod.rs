@@ -124,7 +124,9 @@ pub(crate) fn run(args: Args, registry: &Registry) -> Result<()> {
     };
     match &comparison.failures()[..] {
         [] if args.shard.is_none() && !comparison.ranks_any() => {
-            bail!("no run has a figure to rank by")
+            bail!(
+                "no run has a figure to rank by: it needs a delivered request, and utilisation a bandwidth"
+            )
         }
         [] => printed,
         failures => bail!("some runs failed, and are left out:\n  {}", failures.join("\n  ")),

@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 use std::str::FromStr;
 
 use cacheplane_report::Quantity;
+use cacheplane_scenario::settings::split_setting;
 
 #[derive(Clone, Debug)]
 pub(super) struct Vary {
@@ -41,7 +42,7 @@ impl FromStr for Vary {
 
     fn from_str(text: &str) -> Result<Self, String> {
         let expected = "expected KEY=V1,V2, such as cache.size=10,100";
-        let (key, list) = text.split_once('=').ok_or(expected)?;
+        let (key, list) = split_setting(text).ok_or(expected)?;
         let (key, values) = (key.trim(), split(list));
         let mut seen = BTreeSet::new();
         let repeated = values.iter().find(|value| !seen.insert(meaning(value)));
@@ -101,5 +102,12 @@ mod tests {
     fn commas_within_a_value_do_not_split_it() {
         let values = split(r#"10, {a = 1, b = "}"},"x,y",it's.csv,[1,2]"#);
         assert_eq!(values, ["10", r#"{a = 1, b = "}"}"#, r#""x,y""#, "it's.csv", "[1,2]"]);
+    }
+
+    #[test]
+    fn a_quoted_key_may_hold_an_equals_sign() {
+        let Vary { key, values } = r#"cache.sizes."degree=1"=1,50"#.parse().unwrap();
+        assert_eq!(key, r#"cache.sizes."degree=1""#);
+        assert_eq!(values, ["1", "50"]);
     }
 }

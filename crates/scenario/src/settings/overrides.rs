@@ -32,7 +32,7 @@ impl Override {
     pub(super) fn parse(written: &str) -> Result<Self, Error> {
         let malformed =
             || Error::new(format!("--set {written}"), "expected KEY=VALUE, such as cache.size=100");
-        let (key, text) = split(written).ok_or_else(malformed)?;
+        let (key, text) = split_setting(written).ok_or_else(malformed)?;
         let (key, text) = (dotted(key.trim()), text.trim());
         if key.len() > MAX_DEPTH || key.iter().any(String::is_empty) {
             return Err(malformed());
@@ -106,8 +106,8 @@ impl Override {
     }
 }
 
-/// Splits at the first `=` outside quotes, since a key may be `cache.sizes."degree=1"`.
-fn split(written: &str) -> Option<(&str, &str)> {
+/// Splits `KEY=VALUE` at the first `=` outside quotes, since a key may be `cache.sizes."degree=1"`.
+pub fn split_setting(written: &str) -> Option<(&str, &str)> {
     let is_outside = |key: &str| key.matches('"').count().is_multiple_of(2);
     let (at, _) = written.match_indices('=').find(|&(at, _)| is_outside(&written[..at]))?;
     Some((&written[..at], &written[at + 1..]))

@@ -163,7 +163,8 @@ fn quantity(text: &str) -> Option<(f64, &str)> {
     Some((value, &text[number.len()..]))
 }
 
-pub(crate) fn parse_duration(text: &str) -> Option<Duration> {
+/// A time with its unit, such as `1.5ms`.
+pub fn parse_duration(text: &str) -> Option<Duration> {
     let nanos = |unit: &str| match unit.to_lowercase().as_str() {
         "ns" => Some(1.0),
         "us" | "µs" | "μs" => Some(1e3),
@@ -183,7 +184,8 @@ pub(crate) fn parse_duration(text: &str) -> Option<Duration> {
     (duration <= MAX_DURATION).then_some(duration)
 }
 
-pub(crate) fn parse_bytes(text: &str) -> Option<u64> {
+/// A size, such as `10MB`.
+pub fn parse_bytes(text: &str) -> Option<u64> {
     let bytes = whole(text).or_else(|| {
         let (value, unit) = quantity(text).filter(|(_, unit)| !unit.is_empty())?;
         let one = format!("1{unit}").parse::<bytesize::ByteSize>().ok()?;
@@ -193,7 +195,7 @@ pub(crate) fn parse_bytes(text: &str) -> Option<u64> {
 }
 
 /// Bits a second, from `10Mbps`, `2.5 Gbit/s` or `250kB/s`.
-pub(crate) fn parse_bandwidth(text: &str) -> Option<u64> {
+pub fn parse_bandwidth(text: &str) -> Option<u64> {
     let (value, unit) = quantity(text)?;
     let lower = unit.to_ascii_lowercase();
     let per_second = ["bit/s", "bits/s", "bps", "b/s", "bit"];
