@@ -73,10 +73,11 @@ async fn ten_million_distinct_sids_leave_a_routers_memory_flat() {
     let (link, mut message, mut resident) = (raw_link(&router).await, thousands(), Vec::new());
     for sent in 1..=10_000 {
         // While a record stands under the prefix, each SID is looked up and remembered by itself.
-        // That is slower, so it is done for a part of the first million and for the last.
+        // That is slower, so it is done for a part of the first million, and for a later million.
+        // Both end as long before a sample, since lookups under way take memory that comes back.
         match sent {
-            1 | 9000 => names.publish([record.clone()]).await.map(drop).unwrap(),
-            300 => names.withdraw(record.clone()).await.map(drop).unwrap(),
+            1 | 8300 => names.publish([record.clone()]).await.map(drop).unwrap(),
+            300 | 9300 => names.withdraw(record.clone()).await.map(drop).unwrap(),
             _ => {}
         }
         link.send(message(sent)).await.unwrap();
