@@ -1,6 +1,4 @@
-//! Naming links, and ordering them by load.
-
-use std::cmp::Ordering;
+//! Naming links and their loads.
 
 use cacheplane_results::{LinkResults, Results};
 
@@ -22,13 +20,7 @@ pub(crate) fn load(link: &LinkResults) -> String {
     }
 }
 
-/// The busier first: as [`Results::busiest_link`] has it.
-pub(crate) fn by_load(a: &&LinkResults, b: &&LinkResults) -> Ordering {
-    let share = |link: &LinkResults| link.utilisation.unwrap_or(-1.0);
-    share(b).total_cmp(&share(a)).then((b.refused, b.data_bytes).cmp(&(a.refused, a.data_bytes)))
-}
-
 /// The busiest link of any of `runs`.
 pub(crate) fn busiest<'a>(runs: impl Iterator<Item = &'a Results>) -> Option<&'a LinkResults> {
-    runs.filter_map(Results::busiest_link).min_by(by_load)
+    runs.filter_map(Results::busiest_link).min_by(|a, b| a.by_load(b))
 }

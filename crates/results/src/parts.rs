@@ -1,5 +1,7 @@
 //! The parts of a result: its intervals, routers, origins, links and distributions.
 
+use std::cmp::Ordering;
+
 use serde::{Deserialize, Serialize};
 
 #[cfg(doc)]
@@ -122,6 +124,16 @@ pub struct LinkResults {
     /// `bytes` as a share of what it could carry from the warm-up's end to the run's, at most 1.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub utilisation: Option<f64>,
+}
+
+impl LinkResults {
+    /// Orders the busier link first: by utilisation, then by refusals, which tell full links apart,
+    /// then by payload.
+    pub fn by_load(&self, other: &Self) -> Ordering {
+        let share = |link: &Self| link.utilisation.unwrap_or(-1.0);
+        let counts = |link: &Self| (link.refused, link.data_bytes);
+        share(other).total_cmp(&share(self)).then(counts(other).cmp(&counts(self)))
+    }
 }
 
 /// A point of the cumulative distribution of delay.

@@ -220,13 +220,8 @@ impl Results {
         self.measures.iter().any(|measure| measure == field)
     }
 
-    /// The link with the highest utilisation, or without bandwidths the most payload. Of links that
-    /// are full, it is the one that refused most.
+    /// The first by [`LinkResults::by_load`] of the links that carried anything.
     pub fn busiest_link(&self) -> Option<&LinkResults> {
-        let load = |link: &LinkResults| {
-            // The bits of a number that is not negative sort as it does.
-            (link.utilisation.map(f64::to_bits), link.refused, link.data_bytes)
-        };
-        self.links.iter().rev().filter(|link| link.packets > 0).max_by_key(|link| load(link))
+        self.links.iter().filter(|link| link.packets > 0).min_by(|a, b| a.by_load(b))
     }
 }

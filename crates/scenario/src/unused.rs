@@ -7,7 +7,7 @@ use cacheplane_core::strategy::Registry;
 use serde_json::{Value, json};
 
 use crate::experiment::future;
-use crate::settings::{Strategy, TraceFormat, Vehicles, at};
+use crate::settings::{Cache, Strategy, TraceFormat, Vehicles, at};
 use crate::{Error, Experiment, Scenario, World};
 
 /// How a scenario is run.
@@ -33,16 +33,8 @@ impl Mode {
 
     /// Refuses a key that `self` cannot honour, where a warning would leave a wrong result.
     pub(crate) fn check(self, scenario: &Scenario, registry: &Registry) -> Result<(), Error> {
-        future::check_mode(self, scenario, registry)?;
-        let Strategy { name, tables } = &scenario.strategy;
-        let strategy = registry.configure(name, tables.get(name).unwrap_or(&json!({})));
-        if self != Self::Simulated
-            && let Some(Ok(strategy)) = strategy
-            && strategy.needs().simulated_only()
-        {
-            let cause =
-                format!("`{name}` knows every store at no cost, so it cannot run live; use `sim`");
-            return Err(scenario.source.error(&["strategy", "name"], cause));
+        if self != Self::Simulated {
+            scenario.check_live(registry)?;
         }
         let is_outside = |service: &&Service| !scenario.control.outside(**service).is_empty();
         match Service::ALL.iter().find(is_outside) {
@@ -53,6 +45,25 @@ impl Mode {
             }
             _ => Ok(()),
         }
+    }
+}
+
+impl Scenario {
+    /// Refuses a policy or a strategy that knows what no real router could.
+    pub fn check_live(&self, registry: &Registry) -> Result<(), Error> {
+        let (unset, refusal) = (json!({}), "cannot run live; use `sim`");
+        let Cache { policy, tables, .. } = &self.cache;
+        let policy = registry.configure_policy(policy, tables.get(policy).unwrap_or(&unset));
+        if matches!(policy, Some(Ok(it)) if it.needs_future()) {
+            return Err(future::refusal(self, refusal));
+        }
+        let Strategy { name, tables } = &self.strategy;
+        let strategy = registry.configure(name, tables.get(name).unwrap_or(&unset));
+        if matches!(strategy, Some(Ok(it)) if it.needs().simulated_only()) {
+            let cause = format!("`{name}` knows every store at no cost, so it {refusal}");
+            return Err(self.source.error(&["strategy", "name"], cause));
+        }
+        Ok(())
     }
 }
 

@@ -6,7 +6,6 @@ use anyhow::{Result, bail, ensure};
 use cacheplane_report::{Case, Comparison, Rival, Trial};
 use cacheplane_scenario::{Error, Mode, Scenario};
 use rayon::prelude::*;
-use serde_json::{Value, json};
 
 use super::vary::{self, Vary};
 use super::{Args, versus};
@@ -46,7 +45,7 @@ impl Plan {
                 let (scenario, misfit) =
                     read(args, &sets, &rival.strategy, registry).map_err(bad_input)?;
                 let mut rival = rival.clone();
-                rival.simulated_only = is_simulated_only(&scenario, registry);
+                rival.simulated_only = scenario.check_live(registry).is_err();
                 for nth in 0..args.seeds {
                     batch.add(&scenario, nth, misfit.clone())?;
                     places.push((cases.len(), rival.clone()));
@@ -151,15 +150,6 @@ fn read(
             None => Err(error),
         }
     })
-}
-
-/// Whether it knows what no real router could.
-fn is_simulated_only(Scenario { cache, strategy, .. }: &Scenario, registry: &Registry) -> bool {
-    let table = |table: Option<&Value>| table.cloned().unwrap_or(json!({}));
-    let policy = registry.configure_policy(&cache.policy, &table(cache.tables.get(&cache.policy)));
-    let strategy = registry.configure(&strategy.name, &table(strategy.tables.get(&strategy.name)));
-    matches!(policy, Some(Ok(it)) if it.needs_future())
-        || matches!(strategy, Some(Ok(it)) if it.needs().simulated_only())
 }
 
 fn check_keys(args: &Args) -> Result<()> {

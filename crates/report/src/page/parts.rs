@@ -17,7 +17,7 @@ type Field<'a, T> = (&'a str, Unit, &'a dyn Fn(&T) -> Option<f64>);
 pub(super) fn links(run: &Results) -> Table {
     let mut used: Vec<_> =
         run.links.iter().filter(|link| link.data_bytes + link.refused > 0).collect();
-    used.sort_by(links::by_load);
+    used.sort_by(|a, b| a.by_load(b));
     let sheds = run.link_refusals > Some(0);
     let fields: [Field<LinkResults>; _] = [
         ("Load", Bytes, &|it| Some(it.data_bytes as f64)),

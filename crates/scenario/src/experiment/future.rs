@@ -1,31 +1,14 @@
 //! The requests to come, for an eviction policy that needs them, and where they cannot be known.
 
 use cacheplane_core::store::Future;
-use cacheplane_core::strategy::Registry;
-use serde_json::json;
 
 use super::Experiment;
 use crate::error::quoted;
-use crate::settings::Cache;
-use crate::{Error, Mode, Scenario};
+use crate::{Error, Scenario};
 
 /// With `belady`, a request takes 20 bytes of memory, and an object about 100 and its name.
 const MAX_REQUESTS: usize = 20_000_000;
 const MAX_OBJECTS: usize = 5_000_000;
-
-/// Refuses such a policy in a live run.
-pub(crate) fn check_mode(
-    mode: Mode,
-    scenario: &Scenario,
-    registry: &Registry,
-) -> Result<(), Error> {
-    let Cache { policy, tables, .. } = &scenario.cache;
-    let policy = registry.configure_policy(policy, tables.get(policy).unwrap_or(&json!({})));
-    if mode != Mode::Simulated && policy.is_some_and(|it| it.is_ok_and(|it| it.needs_future())) {
-        return Err(refusal(scenario, "cannot run live; use `sim`"));
-    }
-    Ok(())
-}
 
 /// Gives the policy every request, if it needs them.
 pub(super) fn supply(experiment: &mut Experiment) -> Result<(), Error> {
@@ -81,6 +64,8 @@ pub(crate) fn refusal(scenario: &Scenario, consequence: &str) -> Error {
 
 #[cfg(test)]
 mod tests {
+    use cacheplane_core::strategy::Registry;
+
     use super::*;
 
     #[test]
