@@ -1,6 +1,5 @@
 //! How an error becomes a message and an exit status.
 
-use std::process::ExitCode;
 use std::{error, fmt};
 
 use crate::output::{self, Closed};
@@ -22,21 +21,26 @@ impl error::Error for BadInput {
 }
 
 /// Marks `error` as bad usage or input, for exit status 2: `read(file).map_err(bad_input)?`.
-pub(crate) fn bad_input(error: impl Into<anyhow::Error>) -> anyhow::Error {
+pub fn bad_input(error: impl Into<anyhow::Error>) -> anyhow::Error {
     BadInput(error.into()).into()
 }
 
-/// Prints `error` with its causes, and gives its exit status.
-pub(crate) fn report(error: &anyhow::Error) -> ExitCode {
-    if error.is::<Closed>() {
-        return ExitCode::SUCCESS;
-    }
-    output::aside(format_args!("error: {}", describe(error)));
-    ExitCode::from(if error.is::<BadInput>() { 2 } else { 1 })
+/// Whether [`bad_input`] marked it.
+pub fn is_bad_input(error: &anyhow::Error) -> bool {
+    error.is::<BadInput>()
 }
 
-/// Some errors repeat their cause in their own message; it is given once.
-fn describe(error: &anyhow::Error) -> String {
+/// Prints `error` with its causes, and gives its exit status.
+pub(crate) fn report(error: &anyhow::Error) -> u8 {
+    if error.is::<Closed>() {
+        return 0;
+    }
+    output::aside(format_args!("error: {}", describe(error)));
+    if is_bad_input(error) { 2 } else { 1 }
+}
+
+/// The error with its causes. One that repeats its cause in its own message gives it once.
+pub fn describe(error: &anyhow::Error) -> String {
     let mut text = error.to_string();
     for cause in error.chain().skip(1).map(ToString::to_string) {
         if !text.contains(&cause) {

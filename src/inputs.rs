@@ -67,7 +67,7 @@ pub(crate) fn digest(mut content: impl BufRead) -> io::Result<String> {
     Ok(crate::hex::write(hasher.finalize().into()))
 }
 
-fn digest_of_file(path: &str) -> io::Result<String> {
+pub(crate) fn digest_of_file(path: impl AsRef<Path>) -> io::Result<String> {
     digest(BufReader::with_capacity(1 << 16, File::open(path)?))
 }
 

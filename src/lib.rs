@@ -1,8 +1,11 @@
 //! A control plane and testbed for in-network caching.
 //!
-//! This library is the whole `cacheplane` command line. A program that adds its own strategy or
-//! eviction policy to the [`Registry`] and calls [`main`] can simulate, run and deploy it. Its tests
+//! This library is the whole `cacheplane` command line. A program that adds its own strategy,
+//! eviction policy or planner to the [`Registry`] and calls [`main`] can simulate, run and deploy it. Its tests
 //! can load a [`Scenario`], simulate it and check the [`Results`].
+
+#[doc(hidden)]
+pub mod host;
 
 mod backup;
 mod builtin;
@@ -18,8 +21,9 @@ mod scenario;
 use std::io::IsTerminal;
 use std::process::ExitCode;
 
+use anyhow::anyhow;
 pub use cacheplane_core::strategy::Registry;
-pub use cacheplane_core::{InvalidSid, Map, Random, Set, Sid, Time};
+pub use cacheplane_core::{InvalidSid, Map, PluginError, Random, Set, Sid, Time};
 pub use cacheplane_core::{control, network, packet, store, strategy};
 use clap::Parser;
 use tracing::level_filters::LevelFilter;
@@ -57,12 +61,14 @@ struct Cli {
 ///
 /// The status is 0 when it is done, 1 when it failed, and 2 for bad usage or input.
 pub fn main(registry: Registry) -> ExitCode {
-    let cli = Cli::parse();
-    start_logging(cli.log);
-    match cli.command.run(&registry) {
-        Ok(()) => ExitCode::SUCCESS,
-        Err(error) => failure::report(&error),
-    }
+    let load = |plugins: &[_]| match plugins {
+        [] => Ok(registry),
+        _ => Err(failure::bad_input(anyhow!(
+            "--plugin needs the `cacheplane` command of the Python package, and this one has no \
+             Python: run `pip install .` in a clone of the source"
+        ))),
+    };
+    host::main(std::env::args_os().collect(), load).into()
 }
 
 fn start_logging(level: LevelFilter) {

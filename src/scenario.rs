@@ -7,7 +7,7 @@ use cacheplane_results::Results;
 use cacheplane_scenario::{Mode, Scenario as Settings, World};
 use cacheplane_sim::Options;
 
-use crate::{Registry, builtin};
+use crate::{PluginError, Registry, builtin};
 
 /// A scenario with all its inputs checked, ready to simulate.
 ///
@@ -51,7 +51,7 @@ impl Scenario {
 
     /// Runs it as `cacheplane sim` does, on this thread. Each call gives the same results.
     pub fn simulate(&self) -> Result<Results, Error> {
-        cacheplane_sim::simulate(&self.0, Options::default()).map_err(Error::of)
+        self.simulate_with(Options::default())
     }
 
     /// Runs it as `cacheplane sim --serial` does: each request waits until the one before has
@@ -59,7 +59,12 @@ impl Scenario {
     pub fn simulate_serial(&self) -> Result<Results, Error> {
         let mut options = Options::default();
         options.serial = true;
-        cacheplane_sim::simulate(&self.0, options).map_err(Error::of)
+        self.simulate_with(options)
+    }
+
+    fn simulate_with(&self, options: Options) -> Result<Results, Error> {
+        let run = PluginError::catch(|| cacheplane_sim::simulate(&self.0, options));
+        run.map_err(Error::of)?.map_err(Error::of)
     }
 
     fn of(settings: Settings, registry: &Registry) -> Result<Self, Error> {
@@ -68,7 +73,7 @@ impl Scenario {
 }
 
 impl Error {
-    fn of(error: cacheplane_scenario::Error) -> Self {
+    fn of(error: impl Into<anyhow::Error>) -> Self {
         Self(error.into())
     }
 }

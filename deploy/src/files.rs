@@ -11,7 +11,7 @@ use crate::{Error, at, invalid};
 pub(crate) const MARK: &str = "# Written by `cacheplane deploy";
 
 enum Content {
-    Text(String),
+    Bytes(Vec<u8>),
     Copy(PathBuf),
 }
 
@@ -27,11 +27,15 @@ pub(crate) struct Files {
 
 impl Files {
     pub(crate) fn text(&mut self, path: impl Into<PathBuf>, text: impl Into<String>) {
-        self.all.insert(path.into(), (Content::Text(text.into()), 0o644));
+        self.bytes(path, text.into().into(), 0o644);
+    }
+
+    pub(crate) fn bytes(&mut self, path: impl Into<PathBuf>, content: Vec<u8>, mode: u32) {
+        self.all.insert(path.into(), (Content::Bytes(content), mode));
     }
 
     pub(crate) fn secret(&mut self, path: &str, text: String) {
-        self.all.insert(path.into(), (Content::Text(text), 0o600));
+        self.bytes(path, text.into(), 0o600);
     }
 
     pub(crate) fn copy(&mut self, path: PathBuf, original: PathBuf) {
@@ -97,16 +101,14 @@ fn make_folders<'a>(folder: &Path, within: impl Iterator<Item = &'a Path>) -> Re
 impl Content {
     fn is_at(&self, path: &Path) -> bool {
         match self {
-            Self::Text(text) => {
-                path.is_file() && fs::read(path).is_ok_and(|it| it == text.as_bytes())
-            }
+            Self::Bytes(bytes) => path.is_file() && fs::read(path).is_ok_and(|it| it == *bytes),
             Self::Copy(original) => path.canonicalize().is_ok_and(|path| path == *original),
         }
     }
 
     fn write(&self, path: &Path, mode: u32) -> Result<(), Error> {
         let mut reader: Box<dyn std::io::Read> = match self {
-            Self::Text(text) => Box::new(text.as_bytes()),
+            Self::Bytes(bytes) => Box::new(&bytes[..]),
             Self::Copy(original) => Box::new(fs::File::open(original).map_err(at(original))?),
         };
         // A new file, so that neither a link nor a program that is running is written through.

@@ -3,6 +3,7 @@
 use std::path::Path;
 
 use crate::assets::DOCKERFILE;
+use crate::python::{self, Layers};
 use crate::{Deployment, Error, Files, Program, at, fingerprint, input, invalid};
 
 const PROGRAM: &str = "deploy/cacheplane";
@@ -29,14 +30,22 @@ impl Image {
     ) -> Result<Self, Error> {
         let Deployment { options, inputs, folder, .. } = deployment;
         let tag = options.tag.as_deref().map(checked).transpose()?;
+        let (has_plugins, mut package) = (!options.plugins.loaded.is_empty(), Layers::default());
         let (mut dockerfile, stamp) = match &options.program {
-            Program::Image(name) if with_inputs => (format!("FROM {}\n", checked(name)?), None),
+            Program::Image(name) if with_inputs || has_plugins => {
+                (format!("FROM {}\n", checked(name)?), None)
+            }
             Program::Image(_) if tag.is_some() => {
                 return Err(invalid(
                     "--tag names an image that is built, and with this --image none is",
                 ));
             }
             Program::Image(name) => return Ok(Self { name: checked(name)?, build: None }),
+            Program::Source(_) if has_plugins => {
+                return Err(invalid(
+                    "--source builds a program without Python, so it takes no --plugin",
+                ));
+            }
             Program::Source(_) if with_inputs => {
                 return Err(invalid(
                     "the scenario's files do not fit a ConfigMap, so they need an image on \
@@ -55,22 +64,30 @@ impl Image {
                 let program = std::env::current_exe().map_err(at("this program".as_ref()))?;
                 let metadata = program.metadata().map_err(at(&program))?;
                 files.program(PROGRAM, program);
-                (without_compiling(), Some((metadata.len(), metadata.modified().ok())))
+                (without_compiling(None, ""), Some((metadata.len(), metadata.modified().ok())))
             }
-            Program::This => {
+            Program::Python(python) if cfg!(target_os = "linux") => {
+                package = python.layers(&options.plugins, files)?;
+                files.bytes(PROGRAM, python::SCRIPT.into(), 0o755);
+                (without_compiling(Some(&python.base_image()), &package.instructions), None)
+            }
+            Program::This | Program::Python(_) => {
                 return Err(invalid(
                     "this program cannot run in a Linux container: give --source DIR or --image NAME",
                 ));
             }
         };
-        let mut ignored = format!("*\n!{PROGRAM}\n");
+        let plugins = options.plugins.layers(files)?;
+        dockerfile += &plugins.instructions;
+        let copied = [PROGRAM].iter().chain(&package.paths).chain(&plugins.paths);
+        let mut ignored = copied.fold("*\n".to_owned(), |text, path| text + "!" + path + "\n");
         if with_inputs {
             dockerfile += &format!("COPY {} /scenario\n", input::FOLDER);
             ignored += &format!("!{}\n", input::FOLDER);
             inputs.add_to(files);
         }
         // Docker and Kubernetes go on using an image that they have, so other content needs another name.
-        let content = (&dockerfile, stamp, with_inputs.then_some(inputs));
+        let content = (&dockerfile, stamp, package, plugins, with_inputs.then_some(inputs));
         let usual = format!("cacheplane:{}-{}", env!("CARGO_PKG_VERSION"), fingerprint(content));
         files.text("Dockerfile", dockerfile);
         files.text(".dockerignore", ignored);
@@ -85,12 +102,14 @@ impl Image {
     }
 }
 
-/// The last stage of the source's Dockerfile, with the program from a file.
-fn without_compiling() -> String {
-    let base = DOCKERFILE.lines().filter(|line| line.starts_with("ARG RUNTIME="));
-    let stage = DOCKERFILE.lines().skip_while(|&line| line != "FROM ${RUNTIME}");
-    let lines = base.chain(stage).map(|line| line.replace("--from=build /cacheplane", PROGRAM));
-    lines.map(|line| line + "\n").collect()
+/// The last stage of the source's Dockerfile, with the program from a file. It may have another
+/// `base`, and some instructions that come `first`.
+fn without_compiling(base: Option<&str>, first: &str) -> String {
+    let usual = DOCKERFILE.lines().find_map(|line| line.strip_prefix("ARG RUNTIME="));
+    let base = base.or(usual).expect("the Dockerfile names its base");
+    let (_, stage) = DOCKERFILE.split_once("FROM ${RUNTIME}\n").expect("it ends with that stage");
+    let stage = stage.replace("--from=build /cacheplane", PROGRAM);
+    format!("ARG RUNTIME={base}\nFROM ${{RUNTIME}}\n{first}{stage}")
 }
 
 fn context(source: &Path, folder: &Path) -> Result<String, Error> {

@@ -88,7 +88,7 @@ impl Inputs {
     }
 }
 
-/// The values that name an input. Any text of a strategy may, so that users' own have theirs too.
+/// The values that name an input. Any text of a strategy or a policy may, so that users' own have theirs too.
 fn paths(scenario: &mut Table) -> Vec<&mut String> {
     let mut paths = Vec::new();
     for (table, keys) in scenario.iter_mut() {
@@ -99,7 +99,7 @@ fn paths(scenario: &mut Table) -> Vec<&mut String> {
                 {
                     paths.push(path)
                 }
-                Value::Table(settings) if table == "strategy" => {
+                Value::Table(settings) if table == "strategy" || table == "cache" => {
                     paths.extend(settings.iter_mut().filter_map(|(_, value)| match value {
                         Value::String(path)
                             if path.contains(['/', '.']) && Path::new(path).is_file() =>

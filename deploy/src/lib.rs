@@ -13,6 +13,7 @@ mod input;
 mod inputs;
 mod kubernetes;
 mod processes;
+mod python;
 mod yaml;
 
 use std::io;
@@ -23,6 +24,7 @@ use cacheplane_scenario::{Scenario, World};
 use self::files::Files;
 use self::inputs::Inputs;
 use self::processes::Processes;
+pub use self::python::{Plugins, Python, Tree};
 
 /// What runs the containers.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -41,6 +43,8 @@ pub enum Program {
     /// A copy of this one, with its strategies. It must be a Linux program.
     #[default]
     This,
+    /// A copy of the Python package, on Python's own image. It must be built for Linux.
+    Python(Python),
     /// It is compiled in Docker, from the source in this folder.
     Source(PathBuf),
     /// This image has it already.
@@ -53,6 +57,8 @@ pub enum Program {
 pub struct Options {
     /// Where the image's program comes from.
     pub program: Program,
+    /// What the image gets besides.
+    pub plugins: Plugins,
     /// The name for an image that is built.
     pub tag: Option<String>,
     /// The load never ends. With `[content]`, there is a load only if this is set.
@@ -118,7 +124,8 @@ pub fn write(
         return Err(invalid("--forever needs a fixed network, and not vehicles"));
     }
     let mut warnings = Vec::new();
-    let processes = Processes::of(world, options.forever, &mut warnings);
+    let mut processes = Processes::of(world, options.forever, &mut warnings);
+    processes.all.iter_mut().for_each(|process| process.plugin_flags = options.plugins.flags());
     let inputs = Inputs::of(scenario, world, options.text.as_deref(), folder, &mut warnings)?;
     let deployment = Deployment { world, options, folder, processes, inputs };
     let image = match platform {

@@ -39,6 +39,7 @@ pub(crate) struct Process {
     pub gateway: Option<Gateway>,
     /// It needs a `/tmp` to write to.
     pub spools: bool,
+    pub plugin_flags: Vec<String>,
 }
 
 pub(crate) struct Processes {
@@ -64,6 +65,7 @@ impl Process {
             store_bytes: 0,
             gateway: process.gateway,
             spools: false,
+            plugin_flags: Vec::new(),
         }
     }
 
@@ -81,7 +83,7 @@ impl Process {
     pub(crate) fn command(&self, flags: &[&str]) -> String {
         let name = self.name.as_ref().map(|name| format!("--name={name}"));
         let http = self.gateway.map(|_| format!("--http=0.0.0.0:{HTTP_PORT}"));
-        let own = name.iter().chain(&http).map(String::as_str);
+        let own = name.iter().chain(&http).chain(&self.plugin_flags).map(String::as_str);
         let flags = own.chain(flags.iter().copied()).map(crate::yaml::word);
         ["serve".into(), self.role.into()].into_iter().chain(flags).collect::<Vec<_>>().join(", ")
     }

@@ -9,12 +9,13 @@ use cacheplane_scenario::Mode;
 use super::report_args::quoted;
 use super::scenario_args::{ScenarioArgs, prepare, warn};
 use crate::failure::bad_input;
-use crate::{Registry, builtin, output};
+use crate::host::Host;
+use crate::{builtin, output};
 
 /// Write a scenario as containers, with Prometheus and Grafana
 ///
 /// DIR gets all that they need, with copies of the scenario's files. The image is built from a
-/// copy of this program, unless you give --image or --source. Nothing is started.
+/// copy of this program, unless you give --image or --source, and has any --plugin files. Nothing is started.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   cacheplane deploy compose mine.toml --out mine --forever
@@ -56,7 +57,8 @@ enum Target {
     Kubernetes,
 }
 
-pub(crate) fn run(args: Args, registry: &Registry) -> Result<()> {
+pub(crate) fn run(args: Args, host: &dyn Host) -> Result<()> {
+    let registry = host.registry();
     let scenario = args.scenario.read(registry, &[])?;
     let mode = match scenario.content {
         _ if args.forever => Mode::Endless,
@@ -65,8 +67,11 @@ pub(crate) fn run(args: Args, registry: &Registry) -> Result<()> {
     };
     let world = prepare(scenario.clone(), mode, registry)?;
     let mut options = Options::default();
+    host.package(&mut options)?;
     let (image, source) = (args.image.clone(), args.source.clone());
-    options.program = image.map(Program::Image).or(source.map(Program::Source)).unwrap_or_default();
+    if let Some(chosen) = image.map(Program::Image).or(source.map(Program::Source)) {
+        options.program = chosen;
+    }
     (options.tag, options.forever) = (args.tag.clone(), args.forever);
     options.text = text(&args.scenario);
     let platform = match args.platform {

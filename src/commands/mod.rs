@@ -2,10 +2,11 @@
 
 mod bound;
 mod certs;
-mod compare;
+pub(crate) mod compare;
 mod completions;
 mod conform;
 mod deploy;
+mod driven;
 mod export;
 mod get;
 mod health;
@@ -18,7 +19,7 @@ mod purge;
 mod remote;
 mod report_args;
 mod reproduce;
-mod request_log_args;
+pub(crate) mod request_log_args;
 mod resolve;
 mod run;
 pub(crate) mod scenario_args;
@@ -29,21 +30,23 @@ mod status;
 mod top;
 mod withdraw;
 
+use std::path::PathBuf;
+
 use anyhow::{Context, Result};
 
-use crate::Registry;
+use crate::host::Host;
 
 #[derive(clap::Subcommand)]
 pub(crate) enum Command {
-    Run(run::Args),
-    Sim(sim::Args),
-    Compare(compare::Args),
-    Reproduce(reproduce::Args),
-    Bound(bound::Args),
-    Scenarios(scenarios::Args),
-    Inspect(inspect::Args),
-    Deploy(deploy::Args),
-    Serve(serve::Args),
+    Run(WithPlugins<run::Args>),
+    Sim(WithPlugins<sim::Args>),
+    Compare(WithPlugins<compare::Args>),
+    Reproduce(WithPlugins<reproduce::Args>),
+    Bound(WithPlugins<bound::Args>),
+    Scenarios(WithPlugins<scenarios::Args>),
+    Inspect(WithPlugins<inspect::Args>),
+    Deploy(WithPlugins<deploy::Args>),
+    Serve(WithPlugins<serve::Args>),
     Publish(publish::Args),
     Withdraw(withdraw::Args),
     Resolve(resolve::Args),
@@ -56,23 +59,44 @@ pub(crate) enum Command {
     Purge(purge::Args),
     Health(health::Args),
     Conform(conform::Args),
-    Load(load::Args),
+    Load(WithPlugins<load::Args>),
     Certs(certs::Args),
     Completions(completions::Args),
 }
 
+// A command that reads scenarios. A doc comment here would replace its help.
+#[derive(clap::Args)]
+pub(crate) struct WithPlugins<A: clap::Args> {
+    #[command(flatten)]
+    args: A,
+
+    /// Load the strategies, policies and planners of this Python file (repeatable)
+    #[arg(long, value_name = "FILE.py", global = true, help_heading = None)]
+    plugin: Vec<PathBuf>,
+}
+
+impl<A: clap::Args> WithPlugins<A> {
+    fn run(
+        self,
+        load: impl FnOnce(&[PathBuf]) -> Result<Box<dyn Host>>,
+        run: impl FnOnce(A, &dyn Host) -> Result<()>,
+    ) -> Result<()> {
+        run(self.args, &*load(&self.plugin)?)
+    }
+}
+
 impl Command {
-    pub(crate) fn run(self, registry: &Registry) -> Result<()> {
+    pub(crate) fn run(self, load: impl FnOnce(&[PathBuf]) -> Result<Box<dyn Host>>) -> Result<()> {
         match self {
-            Self::Run(args) => block_on(run::run(args, registry)),
-            Self::Compare(args) => compare::run(args, registry),
-            Self::Reproduce(args) => reproduce::run(args, registry),
-            Self::Bound(args) => bound::run(args, registry),
-            Self::Scenarios(args) => scenarios::run(args, registry),
-            Self::Inspect(args) => inspect::run(args, registry),
-            Self::Sim(args) => sim::run(args, registry),
-            Self::Deploy(args) => deploy::run(args, registry),
-            Self::Serve(args) => serve::run(args, registry),
+            Self::Run(it) => it.run(load, |args, host| block_on(run::run(args, host))),
+            Self::Compare(it) => it.run(load, compare::run),
+            Self::Reproduce(it) => it.run(load, reproduce::run),
+            Self::Bound(it) => it.run(load, |args, host| bound::run(args, host.registry())),
+            Self::Scenarios(it) => it.run(load, |args, host| scenarios::run(args, host.registry())),
+            Self::Inspect(it) => it.run(load, |args, host| inspect::run(args, host.registry())),
+            Self::Sim(it) => it.run(load, sim::run),
+            Self::Deploy(it) => it.run(load, deploy::run),
+            Self::Serve(it) => it.run(load, |args, host| serve::run(args, host.registry())),
             Self::Publish(args) => block_on(publish::run(args)),
             Self::Withdraw(args) => block_on(withdraw::run(args)),
             Self::Resolve(args) => block_on(resolve::run(args)),
@@ -85,7 +109,7 @@ impl Command {
             Self::Purge(args) => block_on(purge::run(args)),
             Self::Health(args) => block_on(health::run(args)),
             Self::Conform(args) => block_on(conform::run(args)),
-            Self::Load(args) => block_on(load::run(args, registry)),
+            Self::Load(it) => it.run(load, |args, host| block_on(load::run(args, host.registry()))),
             Self::Certs(args) => certs::run(args),
             Self::Completions(args) => completions::run(args),
         }

@@ -10,6 +10,7 @@ use cacheplane_scenario::{Scenario, World};
 
 use super::scenario_args::ScenarioArgs;
 use crate::failure::bad_input;
+use crate::host::Host;
 use crate::inputs::Inputs;
 use crate::output;
 
@@ -36,6 +37,7 @@ impl ReportArgs {
         args: &ScenarioArgs,
         world: &World,
         results: &Results,
+        host: &dyn Host,
     ) -> Result<()> {
         let Some(folder) = &self.report else { return Ok(()) };
         let mut inputs = Inputs::default();
@@ -43,7 +45,7 @@ impl ReportArgs {
         let mut case = Case::default();
         case.map = map(world);
         case.trials.push(Trial::new(&results.strategy, results.seed, Ok(results.clone())));
-        let mut comparison = begin(args, world.scenario(), &inputs)?;
+        let mut comparison = begin(args, world.scenario(), &inputs, host)?;
         comparison.shows_energy = is_about_energy(world.scenario(), true);
         comparison.cases.push(case);
         announce(&comparison.write(folder)?);
@@ -82,7 +84,12 @@ pub(super) fn announce(page: &Path) {
 }
 
 /// A comparison with all that is needed to repeat it, and no runs yet.
-pub(super) fn begin(args: &ScenarioArgs, first: &Scenario, inputs: &Inputs) -> Result<Comparison> {
+pub(super) fn begin(
+    args: &ScenarioArgs,
+    first: &Scenario,
+    inputs: &Inputs,
+    host: &dyn Host,
+) -> Result<Comparison> {
     let digests = inputs.digests();
     // Someone who names only their files does not think of it as the default scenario.
     let mut paths: Vec<_> = digests.keys().map(Path::new).collect();
@@ -91,15 +98,15 @@ pub(super) fn begin(args: &ScenarioArgs, first: &Scenario, inputs: &Inputs) -> R
     }
     let names = paths.iter().filter_map(|path| Some(path.file_name()?.to_string_lossy()));
     let mut comparison = Comparison::new(&names.collect::<Vec<_>>().join(", "));
-    comparison.command = command_line();
+    comparison.command = command_line(host);
     comparison.settings = first.to_toml()?;
     comparison.inputs = digests;
     Ok(comparison)
 }
 
 /// How this process was started, ready to paste into a shell.
-pub(super) fn command_line() -> String {
-    let mut words = std::env::args_os();
+pub(super) fn command_line(host: &dyn Host) -> String {
+    let mut words = host.command_line().into_iter();
     let program = words.next().and_then(|path| Some(Path::new(&path).file_name()?.to_owned()));
     let words = program.into_iter().chain(words).map(|word| quoted(&word.to_string_lossy()));
     words.collect::<Vec<_>>().join(" ")

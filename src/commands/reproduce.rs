@@ -12,6 +12,7 @@ use rayon::prelude::*;
 use super::report_args::{announce, command_line, make_folder};
 use super::scenario_args::warn;
 use crate::failure::bad_input;
+use crate::host::Host;
 use crate::runs::{Batch, Driver, MAX_RUNS, Running};
 use crate::{Registry, builtin, output, scenario};
 
@@ -49,16 +50,17 @@ pub(crate) struct Args {
     json: bool,
 }
 
-pub(crate) fn run(args: Args, registry: &Registry) -> Result<()> {
+pub(crate) fn run(args: Args, host: &dyn Host) -> Result<()> {
+    let registry = host.registry();
     let paper = read(&args.paper, args.quick, registry).map_err(bad_input)?;
     let Some(out) = &args.out else { return output::line(paper.text().trim_end()) };
     let (batch, points) = plan(&paper, registry).map_err(bad_input)?;
     make_folder(out)?;
-    let outcomes = batch.run(Driver::simulated(false), out, &args.running, registry)?;
+    let outcomes = batch.run(Driver::simulated(false, host), out, &args.running, host)?;
     let bounds = bounds(&paper, &batch, &points, registry);
     let runs = outcomes.into_iter().map(|outcome| outcome.results()).collect();
     let mut reproduction = Reproduction::new(&paper, points, runs);
-    (reproduction.bounds, reproduction.command) = (bounds, command_line());
+    (reproduction.bounds, reproduction.command) = (bounds, command_line(host));
 
     let page = reproduction.write(out);
     warn(&reproduction.warnings());

@@ -24,22 +24,15 @@ impl RequestLogArgs {
         self.request_log.is_some()
     }
 
-    /// Creates the file, unless it is one that the run reads.
     pub(crate) fn open(
         &self,
         args: &ScenarioArgs,
         scenario: &Scenario,
     ) -> Result<Option<RequestLog>> {
-        let Some(path) = &self.request_log else { return Ok(None) };
-        let refuse = |cause| bad_input(anyhow!("cannot write {}: {cause}", path.display()));
-        let settings = scenario.to_json();
-        let paths = texts(&settings).into_iter().map(Path::new).filter(|it| it.is_absolute());
-        let mut inputs = paths.chain([args.name()]).filter_map(identity);
-        if identity(path).is_some_and(|log| inputs.any(|input| input == log)) {
-            return Err(refuse("the run reads it".to_owned()));
-        }
-        let file = File::create(path).map_err(|error| refuse(error.to_string()))?;
-        Ok(Some(RequestLog::new(file)))
+        self.request_log
+            .as_ref()
+            .map(|path| open_request_log(path, args.name(), scenario))
+            .transpose()
     }
 
     /// Fails if any row of `log` could not be written.
@@ -47,6 +40,18 @@ impl RequestLogArgs {
         let Some((path, log)) = self.request_log.as_ref().zip(log) else { return Ok(()) };
         log.flush().with_context(|| format!("cannot write all of {}", path.display()))
     }
+}
+
+/// Creates the file, unless it is the scenario's own `file` or one that it names.
+pub fn open_request_log(path: &Path, file: &Path, scenario: &Scenario) -> Result<RequestLog> {
+    let refuse = |cause| bad_input(anyhow!("cannot write {}: {cause}", path.display()));
+    let settings = scenario.to_json();
+    let paths = texts(&settings).into_iter().map(Path::new).filter(|it| it.is_absolute());
+    let mut inputs = paths.chain([file]).filter_map(identity);
+    if identity(path).is_some_and(|log| inputs.any(|input| input == log)) {
+        return Err(refuse("the run reads it".to_owned()));
+    }
+    File::create(path).map(RequestLog::new).map_err(|error| refuse(error.to_string()))
 }
 
 /// The same for every path and link that leads to one file.

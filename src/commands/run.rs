@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, anyhow};
 use cacheplane_core::Speed;
 use cacheplane_results::Results;
-use cacheplane_runtime::stop_signal;
+use cacheplane_runtime::{CancellationToken, stop_signal};
 use cacheplane_scenario::{Mode, Scenario, World};
 use cacheplane_testbed::{Error, Live, Options, too_heavy};
 use serde::Serialize;
@@ -15,8 +15,9 @@ use super::report_args::{ReportArgs, summary};
 use super::request_log_args::RequestLogArgs;
 use super::scenario_args::{ScenarioArgs, prepare, warn};
 use crate::failure::bad_input;
+use crate::host::Host;
+use crate::output;
 use crate::progress::RunProgress;
-use crate::{Registry, output};
 
 /// Run a scenario live, as processes that talk gRPC on this machine
 ///
@@ -63,16 +64,24 @@ pub(crate) struct Args {
     /// Print the results as JSON
     #[arg(long)]
     json: bool,
+
+    /// Send requests only when standard input says so
+    #[arg(long, hide = true)]
+    driven: bool,
 }
 
-pub(crate) async fn run(args: Args, registry: &Registry) -> Result<()> {
+pub(crate) async fn run(args: Args, host: &dyn Host) -> Result<()> {
+    let registry = host.registry();
     let scenario = args.scenario.read(registry, &[])?;
     let mode = if scenario.content.is_some() { Mode::Gateways } else { Mode::live(args.serial) };
     let world = prepare(scenario, mode, registry)?;
     args.endpoints.iter().chain(&args.scrape_file).try_for_each(|path| check_writable(path))?;
     let mut options = Options::default();
     (options.pace.speed, options.pace.serial) = (args.speed, args.serial);
-    if mode == Mode::Gateways {
+    options.launcher = host.launcher()?;
+    if args.driven {
+        return super::driven::run(&world, &options).await;
+    } else if mode == Mode::Gateways {
         return serve_content(&args, &world, &options).await;
     }
     args.report.prepare()?;
@@ -84,10 +93,10 @@ pub(crate) async fn run(args: Args, registry: &Registry) -> Result<()> {
     let (mut testbed, results) = finished.context("the run was interrupted")??;
     let logged = args.request_log.close(options.request_log.as_ref());
     let printed = print(world.scenario(), world.warnings(), &results, args.json);
-    args.report.write(&args.scenario, &world, &results).and(logged).and(printed)?;
+    args.report.write(&args.scenario, &world, &results, host).and(logged).and(printed)?;
     if args.hold {
         advise(&args, &world, &mut testbed);
-        stop.cancelled().await;
+        hold(&mut testbed, &stop).await?;
     }
     Ok(())
 }
@@ -149,8 +158,12 @@ async fn serve_content(args: &Args, world: &World, options: &Options) -> Result<
         advice += &format!("  cacheplane purge --router {} --network --prefix /\n", router.grpc);
     }
     output::aside(advice.trim_end());
-    stop.run_until_cancelled(testbed.supervisor().watch()).await;
-    Ok(())
+    hold(&mut testbed, &stop).await
+}
+
+async fn hold(testbed: &mut Live<'_>, stop: &CancellationToken) -> Result<()> {
+    let failure = stop.run_until_cancelled(testbed.supervisor().watch()).await;
+    failure.map_or(Ok(()), |error| Err(failed(error)))
 }
 
 async fn start<'a>(args: &Args, world: &'a World, options: &Options) -> Result<Live<'a>> {

@@ -9,8 +9,9 @@ use super::report_args::{ReportArgs, summary};
 use super::request_log_args::RequestLogArgs;
 use super::scenario_args::{ScenarioArgs, prepare, warn};
 use crate::failure::bad_input;
+use crate::host::Host;
 use crate::progress::RunProgress;
-use crate::{Registry, Sid, output};
+use crate::{Sid, output};
 
 const EVENTS_BETWEEN_LOOKS: u64 = 1 << 16;
 const SHORT_RUN: Duration = Duration::from_millis(500);
@@ -32,7 +33,7 @@ pub(crate) struct Args {
     #[arg(long, value_name = "SID")]
     explain: Option<Sid>,
 
-    /// Under `planned`, write what the last plan has each router hold to this file
+    /// Under a planner, write what the last plan has each router hold to this file
     #[arg(long, value_name = "FILE")]
     export_plan: Option<PathBuf>,
 
@@ -47,7 +48,8 @@ pub(crate) struct Args {
     json: bool,
 }
 
-pub(crate) fn run(args: Args, registry: &Registry) -> Result<()> {
+pub(crate) fn run(args: Args, host: &dyn Host) -> Result<()> {
+    let registry = host.registry();
     let world = prepare(args.scenario.read(registry, &[])?, Mode::Simulated, registry)?;
     args.report.prepare()?;
     let mut options = Options::default();
@@ -88,7 +90,7 @@ pub(crate) fn run(args: Args, registry: &Registry) -> Result<()> {
         let written = std::fs::write(path, plan_file::write(&placement));
         written.with_context(|| format!("cannot write {}", path.display()))?;
     }
-    args.report.write(&args.scenario, &world, &results).and(logged).and(printed)
+    args.report.write(&args.scenario, &world, &results, host).and(logged).and(printed)
 }
 
 fn print_step(Explanation { time, who, what, .. }: &Explanation, aside: bool) -> Result<()> {

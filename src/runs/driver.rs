@@ -1,6 +1,6 @@
 //! One run of a batch, simulated or live.
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use cacheplane_core::Speed;
 use cacheplane_runtime::stop_signal;
 use cacheplane_scenario::World;
@@ -11,11 +11,15 @@ use tokio::runtime::{Builder, Runtime};
 use tokio_util::sync::CancellationToken;
 
 use super::Outcome;
+use crate::host::Host;
 
 const EVENTS_BETWEEN_LOOKS: u64 = 1 << 18;
 
 pub(crate) enum Driver {
-    Sim(cacheplane_sim::Options),
+    Sim {
+        serial: bool,
+        stop: CancellationToken,
+    },
     /// A signal must stop the network's processes, so here it does not simply end the program.
     Live {
         options: testbed::Options,
@@ -25,25 +29,24 @@ pub(crate) enum Driver {
 }
 
 impl Driver {
-    pub(crate) fn simulated(serial: bool) -> Self {
-        let mut options = cacheplane_sim::Options::default();
-        options.serial = serial;
-        Self::Sim(options)
+    pub(crate) fn simulated(serial: bool, host: &dyn Host) -> Self {
+        Self::Sim { serial, stop: host.stop().unwrap_or_default() }
     }
 
-    pub(crate) fn live(speed: Speed, serial: bool) -> Result<Self> {
+    pub(crate) fn live(speed: Speed, serial: bool, host: &dyn Host) -> Result<Self> {
         let mut options = testbed::Options::default();
         (options.pace.speed, options.pace.serial) = (speed, serial);
+        options.launcher = host.launcher()?;
         let runtime = Builder::new_current_thread().enable_all().build();
         let runtime = runtime.context("cannot start the async runtime")?;
-        let stop = runtime.block_on(async { stop_signal(false) });
+        let stop = runtime.block_on(async { host.stop().map_or_else(|| stop_signal(false), Ok) });
         Ok(Self::Live { options, runtime, stop: stop.context("cannot listen for signals")? })
     }
 
     /// Whatever about it changes results.
     pub(super) fn manner(&self) -> Value {
         match self {
-            Self::Sim(options) => json!(["sim", options.serial]),
+            Self::Sim { serial, .. } => json!(["sim", serial]),
             Self::Live { options, .. } => {
                 json!(["live", options.pace.serial, options.pace.speed.factor()])
             }
@@ -51,13 +54,14 @@ impl Driver {
     }
 
     pub(super) fn is_interrupted(&self) -> bool {
-        matches!(self, Self::Live { stop, .. } if stop.is_cancelled())
+        let (Self::Sim { stop, .. } | Self::Live { stop, .. }) = self;
+        stop.is_cancelled()
     }
 
     /// What to tell the user before `world` runs.
     pub(super) fn cautions(&self, world: &World) -> Vec<String> {
         match self {
-            Self::Sim(_) => Vec::new(),
+            Self::Sim { .. } => Vec::new(),
             Self::Live { options, .. } => too_heavy(world, options.pace),
         }
     }
@@ -65,9 +69,12 @@ impl Driver {
     /// Tells `progress` now and then how many requests there have been.
     pub(super) fn run(&self, world: &World, mut progress: impl FnMut(u64)) -> Result<Outcome> {
         let results = match self {
-            Self::Sim(options) => {
-                let mut simulation = world.start(options.clone());
+            Self::Sim { serial, stop } => {
+                let mut options = cacheplane_sim::Options::default();
+                options.serial = *serial;
+                let mut simulation = world.start(options);
                 while simulation.advance(EVENTS_BETWEEN_LOOKS)? {
+                    ensure!(!stop.is_cancelled(), "interrupted");
                     progress(simulation.requests_ended());
                 }
                 simulation.results()

@@ -5,19 +5,23 @@ mod program;
 mod runner;
 mod shard;
 mod store;
+mod task;
 
 use std::num::NonZeroUsize;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use anyhow::Result;
 use cacheplane_results::Results;
 use cacheplane_scenario::{Error, Mode, Scenario, World};
+use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 pub(crate) use self::driver::Driver;
 pub(crate) use self::shard::Shard;
-use crate::Registry;
+pub use self::task::run_task;
 use crate::failure::bad_input;
 use crate::inputs::Inputs;
+use crate::{PluginError, Registry};
 
 /// The most runs of one command.
 pub(crate) const MAX_RUNS: usize = 100_000;
@@ -53,6 +57,7 @@ pub(crate) struct Job {
     misfit: Option<Error>,
 }
 
+#[derive(Serialize, Deserialize)]
 pub(crate) enum Outcome {
     Done(Box<Results>),
     /// The scenario cannot be run with this strategy, for this reason.
@@ -106,6 +111,15 @@ impl Job {
 }
 
 impl Outcome {
+    /// Makes a failure of an error, and of a panic, such as one in a user's strategy.
+    fn of(run: impl FnOnce() -> Result<Self>) -> Self {
+        match catch_unwind(AssertUnwindSafe(run)) {
+            Ok(Ok(outcome)) => outcome,
+            Ok(Err(error)) => Self::Failed(format!("{error:#}")),
+            Err(payload) => Self::Failed(PluginError::from_unwind(payload).to_string()),
+        }
+    }
+
     /// The results, or the reason that there are none.
     pub(crate) fn results(self) -> Result<Results, String> {
         match self {

@@ -1,36 +1,43 @@
 //! Telling whether this program made a stored run. A strategy's author changes its code without
 //! changing any version.
 
-use std::fs::File;
-use std::io::BufReader;
-use std::sync::LazyLock;
+use std::path::PathBuf;
+use std::sync::OnceLock;
 
 use serde::{Deserialize, Serialize};
 
 use crate::inputs::{self, Stamp};
 
-/// Taken only when a stamp will not do, since it reads the whole file.
-static DIGEST: LazyLock<Option<String>> = LazyLock::new(|| {
-    let file = File::open(std::env::current_exe().ok()?).ok()?;
-    inputs::digest(BufReader::with_capacity(1 << 16, file)).ok()
-});
-
-/// The program's own file.
+/// What a stored run says of the program that made it.
 #[derive(Clone, Serialize, Deserialize)]
-pub(super) struct Program {
+pub(super) struct Maker {
     stamp: Option<Stamp>,
     digest: Option<String>,
 }
 
+/// The file of the program that is running.
+pub(super) struct Program {
+    file: Option<PathBuf>,
+    stamp: Option<Stamp>,
+    /// Taken only when a stamp will not do, since it reads the whole file.
+    digest: OnceLock<Option<String>>,
+}
+
 impl Program {
-    /// If `portable`, a copy of it on another machine will count as the same.
-    pub(super) fn this(portable: bool) -> Self {
-        let stamp = std::env::current_exe().ok().and_then(|path| inputs::stamp(&path));
-        Self { stamp, digest: if portable { DIGEST.clone() } else { None } }
+    pub(super) fn new(file: Option<PathBuf>) -> Self {
+        Self { stamp: file.as_deref().and_then(inputs::stamp), file, digest: OnceLock::new() }
     }
 
-    /// Whether this program, which is running, is the `maker` of a stored run.
-    pub(super) fn is(&self, maker: &Self) -> bool {
-        self.stamp == maker.stamp || maker.digest.is_some() && maker.digest == *DIGEST
+    /// If `portable`, a copy of it on another machine will count as the same.
+    pub(super) fn as_maker(&self, portable: bool) -> Maker {
+        Maker { stamp: self.stamp, digest: portable.then(|| self.digest().clone()).flatten() }
+    }
+
+    pub(super) fn is(&self, maker: &Maker) -> bool {
+        self.stamp == maker.stamp || maker.digest.is_some() && maker.digest == *self.digest()
+    }
+
+    fn digest(&self) -> &Option<String> {
+        self.digest.get_or_init(|| inputs::digest_of_file(self.file.as_ref()?).ok())
     }
 }

@@ -1,6 +1,5 @@
 //! Doing the runs. Each ends in an [`Outcome`] of its own, whatever becomes of the others.
 
-use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::Path;
 use std::sync::Once;
 
@@ -9,18 +8,19 @@ use indicatif::{ProgressBar, ProgressStyle};
 use rayon::prelude::*;
 
 use super::driver::Driver;
-use super::program::Program;
 use super::store::Store;
+use super::task::Task;
 use super::{Batch, Job, Outcome, Running};
 use crate::commands::scenario_args::warn;
-use crate::{Registry, output};
+use crate::host::Host;
+use crate::output;
 
 /// The progress bar's steps for each run.
 const STEPS: u64 = 1000;
 
 struct Runner<'a> {
     batch: &'a Batch,
-    registry: &'a Registry,
+    host: &'a dyn Host,
     driver: Driver,
     store: Store<'a>,
     bar: ProgressBar,
@@ -34,9 +34,9 @@ impl Batch {
         driver: Driver,
         out: &Path,
         args: &Running,
-        registry: &Registry,
+        host: &dyn Host,
     ) -> Result<Vec<Outcome>> {
-        let store = Store::new(out, &self.inputs, driver.manner(), Program::this(self.is_shard));
+        let store = Store::new(out, self, driver.manner(), host);
         let find = |job| if args.fresh { None } else { store.find(job) };
         let found: Vec<_> = self.jobs.par_iter().map(find).collect();
         let (all, left) = (found.len(), found.iter().filter(|found| found.is_none()).count());
@@ -50,7 +50,7 @@ impl Batch {
         // Live runs would slow each other, and so change each other's delays.
         let is_live = matches!(driver, Driver::Live { .. });
         let at_once = if is_live { 1 } else { args.jobs.map_or(0, |jobs| jobs.get().min(all)) };
-        let runner = Runner { batch: self, registry, driver, store, bar, cautioned: Once::new() };
+        let runner = Runner { batch: self, host, driver, store, bar, cautioned: Once::new() };
         let pool = rayon::ThreadPoolBuilder::new().num_threads(at_once).build()?;
         let outcome = |(job, found): (_, Option<_>)| match found {
             Some(results) => Ok(Outcome::Done(Box::new(results))),
@@ -67,32 +67,30 @@ impl Batch {
 impl Runner<'_> {
     /// Fails only if the whole batch is to stop.
     fn run(&self, job: &Job) -> Result<Outcome> {
+        let interrupted = "interrupted; the same command resumes from here";
+        ensure!(!self.driver.is_interrupted(), interrupted);
         let mut shown = 0;
         let mut show = |steps: u64| {
             self.bar.inc(steps.saturating_sub(shown));
             shown = steps.max(shown);
         };
-        let outcome = guarded(|| self.attempt(job, &mut show));
+        let outcome = Outcome::of(|| self.attempt(job, &mut show));
         show(STEPS);
-        ensure!(!self.driver.is_interrupted(), "interrupted; the same command resumes from here");
+        ensure!(!self.driver.is_interrupted(), interrupted);
         if let Outcome::Failed(reason) = &outcome {
             let (strategy, seed) = (job.strategy(), job.scenario.seed);
+            // The rest, such as a traceback, is told once at the end.
+            let reason = reason.lines().next().unwrap_or_default();
             self.warn(&[format!("{strategy} failed on seed {seed}: {reason}")]);
         }
         Ok(outcome)
     }
 
-    fn attempt(&self, job: &Job, mut show: impl FnMut(u64)) -> Result<Outcome> {
-        let world = match self.batch.build(job, self.registry) {
-            Ok(world) => world,
-            Err(error) => return Ok(Outcome::Refused(error.to_string())),
+    fn attempt(&self, job: &Job, show: impl FnMut(u64)) -> Result<Outcome> {
+        let outcome = match self.delegate(job)? {
+            Some(outcome) => outcome,
+            None => self.run_here(job, show)?,
         };
-        if let cautions @ [_, ..] = &self.driver.cautions(&world)[..] {
-            self.cautioned.call_once(|| self.warn(cautions));
-        }
-        let expected = world.expected_requests().max(1);
-        let progress = |requests: u64| show(requests.min(expected) * STEPS / expected);
-        let outcome = self.driver.run(&world, progress)?;
         if let Outcome::Done(results) = &outcome {
             self.batch.inputs.check_unchanged(&job.settings)?;
             match self.store.keep(job, results) {
@@ -105,20 +103,28 @@ impl Runner<'_> {
         Ok(outcome)
     }
 
+    fn delegate(&self, job: &Job) -> Result<Option<Outcome>> {
+        let (Driver::Sim { serial, .. }, None) = (&self.driver, &job.misfit) else {
+            return Ok(None);
+        };
+        let task = serde_json::to_string(&Task::new(job, self.batch, *serial))?;
+        let answer = self.host.delegate(&job.scenario, &task)?;
+        Ok(answer.map(|answer| serde_json::from_str(&answer)).transpose()?)
+    }
+
+    fn run_here(&self, job: &Job, mut show: impl FnMut(u64)) -> Result<Outcome> {
+        let world = match self.batch.build(job, self.host.registry()) {
+            Ok(world) => world,
+            Err(error) => return Ok(Outcome::Refused(error.to_string())),
+        };
+        if let cautions @ [_, ..] = &self.driver.cautions(&world)[..] {
+            self.cautioned.call_once(|| self.warn(cautions));
+        }
+        let expected = world.expected_requests().max(1);
+        self.driver.run(&world, |requests| show(requests.min(expected) * STEPS / expected))
+    }
+
     fn warn(&self, warnings: &[String]) {
         self.bar.suspend(|| warn(warnings));
-    }
-}
-
-/// Makes a failure of an error, and of a panic, such as one in a user's strategy.
-fn guarded(run: impl FnOnce() -> Result<Outcome>) -> Outcome {
-    match catch_unwind(AssertUnwindSafe(run)) {
-        Ok(Ok(outcome)) => outcome,
-        Ok(Err(error)) => Outcome::Failed(format!("{error:#}")),
-        Err(panic) => {
-            let formatted = panic.downcast_ref::<String>().map(String::as_str);
-            let message = formatted.or(panic.downcast_ref::<&str>().copied());
-            Outcome::Failed(format!("it panicked: {}", message.unwrap_or("no message")))
-        }
     }
 }

@@ -12,8 +12,9 @@ use cacheplane_results::Results;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
-use super::Job;
-use super::program::Program;
+use super::program::{Maker, Program};
+use super::{Batch, Job};
+use crate::host::Host;
 use crate::inputs::{self, Inputs};
 
 /// The version of a stored run. One of any other version is run again.
@@ -22,23 +23,27 @@ const FORMAT: u32 = 1;
 #[derive(Serialize, Deserialize)]
 struct Stored<R> {
     format: u32,
-    program: Program,
+    program: Maker,
     results: R,
 }
 
 pub(super) struct Store<'a> {
     folder: PathBuf,
     inputs: &'a Inputs,
+    host: &'a dyn Host,
     /// What all runs of this batch share.
     conditions: Value,
     program: Program,
+    maker: Maker,
 }
 
 impl<'a> Store<'a> {
     /// `manner` is whatever changes results, and is not in the scenario.
-    pub(super) fn new(out: &Path, inputs: &'a Inputs, manner: Value, program: Program) -> Self {
+    pub(super) fn new(out: &Path, batch: &'a Batch, manner: Value, host: &'a dyn Host) -> Self {
         let conditions = json!([env!("CARGO_PKG_VERSION"), manner]);
-        Self { folder: out.join("runs"), inputs, conditions, program }
+        let program = Program::new(host.file());
+        let (inputs, maker) = (&batch.inputs, program.as_maker(batch.is_shard));
+        Self { folder: out.join("runs"), inputs, host, conditions, program, maker }
     }
 
     /// `None` too if the file is damaged.
@@ -50,12 +55,15 @@ impl<'a> Store<'a> {
     }
 
     pub(super) fn keep(&self, job: &Job, results: &Results) -> Result<()> {
-        let stored = Stored { format: FORMAT, program: self.program.clone(), results };
+        let stored = Stored { format: FORMAT, program: self.maker.clone(), results };
         Ok(write_whole(&self.path(job)?, |out| Ok(serde_json::to_writer(out, &stored)?))?)
     }
 
     fn path(&self, job: &Job) -> Result<PathBuf> {
-        let all = json!([self.conditions, job.settings, self.inputs.digests_in(&job.settings)]);
+        let plugins = self.host.plugin_digest(&job.scenario)?;
+        let mut digests = self.inputs.digests_in(&job.settings);
+        digests.extend(plugins.as_deref());
+        let all = json!([self.conditions, job.settings, digests]);
         Ok(self.folder.join(inputs::digest(all.to_string().as_bytes())?).with_extension("json"))
     }
 }

@@ -1,13 +1,18 @@
 //! Loading and simulating a scenario within a program.
 
+use std::cmp::Reverse;
+use std::sync::Arc;
+
+use cacheplane::control::planner::{MeasuredDemand, Placement, Solver, SolverSettings};
+use cacheplane::network::{Network, RouterId};
 use cacheplane::packet::Data;
 use cacheplane::router::Context;
 use cacheplane::store::{Removal, Stored};
 use cacheplane::strategy::{Admission, Passage, Settings, Strategy};
-use cacheplane::{Registry, Results, Scenario};
+use cacheplane::{PluginError, Random, Registry, Results, Scenario};
 use serde::{Deserialize, Serialize};
 
-use crate::support::results;
+use crate::support::{results, run};
 
 /// Stores everything, drops a copy on its first hit, and counts what it is told.
 #[derive(Default, Serialize, Deserialize)]
@@ -76,4 +81,69 @@ fn errors_read_as_on_the_command_line() {
     assert!(error.to_string().starts_with("scenario, line 3: cache.siez: unknown key"), "{error}");
     let error = Scenario::load("quikstart", &[], &registry).unwrap_err();
     assert!(error.to_string().contains("Did you mean `quickstart`?"), "{error}");
+}
+
+/// The first router holds the last period's most requested objects.
+#[derive(Clone, Default, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+struct AtTheRoot {
+    objects: usize,
+}
+
+impl SolverSettings for AtTheRoot {
+    const NAME: &'static str = "at-the-root";
+
+    fn build(&self, _: Random) -> impl Solver {
+        self.clone()
+    }
+}
+
+impl Solver for AtTheRoot {
+    fn plan(&mut self, network: &Arc<Network>, demand: &MeasuredDemand) -> Option<Placement> {
+        if self.objects == 0 {
+            PluginError::raise("it has nothing to place");
+        }
+        let mut objects: Vec<_> = demand.objects().collect();
+        objects.sort_by_key(|(_, requested)| Reverse(requested.total()));
+        let best = objects.into_iter().take(self.objects).map(|(sid, _)| sid.clone());
+        Some([(network.router(RouterId(0)).name.clone(), best.collect())].into())
+    }
+}
+
+fn at_the_root(table: &str) -> Result<Results, cacheplane::Error> {
+    let overrides =
+        ["strategy.name=at-the-root", "duration=11s", &format!("strategy.at-the-root={table}")];
+    Scenario::load("quickstart", &overrides, &Registry::builtin().with_planner::<AtTheRoot>())?
+        .simulate()
+}
+
+#[test]
+fn routers_hold_what_a_users_planner_places_in_each_of_its_periods() {
+    let results = at_the_root("{ objects = 3, period = '2s' }").unwrap();
+    let stored = results.routers.values().map(|router| router.usage.as_ref().unwrap().stored);
+    assert_eq!(stored.collect::<Vec<_>>(), [3, 0, 0, 0, 0, 0, 0]);
+    assert!(results.routers["r0"].hits > results.requests / 10);
+    let table =
+        serde_json::json!({ "period": "2s", "reach": "nearest", "cost": "hops", "objects": 3 });
+    assert_eq!(results.scenario["strategy"]["at-the-root"], table);
+}
+
+#[test]
+fn a_planner_that_goes_wrong_is_an_error_and_no_panic() {
+    for (table, cause) in [
+        ("{}", "it has nothing to place"),
+        ("{ objects = 21 }", r#"gave a bad placement: "r0" has room for 20 objects, not 21"#),
+        ("{ object = 1 }", "did you mean `objects`?"),
+        ("{ period = '1ms' }", "must be from 10ms to 24h"),
+    ] {
+        let error = at_the_root(table).unwrap_err().to_string();
+        assert!(error.contains(cause), "{error}");
+    }
+}
+
+#[test]
+fn a_program_without_python_says_where_a_plugin_runs() {
+    for command in [&["sim"][..], &["serve", "router", "--name=r0"]] {
+        run(&[command, &["--plugin=mine.py"]].concat()).fails(2, "pip install");
+    }
 }

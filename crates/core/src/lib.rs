@@ -17,6 +17,7 @@ pub mod vehicle;
 mod counters;
 mod digest;
 mod energy;
+mod plugin;
 mod random;
 mod recent;
 mod role;
@@ -28,6 +29,7 @@ mod unit;
 
 pub use counters::{MAX_STRATEGY_COUNTERS, is_counter_name};
 pub use energy::Energy;
+pub use plugin::PluginError;
 pub use random::{Random, seeded};
 pub use role::{Role, UnknownRole};
 pub use sid::{InvalidSid, Sid};

@@ -16,6 +16,11 @@ pub struct InvalidSetting {
 }
 
 impl InvalidSetting {
+    /// Refuses `key`, or the whole table if it is empty.
+    pub fn new(key: impl Into<String>, cause: impl Into<String>) -> Self {
+        Self { key: key.into(), cause: cause.into() }
+    }
+
     /// Refuses `key` unless `holds`; `expected` completes "must be …".
     pub fn unless(holds: bool, key: &str, expected: &str) -> Result<(), Self> {
         let refusal = || Self { key: key.to_owned(), cause: format!("must be {expected}") };

@@ -1,11 +1,11 @@
-//! A comparison as tidy CSV.
+//! A comparison as tidy tables, and as CSV.
 
 use std::collections::BTreeMap;
 use std::io::{self, Write};
 
 use cacheplane_results::{Results, csv_cell};
 use serde::Serialize;
-use serde_json::{Map, Value, json};
+use serde_json::{Map, Number, Value, json};
 
 use crate::comparison::distinct;
 use crate::measure::MEASURES;
@@ -41,6 +41,7 @@ fn named(column: &str, parts: &BTreeMap<String, impl Serialize>) -> Vec<Value> {
 }
 
 /// The columns that say whose figures a row has.
+#[derive(Default)]
 struct Owner {
     before: Row,
     /// Each value that has a unit again, as a plain number that sorts.
@@ -78,17 +79,42 @@ impl Comparison {
             before.extend(self.versus_of(rival));
             let numbers = units.iter().filter_map(|(key, dimension)| {
                 let number = quantity(&before[key]).and_then(|it| it.of(*dimension));
-                Some((
-                    format!("{key}_{}", dimension.suffix()?),
-                    json!(number.map(|it| it.to_string())),
-                ))
+                // Through its text, so that a whole number has no point.
+                let number = number.and_then(|it| it.to_string().parse::<Number>().ok());
+                Some((format!("{key}_{}", dimension.suffix()?), json!(number)))
             });
             Owner { after: numbers.collect(), before }
         }
     }
 
-    /// One row a run, with every figure that its results have.
+    /// The rows of the CSV file of this name, such as `summary`, with their types.
+    pub fn table(&self, name: &str) -> Option<Vec<Row>> {
+        match name {
+            "results" => Some(self.result_rows()),
+            "summary" => Some(self.summary_rows()),
+            _ => Some(self.part_rows(PARTS.iter().find(|part| part.0 == name)?.1).collect()),
+        }
+    }
+
     pub(crate) fn results_csv(&self, out: impl Write) -> io::Result<()> {
+        let rows = self.result_rows();
+        let mut header = columns_of(rows.iter().cloned());
+        header.sort_by_key(|column| column == "error");
+        write_csv(out, &header, rows)
+    }
+
+    pub(crate) fn summary_csv(&self, out: impl Write) -> io::Result<()> {
+        let rows = self.summary_rows();
+        write_csv(out, &columns_of(rows.first().cloned()), rows)
+    }
+
+    pub(crate) fn parts_csv(&self, out: impl Write, parts: Parts) -> io::Result<()> {
+        // Made twice and never held, since a large network has millions.
+        write_csv(out, &columns_of(self.part_rows(parts)), self.part_rows(parts))
+    }
+
+    /// One row a run, with every figure that its results have.
+    fn result_rows(&self) -> Vec<Row> {
         let owner = self.owners();
         let rows = self.trials().map(|(case, trial)| {
             let mut fields = match trial.outcome.as_ref().map(|run| json!(run)) {
@@ -102,14 +128,11 @@ impl Comparison {
             row.insert("error".to_owned(), json!(trial.outcome.as_ref().err()));
             row
         });
-        let rows: Vec<_> = rows.collect();
-        let mut header = columns_of(rows.iter().cloned());
-        header.sort_by_key(|column| column == "error");
-        write_csv(out, &header, rows)
+        rows.collect()
     }
 
     /// One row for each rival, setting, and measure or counter.
-    pub(crate) fn summary_csv(&self, out: impl Write) -> io::Result<()> {
+    fn summary_rows(&self) -> Vec<Row> {
         let (owner, mut rows) = (self.owners(), Vec::new());
         for ranking in self.rankings() {
             for (rank, place) in (1..).zip(&ranking.places) {
@@ -125,24 +148,31 @@ impl Comparison {
                 }));
             }
         }
-        write_csv(out, &columns_of(rows.first().cloned()), rows)
+        rows
     }
 
     /// One row for each run and part of it.
-    pub(crate) fn parts_csv(&self, out: impl Write, parts: Parts) -> io::Result<()> {
+    fn part_rows(&self, parts: Parts) -> impl Iterator<Item = Row> {
         let owner = self.owners();
-        // Made twice and never held, since a large network has millions.
-        let rows = || {
-            let runs = self.trials().filter_map(|(case, trial)| {
-                Some((owner(case, &trial.rival), trial.outcome.as_ref().ok()?))
-            });
-            runs.flat_map(|(owner, run)| {
-                let row = move |part| owner.row(json!({ "seed": run.seed, "": part }));
-                parts(run).into_iter().map(row)
-            })
-        };
-        write_csv(out, &columns_of(rows()), rows())
+        let runs = self.trials().filter_map(move |(case, trial)| {
+            Some((owner(case, &trial.rival), trial.outcome.as_ref().ok()?))
+        });
+        runs.flat_map(move |(owner, run)| {
+            let row = move |part| owner.row(json!({ "seed": run.seed, "": part }));
+            parts(run).into_iter().map(row)
+        })
     }
+}
+
+/// The names of the tables that each run has.
+pub fn run_table_names() -> impl Iterator<Item = &'static str> {
+    PARTS.iter().map(|part| part.0)
+}
+
+/// The rows of one of those.
+pub fn run_table(run: &Results, name: &str) -> Option<Vec<Row>> {
+    let (owner, parts) = (Owner::default(), PARTS.iter().find(|part| part.0 == name)?.1);
+    Some(parts(run).into_iter().map(|part| owner.row(part)).collect())
 }
 
 /// Adds each field under its dotted path. The fields of a table without a name go in directly.

@@ -33,6 +33,7 @@ mod warnings;
 
 pub use comparison::{Case, Comparison, Rival, Trial};
 pub use condition::Condition;
+pub use csv::{run_table, run_table_names};
 pub use files::{WriteError, write_whole};
 pub use goal::Goal;
 pub use map::Map;

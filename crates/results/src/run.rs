@@ -77,6 +77,11 @@ impl Run {
         }
     }
 
+    /// Says that the run has so far gone on for only `span` after its warm-up.
+    pub fn cut_short(&mut self, span: Duration) {
+        self.span = self.span.min(span);
+    }
+
     /// Adds to each of the strategy's counters what `count` gives for its name.
     pub fn add_strategy_counts(&mut self, count: impl Fn(&str) -> u64) {
         for (name, sum) in &mut self.strategy_counters {

@@ -15,7 +15,9 @@ mod simulation;
 mod tests;
 mod vehicles;
 
-use cacheplane_core::control::planner::Placement;
+use std::time::Duration;
+
+use cacheplane_core::control::planner::{InvalidPlacement, MeasuredDemand, Placement};
 use cacheplane_core::{Sid, Time};
 use cacheplane_results::{RequestLog, Results};
 use cacheplane_scenario::{Error, Experiment, World};
@@ -31,6 +33,8 @@ pub struct Options {
     pub explain: Option<Sid>,
     /// Gets a row for each request that counts.
     pub request_log: Option<RequestLog>,
+    /// Count the requests for [`Running::take_demand`].
+    pub counts_demand: bool,
 }
 
 /// One step of a request for the SID that is being explained.
@@ -52,9 +56,15 @@ pub trait Simulated {
 }
 
 /// A run in progress, in a world of either kind.
-pub trait Running {
+pub trait Running: Send {
     /// Handles up to `events` events, and says whether any request is still to end.
     fn advance(&mut self, events: u64) -> Result<bool, Error>;
+
+    /// Has [`Running::advance`] handle nothing at or after `time`, and leave the clock there.
+    fn pause_at(&mut self, time: Time);
+
+    /// The time on the scenario's clock.
+    fn now(&self) -> Time;
 
     /// The requests that have ended, those of the warm-up included.
     fn requests_ended(&self) -> u64;
@@ -71,6 +81,16 @@ pub trait Running {
     /// What the planner has each router hold, if there is a planner.
     fn placement(&self) -> Option<Placement> {
         None
+    }
+
+    /// Has the planner put `placement` in force now. `None` if there is no planner.
+    fn place(&mut self, _placement: &Placement) -> Option<Result<(), InvalidPlacement>> {
+        None
+    }
+
+    /// With [`Options::counts_demand`], what consumers have sent since the last call.
+    fn take_demand(&mut self) -> MeasuredDemand {
+        MeasuredDemand::default()
     }
 }
 
@@ -94,4 +114,9 @@ pub fn simulate(world: &impl Simulated, options: Options) -> Result<Results, Err
     let mut run = world.start(options);
     while run.advance(u64::MAX)? {}
     Ok(run.results())
+}
+
+/// The latest moment that is handled before a pause.
+fn last_before(pause: Time) -> Time {
+    if pause == Time::NEVER { pause } else { pause - Duration::from_nanos(1) }
 }

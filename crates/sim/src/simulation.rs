@@ -1,8 +1,10 @@
 //! The event loop, and the routers and origins in it.
 
+use std::time::Duration;
+
 use cacheplane_core::consumer::Consumers;
 use cacheplane_core::control::Service;
-use cacheplane_core::control::planner::Placement;
+use cacheplane_core::control::planner::{InvalidPlacement, MeasuredDemand, Placement};
 use cacheplane_core::network::{Network, OriginId, Port, RouterId};
 use cacheplane_core::packet::{Data, Failure, Packet, Payload, Version};
 use cacheplane_core::router::{Action, Router};
@@ -10,11 +12,11 @@ use cacheplane_core::{Map, Set, Time};
 use cacheplane_results::{Mode, Results, RouterCounts, Run, Tally};
 use cacheplane_scenario::{Arrival, Arrivals, Error, Experiment};
 
-use crate::control::Control;
+use crate::control::{Control, send_plans};
 use crate::faults::Faults;
 use crate::links::{End, Links};
 use crate::queue::{Event, Queue};
-use crate::{Explanation, Options, Running};
+use crate::{Explanation, Options, Running, last_before};
 
 /// A run on a fixed network.
 pub(crate) struct Simulation<'a> {
@@ -34,6 +36,8 @@ pub(crate) struct Simulation<'a> {
     pub(crate) control: Control,
     pub(crate) faults: Faults,
 
+    pause: Time,
+    demand: MeasuredDemand,
     needs_nearest_copy: bool,
     arrivals: std::iter::Fuse<Arrivals>,
     next_arrival: Option<Arrival>,
@@ -59,6 +63,8 @@ impl<'a> Simulation<'a> {
             control: Control::new(experiment),
             faults: Faults::default(),
 
+            pause: Time::NEVER,
+            demand: MeasuredDemand::default(),
             needs_nearest_copy: experiment.strategy().needs().nearest_copy,
             arrivals: experiment.arrivals().fuse(),
             next_arrival: None,
@@ -88,6 +94,24 @@ impl<'a> Simulation<'a> {
 
     pub(crate) fn explain(&mut self, who: String, what: String) {
         self.explanations.push(Explanation { time: self.now, who, what });
+    }
+
+    #[cold]
+    fn count_demand(&mut self, Arrival { consumer, sid, .. }: &Arrival) {
+        let (router, size) = (self.network.consumer_at(*consumer).0, self.experiment.size_of(sid));
+        let record = self.control.resolver.resolve(sid).record;
+        let locations = record.iter().flat_map(|record| &record.locations);
+        let nearest =
+            locations.filter_map(|name| self.network.origin_named(name)).min_by_key(|&it| {
+                let route = self.network.route(router, self.network.origin_at(it).0);
+                route.map_or((Duration::MAX, 0), |route| (route.delay, route.hops))
+            });
+        self.demand.add(router, sid, 1, size, nearest);
+    }
+
+    /// Brings up to date what grows with time, and not with events.
+    fn count_storage(&mut self) {
+        self.routers.iter_mut().for_each(|router| router.count_storage(self.now));
     }
 
     #[inline(always)]
@@ -177,6 +201,7 @@ impl<'a> Simulation<'a> {
 
 impl Running for Simulation<'_> {
     fn advance(&mut self, events: u64) -> Result<bool, Error> {
+        let last = last_before(self.pause);
         for _ in 0..events {
             if self.next_arrival.is_none() {
                 self.next_arrival = self.arrivals.next().transpose()?;
@@ -185,21 +210,36 @@ impl Running for Simulation<'_> {
             let due = match &self.next_arrival {
                 Some(arrival) if may_send => arrival.time.max(self.now),
                 None if self.consumers.open() == 0 => {
-                    self.routers.iter_mut().for_each(|router| router.count_storage(self.now));
+                    self.count_storage();
                     return Ok(false);
                 }
                 _ => Time::NEVER,
             };
-            if let Some((time, event)) = self.queue.pop_until(due) {
+            if let Some((time, event)) = self.queue.pop_until(due.min(last)) {
                 self.now = time;
                 self.handle(event);
+            } else if due > last {
+                self.now = self.pause;
+                self.count_storage();
+                break;
             } else if let Some(arrival) = self.next_arrival.take() {
                 self.now = due;
+                if self.options.counts_demand {
+                    self.count_demand(&arrival);
+                }
                 self.consumers.handle_arrival(due, arrival);
                 self.carry_out_for_consumers();
             }
         }
         Ok(true)
+    }
+
+    fn pause_at(&mut self, time: Time) {
+        self.pause = time.max(self.now);
+    }
+
+    fn now(&self) -> Time {
+        self.now
     }
 
     fn requests_ended(&self) -> u64 {
@@ -217,6 +257,9 @@ impl Running for Simulation<'_> {
     fn results(&self) -> Results {
         let experiment = self.experiment;
         let mut run = Run::of(Mode::Sim, experiment);
+        if self.now == self.pause {
+            run.cut_short((self.now - Time::ZERO).saturating_sub(experiment.warmup()));
+        }
         for (id, router) in self.network.routers().zip(&self.routers) {
             let mut counters =
                 self.faults.counters_before_crash.get(&id).cloned().unwrap_or_default();
@@ -243,5 +286,15 @@ impl Running for Simulation<'_> {
 
     fn placement(&self) -> Option<Placement> {
         self.control.planner.as_ref().map(|planning| planning.planner.placement())
+    }
+
+    fn place(&mut self, placement: &Placement) -> Option<Result<(), InvalidPlacement>> {
+        let placed = self.control.planner.as_mut()?.planner.place(placement);
+        send_plans(self);
+        Some(placed)
+    }
+
+    fn take_demand(&mut self) -> MeasuredDemand {
+        std::mem::take(&mut self.demand)
     }
 }

@@ -5,12 +5,13 @@ use cacheplane_core::{Set, Time};
 use cacheplane_results::{Mode, Results, Run, Tally};
 use cacheplane_scenario::{Error, Fleet, Happening, Happenings};
 
-use crate::{Explanation, Options, Running};
+use crate::{Explanation, Options, Running, last_before};
 
 /// A run among vehicles. Its steps never overlap, so [`Options::serial`] changes nothing.
 pub(crate) struct Traffic<'a> {
     fleet: &'a Fleet,
     now: Time,
+    pause: Time,
     vehicles: Vec<Vehicle>,
     happenings: Happenings<'a>,
     agenda: Agenda<Frame>,
@@ -32,6 +33,7 @@ impl<'a> Traffic<'a> {
         Self {
             fleet,
             now: Time::ZERO,
+            pause: Time::NEVER,
             vehicles: fleet.vehicles().map(vehicle).collect(),
             happenings: fleet.happenings(),
             agenda: Agenda::new(fleet.vehicles().len()),
@@ -78,16 +80,21 @@ impl<'a> Traffic<'a> {
 
 impl Running for Traffic<'_> {
     fn advance(&mut self, events: u64) -> Result<bool, Error> {
+        let last = last_before(self.pause);
         for _ in 0..events {
             if self.ended == self.asked && !self.happenings.has_requests() {
                 return Ok(false);
             }
-            if let Some((time, id, due)) = self.agenda.pop_until(self.happenings.next_time()) {
+            let next = self.happenings.next_time();
+            if let Some((time, id, due)) = self.agenda.pop_until(next.min(last)) {
                 self.now = time;
                 match due {
                     Due::Frame(from, frame) => self.handle(id, Input::Frame(from, frame)),
                     Due::Timer => self.handle(id, Input::Timer),
                 }
+            } else if next > last {
+                self.now = self.pause;
+                break;
             } else if let Some((time, happening)) = self.happenings.next().transpose()? {
                 self.now = time;
                 self.happen(happening);
@@ -96,6 +103,14 @@ impl Running for Traffic<'_> {
             }
         }
         Ok(true)
+    }
+
+    fn pause_at(&mut self, time: Time) {
+        self.pause = time.max(self.now);
+    }
+
+    fn now(&self) -> Time {
+        self.now
     }
 
     fn requests_ended(&self) -> u64 {

@@ -5,7 +5,7 @@ use std::process::{Child, Command, Stdio};
 
 use tempfile::TempDir;
 
-use crate::supervisor::detach;
+use crate::process::detach;
 use crate::{Error, cannot};
 
 pub(crate) struct Folder {

@@ -18,6 +18,7 @@ use tokio::task::JoinSet;
 use crate::faults::{self, Faults};
 use crate::folder::Folder;
 use crate::groups::groups;
+use crate::process::Exit;
 use crate::supervisor::flag;
 use crate::{Error, Load, Options, Progress, Supervisor, cannot, gateways, outside, weight};
 
@@ -64,7 +65,7 @@ impl<'a> Testbed<'a> {
             load_endpoint: server.endpoint("load", "load"),
             load_metrics: server.metrics().clone(),
             _load_server: JoinSet::from_iter([server.serve(CancellationToken::new())]),
-            supervisor: Supervisor::new()?,
+            supervisor: Supervisor::new(options)?,
             folder: Folder::new()?,
         };
         testbed.write_files()?;
@@ -78,7 +79,7 @@ impl<'a> Testbed<'a> {
     }
 
     /// Sends the experiment's requests and carries out its faults. A process that dies by itself
-    /// meanwhile makes a warning in the results.
+    /// meanwhile makes a warning in the results, unless a user's code failed in it.
     pub(crate) async fn run(&mut self, progress: impl FnMut(&Progress)) -> Result<Results, Error> {
         let mut load = match self.load.take() {
             Some(load) => load,
@@ -92,6 +93,7 @@ impl<'a> Testbed<'a> {
             error = self.supervise(&mut faults, &mut deaths) => return Err(error),
         }
         let mut results = load.conclude(Some(&faults)).await;
+        self.supervisor.check().await?;
         results.warnings.extend(faults.warnings().chain(deaths));
         Ok(results)
     }
@@ -101,16 +103,22 @@ impl<'a> Testbed<'a> {
         loop {
             tokio::select! {
                 () = faults.due() => faults.apply(&mut self.supervisor).await,
-                exit = self.supervisor.next_exit() => {
-                    // One at a time, the requests that are left would take for ever to fail.
-                    if self.options.pace.serial && matches!(exit.role, "router" | "origin") {
-                        return Error::Network(exit.message);
-                    }
-                    tracing::warn!("{}; the run goes on without it", exit.message);
-                    deaths.push(format!("{} during the run", exit.message));
-                }
+                exit = self.supervisor.next_exit() => match self.survive(exit) {
+                    Ok(warning) => deaths.push(warning),
+                    Err(error) => return error,
+                },
             }
         }
+    }
+
+    /// The warning for the results, if the run can go on.
+    fn survive(&self, exit: Exit) -> Result<String, Error> {
+        // One at a time, the requests that are left would take for ever to fail.
+        if exit.is_fatal || self.options.pace.serial && matches!(exit.role, "router" | "origin") {
+            return Err(Error::Network(exit.message));
+        }
+        tracing::warn!("{}; the run goes on without it", exit.message);
+        Ok(format!("{} during the run", exit.message))
     }
 
     /// The processes.

@@ -12,6 +12,7 @@ mod launch;
 mod live;
 mod load;
 mod outside;
+mod process;
 mod supervisor;
 mod vehicles;
 mod weight;
@@ -25,6 +26,7 @@ use cacheplane_scenario::World;
 pub use self::launch::Testbed;
 pub use self::live::{Live, too_heavy};
 pub use self::load::{Load, Progress};
+pub use self::process::Launcher;
 pub use self::supervisor::Supervisor;
 pub use self::vehicles::Vehicles;
 pub use self::weight::raise_file_limit;
@@ -47,6 +49,8 @@ pub struct Options {
     pub pace: Pace,
     /// Gets a row for each request that counts.
     pub request_log: Option<RequestLog>,
+    /// How to start this program again, if not as its own file.
+    pub launcher: Option<Launcher>,
 }
 
 /// Why a run did not end with results.

@@ -13,7 +13,7 @@ pub enum Live<'a> {
     /// Routers, origins and control services.
     Network(Box<Testbed<'a>>),
     /// Vehicles.
-    Vehicles(Vehicles<'a>),
+    Vehicles(Box<Vehicles<'a>>),
 }
 
 impl<'a> Live<'a> {
@@ -23,7 +23,7 @@ impl<'a> Live<'a> {
             World::Network(network) => {
                 Self::Network(Testbed::start(network, options).await?.into())
             }
-            World::Vehicles(fleet) => Self::Vehicles(Vehicles::start(fleet, options).await?),
+            World::Vehicles(fleet) => Self::Vehicles(Vehicles::start(fleet, options).await?.into()),
         })
     }
 

@@ -4,49 +4,33 @@
 use std::ffi::{OsStr, OsString};
 use std::io;
 use std::net::SocketAddr;
-use std::path::{Path, PathBuf};
-use std::process::{Child, Command, Stdio};
 use std::time::Duration;
 
 use cacheplane_runtime::Endpoint;
 use tokio::io::{AsyncBufReadExt, BufReader};
 use tokio::net::TcpSocket;
-use tracing::level_filters::LevelFilter;
+use tokio::time::timeout;
 
-use crate::{Error, cannot};
+use crate::process::{EXIT_POLL, Exit, Launcher, Process};
+use crate::{Error, Options, cannot};
 
 /// An origin may have a long trace to read first.
 const START_TIMEOUT: Duration = Duration::from_secs(600);
-const FREE_PORT: &str = "127.0.0.1:0";
 
 /// Starts `serve` processes, and can crash, restart and pause each.
 pub struct Supervisor {
-    program: PathBuf,
+    launcher: Launcher,
     processes: Vec<Process>,
-}
-
-struct Process {
-    role: &'static str,
-    names: Vec<String>,
-    flags: Vec<OsString>,
-    /// One for each name, from when it first came up.
-    endpoints: Vec<Endpoint>,
-    child: Option<Child>,
-    /// Its ports while it is dead, so that nothing else is given them.
-    reserved: Vec<TcpSocket>,
-}
-
-/// A process that ended without being told to.
-pub(crate) struct Exit {
-    pub role: &'static str,
-    pub message: String,
 }
 
 impl Supervisor {
     /// The processes run this program, and so know its strategies.
-    pub(crate) fn new() -> Result<Self, Error> {
-        let program = std::env::current_exe().map_err(cannot("find this program's file"))?;
-        Ok(Self { program, processes: Vec::new() })
+    pub(crate) fn new(options: &Options) -> Result<Self, Error> {
+        let own = || {
+            let program = std::env::current_exe().map_err(cannot("find this program's file"))?;
+            Ok::<_, Error>(Launcher { program, arguments: Vec::new(), flags: Vec::new() })
+        };
+        Ok(Self { launcher: options.launcher.clone().map_or_else(own, Ok)?, processes: Vec::new() })
     }
 
     /// Every server, in the order they were started. Several may share a process.
@@ -66,11 +50,26 @@ impl Supervisor {
         [all, gateways].concat()
     }
 
-    /// Warns of each process that ends by itself, for ever.
-    pub async fn watch(&mut self) -> std::convert::Infallible {
+    /// Warns of each process that ends by itself, until a strategy, policy or planner fails in one.
+    pub async fn watch(&mut self) -> Error {
         loop {
-            tracing::warn!("{}; the network goes on without it", self.next_exit().await.message);
+            match self.next_exit().await {
+                Exit { is_fatal: true, message, .. } => return Error::Network(message),
+                Exit { message, .. } => tracing::warn!("{message}; the network goes on without it"),
+            }
         }
+    }
+
+    /// Fails if a strategy, policy or planner has failed. Its process closes its ports at once,
+    /// and ends only when it has said why.
+    pub async fn check(&mut self) -> Result<(), Error> {
+        let running = self.processes.iter_mut().filter(|it| it.child.is_some());
+        for process in running.filter(|it| it.runs_users_code()) {
+            if let Some(exit) = process.exit_if_closed().await.filter(|exit| exit.is_fatal) {
+                return Err(Error::Network(exit.message));
+            }
+        }
+        Ok(())
     }
 
     /// Kills the process of a server, as a crash would.
@@ -131,7 +130,7 @@ impl Supervisor {
             if let Some(exit) = self.processes.iter_mut().find_map(Process::exit) {
                 return exit;
             }
-            tokio::time::sleep(Duration::from_millis(100)).await;
+            tokio::time::sleep(EXIT_POLL).await;
         }
     }
 
@@ -143,7 +142,7 @@ impl Supervisor {
 
     async fn launch(&mut self, index: usize) -> Result<(), Error> {
         let process = &mut self.processes[index];
-        let (title, mut command) = (process.title(), process.command(&self.program));
+        let (title, mut command) = (process.title(), process.command(&self.launcher));
         process.reserved.clear();
         let failed = || cannot(format!("start {title}"));
         let stdout = process.child.insert(command.spawn().map_err(failed())?).stdout.take();
@@ -151,7 +150,7 @@ impl Supervisor {
         let mut lines = BufReader::new(stdout.map_err(failed())?).lines();
         let mut endpoints: Vec<Endpoint> = Vec::new();
         while endpoints.len() < process.names.len() {
-            let Ok(line) = tokio::time::timeout(START_TIMEOUT, lines.next_line()).await else {
+            let Ok(line) = timeout(START_TIMEOUT, lines.next_line()).await else {
                 return Err(Error::Network(format!("{title} did not come up")));
             };
             let Some(line) = line.map_err(failed())? else {
@@ -179,61 +178,6 @@ impl Drop for Supervisor {
     }
 }
 
-impl Process {
-    fn command(&self, program: &Path) -> Command {
-        let mut command = Command::new(program);
-        // These are meant for services that the user starts by hand.
-        for (name, _) in std::env::vars_os() {
-            if name.to_string_lossy().starts_with("CACHEPLANE_") {
-                command.env_remove(name);
-            }
-        }
-        // A recovery is logged at the level of its loss, so both get through.
-        let level = LevelFilter::current();
-        let level = if level == LevelFilter::INFO { LevelFilter::WARN } else { level };
-        command.args(["serve", self.role, "--exit-with-stdin"]).arg(format!("--log={level}"));
-        for (position, name) in self.names.iter().enumerate() {
-            let before = self.endpoints.iter().find(|endpoint| endpoint.name == *name);
-            let [grpc, metrics] = [before.map(|it| it.grpc), before.and_then(|it| it.metrics)]
-                .map(|address| address.map_or(FREE_PORT.into(), |it| it.to_string()));
-            if position == 0 {
-                command.args(["--listen", &grpc, "--metrics", &metrics]);
-                command.args(self.is_named().then(|| format!("--name={name}")));
-            } else {
-                command.arg(format!("--also={grpc},{metrics},{name}"));
-            }
-        }
-        detach(&mut command).args(&self.flags).stdin(Stdio::piped()).stdout(Stdio::piped());
-        command
-    }
-
-    /// Whether its names are the network's. Control services are named only here.
-    fn is_named(&self) -> bool {
-        matches!(self.role, "router" | "origin" | "gateway" | "vehicle")
-    }
-
-    fn title(&self) -> String {
-        match self.names.len() {
-            1 if self.names[0] == self.role => format!("the {} service", self.role),
-            1 => format!("the {} {}", self.role, self.names[0]),
-            count => format!("the process of {count} {}s from {}", self.role, self.names[0]),
-        }
-    }
-
-    fn kill(&mut self) {
-        if let Some(mut child) = self.child.take() {
-            let _ = child.kill();
-            let _ = child.wait();
-        }
-    }
-
-    fn exit(&mut self) -> Option<Exit> {
-        let status = self.child.as_mut()?.try_wait().ok()??;
-        self.child = None;
-        Some(Exit { role: self.role, message: format!("{} ended ({status})", self.title()) })
-    }
-}
-
 /// In one piece, so that a value that starts with a dash stays a value.
 pub(crate) fn flag(name: &str, value: impl AsRef<OsStr>) -> OsString {
     let mut flag = OsString::from(format!("--{name}="));
@@ -246,12 +190,4 @@ fn reserve(address: SocketAddr) -> io::Result<TcpSocket> {
     let socket = TcpSocket::new_v4()?;
     socket.set_reuseaddr(cfg!(unix))?;
     socket.bind(address).map(|()| socket)
-}
-
-/// Keeps the terminal's Ctrl-C from a child, so that only this process hears it. A paused child is
-/// then also sent a hangup by the system when this process dies.
-pub(crate) fn detach(command: &mut Command) -> &mut Command {
-    #[cfg(unix)]
-    std::os::unix::process::CommandExt::process_group(command, 0);
-    command
 }

@@ -6,7 +6,6 @@
 mod session;
 mod worker;
 
-use std::io;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -35,12 +34,12 @@ const RULES: &[Rule] =
 /// Adds the service to `server`. It watches every one of the `popularity` nodes, and its periods
 /// last `period` in real time.
 pub fn mount(
-    server: Server,
+    mut server: Server,
     planner: Planner,
     period: Duration,
     popularity: &[Address],
     dialer: &Dialer,
-) -> io::Result<Server> {
+) -> Server {
     let (events, queue) = mpsc::channel(MAX_EVENTS);
     let metrics = server.metrics();
     let watching = metrics.gauge(
@@ -66,8 +65,8 @@ pub fn mount(
     }
     let sessions = Arc::new(Sessions::new(planner.network().clone(), events.clone(), metrics));
     let worker = Worker::new(planner, metrics);
-    std::thread::Builder::new().name("planner".into()).spawn(move || worker.run(queue))?;
-    Ok(server.with(PlannerServiceServer::new(Service { sessions, events, _tasks: tasks }), RULES))
+    server.tasks().spawn_blocking(move || worker.run(queue));
+    server.with(PlannerServiceServer::new(Service { sessions, events, _tasks: tasks }), RULES)
 }
 
 /// The ends go through the same queue as the counts, so a planner that is behind still gives each

@@ -54,7 +54,6 @@ pub struct Setup {
 pub struct Started {
     server: Server,
     handle: Handle,
-    agent: JoinSet<()>,
     _helpers: JoinSet<()>,
 }
 
@@ -95,10 +94,10 @@ impl Setup {
         for (port, address) in neighbours {
             helpers.spawn(keep_linked(handle.clone(), port, dialer.clone(), address));
         }
-        let server =
+        let mut server =
             server.with(limits::Limited::new(service::Service(handle.clone())), service::RULES);
-        let agent = JoinSet::from_iter([agent.run(events, clock::Alarm::new()?)]);
-        Ok(Started { server, handle, agent, _helpers: helpers })
+        server.tasks().spawn(agent.run(events, clock::Alarm::new()?));
+        Ok(Started { server, handle, _helpers: helpers })
     }
 }
 
@@ -115,12 +114,8 @@ impl Started {
     }
 
     /// Serves until `stop`. Dropping the future stops the router as a crash would.
-    pub async fn serve(mut self, stop: CancellationToken) -> io::Result<()> {
-        tokio::select! {
-            served = self.server.serve(stop) => served,
-            // A strategy that panics must not leave a healthy server with no router behind it.
-            Some(Err(panic)) = self.agent.join_next() => Err(io::Error::other(panic)),
-        }
+    pub async fn serve(self, stop: CancellationToken) -> io::Result<()> {
+        self.server.serve(stop).await
     }
 }
 

@@ -1,6 +1,9 @@
 use std::io;
+use std::time::Duration;
 
 use tokio_util::sync::CancellationToken;
+
+const ORPHAN_TIMEOUT: Duration = Duration::from_secs(5);
 
 /// A token that is cancelled by SIGTERM or SIGINT, from the moment that this returns.
 ///
@@ -18,6 +21,9 @@ pub fn stop_signal(with_stdin: bool) -> io::Result<CancellationToken> {
         std::thread::Builder::new().name("stdin".into()).spawn(move || {
             let _ = io::copy(&mut io::stdin(), &mut io::sink());
             stop.cancel();
+            // A user's hook that never returns would keep the process from seeing that.
+            std::thread::sleep(ORPHAN_TIMEOUT);
+            std::process::exit(1);
         })?;
     }
     Ok(stop)

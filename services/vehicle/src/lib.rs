@@ -16,7 +16,7 @@ use cacheplane_runtime::Rule;
 use cacheplane_runtime::Server;
 use cacheplane_runtime::client::Dialer;
 use cacheplane_runtime::security::Role;
-use tokio::sync::mpsc;
+use tokio::sync::{mpsc, oneshot};
 use tokio_stream::StreamExt;
 use tokio_stream::wrappers::ReceiverStream;
 use tonic::codegen::BoxStream;
@@ -35,12 +35,20 @@ const RULES: &[Rule] = &[
 ];
 
 /// Adds the service to `server`. The vehicle stands still until it is driven.
-pub fn mount(server: Server, config: Config, dialer: Dialer) -> Server {
+pub fn mount(mut server: Server, config: Config, dialer: Dialer) -> Server {
     let (id, (callers, waiting)) = (config.id, mpsc::channel(MAX_LINKS));
     let vehicle = Shared(Arc::new(Mutex::new(Vehicle::new(config))));
     metrics::publish(server.metrics(), vehicle.clone());
-    let agent = Mutex::new(Some(Agent::new(id, vehicle.clone(), dialer, waiting)));
-    let service = VehicleServiceServer::new(Service { id, vehicle, agent, callers });
+    let (agent, (start, started)) =
+        (Agent::new(id, vehicle.clone(), dialer, waiting), oneshot::channel());
+    server.tasks().spawn(async move {
+        let Ok(Drive { commands, responses }) = started.await else { return };
+        if let Err(status) = agent.run(commands, &responses).await {
+            let _ = responses.send(Err(status)).await;
+        }
+    });
+    let start = Mutex::new(Some(start));
+    let service = VehicleServiceServer::new(Service { id, vehicle, start, callers });
     server.with(service.max_decoding_message_size(MAX_LINK_MESSAGE), RULES)
 }
 
@@ -53,11 +61,16 @@ impl Shared {
     }
 }
 
+struct Drive {
+    commands: Streaming<DriveRequest>,
+    responses: mpsc::Sender<Result<DriveResponse, Status>>,
+}
+
 struct Service {
     id: VehicleId,
     vehicle: Shared,
     /// Until its one run.
-    agent: Mutex<Option<Agent>>,
+    start: Mutex<Option<oneshot::Sender<Drive>>>,
     callers: mpsc::Sender<Link>,
 }
 
@@ -69,15 +82,12 @@ impl VehicleService for Service {
         &self,
         commands: Request<Streaming<DriveRequest>>,
     ) -> Result<Response<Self::DriveStream>, Status> {
-        let agent = self.agent.lock().unwrap_or_else(PoisonError::into_inner).take();
-        let agent =
-            agent.ok_or_else(|| Status::failed_precondition("it has been driven before"))?;
+        let start = self.start.lock().unwrap_or_else(PoisonError::into_inner).take();
+        let start =
+            start.ok_or_else(|| Status::failed_precondition("it has been driven before"))?;
         let (responses, stream) = mpsc::channel(UNREAD_RESPONSES);
-        tokio::spawn(async move {
-            if let Err(status) = agent.run(commands.into_inner(), &responses).await {
-                let _ = responses.send(Err(status)).await;
-            }
-        });
+        // Only a server that is ending has dropped the other side.
+        let _ = start.send(Drive { commands: commands.into_inner(), responses });
         Ok(Response::new(Box::pin(ReceiverStream::new(stream))))
     }
 

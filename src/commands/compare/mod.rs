@@ -7,18 +7,20 @@ mod versus;
 use std::collections::BTreeSet;
 use std::path::PathBuf;
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result, anyhow, ensure};
 use cacheplane_core::Speed;
 use cacheplane_report::{Comparison, Goal, Measure};
 use cacheplane_scenario::Scenario;
+use clap::Parser;
 use clap::builder::PossibleValuesParser;
 use serde_json::json;
 
 use super::report_args::{announce, begin, is_about_energy, make_folder};
 use super::scenario_args::{ScenarioArgs, warn};
 use crate::failure::bad_input;
+use crate::host::Host;
+use crate::output;
 use crate::runs::{Driver, Outcome, Running, Shard};
-use crate::{Registry, output};
 use plan::Plan;
 use vary::Vary;
 
@@ -95,22 +97,45 @@ pub(crate) struct Args {
     json: bool,
 }
 
-pub(crate) fn run(args: Args, registry: &Registry) -> Result<()> {
-    let mut plan = Plan::new(&args, registry)?;
-    let mut comparison = describe(&args, &plan)?;
+/// The command's flags, by themselves.
+#[derive(Parser)]
+struct Flags {
+    #[command(flatten)]
+    args: Args,
+}
+
+/// Does what `compare` does with these flags, but prints no table and writes no report.
+pub fn compare_with(flags: &[String], host: &dyn Host) -> Result<Comparison> {
+    let words = ["compare"].into_iter().chain(flags.iter().map(String::as_str));
+    let Flags { args } = Flags::try_parse_from(words).map_err(|error| {
+        let message = error.to_string();
+        let cause = message.split("\n\n").next().unwrap_or_default().trim_start_matches("error: ");
+        bad_input(anyhow!("{cause}"))
+    })?;
+    Ok(compare(&args, host)?.0)
+}
+
+/// The comparison, the number of its runs that are done, and that of all shards' runs.
+fn compare(args: &Args, host: &dyn Host) -> Result<(Comparison, usize, usize)> {
+    let mut plan = Plan::new(args, host.registry())?;
+    let mut comparison = describe(args, &plan, host)?;
     make_folder(&args.out)?;
     let driver = match args.live {
-        true => Driver::live(args.speed.unwrap_or_default(), args.serial)?,
-        false => Driver::simulated(args.serial),
+        true => Driver::live(args.speed.unwrap_or_default(), args.serial, host)?,
+        false => Driver::simulated(args.serial, host),
     };
     let all = plan.batch.jobs.len();
     if let Some(shard) = args.shard {
         plan.narrow(shard);
     }
-    let outcomes = plan.batch.run(driver, &args.out, &args.running, registry)?;
+    let outcomes = plan.batch.run(driver, &args.out, &args.running, host)?;
     let done = outcomes.iter().filter(|outcome| matches!(outcome, Outcome::Done(_))).count();
     plan.gather(outcomes, &mut comparison);
+    Ok((comparison, done, all))
+}
 
+pub(crate) fn run(args: Args, host: &dyn Host) -> Result<()> {
+    let (comparison, done, all) = compare(&args, host)?;
     let printed = match args.shard {
         Some(shard) => tell_of_shard(&args, shard, done, all),
         None => {
@@ -122,22 +147,33 @@ pub(crate) fn run(args: Args, registry: &Registry) -> Result<()> {
             printed
         }
     };
-    match &comparison.failures()[..] {
-        [] if args.shard.is_none() && !comparison.ranks_any() => {
-            bail!(
-                "no run has a figure to rank by: it needs a delivered request, and utilisation a bandwidth"
-            )
-        }
-        [] => printed,
-        failures => bail!("some runs failed, and are left out:\n  {}", failures.join("\n  ")),
-    }
+    let checked = if args.shard.is_some() { check_failures } else { check_runs };
+    checked(&comparison).and(printed)
+}
+
+/// Fails unless every run has results, and some have a figure to rank by.
+pub fn check_runs(comparison: &Comparison) -> Result<()> {
+    check_failures(comparison)?;
+    let needed = "it needs a delivered request, and utilisation a bandwidth";
+    ensure!(comparison.ranks_any(), "no run has a figure to rank by: {needed}");
+    Ok(())
+}
+
+fn check_failures(comparison: &Comparison) -> Result<()> {
+    let failures = comparison.failures();
+    ensure!(
+        failures.is_empty(),
+        "some runs failed, and are left out:\n  {}",
+        failures.join("\n  ")
+    );
+    Ok(())
 }
 
 /// The comparison, without its runs.
-fn describe(args: &Args, plan: &Plan) -> Result<Comparison> {
+fn describe(args: &Args, plan: &Plan, host: &dyn Host) -> Result<Comparison> {
     let scenarios = || plan.batch.jobs.iter().map(|job| &job.scenario);
     let first = &plan.batch.jobs[0].scenario;
-    let mut comparison = begin(&args.scenario, first, &plan.batch.inputs)?;
+    let mut comparison = begin(&args.scenario, first, &plan.batch.inputs, host)?;
     let measures: BTreeSet<_> = scenarios().flat_map(Scenario::measures).collect();
     for goal in &args.goal {
         measure("--goal", goal.key(), &measures).map_err(bad_input)?;
@@ -177,9 +213,9 @@ mod tests {
     use cacheplane_core::packet::Data;
     use cacheplane_core::router::Context;
     use cacheplane_core::strategy::{Admission, Passage, Settings, Strategy};
-    use clap::Parser;
 
     use super::*;
+    use crate::Registry;
 
     #[derive(Default, serde::Serialize, serde::Deserialize)]
     struct Broken {}
@@ -198,19 +234,13 @@ mod tests {
         }
     }
 
-    #[derive(Parser)]
-    struct Line {
-        #[command(flatten)]
-        args: Args,
-    }
-
     fn compared(flags: &str) -> Comparison {
         let (out, registry) = (tempfile::tempdir().unwrap(), Registry::builtin().with::<Broken>());
         let start = ["compare", "--set=duration=0.1s", "--out", out.path().to_str().unwrap()];
-        let Line { args } = Line::parse_from(start.into_iter().chain(flags.split(' ')));
+        let Flags { args } = Flags::parse_from(start.into_iter().chain(flags.split(' ')));
         let (plan, mut comparison) = (Plan::new(&args, &registry).unwrap(), Comparison::new(""));
-        let outcomes =
-            plan.batch.run(Driver::simulated(false), &args.out, &args.running, &registry);
+        let driver = Driver::simulated(false, &registry);
+        let outcomes = plan.batch.run(driver, &args.out, &args.running, &registry);
         plan.gather(outcomes.unwrap(), &mut comparison);
         comparison
     }

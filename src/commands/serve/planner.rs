@@ -3,7 +3,6 @@ use std::path::PathBuf;
 use anyhow::Result;
 use cacheplane_core::Speed;
 use cacheplane_core::control::Service;
-use cacheplane_core::control::planner::Planner;
 use cacheplane_runtime::Address;
 use cacheplane_runtime::security::Role;
 use cacheplane_scenario::plan_file;
@@ -15,7 +14,7 @@ use super::services::first_given;
 use crate::Registry;
 use crate::failure::bad_input;
 
-/// The planner, which tells a network's routers what to hold under `planned`
+/// The planner, which tells a network's routers what to hold under `planned` or your own planner
 ///
 /// Its period, reach and cost are the scenario's.
 #[derive(clap::Args)]
@@ -50,7 +49,7 @@ pub(super) async fn run(args: Args, registry: &Registry) -> Result<()> {
     let config = blueprint.config(registry).map_err(bad_input)?;
     let needs = config.strategy.needs();
     let goal = needs.planner.unwrap_or_default();
-    let mut planner = Planner::new(config.network.clone(), goal);
+    let mut planner = config.strategy.planner(config.network.clone(), config.seed);
     if let Some(path) = args.plan.as_ref().or(needs.plan.as_ref()) {
         planner.fix(&plan_file::read(path, &config.network).map_err(bad_input)?)?;
     }
@@ -58,6 +57,6 @@ pub(super) async fn run(args: Args, registry: &Registry) -> Result<()> {
     let (_, dialer) = args.listening.settings(Role::Control(Service::Planner))?;
     let period = args.speed.to_real(goal.period).max(std::time::Duration::from_millis(1));
     let mount =
-        async |server| Ok(cacheplane_planner::mount(server, planner, period, &nodes, &dialer)?);
+        async |server| Ok(cacheplane_planner::mount(server, planner, period, &nodes, &dialer));
     args.listening.serve(Role::Control(Service::Planner), mount).await
 }

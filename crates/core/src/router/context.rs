@@ -1,6 +1,7 @@
 //! The part of a router that its strategy can see and use.
 
 use std::collections::VecDeque;
+use std::sync::Arc;
 use std::time::Duration;
 
 use rand::RngExt;
@@ -89,6 +90,12 @@ impl Context {
         &self.forwarding.network
     }
 
+    /// The same, to keep.
+    #[doc(hidden)]
+    pub fn shared_network(&self) -> &Arc<Network> {
+        &self.forwarding.network
+    }
+
     /// This router's store.
     #[inline]
     pub fn store(&self) -> &Store {
@@ -149,7 +156,7 @@ impl Context {
         if self.store.unit().weight(size) <= self.store.free()
             && self.store.get(&data.key).is_none()
         {
-            self.store.make_room(size, |copy| {
+            self.store.make_room(&data.key, size, |copy| {
                 evicted(copy);
                 false
             });

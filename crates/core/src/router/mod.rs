@@ -31,7 +31,7 @@ use crate::network::{Network, Node, Port, Route, RouterId};
 use crate::packet::{Key, Packet};
 use crate::store::{ConfiguredPolicy, Policy, Store};
 use crate::strategy::{Configured, Strategy};
-use crate::{Map, Sid, Speed, Time, seeded};
+use crate::{Map, Sid, Speed, Time};
 
 /// What a router starts with.
 #[derive(Clone, Debug)]
@@ -125,9 +125,8 @@ impl Router {
         let own_policy = strategy.policy().map(ConfiguredPolicy::from);
         let policy = own_policy.as_ref().unwrap_or(&config.policy);
         let Node { name, capacity } = config.network.router(config.id);
-        let random = seeded(config.seed, &format!("policy of {name}"));
-        let store =
-            Store::new(config.network.unit(), *capacity, policy, random).recording_removals();
+        let store = Store::new(name, config.network.unit(), *capacity, policy, config.seed)
+            .recording_removals();
         let Config { timeout, max_pending, incarnation, .. } = config;
         let mut cx = Context::new(config, store);
         cx.now = now;

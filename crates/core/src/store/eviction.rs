@@ -30,6 +30,12 @@ pub trait EvictionPolicy: Send + 'static {
     /// unless the answer is one of those.
     fn victim(&mut self) -> Option<Slot>;
 
+    /// As [`victim`](Self::victim), for a policy that also looks at the copy that needs the room.
+    #[expect(unused_variables, reason = "the default ignores what overrides will use")]
+    fn victim_for(&mut self, incoming: &Key) -> Option<Slot> {
+        self.victim()
+    }
+
     /// A request is about to look for `key`, whether or not there is a copy.
     #[expect(unused_variables, reason = "the default ignores what overrides will use")]
     fn on_lookup(&mut self, key: &Key, now: Time) {}
@@ -69,6 +75,8 @@ pub trait PolicySettings: Default + Serialize + DeserializeOwned + Send + Sync +
 #[derive(Debug)]
 #[non_exhaustive]
 pub struct PolicyContext {
+    /// The name of the router that has the store, or `vehicle` and its number.
+    pub owner: String,
     /// What the capacity counts.
     pub unit: Unit,
     /// The most that the store holds.
@@ -93,13 +101,19 @@ impl ConfiguredPolicy {
     /// Checks `settings`.
     pub fn new<P: PolicySettings>(settings: P) -> Result<Self, InvalidSetting> {
         settings.check()?;
-        Ok(Self {
-            name: P::NAME,
-            settings: to_table(&settings)?,
-            needs_future: P::NEEDS_FUTURE,
-            future: Arc::default(),
-            build: Arc::new(move |cx| Box::new(settings.build(cx))),
-        })
+        let table = to_table(&settings)?;
+        Ok(Self::dynamic(P::NAME, table, P::NEEDS_FUTURE, move |cx| Box::new(settings.build(cx))))
+    }
+
+    /// For a policy whose name and settings are known only at run time.
+    #[doc(hidden)]
+    pub fn dynamic(
+        name: &'static str,
+        settings: Value,
+        needs_future: bool,
+        build: impl Fn(PolicyContext) -> Box<dyn EvictionPolicy> + Send + Sync + 'static,
+    ) -> Self {
+        Self { name, settings, needs_future, future: Arc::default(), build: Arc::new(build) }
     }
 
     /// The policy's name.
@@ -124,11 +138,13 @@ impl ConfiguredPolicy {
 
     pub(super) fn build(
         &self,
+        owner: &str,
         unit: Unit,
         capacity: u64,
         random: Random,
     ) -> Box<dyn EvictionPolicy> {
-        (self.build)(PolicyContext { unit, capacity, random, future: Arc::clone(&self.future) })
+        let (owner, future) = (owner.to_owned(), Arc::clone(&self.future));
+        (self.build)(PolicyContext { owner, unit, capacity, random, future })
     }
 }
 

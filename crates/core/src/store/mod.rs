@@ -20,7 +20,7 @@ use slab::Slab;
 use crate::digest::Digest;
 use crate::packet::{Key, Payload};
 pub use crate::unit::Unit;
-use crate::{Map, Random, Time, seeded};
+use crate::{Map, Time, seeded};
 
 /// Copies of objects, never more than the capacity.
 ///
@@ -81,12 +81,15 @@ pub enum Removal {
 }
 
 impl Store {
+    /// The policy's draws follow from `seed` and the name of the `owner`.
     pub(crate) fn new(
+        owner: &str,
         unit: Unit,
         capacity: u64,
         policy: &ConfiguredPolicy,
-        random: Random,
+        seed: u64,
     ) -> Self {
+        let random = seeded(seed, &format!("policy of {owner}"));
         Self {
             unit,
             capacity,
@@ -96,7 +99,7 @@ impl Store {
             evictions: 0,
             slots: Slab::new(),
             index: HashTable::new(),
-            policy: policy.build(unit, capacity, random),
+            policy: policy.build(owner, unit, capacity, random),
             policy_name: policy.name(),
             commitments: BTreeSet::new(),
             versions: BTreeSet::new(),
@@ -110,7 +113,7 @@ impl Store {
 
     /// With one of the built-in policies, whose draws do not follow the scenario's seed.
     pub(crate) fn builtin(unit: Unit, capacity: u64, policy: Policy) -> Self {
-        Self::new(unit, capacity, &policy.into(), seeded(0, "policy"))
+        Self::new("", unit, capacity, &policy.into(), 0)
     }
 
     /// Keeps each copy that leaves for [`Store::next_removal`].
@@ -194,7 +197,7 @@ impl Store {
             return false;
         }
         while weight > self.capacity - self.used {
-            let victim = self.take_victim();
+            let victim = self.take_victim(key);
             self.vacate(victim, Removal::Evicted);
         }
         let hash = key.fixed_hash();
@@ -214,11 +217,16 @@ impl Store {
         true
     }
 
-    /// Evicts until an object of `size` bytes would fit. A copy that is `spared` goes back to the
+    /// Evicts until `size` bytes of `key` would fit. A copy that is `spared` goes back to the
     /// policy as if new; it must not be spared for ever.
-    pub(crate) fn make_room(&mut self, size: u64, mut spared: impl FnMut(&Stored) -> bool) {
+    pub(crate) fn make_room(
+        &mut self,
+        key: &Key,
+        size: u64,
+        mut spared: impl FnMut(&Stored) -> bool,
+    ) {
         while self.unit.weight(size) > self.capacity - self.used && self.used > self.committed {
-            let slot = self.take_victim();
+            let slot = self.take_victim(key);
             let copy = &self.slots[slot as usize];
             if spared(copy) {
                 self.policy.on_insert(Slot(slot), copy);
@@ -300,8 +308,8 @@ impl Store {
 
     /// Asks the policy for a victim, and tells it that the copy is gone.
     #[inline]
-    fn take_victim(&mut self) -> u32 {
-        let victim = self.policy.victim();
+    fn take_victim(&mut self, incoming: &Key) -> u32 {
+        let victim = self.policy.victim_for(incoming);
         let named = victim.and_then(|slot| Some((slot, self.slots.get(slot.index())?)));
         let Some((slot, copy)) = named.filter(|(_, copy)| copy.committed_until.is_none()) else {
             let name = self.policy_name;

@@ -69,7 +69,7 @@ fn tinylfu_admits_only_what_is_used_more_than_its_victim() {
 #[test]
 fn random_takes_each_copy_as_often_and_follows_its_seed() {
     let victim = |seed| {
-        let mut store = Store::new(Unit::Objects, 4, &Policy::Random.into(), seeded(seed, "test"));
+        let mut store = Store::new("test", Unit::Objects, 4, &Policy::Random.into(), seed);
         (0..5).for_each(|name| _ = store.insert(&key(name), &Payload::simulated(1), None));
         (0..4).find(|name| store.get(&key(name)).is_none()).unwrap()
     };
@@ -97,7 +97,7 @@ fn hits<T: ToString>(
     capacity: u64,
     requests: impl IntoIterator<Item = (u64, T)>,
 ) -> usize {
-    let mut store = Store::new(Unit::Objects, capacity, policy, seeded(0, "test"));
+    let mut store = Store::new("test", Unit::Objects, capacity, policy, 0);
     let is_hit = |(now, key): &(u64, Key)| {
         store.advance(Time::from_nanos(*now));
         store.serve(key).is_some() || !store.insert(key, &Payload::simulated(1), None)
@@ -186,7 +186,7 @@ proptest! {
     ) {
         let lookups = (0..).zip(&steps).filter(|(_, step)| step.0 == 7).map(|(now, step)| (now, step.1));
         let policy = Policy::ALL.get(policy).map_or_else(|| belady(lookups), |&it| it.into());
-        let mut store = Store::new(unit, capacity, &policy, seeded(0, "test"));
+        let mut store = Store::new("test", unit, capacity, &policy, 0);
         let (mut promised, mut reserved) = (crate::Map::default(), Vec::new());
         for (now, (step, name, amount)) in (0..).map(Time::from_nanos).zip(steps) {
             store.advance(now);

@@ -1,13 +1,18 @@
-//! Strategies and eviction policies by name.
+//! Strategies, eviction policies and planners by name.
+
+use std::fmt;
+use std::panic::AssertUnwindSafe;
+use std::sync::Arc;
 
 use serde_json::Value;
 
 use super::{Configured, Settings};
-use crate::settings::{InvalidSetting, from_table};
+use crate::control::planner::SolverSettings;
+use crate::settings::{InvalidSetting, from_table, to_table};
 use crate::store::{ConfiguredPolicy, PolicySettings};
 use crate::vehicle::Cvr;
 
-/// The strategies and eviction policies that a program knows.
+/// The strategies, eviction policies and planners that a program knows.
 #[derive(Clone, Debug)]
 pub struct Registry {
     strategies: Vec<KnownStrategy>,
@@ -19,13 +24,40 @@ struct KnownStrategy {
     name: &'static str,
     on_routers: bool,
     on_vehicles: bool,
-    configure: fn(&Value) -> Result<Configured, InvalidSetting>,
+    configure: Configure<Configured>,
 }
 
 #[derive(Clone, Debug)]
 struct KnownPolicy {
     name: &'static str,
-    configure: fn(&Value) -> Result<ConfiguredPolicy, InvalidSetting>,
+    configure: Configure<ConfiguredPolicy>,
+}
+
+/// Reads an entry's table. The registry was released as safe to use across a panic.
+struct Configure<T>(AssertUnwindSafe<Arc<Read<T>>>);
+
+type Read<T> = dyn Fn(&Value) -> Result<T, InvalidSetting> + Send + Sync;
+
+impl<T> Configure<T> {
+    fn new(read: impl Fn(&Value) -> Result<T, InvalidSetting> + Send + Sync + 'static) -> Self {
+        Self(AssertUnwindSafe(Arc::new(read)))
+    }
+
+    fn read(&self, table: &Value) -> Result<T, InvalidSetting> {
+        (**self.0)(table)
+    }
+}
+
+impl<T> Clone for Configure<T> {
+    fn clone(&self) -> Self {
+        Self(AssertUnwindSafe(Arc::clone(&self.0)))
+    }
+}
+
+impl<T> fmt::Debug for Configure<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("..")
+    }
 }
 
 impl Registry {
@@ -40,8 +72,32 @@ impl Registry {
             name: S::NAME,
             on_routers: S::ON_ROUTERS,
             on_vehicles: S::default().on_vehicles().is_some(),
-            configure: |table| Configured::new(from_table::<S>(table)?),
+            configure: Configure::new(|table| Configured::new(from_table::<S>(table)?)),
         })
+    }
+
+    /// Adds a planner. Its name becomes that of a strategy, whose routers hold what it places.
+    #[must_use]
+    pub fn with_planner<S: SolverSettings>(self) -> Self {
+        self.with_dynamic(S::NAME, |table| {
+            Configured::planned_by(S::NAME, table, |own| {
+                let settings: S = from_table(own)?;
+                settings.check()?;
+                Ok((to_table(&settings)?, move |random| Box::new(settings.build(random)) as _))
+            })
+        })
+    }
+
+    /// Adds a strategy for routers whose name and settings are known only at run time.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn with_dynamic(
+        self,
+        name: &'static str,
+        configure: impl Fn(&Value) -> Result<Configured, InvalidSetting> + Send + Sync + 'static,
+    ) -> Self {
+        let configure = Configure::new(configure);
+        self.with_strategy(KnownStrategy { name, on_routers: true, on_vehicles: false, configure })
     }
 
     /// CVR has no part that runs on a router.
@@ -50,7 +106,7 @@ impl Registry {
             name: Cvr::NAME,
             on_routers: false,
             on_vehicles: true,
-            configure: |table| Configured::cvr(from_table(table)?),
+            configure: Configure::new(|table| Configured::cvr(from_table(table)?)),
         })
     }
 
@@ -62,12 +118,20 @@ impl Registry {
 
     /// Adds an eviction policy, in place of any other of that name.
     #[must_use]
-    pub fn with_policy<P: PolicySettings>(mut self) -> Self {
-        self.policies.retain(|known| known.name != P::NAME);
-        self.policies.push(KnownPolicy {
-            name: P::NAME,
-            configure: |table| ConfiguredPolicy::new(from_table::<P>(table)?),
-        });
+    pub fn with_policy<P: PolicySettings>(self) -> Self {
+        self.with_dynamic_policy(P::NAME, |table| ConfiguredPolicy::new(from_table::<P>(table)?))
+    }
+
+    /// The same, for a policy whose name and settings are known only at run time.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn with_dynamic_policy(
+        mut self,
+        name: &'static str,
+        configure: impl Fn(&Value) -> Result<ConfiguredPolicy, InvalidSetting> + Send + Sync + 'static,
+    ) -> Self {
+        self.policies.retain(|known| known.name != name);
+        self.policies.push(KnownPolicy { name, configure: Configure::new(configure) });
         self
     }
 
@@ -97,7 +161,7 @@ impl Registry {
         name: &str,
         table: &Value,
     ) -> Option<Result<Configured, InvalidSetting>> {
-        self.strategies.iter().find(|known| known.name == name).map(|it| (it.configure)(table))
+        self.strategies.iter().find(|known| known.name == name).map(|it| it.configure.read(table))
     }
 
     /// As [`Registry::configure`], for an eviction policy.
@@ -106,6 +170,6 @@ impl Registry {
         name: &str,
         table: &Value,
     ) -> Option<Result<ConfiguredPolicy, InvalidSetting>> {
-        self.policies.iter().find(|known| known.name == name).map(|it| (it.configure)(table))
+        self.policies.iter().find(|known| known.name == name).map(|it| it.configure.read(table))
     }
 }

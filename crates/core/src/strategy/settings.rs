@@ -1,7 +1,6 @@
 //! A strategy's settings, and what follows from them.
 
 use std::fmt;
-
 use std::sync::Arc;
 
 use serde::Serialize;
@@ -9,11 +8,15 @@ use serde::de::DeserializeOwned;
 use serde_json::Value;
 
 use super::Strategy;
+use super::planned::PlannedSettings;
 use super::simple::Nowhere;
 use crate::control::Needs;
+use crate::control::planner::{Planner, Solver};
 use crate::counters::{MAX_STRATEGY_COUNTERS, is_counter_name};
-use crate::settings::{InvalidSetting, to_table};
+use crate::network::Network;
+use crate::settings::{InvalidSetting, from_table, to_table};
 use crate::vehicle::{Caching, Cvr};
+use crate::{Random, seeded};
 
 /// A strategy's table in a scenario file, `[strategy.NAME]`, from which each router's instance
 /// is built. Derive it with `#[serde(default, deny_unknown_fields)]`.
@@ -58,23 +61,59 @@ pub struct Configured {
     counters: Arc<[&'static str]>,
     on_vehicles: Option<Caching>,
     on_routers: Option<Arc<Build>>,
+    solver: Option<Arc<BuildSolver>>,
 }
 
 type Build = dyn Fn() -> Box<dyn Strategy> + Send + Sync;
+type BuildSolver = dyn Fn(Random) -> Box<dyn Solver> + Send + Sync;
 
 impl Configured {
+    /// The settings that every planner has.
+    #[doc(hidden)]
+    pub const PLANNER_KEYS: &[&str] = &["period", "reach", "cost"];
+
     /// Checks `settings`.
     pub fn new<S: Settings>(settings: S) -> Result<Self, InvalidSetting> {
         settings.check()?;
-        check_counters(settings.counters())?;
-        Ok(Self {
-            name: S::NAME,
-            settings: to_table(&settings)?,
-            needs: settings.needs(),
-            counters: settings.counters().into(),
-            on_vehicles: settings.on_vehicles(),
-            on_routers: Some(Arc::new(move || Box::new(settings.build()))),
-        })
+        let (table, needs) = (to_table(&settings)?, settings.needs());
+        let (counters, on_vehicles) = (settings.counters().to_vec(), settings.on_vehicles());
+        let build = move || Box::new(settings.build()) as _;
+        Ok(Self { on_vehicles, ..Self::dynamic(S::NAME, table, needs, &counters, build)? })
+    }
+
+    /// For a strategy whose name and settings are known only at run time.
+    #[doc(hidden)]
+    pub fn dynamic(
+        name: &'static str,
+        settings: Value,
+        needs: Needs,
+        counters: &[&'static str],
+        build: impl Fn() -> Box<dyn Strategy> + Send + Sync + 'static,
+    ) -> Result<Self, InvalidSetting> {
+        check_counters(counters)?;
+        let (counters, on_routers) = (counters.into(), Some(Arc::new(build) as _));
+        Ok(Self { name, settings, needs, counters, on_vehicles: None, on_routers, solver: None })
+    }
+
+    /// The routers of `planned`, under another solver. `read` gets the keys of `table` that are the
+    /// solver's own, and gives them back with their defaults.
+    #[doc(hidden)]
+    pub fn planned_by<B: Fn(Random) -> Box<dyn Solver> + Send + Sync + 'static>(
+        name: &'static str,
+        table: &Value,
+        read: impl FnOnce(&Value) -> Result<(Value, B), InvalidSetting>,
+    ) -> Result<Self, InvalidSetting> {
+        let entries = |table: &Value| table.as_object().cloned().unwrap_or_default().into_iter();
+        let is_goal = |(key, _): &(String, Value)| Self::PLANNER_KEYS.contains(&key.as_str());
+        let (goal, own) = entries(table).partition(is_goal);
+        let planned = Self::new(from_table::<PlannedSettings>(&Value::Object(goal))?)?;
+        let (own, build) = read(&Value::Object(own))?;
+        if let Some((key, _)) = entries(&own).find(is_goal) {
+            let cause = "every planner has this setting, so its own needs another name".into();
+            return Err(InvalidSetting { key, cause });
+        }
+        let settings = entries(&planned.settings).filter(is_goal).chain(entries(&own)).collect();
+        Ok(Self { name, settings, solver: Some(Arc::new(build)), ..planned })
     }
 
     pub(super) fn cvr(settings: Cvr) -> Result<Self, InvalidSetting> {
@@ -86,6 +125,7 @@ impl Configured {
             counters: Arc::default(),
             on_vehicles: Some(Caching::Cvr(settings)),
             on_routers: None,
+            solver: None,
         })
     }
 
@@ -112,6 +152,16 @@ impl Configured {
     /// The names of what it counts.
     pub fn counters(&self) -> &[&'static str] {
         &self.counters
+    }
+
+    /// A new planner for `network`: with the strategy's goal and solver, if it has them.
+    #[doc(hidden)]
+    pub fn planner(&self, network: Arc<Network>, seed: u64) -> Planner {
+        let planner = Planner::new(network, self.needs.planner.unwrap_or_default());
+        match &self.solver {
+            Some(build) => planner.solved_by(self.name, build(seeded(seed, "planner"))),
+            None => planner,
+        }
     }
 
     /// One router's instance. A strategy that is only for vehicles gives `none`.

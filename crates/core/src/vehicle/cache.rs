@@ -5,10 +5,9 @@ use serde::{Deserialize, Serialize};
 use super::parts::Parts;
 use super::popularity::Popularity;
 use super::{Config, Kind, Label};
-use crate::settings::InvalidSetting;
-use crate::{Sid, seeded};
-
+use crate::Sid;
 use crate::packet::{Key, Payload};
+use crate::settings::InvalidSetting;
 use crate::store::Store;
 
 /// How a strategy caches among vehicles. Forwarding is the same for all.
@@ -80,8 +79,9 @@ impl Cache {
         match &config.caching {
             Caching::Nothing => Self::Nothing,
             Caching::Everything => {
-                let random = seeded(config.seed, &format!("policy of vehicle {}", config.id.0));
-                Self::Everything(Store::new(unit, capacity, &config.policy, random).into())
+                let owner = format!("vehicle {}", config.id.0);
+                let store = Store::new(&owner, unit, capacity, &config.policy, config.seed);
+                Self::Everything(store.into())
             }
             Caching::Cvr(cvr) => {
                 let parts = Parts::new(unit, capacity, cvr.popular_share);

@@ -48,7 +48,7 @@ impl Parts {
         }
         self.marked.remove(key);
         let store = &mut self.stores[part as usize];
-        store.make_room(payload.size(), |victim| self.marked.remove(&victim.key));
+        store.make_room(key, payload.size(), |victim| self.marked.remove(&victim.key));
         store.insert(key, payload, None);
         if marked {
             self.marked.insert(key.clone());

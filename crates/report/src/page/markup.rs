@@ -13,6 +13,7 @@ const MAX_TABLE_WIDTH: usize = 140;
 /// The most rows of a table.
 const MAX_ROWS: usize = 500;
 
+#[derive(Default)]
 pub(crate) struct Page {
     pub html: String,
     /// Each chart's file name, and its SVG.
@@ -23,7 +24,7 @@ pub(crate) struct Page {
 
 impl Page {
     pub(crate) fn titled(title: &str) -> Self {
-        let mut page = Self { html: String::new(), charts: Vec::new(), shown: BTreeSet::new() };
+        let mut page = Self::default();
         page.add(include_str!("head.html"));
         page.element("title", &format!("{title} · cacheplane"));
         page.add(&format!("<style>\n{}</style>\n<main>", include_str!("page.css")));

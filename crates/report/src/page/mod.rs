@@ -12,6 +12,26 @@ use crate::table::{Column, Row, Table};
 use crate::text::{counted, escaped};
 use crate::{Case, Comparison};
 
+impl Comparison {
+    /// The top of the report, with its answer and first charts, as an element for another page.
+    pub fn excerpt(&self) -> String {
+        let mut page = Page::default();
+        page.add(&format!(
+            r#"<div class="cacheplane"><style>{}</style>"#,
+            include_str!("excerpt.css")
+        ));
+        page.headline(self);
+        page.figures(Selection::of(self).leading());
+        page.answer(self);
+        page.html + "</div>"
+    }
+
+    /// The file name and the SVG of each chart, in the order of the report.
+    pub fn charts(&self) -> Vec<(String, String)> {
+        Page::of(self).charts
+    }
+}
+
 impl Page {
     pub(crate) fn of(comparison: &Comparison) -> Self {
         let (mut page, charts) = (Self::titled(&comparison.name), Selection::of(comparison));

@@ -102,7 +102,8 @@ impl Experiment {
 
     /// A new planner, if the strategy needs one.
     pub fn planner(&self) -> Option<Planner> {
-        let mut planner = Planner::new(self.network.clone(), self.strategy.needs().planner?);
+        self.strategy.needs().planner?;
+        let mut planner = self.strategy.planner(self.network.clone(), self.seed());
         if let Some(placement) = &self.plan {
             planner.fix(placement).expect("the file was checked against this network");
         }

@@ -19,7 +19,7 @@ const LENGTHS: [[&str; 2]; 2] = [["duration", "requests"], ["warmup", "warmup_re
 pub(super) struct Override {
     pub(super) key: Vec<String>,
     pub(super) value: Value,
-    written: String,
+    pub(super) written: String,
 }
 
 impl fmt::Display for Override {

@@ -36,9 +36,10 @@ impl Scenario {
     ) -> Result<Self, Error> {
         let path = path.as_ref();
         let mut lines = Input::open(path)?.lines(MAX_FILE_BYTES)?;
-        let source =
+        let mut source =
             Source::new(&path.display().to_string(), &lines.text(MAX_FILE_BYTES)?, overrides)?;
-        let mut scenario = read(source, path.parent().unwrap_or(path), registry)?;
+        source.folders[0].push(path.parent().unwrap_or(path));
+        let mut scenario = read(source, registry)?;
         scenario.warnings.extend(lines.warning());
         Ok(scenario)
     }
@@ -50,7 +51,7 @@ impl Scenario {
         overrides: &[String],
         registry: &Registry,
     ) -> Result<Self, Error> {
-        read(Source::new(name, text, overrides)?, Path::new(""), registry)
+        read(Source::new(name, text, overrides)?, registry)
     }
 
     /// As [`Scenario::from_text`], for a scenario that the user did not write: an override that
@@ -62,7 +63,13 @@ impl Scenario {
         registry: &Registry,
     ) -> Result<Self, Error> {
         let source = Source { built_in: true, ..Source::new(name, text, overrides)? };
-        read(source, Path::new(""), registry)
+        read(source, registry)
+    }
+
+    /// The text of a file with these settings, which may be saved in any folder.
+    pub fn file_of(mut settings: Table) -> String {
+        anchor_paths(&mut settings, Path::new(""));
+        settings.to_string()
     }
 
     /// Just what the overrides say, with nothing filled in.
@@ -77,7 +84,8 @@ impl Source {
     pub(crate) fn new(name: &str, text: &str, overrides: &[String]) -> Result<Self, Error> {
         let overrides = overrides.iter().map(|set| Override::parse(set)).collect::<Result<_, _>>();
         let (name, text) = (name.to_owned(), text.to_owned());
-        Ok(Self { name, text, overrides: overrides?, built_in: false })
+        let folders = [(); 2].map(|()| std::env::current_dir().unwrap_or_default());
+        Ok(Self { name, text, overrides: overrides?, built_in: false, folders })
     }
 
     pub(crate) fn text(&self) -> &str {
@@ -105,12 +113,12 @@ impl Source {
     }
 }
 
-fn read(source: Source, folder: &Path, registry: &Registry) -> Result<Scenario, Error> {
+pub(super) fn read(source: Source, registry: &Registry) -> Result<Scenario, Error> {
     let mut table = source.table()?;
-    anchor_paths(&mut table, folder);
+    anchor_paths(&mut table, &source.folders[0]);
     source.overrides.iter().for_each(|set| set.displace(&mut table, source.built_in));
     source.overrides.iter().try_for_each(|set| set.apply(&mut table))?;
-    anchor_paths(&mut table, Path::new(""));
+    anchor_paths(&mut table, &source.folders[1]);
     vehicles::default_to_cvr(&mut table);
     let fits_vehicles = vehicles::refuse_other_keys(&table, &source);
     let mut scenario: Scenario = source.deserialize(table)?;

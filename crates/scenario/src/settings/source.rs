@@ -1,5 +1,7 @@
 //! Where each key was written, so that an error can point there.
 
+use std::path::PathBuf;
+
 use toml::de::{DeTable, DeValue};
 
 use super::overrides::Override;
@@ -13,12 +15,14 @@ pub(crate) struct Source {
     pub(super) overrides: Vec<Override>,
     /// The user did not write the text.
     pub(super) built_in: bool,
+    /// Where the relative paths of the text start, and where those of the overrides do.
+    pub(super) folders: [PathBuf; 2],
 }
 
 impl Default for Source {
     fn default() -> Self {
-        let (text, overrides, built_in) = Default::default();
-        Self { name: "scenario".to_owned(), text, overrides, built_in }
+        let (text, overrides, built_in, folders) = Default::default();
+        Self { name: "scenario".to_owned(), text, overrides, built_in, folders }
     }
 }
 

@@ -16,6 +16,7 @@ use cacheplane_core::network::RouterId;
 use cacheplane_core::{Sid, Time};
 use cacheplane_scenario::{Experiment, Health};
 
+pub(crate) use self::planner::send_plans;
 use crate::queue::Event;
 use crate::simulation::Simulation;
 
@@ -30,7 +31,7 @@ pub(crate) struct Control {
     /// When a service last got a query, or a fault last changed anything for one.
     last_news: Time,
     health: [Health; Service::ALL.len()],
-    resolver: Namespace,
+    pub resolver: Namespace,
     popularity: Option<popularity::Nodes>,
     css: Parameters,
     pub planner: Option<planner::Planning>,

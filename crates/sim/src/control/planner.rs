@@ -73,7 +73,7 @@ fn router_left(run: &mut Simulation, router: RouterId) {
     }
 }
 
-fn send_plans(run: &mut Simulation) {
+pub(crate) fn send_plans(run: &mut Simulation) {
     if run.control.health(Service::Planner) == Health::Up
         && let Some(Planning { planner, .. }) = &mut run.control.planner
     {

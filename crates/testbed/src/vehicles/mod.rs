@@ -31,7 +31,7 @@ impl<'a> Vehicles<'a> {
     pub(crate) async fn start(fleet: &'a Fleet, options: &Options) -> Result<Self, Error> {
         fleet.check_sizes().map_err(Error::Invalid)?;
         raise_file_limit();
-        let (mut supervisor, folder) = (Supervisor::new()?, Folder::new()?);
+        let (mut supervisor, folder) = (Supervisor::new(options)?, Folder::new()?);
         let file = folder.write("scenario.toml", &fleet.scenario().to_toml()?)?;
         let names: Vec<_> = fleet.processes().into_iter().filter_map(|it| it.name).collect();
         for group in groups(names.len(), names.len()) {
@@ -45,7 +45,9 @@ impl<'a> Vehicles<'a> {
     /// Plays the contacts and the requests, once. It fails if a vehicle is lost.
     pub(crate) async fn run(&mut self, progress: impl FnMut(&Progress)) -> Result<Results, Error> {
         let addresses = self.supervisor.endpoints().map(|vehicle| vehicle.grpc.into()).collect();
-        Self::drive(self.fleet, addresses, &Dialer::default(), &self.options, progress).await
+        let dialer = Dialer::default();
+        let driven = Self::drive(self.fleet, addresses, &dialer, &self.options, progress).await;
+        self.supervisor.check().await.and(driven)
     }
 
     /// The same, for vehicles that something else has started. `addresses` are in their order.

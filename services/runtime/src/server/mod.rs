@@ -12,8 +12,10 @@ use std::net::SocketAddr;
 use std::pin::pin;
 use std::time::Duration;
 
+use cacheplane_core::PluginError;
 use serde::{Deserialize, Serialize};
 use tokio::net::{TcpListener, TcpSocket};
+use tokio::task::{JoinError, JoinSet};
 use tokio_util::sync::CancellationToken;
 use tonic::body::Body;
 use tonic::server::NamedService;
@@ -113,6 +115,7 @@ pub struct Server {
     routes: Routes,
     services: Vec<&'static str>,
     rules: Rules,
+    tasks: JoinSet<()>,
 }
 
 impl Server {
@@ -127,7 +130,16 @@ impl Server {
         let mut rules = Rules::default();
         rules.add(HEALTH, &[Rule::anyone("Check"), Rule::anyone("Watch")]);
         REFLECTION.iter().for_each(|it| rules.add(it, &[Rule::anyone("ServerReflectionInfo")]));
-        Ok(Self { grpc, scrapes, tls, metrics, routes, services: Vec::new(), rules })
+        Ok(Self {
+            grpc,
+            scrapes,
+            tls,
+            metrics,
+            routes,
+            services: Vec::new(),
+            rules,
+            tasks: JoinSet::new(),
+        })
     }
 
     /// What `/metrics` shows.
@@ -161,9 +173,15 @@ impl Server {
         self
     }
 
+    /// Tasks that it cannot do without. If a user's strategy, policy or planner fails in one, the
+    /// server ends with that error, and does not stay healthy with nothing behind it.
+    pub fn tasks(&mut self) -> &mut JoinSet<()> {
+        &mut self.tasks
+    }
+
     /// Serves until `stop`. Streams then end with `UNAVAILABLE`, and other calls get a second to
     /// finish. Dropping the future cuts every connection at once, as a crash would.
-    pub async fn serve(self, stop: CancellationToken) -> io::Result<()> {
+    pub async fn serve(mut self, stop: CancellationToken) -> io::Result<()> {
         let (reporter, health) = tonic_health::server::health_reporter();
         for service in &self.services {
             reporter.set_service_status(service, ServingStatus::Serving).await;
@@ -191,12 +209,21 @@ impl Server {
             biased;
             () = stop.cancelled() => {}
             served = &mut serving => return served.map_err(io::Error::other),
+            Some(error) = first_failure(&mut self.tasks) => return Err(io::Error::other(error)),
             never = scrape::serve(self.scrapes.map(|it| it.0), &self.metrics) => match never {},
         }
         for service in self.services.iter().chain(&[""]) {
             reporter.set_service_status(service, ServingStatus::NotServing).await;
         }
         tokio::time::timeout(GRACE, serving).await.unwrap_or(Ok(())).map_err(io::Error::other)
+    }
+}
+
+async fn first_failure(tasks: &mut JoinSet<()>) -> Option<PluginError> {
+    loop {
+        if let Err(Ok(payload)) = tasks.join_next().await?.map_err(JoinError::try_into_panic) {
+            return Some(PluginError::from_unwind(payload));
+        }
     }
 }
 

@@ -67,6 +67,10 @@ impl Demand {
         self.objects.len()
     }
 
+    pub(super) fn reported_size(&self, sid: &Sid) -> Option<u64> {
+        self.objects[self.find(sid)?].size
+    }
+
     /// An object's size, or else the mean one.
     pub(super) fn size(&self, object: &Object) -> u64 {
         let mean = || self.sizes.0.checked_div(self.sizes.1.into()).map(|mean| mean as u64);

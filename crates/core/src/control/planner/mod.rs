@@ -1,7 +1,9 @@
 //! The planner: works out from measured demand what each router should hold.
 
+mod custom;
 mod demand;
 mod distances;
+mod measured;
 mod plans;
 mod service;
 mod solver;
@@ -13,6 +15,8 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
+pub use self::custom::{InvalidPlacement, Solver, SolverSettings};
+pub use self::measured::{MeasuredDemand, Requested};
 pub use self::service::{Planner, UnknownRouter};
 use super::size;
 use crate::Sid;

@@ -41,12 +41,17 @@ pub(super) fn detours(layout: &Layout) -> Vec<Vec<Detours>> {
     detours.into_iter().map(|by_router| by_router.into_iter().map(named).collect()).collect()
 }
 
+/// What an entry with this name counts as, towards [`MAX_PLAN_BYTES`].
+pub(super) fn entry_bytes(name: &str) -> usize {
+    name.len() + 32
+}
+
 impl Plan {
     /// Cuts it to the protocol's bounds, detours first.
     pub(super) fn bounded(mut self) -> Self {
         let mut bytes = 0;
         let mut fits = |name: &str| {
-            bytes += name.len() + 32;
+            bytes += entry_bytes(name);
             bytes <= MAX_PLAN_BYTES
         };
         self.copies.truncate(MAX_PLAN_ENTRIES);
@@ -68,6 +73,6 @@ impl Plan {
             let odd = xxhash_rust::xxh3::xxh3_64(router.as_bytes()) | 1;
             sids.iter().map(move |sid| sid.fixed_hash().wrapping_mul(odd))
         });
-        copies.chain(detours).fold(0, u64::wrapping_add)
+        copies.chain(detours).fold(self.exclusive.into(), u64::wrapping_add)
     }
 }

@@ -1,14 +1,15 @@
 //! Routers, periods, and when a new plan is worth making and sending.
 
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, PoisonError};
 
+use super::custom::{self, InvalidPlacement, Solver};
 use super::demand::{Demand, Object};
 use super::distances::Distances;
 use super::solver::{Candidate, Layout, Problem};
-use super::{Goal, MAX_VERSION, Placement, Plan, PlannedCopy, Standing, plans};
+use super::{Goal, MAX_VERSION, MeasuredDemand, Placement, Plan, PlannedCopy, Standing, plans};
 use crate::control::popularity::Count;
 use crate::network::{Network, RouterId};
-use crate::{Map, Set, Sid};
+use crate::{Map, PluginError, Set, Sid};
 
 /// The most candidates, times access routers. Each such cell takes 20 bytes while a plan is made.
 const MAX_CELLS: usize = 1 << 22;
@@ -39,6 +40,14 @@ struct Follower {
     present: bool,
 }
 
+/// A user's solver, and the requests since it was last asked.
+struct Custom {
+    name: &'static str,
+    /// Never locked: it only keeps the planner `Sync`, as it was released.
+    solver: Mutex<Box<dyn Solver>>,
+    demand: MeasuredDemand,
+}
+
 /// A planner. Its driver passes on counts and standings as they come. Once every
 /// [`Goal::period`] it calls [`Planner::end_period`] and, unless it is behind, [`Planner::plan`].
 /// After any of these it sends what [`Planner::take_plans`] gives.
@@ -46,8 +55,9 @@ pub struct Planner {
     goal: Goal,
     distances: Distances,
     demand: Demand,
-    /// The copies are a user's placement, which the solver leaves alone.
+    /// The copies are a user's placement, which the built-in solver leaves alone.
     fixed: bool,
+    custom: Option<Custom>,
     followers: Vec<Follower>,
     offers: Vec<u64>,
     offers_changed: bool,
@@ -72,6 +82,7 @@ impl Planner {
             demand: Demand::new(distances.access.len()),
             distances,
             fixed: false,
+            custom: None,
             followers: vec![Follower::default(); routers],
             offers: vec![0; routers],
             offers_changed: false,
@@ -82,6 +93,25 @@ impl Planner {
             rest: 1,
             backoff: 1,
         }
+    }
+
+    /// With `solver` in place of the built-in one.
+    pub(crate) fn solved_by(self, name: &'static str, solver: Box<dyn Solver>) -> Self {
+        let custom = Custom { name, solver: solver.into(), demand: MeasuredDemand::default() };
+        Self { custom: Some(custom), fixed: true, ..self }
+    }
+
+    /// As [`Planner::fix`], while routers are following plans. It also checks that the copies fit.
+    pub fn place(&mut self, placement: &Placement) -> Result<(), InvalidPlacement> {
+        custom::check(placement, self.network(), |sid| self.demand.reported_size(sid))?;
+        let fingerprints =
+            |it: &Self| it.followers.iter().map(|it| it.plan.fingerprint()).collect::<Vec<_>>();
+        let (version, before) = (self.version, fingerprints(self));
+        self.fix(placement).expect("its routers were checked");
+        self.revise();
+        let changed = fingerprints(self) != before;
+        (self.version, self.unsent) = (version + u64::from(changed), self.unsent || changed);
+        Ok(())
     }
 
     /// Has routers hold `placement` and nothing else. Detours still follow from the demand, which
@@ -157,6 +187,9 @@ impl Planner {
             let location = count.location.as_deref();
             if let Some(origin) = location.and_then(|it| self.distances.network.origin_named(it)) {
                 self.demand.add(access, count, origin);
+                if let Some(Custom { demand, .. }) = &mut self.custom {
+                    demand.add(router, &count.sid, count.count.into(), count.size, Some(origin));
+                }
             }
         }
     }
@@ -168,10 +201,32 @@ impl Planner {
 
     /// Looks for a better plan if enough has changed, and says whether it looked.
     pub fn plan(&mut self) -> bool {
+        let asked = self.ask_solver();
         let changed = self.offers_changed || self.demand.moved > MOVED;
-        if self.waited < self.rest || !(changed || self.waited >= self.backoff) {
-            return false;
+        let is_due = self.waited >= self.rest && (changed || self.waited >= self.backoff);
+        if is_due {
+            self.revise();
         }
+        asked || is_due
+    }
+
+    /// Puts in force what a user's solver makes of the latest requests, and says if there were any.
+    fn ask_solver(&mut self) -> bool {
+        let has_news = |it: &&mut Custom| it.demand.objects().len() > 0;
+        let Some(Custom { name, solver, demand }) = self.custom.as_mut().filter(has_news) else {
+            return false;
+        };
+        let (name, solver) = (*name, solver.get_mut().unwrap_or_else(PoisonError::into_inner));
+        let placement = solver.plan(&self.distances.network, &std::mem::take(demand));
+        if let Some(Err(cause)) = placement.map(|placement| self.place(&placement)) {
+            PluginError::raise(format!(
+                "`plan` of the planner {name:?} gave a bad placement: {cause}"
+            ));
+        }
+        true
+    }
+
+    fn revise(&mut self) {
         self.pick_candidates();
         let (problem, in_force) = self.problem();
         let (layout, is_better) = self.choose(&problem, in_force);
@@ -184,7 +239,6 @@ impl Planner {
         if let Some(plans) = plans {
             self.put_in_force(plans);
         }
-        true
     }
 
     /// The plans to send: to each router in session whose part has changed, or that is new.

@@ -91,9 +91,10 @@ struct Planned {
 
 impl Planned {
     fn tell_planner(&self, cx: &mut Context) {
+        let is_exclusive = self.following.is_exclusive();
         cx.ask(Query::Stand(Standing {
             router: cx.network().router(cx.router()).name.clone(),
-            offer: self.share.offer,
+            offer: if is_exclusive { cx.store().capacity() } else { self.share.offer },
             version: self.following.version(),
             rejection: self.rejection.clone(),
         }));
