@@ -4,21 +4,7 @@ use std::collections::BTreeSet;
 use std::time::{Duration, Instant};
 
 use crate::process::{childrens_cpu_seconds, megabytes};
-use crate::support::{Child, Held, Signal, command, figure, results};
-
-/// Icarus is no Debian package, so this has no peer.
-pub fn sim() {
-    for strategy in ["lce", "ca"] {
-        let rate = || {
-            let before = childrens_cpu_seconds();
-            let found = results(&["sim", "ca-tree"], &[&format!("strategy.name={strategy}")]);
-            figure(&found, "requests") / (childrens_cpu_seconds() - before)
-        };
-        let mut rates = [(); 3].map(|()| rate());
-        rates.sort_by(f64::total_cmp);
-        println!("sim of ca-tree, {strategy}: {:.0} requests a CPU-second", rates[1]);
-    }
-}
+use crate::support::{Child, Held, Signal, command};
 
 pub fn start_up() {
     for scenario in ["quickstart", "ca-isp"] {

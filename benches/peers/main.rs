@@ -13,6 +13,7 @@ mod process;
 mod redis;
 mod scenario;
 mod services;
+mod simulator;
 #[allow(unused_imports, reason = "the tests use more of it")]
 #[path = "../../tests/cli/support/mod.rs"]
 mod support;
@@ -38,7 +39,7 @@ async fn main() {
         ("css", &|| Box::pin(services::css())),
         ("router", &|| Box::pin(services::router())),
         ("gateway", &|| Box::pin(http::gateway())),
-        ("sim", &|| Box::pin(async { costs::sim() })),
+        ("sim", &|| Box::pin(simulator::sim())),
         ("start", &|| Box::pin(async { costs::start_up() })),
         ("planner", &|| Box::pin(async { planner::plans() })),
         ("growth", &|| Box::pin(async { costs::growth() })),

@@ -8,7 +8,7 @@ use serde_json::Value;
 use super::containers::{Project, docker, new_compose, old_compose};
 use super::grafana::{self, Query};
 use super::*;
-use crate::support::run;
+use crate::support::{figure, run, wheel};
 
 /// The load depends on everything but Grafana.
 const UP: &[&str] = &["up", "--detach", "load"];
@@ -188,4 +188,33 @@ fn both_generations_of_compose_take_every_kind_of_deployment() {
             assert_eq!((checked.code, &*checked.stderr), (Some(0), ""), "{compose:?}");
         }
     }
+}
+
+#[test]
+#[ignore = "needs Docker, Compose 2 or later, busybox, Prometheus, Debian's Python and the wheel"]
+fn a_strategy_and_a_policy_in_python_run_in_containers() {
+    let mut project = Project::new("python", new_compose(), &["python", "prometheus"]);
+    let (plugin, out) = (project.folder().join("my $idea.py"), project.folder().join("out"));
+    std::fs::copy(root().join("examples/python/plugin.py"), project.folder().join("ideas.py"))
+        .unwrap();
+    std::fs::write(&plugin, "import ideas\n").unwrap();
+    let with_plugin = |words: &[&str]| {
+        let mut command = Command::new(wheel().expect("CACHEPLANE_TEST_WHEEL names its command"));
+        command.args(words).arg("--plugin").arg(&plugin).arg("--set=duration=5s");
+        Outcome::of(
+            command.args(["--set=strategy.name=copy-down", "--set=cache.policy=least-recent"]),
+        )
+    };
+    let simulated = with_plugin(&["sim", "--json"]).json();
+    with_plugin(&["deploy", "compose", "--out", out.to_str().unwrap()]).ok();
+    std::fs::remove_file(&plugin).unwrap();
+    project.base = "python";
+    project.adopt(out.join("docker-compose.yml"));
+    project.compose(UP).ok();
+
+    let results = project.results("load");
+    assert_eq!((&results["strategy"], &results["failed"]), (&"copy-down".into(), &0.into()));
+    assert_eq!(results["requests"], simulated["requests"]);
+    let hops = [&results, &simulated].map(|it| figure(it, "mean_hops"));
+    assert!((hops[0] / hops[1] - 1.0).abs() < 0.03, "{hops:?}");
 }

@@ -34,6 +34,8 @@ pub(super) struct Project {
     compose: PathBuf,
     files: Vec<PathBuf>,
     pub variables: Vec<(&'static str, &'static str)>,
+    /// The kind of image that the program's is built on.
+    pub base: &'static str,
     folder: TempDir,
 }
 
@@ -43,7 +45,7 @@ impl Project {
         let name = format!("cacheplane-test-{name}-{}", std::process::id());
         let (variables, folder) =
             (FREE_PORTS.map(|name| (name, "0")).into(), TempDir::new().unwrap());
-        let project = Self { name, compose, files: Vec::new(), variables, folder };
+        let project = Self { name, compose, files: Vec::new(), variables, base: "runtime", folder };
         let list = project.folder().join("sources");
         fs::write(&list, sources().join("\n") + "\n").unwrap();
         let mut script = Command::new("bash");
@@ -73,7 +75,7 @@ impl Project {
             let kind = if service["command"][0] == "serve" { "cacheplane" } else { name };
             services[name] = json!({ "image": self.image(kind) });
             if service["build"].is_object() {
-                let [builder, runtime] = ["builder", "runtime"].map(|kind| self.image(kind));
+                let [builder, runtime] = ["builder", self.base].map(|kind| self.image(kind));
                 services[name]["build"] = json!({"args": {"BUILDER": builder, "RUNTIME": runtime}});
             }
         }

@@ -8,7 +8,7 @@ root=$(mktemp -d)
 trap 'rm -rf "$root"' EXIT
 umask 022
 
-libraries_of() { ldd "$1" | grep -o '/[^ ]*' | xargs -r cp --parents --dereference -t "$root"; }
+libraries_of() { ldd "$1" | { grep -o '/[^ ]*' || true; } | xargs -r cp --parents --dereference -t "$root"; }
 add() { install -D "$(command -v "$1")" "$root/$2" && libraries_of "$(command -v "$1")"; }
 
 for kind; do
@@ -40,6 +40,13 @@ CARGO
         install -d -m 777 "$root/prometheus"
         settings+=(--change 'USER 65534' --change 'ENTRYPOINT ["/bin/prometheus"]' --change
             'CMD ["--config.file=/etc/prometheus/prometheus.yml", "--storage.tsdb.path=/prometheus"]')
+        ;;
+    python)
+        add /usr/bin/python3 usr/local/bin/python3
+        install -d "$root/usr/bin" && ln -s /bin/busybox "$root/usr/bin/env"
+        library=$(/usr/bin/python3 -c 'import sysconfig; print(sysconfig.get_path("stdlib"))')
+        install -d "$root$library" && cp --archive "$library/." "$root$library"
+        for file in "$program" "$library"/lib-dynload/*.so; do libraries_of "$file"; done
         ;;
     openssl) add openssl bin/openssl ;;
     etcd) add etcd usr/local/bin/etcd ;;

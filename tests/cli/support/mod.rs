@@ -28,6 +28,11 @@ pub fn binary() -> PathBuf {
     chosen.map_or_else(|| env!("CARGO_BIN_EXE_cacheplane").into(), PathBuf::from)
 }
 
+/// The command that the Python package installs, if one was named.
+pub fn wheel() -> Option<PathBuf> {
+    std::env::var_os("CACHEPLANE_TEST_WHEEL").map(PathBuf::from)
+}
+
 /// The program with `args`, and without the settings of whoever runs the tests.
 pub fn command(args: &[&str]) -> Command {
     let mut command = Command::new(binary());

@@ -1,0 +1,5 @@
+"""`python -m cacheplane` is the `cacheplane` command."""
+
+from ._command import main
+
+main()
