@@ -1,5 +1,6 @@
 //! What runs the commands: a Rust program, or the Python package. This is not promised to others.
 
+use std::collections::BTreeMap;
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 
@@ -36,10 +37,20 @@ pub trait Host: Sync {
         Ok(None)
     }
 
+    /// The SHA-256 of each file of such code, by path.
+    fn plugin_files(&self) -> Result<BTreeMap<String, String>> {
+        Ok(BTreeMap::new())
+    }
+
     /// Has [`run_task`] do `task` elsewhere, and waits for its answer. With `None`, the calling
     /// thread runs `scenario` itself.
     fn delegate(&self, _scenario: &Scenario, _task: &str) -> Result<Option<String>> {
         Ok(None)
+    }
+
+    /// Does `work`, which calls hooks on this thread and waits for no other.
+    fn simulating(&self, work: &mut dyn FnMut()) {
+        work();
     }
 
     /// How to start it again, if not as its own file.

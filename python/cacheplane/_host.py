@@ -1,6 +1,7 @@
 """What the commands ask of the package. `host.rs` has the other side."""
 
 import atexit
+import hashlib
 import os
 import sys
 import tempfile
@@ -53,6 +54,10 @@ class Host:
         used = self._used(strategy, policy)
         return " ".join(it.plugin.digest() if it.plugin else self._nonce for it in used) or None
 
+    def plugin_files(self) -> dict[str, str]:
+        files = (file for it in self._sent if it.plugin for file in it.plugin.files.values())
+        return {str(path): hashlib.sha256(content).hexdigest() for path, content in files}
+
     def delegate(self, strategy: str, policy: str, task: str) -> str | None:
         used = self._used(strategy, policy)
         if not used and not self._delegates_all:
@@ -82,7 +87,7 @@ class Host:
         version = f"{sys.version_info.major}.{sys.version_info.minor}"
         return version, [(it.relative_to(folder.parent).as_posix(), it) for it in files]
 
-    def plugin_files(self) -> tuple[_Tree, list[str], list[str]]:
+    def plugins_for_image(self) -> tuple[_Tree, list[str], list[str]]:
         """The plug-ins' files in one folder, which of them to load, and what they need from PyPI."""
         plugins = self.classes().plugins
         files: dict[str, Path] = {}

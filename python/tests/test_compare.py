@@ -1,3 +1,4 @@
+import hashlib
 import json
 import multiprocessing
 import os
@@ -39,6 +40,7 @@ def test_each_run_is_the_one_that_simulate_gives():
     rivals, sizes = [near_the_edge(), "copy-down", "favourites", "lce"], {"cache.size": [5, 10]}
     found = compare("quickstart", SHORT, strategies=rivals, vary=sizes, seeds=2)
     assert len(found["runs"]) == 16
+    assert found["inputs"] == {str(PLUGIN): hashlib.sha256(PLUGIN.read_bytes()).hexdigest()}
     for run in found["runs"]:
         own = {"strategy.name": run["strategy"], "seed": run["seed"], **run.pop("varied")}
         assert run == simulate("quickstart", {**SHORT, **own})
@@ -68,7 +70,7 @@ def dask():
         yield client
 
 
-@pytest.mark.parametrize("kind", ["threads", "processes", "dask client", "dask executor"])
+@pytest.mark.parametrize("kind", ["threads", "fork", "spawn", "dask client", "dask executor"])
 def test_any_executor_gives_the_same_comparison(kind, request):
     cacheplane.load_plugin(PLUGIN)
     trace = pandas.read_csv(ROOT / "tests/oracle/ring/trace.csv")[["sid"]]
@@ -81,8 +83,8 @@ def test_any_executor_gives_the_same_comparison(kind, request):
         executor = client if kind == "dask client" else client.get_executor()
         found = compare(scenario, **settings, fresh=True, executor=executor)
     else:
-        spawn = multiprocessing.get_context("spawn")
-        with ThreadPoolExecutor(2) if kind == "threads" else ProcessPoolExecutor(2, spawn) as pool:
+        start = None if kind == "threads" else multiprocessing.get_context(kind)
+        with ProcessPoolExecutor(2, start) if start else ThreadPoolExecutor(2) as pool:
             found = compare(scenario, **settings, fresh=True, executor=pool)
     assert len(found["runs"]) == 12 and found["runs"] == expected["runs"]
 
@@ -172,6 +174,29 @@ def test_it_resumes_until_the_plugin_or_a_module_of_its_own_is_edited():
     runs = [resumed(0, 1), resumed(0, 1), resumed(1, 1), resumed(0, 3)]
     assert [reused for reused, _ in runs] == ["", "4", "2", "2"]
     assert runs[0][1] == runs[1][1] and len({run["total_hops"] for _, run in runs}) == 3
+
+
+@pytest.mark.parametrize("flags", [["--jobs=1"], ["--live"]])
+def test_an_edit_during_a_comparison_changes_none_of_its_runs(flags):
+    source = """
+    import pathlib
+
+    class Mine(cacheplane.Strategy):
+        name = "mine"
+
+        def admit(self, router, data):
+            pathlib.Path("mine.py").write_text("raise SystemExit")
+            return True
+    """
+    flags = [
+        *flags,
+        "--strategies=mine",
+        "--seeds=2",
+        "--serial",
+        "--set=duration=0.2s",
+        "--out=out",
+    ]
+    assert len(results_of("compare", "--plugin", write("mine.py", source), *flags)["runs"]) == 2
 
 
 def test_a_class_that_is_in_no_plugin_is_run_again():

@@ -101,6 +101,7 @@ pub(super) fn begin(
     comparison.command = command_line(host);
     comparison.settings = first.to_toml()?;
     comparison.inputs = digests;
+    comparison.inputs.extend(host.plugin_files()?);
     Ok(comparison)
 }
 

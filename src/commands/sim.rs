@@ -67,7 +67,9 @@ pub(crate) fn run(args: Args, host: &dyn Host) -> Result<()> {
     let progress = RunProgress::new(world.expected_requests());
     let mut running = true;
     while running {
-        running = simulation.advance(EVENTS_BETWEEN_LOOKS).map_err(bad_input)?;
+        let mut advanced = Ok(false);
+        host.simulating(&mut || advanced = simulation.advance(EVENTS_BETWEEN_LOOKS));
+        running = advanced.map_err(bad_input)?;
         for step in simulation.explanations() {
             explained = true;
             print_step(&step, args.json)?;

@@ -36,7 +36,6 @@ impl Driver {
     pub(crate) fn live(speed: Speed, serial: bool, host: &dyn Host) -> Result<Self> {
         let mut options = testbed::Options::default();
         (options.pace.speed, options.pace.serial) = (speed, serial);
-        options.launcher = host.launcher()?;
         let runtime = Builder::new_current_thread().enable_all().build();
         let runtime = runtime.context("cannot start the async runtime")?;
         let stop = runtime.block_on(async { host.stop().map_or_else(|| stop_signal(false), Ok) });
@@ -67,7 +66,12 @@ impl Driver {
     }
 
     /// Tells `progress` now and then how many requests there have been.
-    pub(super) fn run(&self, world: &World, mut progress: impl FnMut(u64)) -> Result<Outcome> {
+    pub(super) fn run(
+        &self,
+        world: &World,
+        host: &dyn Host,
+        mut progress: impl FnMut(u64),
+    ) -> Result<Outcome> {
         let results = match self {
             Self::Sim { serial, stop } => {
                 let mut options = cacheplane_sim::Options::default();
@@ -80,7 +84,10 @@ impl Driver {
                 simulation.results()
             }
             Self::Live { options, runtime, stop } => {
-                let run = testbed::run(world, options, |now| progress(now.requests));
+                // Asked each time, since a plug-in's file may have been edited meanwhile.
+                let mut options = options.clone();
+                options.launcher = host.launcher()?;
+                let run = testbed::run(world, &options, |now| progress(now.requests));
                 match runtime.block_on(stop.run_until_cancelled(run)).context("interrupted")? {
                     Err(testbed::Error::Invalid(reason)) => return Ok(Outcome::Refused(reason)),
                     results => results?,

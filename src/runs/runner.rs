@@ -121,7 +121,8 @@ impl Runner<'_> {
             self.cautioned.call_once(|| self.warn(cautions));
         }
         let expected = world.expected_requests().max(1);
-        self.driver.run(&world, |requests| show(requests.min(expected) * STEPS / expected))
+        self.driver
+            .run(&world, self.host, |requests| show(requests.min(expected) * STEPS / expected))
     }
 
     fn warn(&self, warnings: &[String]) {

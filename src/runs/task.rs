@@ -52,7 +52,7 @@ impl Task {
         scenario.strategy.tables.retain(|name, _| kept.get(name).is_some());
         ensure!(scenario.to_json() == self.settings, "the worker reads the scenario differently");
         match World::in_mode(scenario, Mode::Simulated, &self.strategies, registry) {
-            Ok(world) => Driver::simulated(self.serial, registry).run(&world, |_| ()),
+            Ok(world) => Driver::simulated(self.serial, registry).run(&world, registry, |_| ()),
             Err(error) => Ok(Outcome::Refused(error.to_string())),
         }
     }

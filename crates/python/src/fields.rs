@@ -40,7 +40,7 @@ pub(crate) struct Scope {
 /// The strategy's own values in a packet, by the names of the class's `fields`.
 #[pyclass(mapping, module = "cacheplane")]
 pub(crate) struct Fields {
-    scope: Arc<Scope>,
+    pub scope: Arc<Scope>,
     pub words: packet::Fields,
     /// Only while a hook runs whose changes will travel on.
     pub is_writable: bool,

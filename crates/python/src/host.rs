@@ -1,5 +1,6 @@
 //! The Python package as the program that runs the commands. `_host.py` has the other side.
 
+use std::collections::BTreeMap;
 use std::ffi::OsString;
 use std::path::PathBuf;
 
@@ -65,8 +66,17 @@ impl Host for PythonHost {
         self.ask("digest", (&scenario.strategy.name, &scenario.cache.policy))
     }
 
+    fn plugin_files(&self) -> Result<BTreeMap<String, String>> {
+        self.ask("plugin_files", ())
+    }
+
     fn delegate(&self, scenario: &Scenario, task: &str) -> Result<Option<String>> {
         self.ask("delegate", (&scenario.strategy.name, &scenario.cache.policy, task))
+    }
+
+    /// Taking the GIL once costs less than taking it for each packet.
+    fn simulating(&self, work: &mut dyn FnMut()) {
+        Python::attach(|_| work());
     }
 
     fn launcher(&self) -> Result<Option<Launcher>> {
@@ -77,7 +87,7 @@ impl Host for PythonHost {
     fn package(&self, options: &mut Options) -> Result<()> {
         let (version, files) = self.ask("package", ())?;
         options.program = Program::Python(Package { version, files });
-        let (files, loaded, requirements) = self.ask("plugin_files", ())?;
+        let (files, loaded, requirements) = self.ask("plugins_for_image", ())?;
         options.plugins = Plugins { files, loaded, requirements };
         Ok(())
     }

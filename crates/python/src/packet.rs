@@ -1,8 +1,10 @@
 //! Packets as hooks see them. Each is a copy, so Python may keep it; only its fields are copied back.
+//! One is made for every call, so it is small, and leaves names to be looked up when they are asked for.
 
+use std::num::NonZeroU64;
 use std::sync::Arc;
 
-use cacheplane_core::network::Port;
+use cacheplane_core::network::{OriginId, Port, RouterId};
 use cacheplane_core::{Time, packet, strategy};
 use pyo3::exceptions::PyAttributeError;
 use pyo3::prelude::*;
@@ -23,6 +25,7 @@ impl Packets {
         Ok(Self { scope, no_fields })
     }
 
+    #[inline(always)]
     pub(crate) fn request(
         &self,
         py: Python,
@@ -30,26 +33,39 @@ impl Packets {
         is_writable: bool,
     ) -> PyResult<Py<Request>> {
         let fields = self.fields(py, &request.fields, is_writable)?;
-        Py::new(py, Request { request: request.clone(), fields, scope: Arc::clone(&self.scope) })
+        let packet::Request { ref key, size, hops, location, detour, warmup, .. } = *request;
+        Py::new(py, Request { key: key.clone(), size, hops, location, detour, warmup, fields })
     }
 
+    #[inline(always)]
     pub(crate) fn data(
         &self,
         py: Python,
         data: &packet::Data,
         passage: Option<&strategy::Passage>,
     ) -> PyResult<Py<Data>> {
-        let way = |it: &strategy::Passage| {
-            let joined = it.joined().map(|request| self.request(py, request, false));
-            let joined = joined.collect::<PyResult<_>>()?;
-            let strategy::Passage { from, to, position, since, moment, .. } = *it;
-            Ok::<_, PyErr>(Way { from, to, position, since, moment, joined })
-        };
-        let (way, fields) = (passage.map(way).transpose()?, self.fields(py, &data.fields, true)?);
-        Py::new(py, Data { data: data.clone(), way, fields, scope: Arc::clone(&self.scope) })
+        let mut way =
+            passage.map(|&strategy::Passage { from, to, position, since, moment, .. }| Way {
+                from,
+                to,
+                position,
+                since,
+                moment,
+                joined: Vec::new(),
+            });
+        if let Some((way, passage)) = way.as_mut().zip(passage) {
+            for request in passage.joined() {
+                way.joined.push(self.request(py, request, false)?);
+            }
+        }
+        let packet::Data { ref key, ref payload, hops, cache, origin, aggregated, .. } = *data;
+        let (size, freshness) = (payload.size(), payload.version().map(|it| it.freshness));
+        let (key, fields) = (key.clone(), self.fields(py, &data.fields, true)?);
+        Py::new(py, Data { key, size, hops, cache, origin, freshness, aggregated, way, fields })
     }
 
     /// Ends a hook's changes to `fields`, and puts them in the packet that travels.
+    #[inline(always)]
     pub(crate) fn copy_back(
         &self,
         py: Python,
@@ -64,6 +80,7 @@ impl Packets {
         Ok(())
     }
 
+    #[inline(always)]
     fn fields(
         &self,
         py: Python,
@@ -77,54 +94,50 @@ impl Packets {
     }
 }
 
+fn scope_of(py: Python, fields: &Py<Fields>) -> Arc<Scope> {
+    Arc::clone(&fields.borrow(py).scope)
+}
+
 /// A request for one object, on its way up.
 #[pyclass(frozen, module = "cacheplane")]
 pub(crate) struct Request {
-    request: packet::Request,
+    key: packet::Key,
+    #[pyo3(get)]
+    size: Option<u64>,
+    #[pyo3(get)]
+    hops: u32,
+    location: Option<OriginId>,
+    detour: Option<RouterId>,
+    #[pyo3(get)]
+    warmup: bool,
     pub fields: Py<Fields>,
-    scope: Arc<Scope>,
 }
 
 #[pymethods]
 impl Request {
     #[getter]
     fn key(&self) -> Key {
-        Key { key: self.request.key.clone(), size: self.request.size }
+        Key { key: self.key.clone(), size: self.size }
     }
 
     #[getter]
     fn sid(&self) -> &str {
-        self.request.key.sid.as_str()
-    }
-
-    #[getter]
-    fn size(&self) -> Option<u64> {
-        self.request.size
-    }
-
-    #[getter]
-    fn hops(&self) -> u32 {
-        self.request.hops
+        self.key.sid.as_str()
     }
 
     #[getter]
     fn at_access(&self) -> bool {
-        self.request.at_access()
+        self.hops == 1
     }
 
     #[getter]
-    fn origin(&self) -> Option<&str> {
-        self.scope.network.origin_name(self.request.location?)
+    fn origin(&self, py: Python) -> Option<String> {
+        scope_of(py, &self.fields).network.origin_name(self.location?).map(String::from)
     }
 
     #[getter]
-    fn detour(&self) -> Option<&str> {
-        self.scope.network.router_name(self.request.detour?)
-    }
-
-    #[getter]
-    fn warmup(&self) -> bool {
-        self.request.warmup
+    fn detour(&self, py: Python) -> Option<String> {
+        scope_of(py, &self.fields).network.router_name(self.detour?).map(String::from)
     }
 
     #[getter(fields)]
@@ -138,17 +151,25 @@ impl Request {
     }
 
     fn __repr__(&self) -> String {
-        format!("<Request for {:?} after {} hops>", self.request.key.sid, self.request.hops)
+        format!("<Request for {:?} after {} hops>", self.key.sid, self.hops)
     }
 }
 
 /// An object on its way down to a consumer.
 #[pyclass(frozen, module = "cacheplane")]
 pub(crate) struct Data {
-    pub data: packet::Data,
+    pub key: packet::Key,
+    #[pyo3(get)]
+    pub size: u64,
+    #[pyo3(get)]
+    hops: u32,
+    cache: Option<RouterId>,
+    origin: Option<OriginId>,
+    freshness: Option<NonZeroU64>,
+    #[pyo3(get)]
+    aggregated: bool,
     way: Option<Way>,
     pub fields: Py<Fields>,
-    scope: Arc<Scope>,
 }
 
 /// A [`Passage`] before anyone has asked for it.
@@ -165,42 +186,27 @@ struct Way {
 impl Data {
     #[getter]
     fn key(&self) -> Key {
-        Key { key: self.data.key.clone(), size: Some(self.size()) }
+        Key { key: self.key.clone(), size: Some(self.size) }
     }
 
     #[getter]
     fn sid(&self) -> &str {
-        self.data.key.sid.as_str()
+        self.key.sid.as_str()
     }
 
     #[getter]
-    fn size(&self) -> u64 {
-        self.data.payload.size()
+    fn cache(&self, py: Python) -> Option<String> {
+        scope_of(py, &self.fields).network.router_name(self.cache?).map(String::from)
     }
 
     #[getter]
-    fn hops(&self) -> u32 {
-        self.data.hops
-    }
-
-    #[getter]
-    fn cache(&self) -> Option<&str> {
-        self.scope.network.router_name(self.data.cache?)
-    }
-
-    #[getter]
-    fn origin(&self) -> Option<&str> {
-        self.scope.network.origin_name(self.data.origin?)
+    fn origin(&self, py: Python) -> Option<String> {
+        scope_of(py, &self.fields).network.origin_name(self.origin?).map(String::from)
     }
 
     #[getter]
     fn freshness(&self) -> Option<f64> {
-        self.data.payload.version().map(|version| version.freshness.get() as f64 / 1e9)
-    }
-
-    #[getter]
-    fn aggregated(&self) -> bool {
-        self.data.aggregated
+        self.freshness.map(|nanos| nanos.get() as f64 / 1e9)
     }
 
     #[getter]
@@ -208,7 +214,8 @@ impl Data {
         let way = self.way.as_ref();
         let way =
             way.ok_or_else(|| PyAttributeError::new_err("data has a passage only in `admit`"))?;
-        let peer = |port| self.scope.network.0.peer_name(self.scope.router, port).to_owned();
+        let scope = scope_of(py, &self.fields);
+        let peer = |port| scope.network.0.peer_name(scope.router, port).to_owned();
         Ok(Passage {
             upstream: peer(way.from),
             downstream: peer(way.to),
@@ -230,7 +237,7 @@ impl Data {
     }
 
     fn __repr__(&self) -> String {
-        format!("<Data of {:?} after {} hops>", self.data.key.sid, self.data.hops)
+        format!("<Data of {:?} after {} hops>", self.key.sid, self.hops)
     }
 }
 

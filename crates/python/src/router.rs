@@ -5,6 +5,7 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 
 use cacheplane_core::control::Needs;
 use cacheplane_core::network::RouterId;
+use cacheplane_core::packet::{self, Payload};
 use cacheplane_core::router::Context;
 use cacheplane_core::strategy::Admission;
 use pyo3::exceptions::{PyRuntimeError, PyValueError};
@@ -138,8 +139,9 @@ impl Router {
     }
 
     fn make_room(&self, data: &Data) -> PyResult<Vec<Stored>> {
+        let data = packet::Data::new(data.key.clone(), 0, Payload::simulated(data.size));
         let mut evicted = Vec::new();
-        self.with_store(|cx| cx.make_room(&data.data, |copy| evicted.push(copy.into())))?;
+        self.with_store(|cx| cx.make_room(&data, |copy| evicted.push(copy.into())))?;
         Ok(evicted)
     }
 

@@ -37,6 +37,7 @@ pub(crate) struct Simulation<'a> {
     pub(crate) faults: Faults,
 
     pause: Time,
+    has_ended: bool,
     demand: MeasuredDemand,
     needs_nearest_copy: bool,
     arrivals: std::iter::Fuse<Arrivals>,
@@ -64,6 +65,7 @@ impl<'a> Simulation<'a> {
             faults: Faults::default(),
 
             pause: Time::NEVER,
+            has_ended: false,
             demand: MeasuredDemand::default(),
             needs_nearest_copy: experiment.strategy().needs().nearest_copy,
             arrivals: experiment.arrivals().fuse(),
@@ -211,6 +213,7 @@ impl Running for Simulation<'_> {
                 Some(arrival) if may_send => arrival.time.max(self.now),
                 None if self.consumers.open() == 0 => {
                     self.count_storage();
+                    self.has_ended = true;
                     return Ok(false);
                 }
                 _ => Time::NEVER,
@@ -257,7 +260,7 @@ impl Running for Simulation<'_> {
     fn results(&self) -> Results {
         let experiment = self.experiment;
         let mut run = Run::of(Mode::Sim, experiment);
-        if self.now == self.pause {
+        if !self.has_ended {
             run.cut_short((self.now - Time::ZERO).saturating_sub(experiment.warmup()));
         }
         for (id, router) in self.network.routers().zip(&self.routers) {
