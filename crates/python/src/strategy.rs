@@ -10,6 +10,7 @@ use cacheplane_core::packet::{self, Data, Failure, Request};
 use cacheplane_core::router::Context;
 use cacheplane_core::store::{self, Policy, Removal};
 use cacheplane_core::strategy::{Admission, Departure, Detour, Passage, Reply, Source, Strategy};
+use pyo3::call::PyCallArgs;
 use pyo3::prelude::*;
 
 use crate::errors::Caller;
@@ -60,43 +61,66 @@ impl PythonStrategy {
         Self { class, hooks: Hooks::default(), running: None, looks_up: true }
     }
 
-    /// Has `call` call the hook `name`, if the class has it.
+    /// Does `work` with the hook `name`, if the class has it.
     #[inline]
-    fn call<T>(
+    fn hook<T>(
         &self,
-        (name, hook): (&str, &Hook),
+        name: &str,
+        hook: &Hook,
         cx: &mut Context,
         sid: Option<&Sid>,
-        call: impl FnOnce(&Bound<PyAny>, &Py<Router>, &Packets) -> PyResult<T>,
+        work: impl FnOnce(Call) -> PyResult<T>,
     ) -> Option<T> {
-        let (hook, Running { caller, router, packets }) =
-            hook.as_ref().zip(self.running.as_ref())?;
-        Some(caller.call(name, sid, |py| lend_context(cx, || call(hook.bind(py), router, packets))))
+        let (hook, running) = hook.as_ref().zip(self.running.as_ref())?;
+        let Running { caller, router, packets } = running;
+        let call = |py: Python| work(Call { hook: hook.bind(py), router, packets });
+        Some(caller.call(name, sid, |py| lend_context(cx, || call(py))))
     }
 }
 
-/// Shows `request` to `hook`, and takes back the fields that it wrote.
-fn with_request<T>(
-    py: Python,
-    packets: &Packets,
-    request: &mut Request,
-    hook: impl FnOnce(&Py<shown::Request>) -> PyResult<T>,
-) -> PyResult<T> {
-    let shown = packets.request(py, request, true)?;
-    let answer = hook(&shown)?;
-    packets.copy_back(py, &shown.get().fields, &mut request.fields).map(|()| answer)
+/// A hook that is about to be called.
+struct Call<'a, 'py> {
+    hook: &'a Bound<'py, PyAny>,
+    router: &'a Py<Router>,
+    packets: &'a Packets,
 }
 
-/// The same for `data`.
-fn with_data<T>(
-    py: Python,
-    packets: &Packets,
-    (data, passage): (&mut Data, Option<&Passage>),
-    hook: impl FnOnce(&Py<shown::Data>) -> PyResult<T>,
-) -> PyResult<T> {
-    let shown = packets.data(py, data, passage)?;
-    let answer = hook(&shown)?;
-    packets.copy_back(py, &shown.get().fields, &mut data.fields).map(|()| answer)
+impl<'py> Call<'_, 'py> {
+    #[inline]
+    fn with(&self, arguments: impl PyCallArgs<'py>) -> PyResult<Bound<'py, PyAny>> {
+        self.hook.call1(arguments)
+    }
+
+    /// To look at only.
+    fn request(&self, request: &Request) -> PyResult<Py<shown::Request>> {
+        self.packets.request(self.hook.py(), request, false)
+    }
+
+    /// Shows `request` to `call`, and takes back the fields that it wrote.
+    #[inline]
+    fn changing_request<T>(
+        &self,
+        request: &mut Request,
+        call: impl FnOnce(&Py<shown::Request>) -> PyResult<T>,
+    ) -> PyResult<()> {
+        let shown = self.packets.request(self.hook.py(), request, true)?;
+        call(&shown)?;
+        self.packets.copy_back(self.hook.py(), &shown.get().fields, &mut request.fields)
+    }
+
+    /// The same for `data`, with the answer.
+    #[inline]
+    fn changing_data<T>(
+        &self,
+        data: &mut Data,
+        passage: Option<&Passage>,
+        call: impl FnOnce(&Py<shown::Data>) -> PyResult<T>,
+    ) -> PyResult<T> {
+        let shown = self.packets.data(self.hook.py(), data, passage)?;
+        let answer = call(&shown)?;
+        self.packets.copy_back(self.hook.py(), &shown.get().fields, &mut data.fields)?;
+        Ok(answer)
+    }
 }
 
 impl Strategy for PythonStrategy {
@@ -111,48 +135,28 @@ impl Strategy for PythonStrategy {
             Ok((class.make.call0(py)?.extract(py)?, router, Packets::new(py, scope)?))
         });
         (self.hooks, self.running) = (hooks, Some(Running { caller, router, packets }));
-        self.call(("start", &self.hooks.start), cx, None, |hook, router, _| {
-            hook.call1((router,)).map(drop)
-        });
+        self.hook("start", &self.hooks.start, cx, None, |call| call.with((call.router,)).map(drop));
     }
 
     fn admit(&mut self, cx: &mut Context, data: &mut Data, passage: &Passage) -> Admission {
         let sid = data.key.sid.clone();
-        let admission =
-            self.call(("admit", &self.hooks.admit), cx, Some(&sid), |hook, router, packets| {
-                with_data(hook.py(), packets, (data, Some(passage)), |data| {
-                    answers::admission(&hook.call1((router, data))?)
-                })
-            });
+        let admission = self.hook("admit", &self.hooks.admit, cx, Some(&sid), |call| {
+            let answer = call.changing_data(data, Some(passage), |it| call.with((call.router, it)));
+            answers::admission(&answer?)
+        });
         admission.expect("a class without `admit` is refused")
     }
 
     fn request_in(&mut self, cx: &mut Context, request: &mut Request) {
-        if self.hooks.request_in.is_none() && self.hooks.looks_up.is_none() {
-            return;
-        }
-        let sid = &request.key.sid.clone();
-        self.call(
-            ("request_in", &self.hooks.request_in),
-            cx,
-            Some(sid),
-            |hook, router, packets| {
-                with_request(hook.py(), packets, request, |request| {
-                    hook.call1((router, request)).map(drop)
-                })
-            },
-        );
+        let sid = self.hooks.request_in.as_ref().map(|_| request.key.sid.clone());
+        self.hook("request_in", &self.hooks.request_in, cx, sid.as_ref(), |call| {
+            call.changing_request(request, |it| call.with((call.router, it)))
+        });
         // That hook comes next, but without a context that could be lent.
-        let looks_up = self.call(
-            ("looks_up", &self.hooks.looks_up),
-            cx,
-            Some(sid),
-            |hook, router, packets| {
-                answers::boolean(
-                    &hook.call1((router, packets.request(hook.py(), request, false)?))?,
-                )
-            },
-        );
+        let sid = Some(&request.key.sid);
+        let looks_up = self.hook("looks_up", &self.hooks.looks_up, cx, sid, |call| {
+            answers::boolean(&call.with((call.router, call.request(request)?))?)
+        });
         self.looks_up = looks_up.unwrap_or(true);
     }
 
@@ -161,90 +165,72 @@ impl Strategy for PythonStrategy {
     }
 
     fn detour(&mut self, cx: &mut Context, request: &Request) -> Option<Detour> {
-        self.call(
-            ("detour", &self.hooks.detour),
-            cx,
-            Some(&request.key.sid),
-            |hook, router, packets| {
-                let answer = hook.call1((router, packets.request(hook.py(), request, false)?))?;
-                answers::detour(&answer, &packets.scope)
-            },
-        )?
+        self.hook("detour", &self.hooks.detour, cx, Some(&request.key.sid), |call| {
+            let answer = call.with((call.router, call.request(request)?))?;
+            answers::detour(&answer, &call.packets.scope)
+        })?
     }
 
     fn request_out(&mut self, cx: &mut Context, request: &mut Request, departure: &mut Departure) {
         let sid = self.hooks.request_out.as_ref().map(|_| request.key.sid.clone());
-        self.call(
-            ("request_out", &self.hooks.request_out),
-            cx,
-            sid.as_ref(),
-            |hook, router, packets| {
-                let Departure { waiting_ports, reserve, .. } = *departure;
-                let shown = Bound::new(hook.py(), shown::Departure { waiting_ports, reserve })?;
-                with_request(hook.py(), packets, request, |request| {
-                    hook.call1((router, request, &shown))
-                })?;
-                departure.reserve = shown.try_borrow()?.reserve;
-                Ok(())
-            },
-        );
+        self.hook("request_out", &self.hooks.request_out, cx, sid.as_ref(), |call| {
+            let Departure { waiting_ports, reserve, .. } = *departure;
+            let shown = Bound::new(call.hook.py(), shown::Departure { waiting_ports, reserve })?;
+            call.changing_request(request, |it| call.with((call.router, it, &shown)))?;
+            departure.reserve = shown.try_borrow()?.reserve;
+            Ok(())
+        });
     }
 
     fn reply(&mut self, cx: &mut Context, request: &Request, data: &mut Data, by: Source) -> Reply {
-        let reply = self.call(
-            ("reply", &self.hooks.reply),
-            cx,
-            Some(&request.key.sid),
-            |hook, router, packets| {
-                let source = match by {
-                    Source::Origin => "origin",
-                    Source::Store => "store",
-                    _ => "fork",
-                };
-                let request = packets.request(hook.py(), request, false)?;
-                with_data(hook.py(), packets, (data, None), |data| {
-                    answers::reply(&hook.call1((router, request, data, source))?)
-                })
-            },
-        );
+        let reply = self.hook("reply", &self.hooks.reply, cx, Some(&request.key.sid), |call| {
+            let source = match by {
+                Source::Origin => "origin",
+                Source::Store => "store",
+                _ => "fork",
+            };
+            let (router, request) = (call.router, call.request(request)?);
+            let answer =
+                call.changing_data(data, None, |it| call.with((router, request, it, source)));
+            answers::reply(&answer?)
+        });
         reply.unwrap_or(Reply::Now)
     }
 
     fn data_out(&mut self, cx: &mut Context, data: &mut Data, port: Port) {
         let sid = self.hooks.data_out.as_ref().map(|_| data.key.sid.clone());
-        self.call(("data_out", &self.hooks.data_out), cx, sid.as_ref(), |hook, router, packets| {
-            let to = packets.scope.network.0.peer_name(packets.scope.router, port);
-            with_data(hook.py(), packets, (data, None), |data| {
-                hook.call1((router, data, to)).map(drop)
-            })
+        self.hook("data_out", &self.hooks.data_out, cx, sid.as_ref(), |call| {
+            let Scope { network, router, .. } = &*call.packets.scope;
+            let to = network.0.peer_name(*router, port);
+            call.changing_data(data, None, |it| call.with((call.router, it, to)).map(drop))
         });
     }
 
     fn failed(&mut self, cx: &mut Context, key: &packet::Key, failure: Failure) {
-        self.call(("failed", &self.hooks.failed), cx, Some(&key.sid), |hook, router, _| {
-            hook.call1((router, Key { key: key.clone(), size: None }, failure.name())).map(drop)
+        self.hook("failed", &self.hooks.failed, cx, Some(&key.sid), |call| {
+            call.with((call.router, Key { key: key.clone(), size: None }, failure.name())).map(drop)
         });
     }
 
     fn removed(&mut self, cx: &mut Context, copy: &store::Stored, cause: Removal) {
-        self.call(("removed", &self.hooks.removed), cx, Some(&copy.key.sid), |hook, router, _| {
+        self.hook("removed", &self.hooks.removed, cx, Some(&copy.key.sid), |call| {
             let cause = format!("{cause:?}").to_lowercase();
-            hook.call1((router, Stored::from(copy), cause)).map(drop)
+            call.with((call.router, Stored::from(copy), cause)).map(drop)
         });
     }
 
     fn notice(&mut self, cx: &mut Context, notice: Notice) {
-        self.call(("notice", &self.hooks.notice), cx, None, |hook, router, _| {
-            let notice = control::notice(hook.py(), notice)?;
-            notice.map_or(Ok(()), |notice| hook.call1((router, notice)).map(drop))
+        self.hook("notice", &self.hooks.notice, cx, None, |call| {
+            let notice = control::notice(call.hook.py(), notice)?;
+            notice.map_or(Ok(()), |notice| call.with((call.router, notice)).map(drop))
         });
     }
 
     fn timer(&mut self, cx: &mut Context) {
-        self.call(("timer", &self.hooks.timer), cx, None, |hook, router, _| {
-            router.get().in_timer.store(true, Ordering::Relaxed);
-            let called = hook.call1((router,));
-            router.get().in_timer.store(false, Ordering::Relaxed);
+        self.hook("timer", &self.hooks.timer, cx, None, |call| {
+            call.router.get().in_timer.store(true, Ordering::Relaxed);
+            let called = call.with((call.router,));
+            call.router.get().in_timer.store(false, Ordering::Relaxed);
             called.map(drop)
         });
     }
