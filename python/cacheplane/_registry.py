@@ -42,7 +42,7 @@ class Registrable:
     @classmethod
     def _overrides(cls, method: str) -> bool:
         base = next(it for it in cls.__mro__ if Registrable in it.__bases__)
-        return getattr(cls, method) is not getattr(base, method)
+        return callable(getattr(cls, method)) and getattr(cls, method) is not getattr(base, method)
 
     @classmethod
     def _declared(cls, instance: Callable[[], Any]) -> dict[str, Any]:

@@ -371,6 +371,7 @@ def test_a_class_that_could_not_work_is_refused_where_it_is_defined():
 
     for attributes, cause in [
         ({"name": "mine"}, "needs the method `admit`"),
+        ({"name": "mine", "admit": True}, "needs the method `admit`"),
         ({"name": "my.own", "admit": print}, "must be a letter and then"),
         ({"name": "true", "admit": print}, "must be a letter and then"),
         ({"name": "mine", "admit": later}, "plain method"),
