@@ -42,9 +42,13 @@ pub trait Host: Sync {
         Ok(BTreeMap::new())
     }
 
-    /// Has [`run_task`] do `task` elsewhere, and waits for its answer. With `None`, the calling
-    /// thread runs `scenario` itself.
-    fn delegate(&self, _scenario: &Scenario, _task: &str) -> Result<Option<String>> {
+    /// Has [`run_task`] do what `task` writes elsewhere, and waits for its answer. With `None`, the
+    /// calling thread runs `scenario` itself.
+    fn delegate(
+        &self,
+        _scenario: &Scenario,
+        _task: &dyn Fn() -> Result<String>,
+    ) -> Result<Option<String>> {
         Ok(None)
     }
 

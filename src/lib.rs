@@ -1,8 +1,8 @@
 //! A control plane and testbed for in-network caching.
 //!
 //! This library is the whole `cacheplane` command line. A program that adds its own strategy,
-//! eviction policy or planner to the [`Registry`] and calls [`main`] can simulate, run and deploy it. Its tests
-//! can load a [`Scenario`], simulate it and check the [`Results`].
+//! eviction policy or planner to the [`Registry`] and calls [`main`] can simulate, run and deploy it.
+//! Its tests can load a [`Scenario`], simulate it and check the [`Results`].
 
 #[doc(hidden)]
 pub mod host;

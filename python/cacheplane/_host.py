@@ -73,10 +73,7 @@ class Host:
 
     def launcher(self) -> tuple[str, list[str], list[str]]:
         """The program, what comes before a command's name, and what comes after it."""
-        classes = self.classes()
-        if classes.pickled or not all(it.is_unchanged() for it in classes.plugins):
-            self._folder = self._folder or tempfile.TemporaryDirectory(prefix="cacheplane-")
-        plugins = classes.as_plugins(Path(self._folder.name if self._folder else ""))
+        plugins = self.classes().as_plugins(self._scratch)
         program, *arguments = interpreter("_command")
         return program, arguments, [f"--plugin={path}" for path in plugins]
 
@@ -99,6 +96,11 @@ class Host:
         installed = {module for it in plugins for module in it.installed}
         loaded = [it.path.name for it in plugins]
         return list(files.items()), loaded, _imports.requirements(installed) if installed else []
+
+    def _scratch(self) -> Path:
+        """Made only when it is needed, since a command that is killed would leave it behind."""
+        self._folder = self._folder or tempfile.TemporaryDirectory(prefix="cacheplane-")
+        return Path(self._folder.name)
 
     def _used(self, strategy: str, policy: str) -> list[Definition]:
         keys = [("strategy", strategy), ("policy", policy)]

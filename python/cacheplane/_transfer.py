@@ -6,7 +6,7 @@ import pickle
 import sys
 import tempfile
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -58,11 +58,11 @@ class Classes:
             finally:
                 sys.path[:] = [it for it in sys.path if not it.startswith(folder)]
 
-    def as_plugins(self, folder: Path) -> list[Path]:
-        """Files for `--plugin`, which are in `folder` unless the user has them."""
+    def as_plugins(self, folder: Callable[[], Path]) -> list[Path]:
+        """Files for `--plugin`. `folder` is asked for only if the user does not have one."""
         paths = [it.path for it in self._plugins_on_disk(folder)]
         for number, pickled in enumerate(self.pickled):
-            paths.append(folder / f"class_{number}.py")
+            paths.append(folder() / f"class_{number}.py")
             paths[-1].write_text(_UNPICKLING)
             paths[-1].with_suffix(".pickle").write_bytes(pickled)
         return paths
@@ -70,12 +70,12 @@ class Classes:
     def _restore(self, folder: Path) -> list[Definition]:
         if self.pickled and self.python != sys.version_info[:2]:
             raise RunError("the worker has another version of Python, so classes need a plug-in")
-        defined = [it for plugin in self._plugins_on_disk(folder) for it in plugin.run()[1]]
+        defined = [it for plugin in self._plugins_on_disk(lambda: folder) for it in plugin.run()[1]]
         return [*defined, *map(unpickle, self.pickled)]
 
-    def _plugins_on_disk(self, folder: Path) -> list[Plugin]:
+    def _plugins_on_disk(self, folder: Callable[[], Path]) -> list[Plugin]:
         numbered = enumerate(self.plugins)
-        return [it if it.is_unchanged() else it.copy_to(folder / str(n)) for n, it in numbered]
+        return [it if it.is_unchanged() else it.copy_to(folder() / str(n)) for n, it in numbered]
 
 
 def unpickle(pickled: bytes) -> Definition:

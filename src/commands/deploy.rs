@@ -15,7 +15,8 @@ use crate::{builtin, output};
 /// Write a scenario as containers, with Prometheus and Grafana
 ///
 /// DIR gets all that they need, with copies of the scenario's files. The image is built from a
-/// copy of this program, unless you give --image or --source, and has any --plugin files. Nothing is started.
+/// copy of this program, unless you give --image or --source, and has any --plugin files.
+/// Nothing is started.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   cacheplane deploy compose mine.toml --out mine --forever

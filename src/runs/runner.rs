@@ -107,7 +107,7 @@ impl Runner<'_> {
         let (Driver::Sim { serial, .. }, None) = (&self.driver, &job.misfit) else {
             return Ok(None);
         };
-        let task = serde_json::to_string(&Task::new(job, self.batch, *serial))?;
+        let task = || Ok(serde_json::to_string(&Task::new(job, self.batch, *serial))?);
         let answer = self.host.delegate(&job.scenario, &task)?;
         Ok(answer.map(|answer| serde_json::from_str(&answer)).transpose()?)
     }

@@ -70,8 +70,12 @@ impl Host for PythonHost {
         self.ask("plugin_files", ())
     }
 
-    fn delegate(&self, scenario: &Scenario, task: &str) -> Result<Option<String>> {
-        self.ask("delegate", (&scenario.strategy.name, &scenario.cache.policy, task))
+    fn delegate(
+        &self,
+        scenario: &Scenario,
+        task: &dyn Fn() -> Result<String>,
+    ) -> Result<Option<String>> {
+        self.ask("delegate", (&scenario.strategy.name, &scenario.cache.policy, task()?))
     }
 
     /// Taking the GIL once costs less than taking it for each packet.

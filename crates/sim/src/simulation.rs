@@ -1,7 +1,5 @@
 //! The event loop, and the routers and origins in it.
 
-use std::time::Duration;
-
 use cacheplane_core::consumer::Consumers;
 use cacheplane_core::control::Service;
 use cacheplane_core::control::planner::{InvalidPlacement, MeasuredDemand, Placement};
@@ -103,11 +101,8 @@ impl<'a> Simulation<'a> {
         let (router, size) = (self.network.consumer_at(*consumer).0, self.experiment.size_of(sid));
         let record = self.control.resolver.resolve(sid).record;
         let locations = record.iter().flat_map(|record| &record.locations);
-        let nearest =
-            locations.filter_map(|name| self.network.origin_named(name)).min_by_key(|&it| {
-                let route = self.network.route(router, self.network.origin_at(it).0);
-                route.map_or((Duration::MAX, 0), |route| (route.delay, route.hops))
-            });
+        let origins = locations.filter_map(|name| self.network.origin_named(name));
+        let nearest = self.network.nearest_origin(router, origins).map(|(origin, _)| origin);
         self.demand.add(router, sid, 1, size, nearest);
     }
 

@@ -213,6 +213,17 @@ impl Network {
         std::iter::successors(self.route(from, to).map(|_| from), next)
     }
 
+    /// Of `origins`, the one that a router would choose with every link up, and the route to its router.
+    #[doc(hidden)]
+    pub fn nearest_origin(
+        &self,
+        from: RouterId,
+        origins: impl Iterator<Item = OriginId>,
+    ) -> Option<(OriginId, Route)> {
+        let routes = origins.filter_map(|it| Some((it, self.route(from, self.origin_at(it).0)?)));
+        routes.min_by_key(|(_, route)| (route.delay, route.hops))
+    }
+
     /// How many shortest paths, by hops, between routers, consumers and origins cross `router`.
     pub fn betweenness(&self, router: RouterId) -> f64 {
         self.betweenness.get_or_init(|| centrality::betweenness(self))[router.index()]

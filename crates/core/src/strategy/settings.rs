@@ -18,6 +18,9 @@ use crate::settings::{InvalidSetting, from_table, to_table};
 use crate::vehicle::{Caching, Cvr};
 use crate::{Random, seeded};
 
+/// The settings that every planner has.
+const PLANNER_KEYS: &[&str] = &["period", "reach", "cost"];
+
 /// A strategy's table in a scenario file, `[strategy.NAME]`, from which each router's instance
 /// is built. Derive it with `#[serde(default, deny_unknown_fields)]`.
 pub trait Settings: Default + Serialize + DeserializeOwned + Send + Sync + 'static {
@@ -68,10 +71,6 @@ type Build = dyn Fn() -> Box<dyn Strategy> + Send + Sync;
 type BuildSolver = dyn Fn(Random) -> Box<dyn Solver> + Send + Sync;
 
 impl Configured {
-    /// The settings that every planner has.
-    #[doc(hidden)]
-    pub const PLANNER_KEYS: &[&str] = &["period", "reach", "cost"];
-
     /// Checks `settings`.
     pub fn new<S: Settings>(settings: S) -> Result<Self, InvalidSetting> {
         settings.check()?;
@@ -104,7 +103,7 @@ impl Configured {
         read: impl FnOnce(&Value) -> Result<(Value, B), InvalidSetting>,
     ) -> Result<Self, InvalidSetting> {
         let entries = |table: &Value| table.as_object().cloned().unwrap_or_default().into_iter();
-        let is_goal = |(key, _): &(String, Value)| Self::PLANNER_KEYS.contains(&key.as_str());
+        let is_goal = |(key, _): &(String, Value)| PLANNER_KEYS.contains(&key.as_str());
         let (goal, own) = entries(table).partition(is_goal);
         let planned = Self::new(from_table::<PlannedSettings>(&Value::Object(goal))?)?;
         let (own, build) = read(&Value::Object(own))?;

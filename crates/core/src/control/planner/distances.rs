@@ -69,17 +69,13 @@ impl Distances {
         let network = &*self.network;
         let last_link = network.origin_wire().delay.as_secs_f32();
         let last_link = self.per_second.map_or(1.0, |per_second| per_second * last_link);
-        // As a router chooses among locations.
-        let nearest = |from: RouterId| {
-            let routers = origins.iter().map(|&origin| network.origin_at(origin).0);
-            let routes = routers.filter_map(|to| Some((to, network.route(from, to)?)));
-            routes.min_by_key(|(_, route)| (route.delay, route.hops))
-        };
+        let nearest = |from| network.nearest_origin(from, origins.iter().copied());
         let cost = |from| self.cost(nearest(from).map(|(_, route)| route)) + last_link;
         let fill: Vec<f32> = network.routers().map(cost).collect();
         let mut below: Map<_, Vec<_>> = Map::default();
         for (access, &from) in (0..).zip(&self.access) {
-            let path = nearest(from).into_iter().flat_map(|(to, _)| network.path(from, to));
+            let to = nearest(from).map(|(origin, _)| network.origin_at(origin).0);
+            let path = to.into_iter().flat_map(|to| network.path(from, to));
             path.for_each(|router| below.entry(router).or_default().push(access));
         }
         Home { costs: self.access.iter().map(|it| fill[it.index()]).collect(), below, fill }
