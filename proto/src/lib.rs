@@ -30,6 +30,9 @@ pub const MAX_RANKING_MESSAGE: usize = 16 << 20;
 /// The largest message with a plan.
 pub const MAX_PLAN_MESSAGE: usize = 16 << 20;
 
+/// The largest message to or from a console: one with a network, a survey of it, or results.
+pub const MAX_CONSOLE_MESSAGE: usize = 64 << 20;
+
 /// One call of a service.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]

@@ -42,7 +42,7 @@ pub(crate) struct Args {
 pub(crate) async fn run(Args { sid, output: file, json, router }: Args) -> Result<()> {
     let mut router = router.connect().await?;
     let (key, started) = (Some((&Key::from(sid.clone())).into()), Instant::now());
-    let answer = call(router.fetch(v1::FetchRequest { key })).await?;
+    let answer = call(router.fetch(v1::FetchRequest { key, ..Default::default() })).await?;
     let delay = started.elapsed();
     if answer.failure != v1::Failure::Unspecified as i32 {
         let failure = packet::failure(answer.failure)?;

@@ -35,7 +35,12 @@ pub(crate) async fn run(args: Args) -> Result<()> {
     let status = call(router.status(StatusRequest {})).await?;
     let (mut copies, mut after, mut more) = (Vec::new(), None, args.store);
     while more {
-        let page = call(router.list_copies(ListCopiesRequest { after, page_size: 0 })).await?;
+        let page = call(router.list_copies(ListCopiesRequest {
+            after,
+            page_size: 0,
+            ..Default::default()
+        }))
+        .await?;
         copies.extend(page.copies);
         (more, after) = (page.next.is_some(), page.next);
     }

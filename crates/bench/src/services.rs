@@ -86,7 +86,10 @@ pub async fn router(
     if mode == Mode::Unary {
         let mut calls = 0..;
         return unary(pace, || {
-            let request = v1::FetchRequest { key: calls.next().map(|call| (&key(call)).into()) };
+            let request = v1::FetchRequest {
+                key: calls.next().map(|call| (&key(call)).into()),
+                ..Default::default()
+            };
             let mut client = client.clone();
             async move { Ok(client.fetch(request).await?.get_ref().failure == 0) }
         })

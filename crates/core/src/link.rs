@@ -25,6 +25,13 @@ pub struct Condition {
 impl Condition {
     /// Without faults.
     pub const SOUND: Self = Self { up: true, loss: 0.0, delay: Duration::ZERO };
+
+    /// Under both: losses compound, and delays add up.
+    #[must_use]
+    pub fn and(self, other: Self) -> Self {
+        let loss = 1.0 - (1.0 - self.loss) * (1.0 - other.loss);
+        Self { up: self.up && other.up, loss, delay: self.delay + other.delay }
+    }
 }
 
 /// Decides what becomes of each packet that is sent one way over a link. The driver holds the
@@ -150,6 +157,11 @@ impl LinkQueue {
     #[inline]
     pub fn is_up(&self) -> bool {
         self.condition.as_ref().is_none_or(|condition| condition.up)
+    }
+
+    /// Whether a fault is on it.
+    pub fn is_impaired(&self) -> bool {
+        self.condition.is_some()
     }
 
     /// The requests and data that it had no room for.

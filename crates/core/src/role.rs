@@ -24,6 +24,8 @@ pub enum Role {
     Gateway,
     /// A vehicle agent.
     Vehicle,
+    /// Shows and steers a testbed.
+    Console,
 }
 
 /// The text names no [`Role`].
@@ -36,7 +38,7 @@ impl Role {
     pub fn all() -> impl Iterator<Item = Self> {
         let clients = [Self::Operator, Self::Publisher, Self::Consumer];
         let control = Service::ALL.iter().copied().map(Self::Control);
-        let network = [Self::Router, Self::Origin, Self::Gateway, Self::Vehicle];
+        let network = [Self::Router, Self::Origin, Self::Gateway, Self::Vehicle, Self::Console];
         clients.into_iter().chain(control).chain(network)
     }
 
@@ -51,6 +53,7 @@ impl Role {
             Self::Origin => "origin",
             Self::Gateway => "gateway",
             Self::Vehicle => "vehicle",
+            Self::Console => "console",
         }
     }
 

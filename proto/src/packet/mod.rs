@@ -1,6 +1,7 @@
 //! What crosses a link: its limits, and its conversions.
 
 pub(crate) mod batch;
+mod explanation;
 #[cfg(test)]
 mod tests;
 
@@ -14,8 +15,8 @@ use cacheplane_core::control::resolver::{Digest, Scope};
 use cacheplane_core::link::LinkLoad;
 use cacheplane_core::network::{OriginId, Port, RouterId};
 use cacheplane_core::packet::{
-    Data, Failure, Fields, Key, LinkState, Packet, Payload, Progress, Purge, Purged, Request,
-    Version,
+    Data, Failure, Fields, Key, LinkState, Packet, Payload, Progress, Purge, Purged, Refusal,
+    Request, Version,
 };
 use cacheplane_core::router::{Counter, Counters};
 
@@ -131,6 +132,7 @@ impl From<Packet> for v1::Packet {
                 key: Some((&refusal.key).into()),
                 token: refusal.token,
                 failure: v1::Failure::from(refusal.failure).into(),
+                explanation: explanation::encode(refusal.explanation.as_deref()),
             }),
             Packet::LinkState(state) => Kind::LinkState(v1::LinkStatePacket {
                 router: state.router.0,
@@ -158,7 +160,11 @@ impl TryFrom<v1::Packet> for Packet {
         Ok(match present("a packet's kind", packet.kind)? {
             Kind::Request(request) => Self::Request(Box::new(request.try_into()?)),
             Kind::Data(data) => Self::Data(Box::new(data.try_into()?)),
-            Kind::Refusal(it) => Self::refusal(key(it.key)?, it.token, failure(it.failure)?),
+            Kind::Refusal(wire) => {
+                let mut refusal = Refusal::new(key(wire.key)?, wire.token, failure(wire.failure)?);
+                refusal.explanation = explanation::decode(&wire.explanation);
+                Self::Refusal(Box::new(refusal))
+            }
             Kind::LinkState(v1::LinkStatePacket { router, sequence, down }) => {
                 if !down.is_sorted_by(|a, b| a < b) {
                     return Err(Invalid::new("a link state's ports must rise"));
@@ -201,6 +207,7 @@ impl From<&Request> for v1::RequestPacket {
             key: Some((&request.key).into()),
             token: request.token,
             warmup: request.warmup,
+            explain: request.explain,
             location: request.location.map(|origin| origin.0),
             size: request.size,
             digest: request.digest.as_ref().map_or(Bytes::new(), |it| Bytes::from(it.to_vec())),
@@ -220,7 +227,7 @@ impl TryFrom<v1::RequestPacket> for Request {
 
     fn try_from(wire: v1::RequestPacket) -> Result<Self, Invalid> {
         let mut request = Self::new(key(wire.key)?, wire.token);
-        request.warmup = wire.warmup;
+        (request.warmup, request.explain) = (wire.warmup, wire.explain);
         request.location = wire.location.map(OriginId);
         request.size = wire.size.map(crate::check::size).transpose()?;
         if !wire.digest.is_empty() {
@@ -254,6 +261,7 @@ impl From<&Data> for v1::DataPacket {
             aggregated: data.aggregated,
             transient: data.transient,
             evictions: data.evictions,
+            explanation: explanation::encode(data.explanation.as_deref()),
             fields: wire_fields(&data.fields),
             version: data.payload.version().map(Into::into),
         }
@@ -276,6 +284,7 @@ impl TryFrom<v1::DataPacket> for Data {
         data.aggregated = wire.aggregated;
         data.transient = wire.transient;
         data.evictions = wire.evictions;
+        data.explanation = explanation::decode(&wire.explanation);
         data.fields = fields(wire.fields)?;
         Ok(data)
     }

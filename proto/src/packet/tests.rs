@@ -43,7 +43,12 @@ fn a_packet_that_breaks_a_rule_is_refused_by_name() {
         change(&mut request);
         Some(Kind::Request(request))
     };
-    let refusal = v1::RefusalPacket { key: Some((&sample_key()).into()), token: 0, failure: 0 };
+    let refusal = v1::RefusalPacket {
+        key: Some((&sample_key()).into()),
+        token: 0,
+        failure: 0,
+        ..Default::default()
+    };
     let state = v1::LinkStatePacket { down: vec![2, 2], ..Default::default() };
     let spanless = v1::DataPacket { version: Some(Default::default()), ..Default::default() };
     let cases = [

@@ -54,7 +54,13 @@ impl Remote {
         timeout: Duration,
     ) -> Self {
         let kind = PeerKind::Consumer.into();
-        let hello = Hello { kind, name: String::new(), router: name, network: fingerprint };
+        let hello = Hello {
+            kind,
+            name: String::new(),
+            router: name,
+            network: fingerprint,
+            ..Default::default()
+        };
         let (current, session) = watch::channel(None);
         let linking = keep_linked(Redialer::new(&dialer, address.clone(), hello), current);
         let _linking = AbortOnDropHandle::new(tokio::spawn(linking));

@@ -109,7 +109,8 @@ impl Origin {
             published = publisher.published() => published?,
             () = all_unreachable(&dialer, &resolvers) => {}
         }
-        let hello = Hello { kind: PeerKind::Origin.into(), name, router, network: 0 };
+        let hello =
+            Hello { kind: PeerKind::Origin.into(), name, router, network: 0, ..Default::default() };
         let mut redialer = Redialer::new(&dialer, address, hello);
         let serve = async {
             loop {

@@ -4,16 +4,17 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use cacheplane_core::control::{Notice, Query};
-use cacheplane_core::packet::{Data, Failure, Packet, Purge, Purged, Request};
+use cacheplane_core::packet::{Data, Failure, Packet, Purge, Purged, Refusal, Request};
 use cacheplane_core::router::{Action, Config, Router};
 use cacheplane_core::{Map, Time};
 use cacheplane_runtime::Metrics;
-use cacheplane_runtime::client::ControlClient;
+use cacheplane_runtime::client::{ControlClient, Services};
 use cacheplane_runtime::link::{Arrived, LATE};
 use tokio::sync::{mpsc, oneshot};
 
 use crate::clock::{Alarm, Clock};
 use crate::identity::Identity;
+use crate::impairment::Impairments;
 use crate::links::{Input, Links, Session};
 use crate::metrics::Series;
 use crate::outages::Outages;
@@ -23,7 +24,7 @@ use crate::peers::fingerprint;
 pub(crate) const INBOX: usize = 64;
 const METRICS_INTERVAL: Duration = Duration::from_secs(1);
 
-pub(crate) type Outcome = Result<Box<Data>, Failure>;
+pub(crate) type Outcome = Result<Box<Data>, Box<Refusal>>;
 
 pub(crate) enum Event {
     Packets(Session, Arrived),
@@ -33,7 +34,12 @@ pub(crate) enum Event {
 pub(crate) struct Agent {
     pub identity: Arc<Identity>,
     pub router: Router,
+    /// What that was last given, and the version of that change.
+    pub config: Config,
+    pub settings_version: u64,
+    pub queue: Duration,
     pub links: Links,
+    pub impairments: Impairments,
     pub control: ControlClient,
     pub clock: Clock,
     pub now: Time,
@@ -62,14 +68,17 @@ impl Agent {
             network: config.network.clone(),
             id: config.id,
             fingerprint: fingerprint(&config.network),
-            strategy: config.strategy.name(),
             incarnation: config.incarnation,
         };
         let mut agent = Self {
             links: Links::new(config.network.ports(config.id), wired, clock, queue),
             series: Series::new(metrics, &config),
             identity: Arc::new(identity),
-            router: Router::new(config, Time::ZERO),
+            router: Router::new(config.clone(), Time::ZERO),
+            config,
+            settings_version: 0,
+            queue,
+            impairments: Impairments::default(),
             control,
             clock,
             now: Time::ZERO,
@@ -142,6 +151,18 @@ impl Agent {
         self.links.inputs.push(Input::Packet(Links::LOCAL, Packet::Purge(purge.into())));
     }
 
+    /// Takes another strategy, size or policy. It talks to `services` from now on.
+    pub(crate) fn reconfigure(&mut self, mut config: Config, services: Services) {
+        // A popularity node would take the new strategy's reports for repeats.
+        config.incarnation = cacheplane_runtime::random();
+        self.control.restart(services);
+        self.router.reconfigure(&config, self.now);
+        self.series.reconfigure(&config);
+        (self.config, self.ranked_at) = (config, None);
+        self.drain();
+        self.publish_metrics();
+    }
+
     pub(crate) fn publish_metrics(&mut self) {
         self.router.count_storage(self.now);
         self.series.publish(self);
@@ -206,7 +227,7 @@ impl Agent {
                 Action::Send(Links::LOCAL, packet) => {
                     let (token, outcome) = match packet {
                         Packet::Data(data) => (data.token, Ok(data)),
-                        Packet::Refusal(refusal) => (refusal.token, Err(refusal.failure)),
+                        Packet::Refusal(refusal) => (refusal.token, Err(refusal)),
                         Packet::Purged(answer) => {
                             self.purges.remove(&answer.id).map(|reply| reply.send(*answer));
                             continue;

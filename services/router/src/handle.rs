@@ -7,14 +7,16 @@ use cacheplane_core::Sid;
 use cacheplane_core::control::resolver::Scope;
 use cacheplane_core::network::Port;
 use cacheplane_core::packet::{Data, Failure, Key, Purge, Purged, Request};
-use cacheplane_proto::v1::PeerKind;
-use cacheplane_runtime::client::describe;
+use cacheplane_core::router::Config;
+use cacheplane_proto::v1::{ImpairRequest, PeerKind};
+use cacheplane_runtime::client::{Services, describe};
 use cacheplane_runtime::link::{Carrier, Incoming, Outbox};
 use tokio::sync::{mpsc, oneshot};
 use tonic::Status;
 
-use crate::agent::{Agent, Event};
+use crate::agent::{Agent, Event, Outcome};
 use crate::identity::Identity;
+use crate::impairment::{self, Source};
 use crate::links::Session;
 use crate::peers;
 
@@ -43,11 +45,29 @@ impl Handle {
         key: Key,
         envelope: Option<Bytes>,
     ) -> Result<Result<Box<Data>, Failure>, Stopped> {
-        let (reply, outcome) = oneshot::channel();
         let mut request = Box::new(Request::new(key, 0));
         request.envelope = envelope.map(Arc::new);
-        self.tell(|agent| agent.fetch(request, reply)).await?;
-        outcome.await.map_err(|_| Stopped)
+        Ok(self.send(request).await?.map_err(|refusal| refusal.failure))
+    }
+
+    /// Notes the `version` of a change. With `change`, the router takes those settings, keeps the
+    /// copies that fit, and talks to those services.
+    pub async fn reconfigure(
+        &self,
+        version: u64,
+        change: Option<(Config, Services)>,
+    ) -> Result<(), Stopped> {
+        self.call(move |agent| {
+            agent.settings_version = version;
+            change.into_iter().for_each(|(config, services)| agent.reconfigure(config, services));
+        })
+        .await
+    }
+
+    /// Breaks links for the console, beside any that a call of `Impair` has.
+    pub async fn impair(&self, request: ImpairRequest) -> Result<(), Status> {
+        let conditions = impairment::by_port(&self.identity, request)?;
+        Ok(self.call(|agent| agent.impair(Source::Console, conditions)).await?)
     }
 
     /// Drops the copies of a SID or a prefix from every router in reach.
@@ -64,6 +84,12 @@ impl Handle {
         doomed: impl Fn(&Key) -> bool + Send + 'static,
     ) -> Result<usize, Stopped> {
         self.call(|agent| agent.router.purge(doomed)).await
+    }
+
+    pub(crate) async fn send(&self, request: Box<Request>) -> Result<Outcome, Stopped> {
+        let (reply, outcome) = oneshot::channel();
+        self.tell(|agent| agent.fetch(request, reply)).await?;
+        outcome.await.map_err(|_| Stopped)
     }
 
     pub(crate) async fn call<T: Send + 'static>(

@@ -7,7 +7,6 @@ pub(crate) struct Identity {
     pub network: Arc<Network>,
     pub id: RouterId,
     pub fingerprint: u64,
-    pub strategy: &'static str,
     pub incarnation: u64,
 }
 

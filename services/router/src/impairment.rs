@@ -9,7 +9,30 @@ use cacheplane_proto::check::within;
 use cacheplane_proto::v1;
 use tonic::Status;
 
+use crate::agent::Agent;
 use crate::identity::Identity;
+
+/// Who has broken links. Neither undoes what the other did.
+#[derive(Clone, Copy)]
+pub(crate) enum Source {
+    Call,
+    Console,
+}
+
+#[derive(Default)]
+pub(crate) struct Impairments([Map<Port, Condition>; 2]);
+
+impl Agent {
+    /// Replaces what `source` asked for before.
+    pub(crate) fn impair(&mut self, source: Source, conditions: Map<Port, Condition>) {
+        let Impairments(by_source) = &mut self.impairments;
+        by_source[source as usize] = conditions;
+        self.links.impair(|port| {
+            let conditions = by_source.iter().filter_map(|it| it.get(&port).copied());
+            conditions.fold(Condition::SOUND, Condition::and)
+        });
+    }
+}
 
 /// The conditions that `request` asks for, if all are valid. They apply to what this router sends.
 pub(crate) fn by_port(

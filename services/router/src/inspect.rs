@@ -1,5 +1,6 @@
 //! What a router tells of itself.
 
+use cacheplane_core::Sid;
 use cacheplane_core::network::Port;
 use cacheplane_core::packet::Key;
 use cacheplane_core::store::{Stored, Unit};
@@ -23,6 +24,7 @@ impl Agent {
             peer: identity.network.peer_name(identity.id, port).to_owned(),
             kind: kind_of(identity.network.ports(identity.id)[port.index()].peer).into(),
             up: link.is_up(),
+            impaired: link.is_impaired(),
             packets_sent: link.out.traffic.packets,
             bytes_sent: link.out.traffic.bytes,
             packets_received: link.incoming.traffic.packets,
@@ -38,7 +40,9 @@ impl Agent {
         let traffic = self.control.traffic();
         StatusResponse {
             name: identity.name().to_owned(),
-            strategy: identity.strategy.to_owned(),
+            strategy: self.config.strategy.name().to_owned(),
+            settings: crate::settings(&self.config, self.queue).into_iter().collect(),
+            settings_version: self.settings_version,
             incarnation: identity.incarnation,
             network: identity.fingerprint,
             speed: self.clock.speed.factor(),
@@ -71,9 +75,15 @@ impl Agent {
         }
     }
 
-    pub(crate) fn page(&self, after: Option<&Key>, page_size: usize) -> ListCopiesResponse {
+    pub(crate) fn page(
+        &self,
+        after: Option<&Key>,
+        sid: Option<&Sid>,
+        page_size: usize,
+    ) -> ListCopiesResponse {
         let wanted = if page_size == 0 { usize::MAX } else { page_size }.min(MAX_PAGE_COPIES);
-        let copies = self.router.store().copies();
+        let copies =
+            self.router.store().copies().filter(|copy| sid.is_none_or(|it| *it == copy.key.sid));
         let mut copies: Vec<&Stored> = copies.filter(|copy| Some(&copy.key) > after).collect();
         let remaining = copies.len();
         if remaining > wanted {

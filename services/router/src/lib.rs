@@ -12,16 +12,17 @@ mod inspect;
 mod limits;
 mod links;
 mod metrics;
+mod neighbours;
 mod outages;
 mod peers;
 mod service;
+mod settings;
 
 use std::io;
 use std::time::Duration;
 
 use cacheplane_core::network::Port;
 use cacheplane_core::router::Config;
-use cacheplane_proto::v1::{Hello, PeerKind};
 use cacheplane_runtime::client::{ControlClient, Dialer, Services};
 use cacheplane_runtime::link::{Directory, NoAddress, Redialer};
 use cacheplane_runtime::{Address, CancellationToken, Metrics, Server};
@@ -32,6 +33,7 @@ use self::agent::{Agent, INBOX};
 
 pub use self::handle::{Handle, Stopped};
 pub use self::peers::fingerprint;
+pub use self::settings::settings;
 
 /// What a live router needs beyond its [`Config`].
 #[derive(Clone)]
@@ -47,6 +49,8 @@ pub struct Setup {
     pub services: Services,
     /// How to connect to them and to neighbours.
     pub dialer: Dialer,
+    /// Where its console is, to tell its neighbours.
+    pub testbed: Option<Address>,
     neighbours: Vec<(Port, Address)>,
 }
 
@@ -59,10 +63,16 @@ pub struct Started {
 
 impl Setup {
     /// A new incarnation of a router. It calls the neighbours that come before it in the network,
-    /// so `directory` must know those.
+    /// and those that the user runs, so `directory` must know those.
     pub fn new(mut config: Config, directory: &Directory) -> Result<Self, NoAddress> {
         config.incarnation = cacheplane_runtime::random();
-        let called = config.network.neighbours(config.id).filter(|&(_, other)| other < config.id);
+        let is_outside = |id| directory.is_outside(&config.network.router(id).name);
+        let is_called = |other| match [config.id, other].map(is_outside) {
+            [false, true] => true,
+            [true, false] => false,
+            _ => other < config.id,
+        };
+        let called = config.network.neighbours(config.id).filter(|&(_, other)| is_called(other));
         let neighbours = called
             .map(|(port, other)| Ok((port, directory.address(&config.network, other)?)))
             .collect::<Result<_, _>>()?;
@@ -73,13 +83,14 @@ impl Setup {
             wired: true,
             services,
             dialer,
+            testbed: None,
             neighbours,
         })
     }
 
     /// Starts the router on the current tokio runtime, to be reached through `server`.
     pub fn start(self, server: Server) -> io::Result<Started> {
-        let Self { config, queue, wired, services, dialer, neighbours } = self;
+        let Self { config, queue, wired, services, dialer, testbed, neighbours } = self;
         let control = ControlClient::start(&dialer, services, server.metrics());
         let agent = Agent::new(config, wired, queue, control, server.metrics());
         let (inbox, events) = mpsc::channel(INBOX);
@@ -92,7 +103,8 @@ impl Setup {
             let _ = router.call(|agent| agent.ready = true).await;
         });
         for (port, address) in neighbours {
-            helpers.spawn(keep_linked(handle.clone(), port, dialer.clone(), address));
+            let redialer = Redialer::new(&dialer, address, handle.hello(port, testbed.as_ref()));
+            helpers.spawn(handle.clone().keep_linked(port, redialer));
         }
         let mut server =
             server.with(limits::Limited::new(service::Service(handle.clone())), service::RULES);
@@ -116,21 +128,5 @@ impl Started {
     /// Serves until `stop`. Dropping the future stops the router as a crash would.
     pub async fn serve(self, stop: CancellationToken) -> io::Result<()> {
         self.server.serve(stop).await
-    }
-}
-
-async fn keep_linked(router: Handle, port: Port, dialer: Dialer, address: Address) {
-    let identity = &router.identity;
-    let hello = Hello {
-        kind: PeerKind::Router.into(),
-        name: identity.name().to_owned(),
-        router: identity.network.peer_name(identity.id, port).to_owned(),
-        network: identity.fingerprint,
-    };
-    let mut redialer = Redialer::new(&dialer, address, hello);
-    loop {
-        let (outbox, incoming) = redialer.open().await;
-        let Ok(attached) = router.attach(Some(port), outbox).await else { return };
-        router.carry(attached, PeerKind::Router.into(), incoming).await;
     }
 }

@@ -142,12 +142,12 @@ impl Links {
         Ok(session)
     }
 
-    /// Puts these ports in their conditions, and mends all others.
-    pub(crate) fn impair(&mut self, conditions: &Map<Port, Condition>) {
+    /// Puts each port in its condition.
+    pub(crate) fn impair(&mut self, condition: impl Fn(Port) -> Condition) {
         for (port, link) in (0..).map(Port).zip(&mut self.described) {
-            let (queue, condition) = (&mut link.out.queue, conditions.get(&port));
+            let queue = &mut link.out.queue;
             let was_up = queue.is_up();
-            queue.set_condition(condition.copied().unwrap_or(Condition::SOUND));
+            queue.set_condition(condition(port));
             if queue.is_up() != was_up {
                 self.inputs.push(Input::Link(port, link.is_up()));
             }
@@ -313,7 +313,15 @@ impl Link {
     }
 
     pub(crate) fn is_up(&self) -> bool {
-        matches!(self.state, State::Up(_)) && self.out.queue.is_up()
+        self.has_stream() && self.out.queue.is_up()
+    }
+
+    pub(crate) fn has_stream(&self) -> bool {
+        matches!(self.state, State::Up(_))
+    }
+
+    pub(crate) fn is_impaired(&self) -> bool {
+        self.out.queue.is_impaired()
     }
 
     pub(crate) fn shed(&self) -> u64 {

@@ -3,10 +3,10 @@
 use std::sync::LazyLock;
 use std::time::Instant;
 
-use cacheplane_core::Energy;
 use cacheplane_core::network::{Attachment, Port};
 use cacheplane_core::router::{Config, Counter};
 use cacheplane_core::store::Unit;
+use cacheplane_core::{Energy, Map};
 use cacheplane_runtime::Metrics;
 use metrics::Gauge;
 
@@ -74,13 +74,14 @@ const LINK_COUNTERS: &[Reading<Link, u64>] = &[
 
 pub(crate) struct Series {
     counters: Vec<metrics::Counter>,
-    strategy_counters: Vec<metrics::Counter>,
+    strategy_counters: Map<&'static str, metrics::Counter>,
     late: metrics::Counter,
     gauges: Vec<Gauge>,
     links: Vec<(Gauge, Vec<metrics::Counter>)>,
     /// Only a router with a region is sent rankings.
     ranking_age: Option<Gauge>,
     started: Instant,
+    metrics: Metrics,
 }
 
 impl Series {
@@ -99,30 +100,45 @@ impl Series {
         for (name, help, read) in ENERGY_GAUGES {
             metrics.gauge(name, help, &[]).set(read(&network.description().energy));
         }
-        let unit = [("unit", if network.unit() == Unit::Bytes { "bytes" } else { "objects" })];
-        let gauges = GAUGES.iter().map(|it| metrics.gauge(it.0, it.1, &[]));
-        let store_gauges = STORE_GAUGES.iter().map(|it| metrics.gauge(it.0, it.1, &unit));
-        let own = |&name| {
-            let help = "What the strategy counts itself, under a name of its own.";
-            metrics.counter("cacheplane_router_strategy_events_total", help, &[("counter", name)])
-        };
         let counters = COUNTER_NAMES.iter().zip(Counter::ALL);
-        Self {
+        let mut series = Self {
             counters: counters.map(|(name, it)| metrics.counter(name, it.help(), &[])).collect(),
-            strategy_counters: config.strategy.counters().iter().map(own).collect(),
+            strategy_counters: Map::default(),
             late: metrics.counter(
                 "cacheplane_router_late_packets_total",
                 "Packets handled over 100 ms late, because a machine is not keeping up.",
                 &[],
             ),
-            gauges: gauges.chain(store_gauges).collect(),
+            gauges: Vec::new(),
             links: (0..).map(Port).zip(network.ports(*id)).map(link).collect(),
-            ranking_age: config.region.is_some().then(|| {
-                let help = "Real time since the last ranking came, or else since the start.";
-                metrics.gauge("cacheplane_router_ranking_age_seconds", help, &[])
-            }),
+            ranking_age: None,
             started: Instant::now(),
-        }
+            metrics: metrics.clone(),
+        };
+        series.reconfigure(config);
+        series
+    }
+
+    /// Makes the series that depend on the strategy or the store, and hides those that no longer apply.
+    pub(crate) fn reconfigure(&mut self, config: &Config) {
+        let metrics = &self.metrics;
+        metrics.relabel("strategy", config.strategy.name());
+        self.gauges.iter().chain(&self.ranking_age).for_each(|gauge| gauge.set(f64::NAN));
+        let in_bytes = config.network.unit() == Unit::Bytes;
+        let unit = [("unit", if in_bytes { "bytes" } else { "objects" })];
+        let gauges = GAUGES.iter().map(|it| metrics.gauge(it.0, it.1, &[]));
+        let store_gauges = STORE_GAUGES.iter().map(|it| metrics.gauge(it.0, it.1, &unit));
+        self.gauges = gauges.chain(store_gauges).collect();
+        self.strategy_counters.extend(config.strategy.counters().iter().map(|&name| {
+            let help = "What the strategy counts itself, under a name of its own.";
+            let labels = [("counter", name)];
+            (name, metrics.counter("cacheplane_router_strategy_events_total", help, &labels))
+        }));
+        self.ranking_age = config.region.is_some().then(|| {
+            let help = "Real time since the last ranking came, or else since the start.";
+            metrics.gauge("cacheplane_router_ranking_age_seconds", help, &[])
+        });
+        self.started = Instant::now();
     }
 
     pub(crate) fn publish(&self, agent: &Agent) {
@@ -132,10 +148,8 @@ impl Series {
                 router.counters()[counter].saturating_add(router.warmup_counters()[counter]),
             );
         }
-        for (series, (_, [count, warmup])) in
-            self.strategy_counters.iter().zip(router.strategy_counters())
-        {
-            series.absolute(count.saturating_add(warmup));
+        for (name, [count, warmup]) in router.strategy_counters() {
+            self.strategy_counters[name].absolute(count.saturating_add(warmup));
         }
         self.late.absolute(agent.late_packets);
         for (series, (_, _, read)) in self.gauges.iter().zip(GAUGES.iter().chain(STORE_GAUGES)) {

@@ -81,9 +81,9 @@ pub(crate) fn vet(network: &Network, from: Sender, packet: &mut Packet) -> Resul
             Err(Status::permission_denied("only a gateway or an operator may send an envelope"))
         }
         (PeerKind::Consumer, Packet::Request(request)) => {
-            let (warmup, envelope) = (request.warmup, request.envelope.take());
+            let kept = (request.warmup, request.explain, request.envelope.take());
             **request = Request::new(request.key.clone(), request.token);
-            (request.warmup, request.envelope) = (warmup, envelope);
+            (request.warmup, request.explain, request.envelope) = kept;
             Ok(())
         }
         (PeerKind::Origin, Packet::Data(data)) => {

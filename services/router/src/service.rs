@@ -2,7 +2,7 @@
 
 use cacheplane_core::Sid;
 use cacheplane_core::control::resolver::Scope;
-use cacheplane_core::packet::{Key, Purge};
+use cacheplane_core::packet::{self, Key, Purge};
 use cacheplane_proto::v1::purge_request::Target;
 use cacheplane_proto::v1::router_service_server::RouterService;
 use cacheplane_proto::v1::{self, PeerKind};
@@ -15,9 +15,10 @@ use tonic::codegen::BoxStream;
 use tonic::{Request, Response, Status, Streaming};
 
 use crate::identity::Identity;
+use crate::impairment::Source;
 use crate::{Handle, impairment, peers};
 
-const READERS: &[Role] = &[Role::Consumer, Role::Gateway];
+const READERS: &[Role] = &[Role::Consumer, Role::Gateway, Role::Console];
 
 pub(crate) const RULES: &[Rule] = &[
     Rule::only("Link", &[Role::Router, Role::Origin, Role::Consumer, Role::Gateway], "open a link"),
@@ -25,7 +26,7 @@ pub(crate) const RULES: &[Rule] = &[
     Rule::only("Status", READERS, "ask for a router's status"),
     Rule::only("ListCopies", READERS, "list a store"),
     Rule::only("Purge", &[Role::Gateway], "purge"),
-    Rule::only("Impair", &[], "impair links"),
+    Rule::only("Impair", &[Role::Console], "impair links"),
 ];
 
 type Answer<T> = Result<Response<T>, Status>;
@@ -49,7 +50,7 @@ impl RouterService for Service {
             PeerKind::Unspecified => return Err(Status::invalid_argument("the hello has no kind")),
             PeerKind::Router => &[Role::Router],
             PeerKind::Origin => &[Role::Origin],
-            PeerKind::Consumer => READERS,
+            PeerKind::Consumer => &[Role::Consumer, Role::Gateway][..],
         };
         caller.require(roles, &format!("open a link as {}", kind.name()))?;
         let may_send_envelopes = caller.require(&[Role::Router, Role::Gateway], "").is_ok();
@@ -76,8 +77,11 @@ impl RouterService for Service {
     }
 
     async fn fetch(&self, request: Request<v1::FetchRequest>) -> Answer<v1::FetchResponse> {
-        let network = &self.0.identity.network;
-        Ok(Response::new(match self.0.fetch(request.into_inner().try_into()?, None).await? {
+        let (network, wire) = (&self.0.identity.network, request.into_inner());
+        let explain = wire.explain;
+        let mut request = Box::new(packet::Request::new(wire.try_into()?, 0));
+        request.explain = explain;
+        Ok(Response::new(match self.0.send(request).await? {
             Ok(data) => v1::FetchResponse {
                 failure: v1::Failure::Unspecified.into(),
                 payload: data.payload.bytes().clone(),
@@ -85,9 +89,11 @@ impl RouterService for Service {
                 hops: data.hops,
                 aggregated: data.aggregated,
                 version: data.payload.version().map(Into::into),
+                explanation: data.explanation.map(|it| (*it).into()),
             },
-            Err(failure) => v1::FetchResponse {
-                failure: v1::Failure::from(failure).into(),
+            Err(refusal) => v1::FetchResponse {
+                failure: v1::Failure::from(refusal.failure).into(),
+                explanation: refusal.explanation.map(|it| (*it).into()),
                 ..Default::default()
             },
         }))
@@ -106,9 +112,11 @@ impl RouterService for Service {
         &self,
         request: Request<v1::ListCopiesRequest>,
     ) -> Answer<v1::ListCopiesResponse> {
-        let v1::ListCopiesRequest { after, page_size } = request.into_inner();
+        let v1::ListCopiesRequest { after, page_size, sid } = request.into_inner();
+        let sid = (!sid.is_empty()).then(|| Sid::new(&sid)).transpose().map_err(Invalid::from)?;
         let after = after.map(Key::try_from).transpose()?;
-        let page = self.0.call(move |agent| agent.page(after.as_ref(), page_size as usize));
+        let page =
+            self.0.call(move |agent| agent.page(after.as_ref(), sid.as_ref(), page_size as usize));
         Ok(Response::new(page.await?))
     }
 
@@ -132,7 +140,7 @@ impl RouterService for Service {
 
     async fn impair(&self, request: Request<v1::ImpairRequest>) -> Answer<v1::ImpairResponse> {
         let impairments = impairment::by_port(&self.0.identity, request.into_inner())?;
-        self.0.call(move |agent| agent.links.impair(&impairments)).await?;
+        self.0.call(|agent| agent.impair(Source::Call, impairments)).await?;
         Ok(Response::new(v1::ImpairResponse {}))
     }
 }

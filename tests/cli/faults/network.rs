@@ -63,7 +63,10 @@ pub fn key(sid: &str) -> Option<ObjectKey> {
 
 impl Router {
     pub async fn fetch(&self, sid: &str) -> FetchResponse {
-        soon(self.client.clone().fetch(FetchRequest { key: key(sid) })).await.unwrap().into_inner()
+        soon(self.client.clone().fetch(FetchRequest { key: key(sid), ..Default::default() }))
+            .await
+            .unwrap()
+            .into_inner()
     }
 
     /// Waits until `sid` is delivered over that many hops.

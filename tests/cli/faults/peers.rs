@@ -61,7 +61,10 @@ async fn a_silent_neighbour_and_silent_callers_delay_nobody_else() {
         eventually("a request to wait", async || r0.status().await.pending == 1).await;
         let newcomer = RouterServiceClient::new(r0.process.channel());
         for _ in 0..20 {
-            let answer = soon(newcomer.clone().fetch(FetchRequest { key: key(&near) })).await;
+            let answer = soon(
+                newcomer.clone().fetch(FetchRequest { key: key(&near), ..Default::default() }),
+            )
+            .await;
             assert_eq!(answer.unwrap().get_ref().hops, 2);
         }
         assert_eq!(r0.status().await.pending, 1);

@@ -49,7 +49,10 @@ async fn fetch(probe: &Probe<'_>) -> Verdict {
         origin.send(Kind::Data(data(&request, "content")));
         Ok(())
     };
-    let (answer, ()) = tokio::try_join!(router.call(FetchRequest { key: probe.key("/a") }), serve)?;
+    let (answer, ()) = tokio::try_join!(
+        router.call(FetchRequest { key: probe.key("/a"), ..Default::default() }),
+        serve
+    )?;
     let expected = FetchResponse { payload: "content".into(), hops: 2, ..Default::default() };
     same("the response", answer, expected)
 }

@@ -60,7 +60,7 @@ fn data(request: &RequestPacket, payload: impl Into<Bytes>) -> DataPacket {
 
 fn refusal(request: &RequestPacket, failure: Failure) -> Kind {
     let (key, token) = (request.key.clone(), request.token);
-    Kind::Refusal(RefusalPacket { key, token, failure: failure.into() })
+    Kind::Refusal(RefusalPacket { key, token, failure: failure.into(), ..Default::default() })
 }
 
 /// A link that the router has accepted.
@@ -172,7 +172,8 @@ impl Client<'_> {
         let (mut after, mut copies) = (self.probe.key(""), Vec::new());
         let is_own = |key: &ObjectKey| key.sid.starts_with(&self.probe.sid("/"));
         while after.is_some() {
-            let page = self.call(ListCopiesRequest { after, page_size }).await?;
+            let page =
+                self.call(ListCopiesRequest { after, page_size, ..Default::default() }).await?;
             let fits = page_size == 0 || page.copies.len() <= page_size as usize;
             require(fits, &format!("at most {page_size} copies"), &page)?;
             copies.extend(page.copies.into_iter().filter(|it| it.key.as_ref().is_some_and(is_own)));

@@ -45,7 +45,8 @@ async fn store_hit(probe: &Probe<'_>) -> Verdict {
     let data = stage.consumer.data(2, b"content").await?;
     require(data.hops == 1 && data.cache.is_some(), "1 hop, from a cache", data)?;
     let name = stage.router.call(StatusRequest {}).await?.name;
-    let fetched = stage.router.call(FetchRequest { key: probe.key("/a") }).await?;
+    let fetched =
+        stage.router.call(FetchRequest { key: probe.key("/a"), ..Default::default() }).await?;
     same("cache and hops", (fetched.cache, fetched.hops), (name, 1))?;
     let copies = stage.router.copies(0).await?;
     same("size and hits", copies.iter().map(|it| (it.size, it.hits)).collect::<Vec<_>>(), [(7, 2)])

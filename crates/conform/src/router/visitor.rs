@@ -44,7 +44,11 @@ async fn status(probe: &Probe<'_>) -> Verdict {
 }
 
 async fn unknown_sid(probe: &Probe<'_>) -> Verdict {
-    let answer = probe.connect().await?.call(FetchRequest { key: probe.key("/a") }).await?;
+    let answer = probe
+        .connect()
+        .await?
+        .call(FetchRequest { key: probe.key("/a"), ..Default::default() })
+        .await?;
     let failure = match answer.failure() {
         Failure::Unspecified => return Err(Stop::skip("an origin holds every SID")),
         Failure::ResolverDown => Failure::ResolverDown,
@@ -171,9 +175,12 @@ async fn invalid_packets(probe: &Probe<'_>) -> Verdict {
 async fn invalid_calls(probe: &Probe<'_>) -> Verdict {
     let client = probe.connect().await?;
     for key in bad_keys(probe) {
-        client.refuses(FetchRequest { key: key.clone() }, Code::InvalidArgument).await?;
+        client
+            .refuses(FetchRequest { key: key.clone(), ..Default::default() }, Code::InvalidArgument)
+            .await?;
         if let Some(key) = key {
-            let list = ListCopiesRequest { after: Some(key.clone()), page_size: 1 };
+            let list =
+                ListCopiesRequest { after: Some(key.clone()), page_size: 1, ..Default::default() };
             client.refuses(list, Code::InvalidArgument).await?;
             let purge = PurgeRequest { target: Some(Target::Sid(key.sid)), network: false };
             client.refuses(purge, Code::InvalidArgument).await?;
@@ -208,7 +215,7 @@ async fn invalid_impairment(probe: &Probe<'_>) -> Verdict {
 
 async fn message_limit(probe: &Probe<'_>) -> Verdict {
     let key = Some(ObjectKey { sid: probe.long_sid("/", 4 << 20), ..Default::default() });
-    too_large(probe.connect().await?.ask(FetchRequest { key }).await?)
+    too_large(probe.connect().await?.ask(FetchRequest { key, ..Default::default() }).await?)
 }
 
 async fn permissions(probe: &Probe<'_>) -> Verdict {

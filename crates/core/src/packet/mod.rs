@@ -1,5 +1,6 @@
 //! What crosses a link.
 
+mod explanation;
 mod fields;
 mod purge;
 mod version;
@@ -9,6 +10,8 @@ use std::num::NonZeroU64;
 use std::sync::Arc;
 
 use bytes::Bytes;
+#[doc(hidden)]
+pub use explanation::{Explanation, Visit};
 pub use fields::{Field, Fields, Word};
 pub use purge::{Purge, Purged};
 use serde::{Deserialize, Serialize};
@@ -80,6 +83,9 @@ pub struct Request {
     pub hops: u32,
     /// It was sent during the warm-up, so results leave it out.
     pub warmup: bool,
+    /// Its answer is to have an [`Explanation`].
+    #[doc(hidden)]
+    pub explain: bool,
     /// For the origin alone, such as an HTTP request. With one, a request is for the present, and
     /// the version that answers it replaces the earlier ones in every store that it passes.
     pub envelope: Option<Arc<Bytes>>,
@@ -123,6 +129,8 @@ pub struct Data {
     pub transient: bool,
     /// Copies evicted to store it so far. A fork starts again from 0, so each counts once.
     pub evictions: u32,
+    #[doc(hidden)]
+    pub explanation: Option<Box<Explanation>>,
     /// The strategy's own fields.
     pub fields: Fields,
 }
@@ -137,6 +145,8 @@ pub struct Refusal {
     pub token: u64,
     /// Why.
     pub failure: Failure,
+    #[doc(hidden)]
+    pub explanation: Option<Box<Explanation>>,
 }
 
 /// Why a request got no data.
@@ -193,7 +203,7 @@ impl Packet {
 
     /// Ends the request with this `token`.
     pub fn refusal(key: Key, token: u64, failure: Failure) -> Self {
-        Self::Refusal(Box::new(Refusal { key, token, failure }))
+        Self::Refusal(Box::new(Refusal::new(key, token, failure)))
     }
 }
 
@@ -285,6 +295,7 @@ impl Request {
             progress: Progress::START,
             hops: 1,
             warmup: false,
+            explain: false,
             envelope: None,
             fields: Fields::default(),
         }
@@ -329,8 +340,16 @@ impl Data {
             aggregated: false,
             transient: false,
             evictions: 0,
+            explanation: None,
             fields: Fields::default(),
         }
+    }
+}
+
+impl Refusal {
+    #[doc(hidden)]
+    pub fn new(key: Key, token: u64, failure: Failure) -> Self {
+        Self { key, token, failure, explanation: None }
     }
 }
 

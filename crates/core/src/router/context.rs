@@ -6,16 +6,17 @@ use std::time::Duration;
 
 use rand::RngExt;
 
+use super::explaining::{Asker, Explaining};
 use super::flooding::Flooding;
 use super::forwarding::Forwarding;
 use super::links::name_links_down;
 use super::{Action, Config, Counter, Counters, ForwardingMode};
 use crate::control::Query;
 use crate::network::{Network, OriginId, Port, Route, RouterId};
-use crate::packet::{Data, Failure, Fields, Key, Packet};
+use crate::packet::{Data, Failure, Fields, Key, Packet, Request};
 use crate::store::{Removal, Store, Stored};
 use crate::strategy::Admission;
-use crate::{Random, Sid, Speed, Time, seeded};
+use crate::{Random, Speed, Time, seeded};
 
 /// What a [`Strategy`](crate::strategy::Strategy) is given at each step.
 pub struct Context {
@@ -33,11 +34,10 @@ pub struct Context {
     /// Which of those the time that copies spend in the store goes to.
     pub(super) stores_for_warmup: bool,
     pub(super) in_warmup: bool,
-    explaining: bool,
-    explained: Option<Sid>,
+    pub(super) explaining: Explaining,
     random: Random,
-    region: Option<String>,
-    incarnation: u64,
+    pub(super) region: Option<String>,
+    pub(super) incarnation: u64,
     speed: Speed,
 }
 
@@ -64,8 +64,7 @@ impl Context {
                 .collect(),
             stores_for_warmup: false,
             in_warmup: false,
-            explaining: false,
-            explained: config.explain,
+            explaining: Explaining::new(config.explain),
             region: config.region,
             incarnation: config.incarnation,
             speed: config.speed,
@@ -112,7 +111,7 @@ impl Context {
         self.region.as_deref()
     }
 
-    /// A number that differs each time this router starts.
+    /// A number that differs each time this router, or its strategy, starts.
     pub fn incarnation(&self) -> u64 {
         self.incarnation
     }
@@ -215,14 +214,6 @@ impl Context {
         *value = value.saturating_add(amount);
     }
 
-    /// Adds a line to `sim --explain`, if the packet at hand is the one being explained.
-    #[inline]
-    pub fn explain(&mut self, line: impl FnOnce() -> String) {
-        if self.explaining {
-            self.actions.push_back(Action::Explain(line().into()));
-        }
-    }
-
     #[inline]
     pub(super) fn add(&mut self, counter: Counter, amount: u64) {
         let value = &mut self.counters[usize::from(self.in_warmup)][counter];
@@ -231,34 +222,32 @@ impl Context {
 
     /// Says which request the counts and explanations that follow belong to.
     #[inline]
-    pub(super) fn set_current_packet(&mut self, key: &Key, warmup: bool) {
+    pub(super) fn set_current_packet(&mut self, key: &Key, warmup: bool, asker: Option<Asker>) {
         self.in_warmup = warmup;
-        self.explaining = self.explained.as_ref() == Some(&key.sid);
+        self.explaining.set_current(key, asker);
+    }
+
+    /// The same, for a request that came on `port`.
+    #[inline]
+    pub(super) fn set_current_request(&mut self, port: Port, request: &Request) {
+        self.set_current_packet(&request.key, request.warmup, Some((port, request.token)));
     }
 
     /// Says that what follows is about no packet in particular.
     pub(super) fn clear_current_packet(&mut self) {
-        self.explaining = false;
-    }
-
-    /// Explains a step that involves whoever is on `port`.
-    #[inline(always)]
-    pub(super) fn explain_port(&mut self, port: Port, line: impl FnOnce(&str) -> String) {
-        if self.explaining {
-            let line = line(self.network().peer_name(self.router(), port));
-            self.explain(|| line);
-        }
+        self.explaining.clear_current();
     }
 
     #[inline]
-    pub(super) fn send(&mut self, port: Port, packet: Packet) {
+    pub(super) fn send(&mut self, port: Port, mut packet: Packet) {
+        self.explaining.attach(port, &mut packet);
         self.actions.push_back(Action::Send(port, packet));
     }
 
     pub(super) fn refuse(&mut self, port: Port, key: Key, token: u64, failure: Failure) {
         self.count(Counter::Refused);
         self.explain_port(port, |peer| format!("refuses {peer}: {failure}"));
-        if self.explaining && failure == Failure::NoRoute {
+        if self.explaining.is_on() && failure == Failure::NoRoute {
             let down = name_links_down(&self.forwarding.links_down());
             self.explain(|| format!("has heard that {down}"));
         }

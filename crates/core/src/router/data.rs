@@ -25,8 +25,12 @@ impl Router {
         }
         let Some(entry) = self.awaiting(port, &data.key, data.token) else { return };
         let (intact, warmup) = (data.payload.matches(entry.digest.as_deref()), entry.lead.warmup);
-        let stage = std::mem::replace(&mut entry.stage, Stage::Answered);
-        self.cx.set_current_packet(&data.key, warmup);
+        let (stage, asker) =
+            (std::mem::replace(&mut entry.stage, Stage::Answered), entry.lead.asker());
+        self.cx.set_current_packet(&data.key, warmup, asker);
+        if let Some(upstream) = data.explanation.take() {
+            self.cx.explaining.extend(*upstream);
+        }
         if !intact || data.payload.version().is_some_and(|it| !it.covers(data.key.version)) {
             self.cx.count(Counter::Corrupt);
             return self.fail_pending(&data.key, data.token, Failure::Corrupt);
@@ -41,10 +45,14 @@ impl Router {
         self.deliver(data);
     }
 
-    pub(super) fn refusal_in(&mut self, port: Port, refusal: &Refusal) {
-        if !self.branch_refused(port, refusal)
-            && self.awaiting(port, &refusal.key, refusal.token).is_some()
+    pub(super) fn refusal_in(&mut self, port: Port, refusal: Refusal) {
+        if !self.branch_refused(port, &refusal)
+            && let Some(&mut Entry { lead, .. }) = self.awaiting(port, &refusal.key, refusal.token)
         {
+            if let Some(upstream) = refusal.explanation {
+                self.cx.set_current_packet(&refusal.key, lead.warmup, lead.asker());
+                self.cx.explaining.extend(*upstream);
+            }
             self.fail_pending(&refusal.key, refusal.token, refusal.failure);
         }
     }
@@ -56,7 +64,7 @@ impl Router {
             entry.upstream == port && matches!(entry.stage, Stage::AtRouter | Stage::AtOrigin(_))
         });
         if entry.is_none() {
-            self.cx.set_current_packet(key, false);
+            self.cx.set_current_packet(key, false, None);
             self.cx.count(Counter::Unsolicited);
         }
         entry
@@ -131,7 +139,7 @@ impl Router {
         if wanted != checked && !data.payload.matches(wanted) {
             return self.turn_away(waiter, Failure::Corrupt);
         }
-        self.cx.set_current_packet(&request.key, request.warmup);
+        self.cx.set_current_request(waiter.port, request);
         let mut branch = Box::new(Data { token: request.token, aggregated: true, ..data.clone() });
         (branch.evictions, branch.uncached_hops) = (0, 0);
         self.reply(waiter.port, request, branch, Source::Fork);
@@ -203,7 +211,11 @@ impl Router {
     }
 
     pub(super) fn resume(&mut self, Held { port, warmup, data, .. }: Held) {
-        self.cx.set_current_packet(&data.key, warmup);
+        let asker = match port {
+            Some(port) => Some((port, data.token)),
+            None => self.pending.get_mut(&data.key, data.token).and_then(|it| it.lead.asker()),
+        };
+        self.cx.set_current_packet(&data.key, warmup, asker);
         match port {
             Some(port) => self.data_out(port, data),
             None => self.deliver(data),

@@ -135,7 +135,7 @@ impl Router {
             (entry.upstream, entry.stage) = (port, Stage::AtRouter);
             return true;
         }
-        self.cx.set_current_packet(key, warmup);
+        self.cx.set_current_packet(key, warmup, None);
         self.cx.count(Counter::DuplicateData);
         self.cx.explain_port(port, |peer| format!("drops the data from {peer}: other came first"));
         false
@@ -143,7 +143,7 @@ impl Router {
 
     /// Says whether `refusal` ended a branch.
     pub(super) fn branch_refused(&mut self, port: Port, refusal: &Refusal) -> bool {
-        let Refusal { ref key, token, failure } = *refusal;
+        let Refusal { ref key, token, failure, .. } = *refusal;
         let closed = self.cx.flooding.as_mut().and_then(|it| it.close(port, key, token, failure));
         if let Some((_, Some(failure))) = closed
             && let Some(entry) = self.pending.remove(key, token)
@@ -159,7 +159,7 @@ impl Router {
         let lost = floods.filter(|(_, flood)| flood.branches.contains(&port));
         let failure = Failure::NoRoute;
         let mut refusals: Vec<_> =
-            lost.map(|(&token, it)| Refusal { key: it.key.clone(), token, failure }).collect();
+            lost.map(|(&token, it)| Refusal::new(it.key.clone(), token, failure)).collect();
         refusals.sort_unstable_by_key(|refusal| refusal.token);
         for refusal in refusals {
             self.branch_refused(port, &refusal);
@@ -180,7 +180,7 @@ impl Router {
             self.cx.end_branch(entry.lead.port, entry.key, entry.lead.token);
         }
         for waiter in joined {
-            self.cx.set_current_packet(&waiter.request.key, waiter.request.warmup);
+            self.cx.set_current_request(waiter.port, &waiter.request);
             self.store_miss(waiter);
         }
     }

@@ -4,11 +4,13 @@ mod answers;
 mod context;
 mod counters;
 mod data;
+mod explaining;
 mod flooding;
 mod forwarding;
 mod links;
 mod pending;
 mod purging;
+mod reconfiguring;
 mod requests;
 mod resolving;
 mod timeouts;
@@ -81,6 +83,14 @@ impl Config {
             explain: None,
         }
     }
+
+    /// An empty store, with the strategy's own policy if it has one.
+    fn store(&self, strategy: &dyn Strategy) -> Store {
+        let own_policy = strategy.policy().map(ConfiguredPolicy::from);
+        let policy = own_policy.as_ref().unwrap_or(&self.policy);
+        let Node { name, capacity } = self.network.router(self.id);
+        Store::new(name, self.network.unit(), *capacity, policy, self.seed).recording_removals()
+    }
 }
 
 /// What a router asks its driver to do.
@@ -122,11 +132,7 @@ impl Router {
     /// Starts a router with an empty store.
     pub fn new(config: Config, now: Time) -> Self {
         let mut strategy = config.strategy.build();
-        let own_policy = strategy.policy().map(ConfiguredPolicy::from);
-        let policy = own_policy.as_ref().unwrap_or(&config.policy);
-        let Node { name, capacity } = config.network.router(config.id);
-        let store = Store::new(name, config.network.unit(), *capacity, policy, config.seed)
-            .recording_removals();
+        let store = config.store(&*strategy);
         let Config { timeout, max_pending, incarnation, .. } = config;
         let mut cx = Context::new(config, store);
         cx.now = now;
@@ -155,7 +161,7 @@ impl Router {
         match packet {
             Packet::Request(request) => self.request_in(port, request),
             Packet::Data(data) => self.data_in(port, data),
-            Packet::Refusal(refusal) => self.refusal_in(port, &refusal),
+            Packet::Refusal(refusal) => self.refusal_in(port, *refusal),
             Packet::LinkState(state) => self.link_state_in(port, &state),
             Packet::Purge(purge) => self.purge_in(port, &purge),
             Packet::Purged(answer) => self.purged_in(port, *answer),

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use hashbrown::HashTable;
 
+use super::explaining::Asker;
 use crate::Time;
 use crate::digest::Digest;
 use crate::network::{OriginId, Port};
@@ -60,6 +61,11 @@ impl Lead {
     pub(super) fn of(port: Port, request: &Request) -> Self {
         let Request { token, hops, location, warmup, .. } = *request;
         Self { port, token, hops, location, warmup, wants_present: request.envelope.is_some() }
+    }
+
+    #[inline]
+    pub(super) fn asker(&self) -> Option<Asker> {
+        Some((self.port, self.token))
     }
 }
 
@@ -144,6 +150,11 @@ impl Pending {
 
     pub(super) fn mark_purged(&mut self, doomed: impl Fn(&Key) -> bool) {
         self.entries.iter_mut().for_each(|entry| entry.purged |= doomed(&entry.key));
+    }
+
+    /// Their store has been replaced by one in which nothing is reserved.
+    pub(super) fn forget_reservations(&mut self) {
+        self.entries.iter_mut().for_each(|entry| entry.reserved = 0);
     }
 
     pub(super) fn oldest(&self) -> Option<Time> {

@@ -10,7 +10,10 @@ use crate::strategy::{Departure, Source, Strategy, Waiter};
 impl Router {
     #[inline]
     pub(super) fn request_in(&mut self, port: Port, mut request: Box<Request>) {
-        self.cx.set_current_packet(&request.key, request.warmup);
+        if request.explain {
+            self.cx.start_explaining((port, request.token));
+        }
+        self.cx.set_current_request(port, &request);
         self.cx.follow_phase(request.warmup);
         self.cx.explain_port(port, |peer| format!("gets a request from {peer}"));
         if request.at_access() {
@@ -140,7 +143,7 @@ impl Router {
                 && let Stage::Gathering(request) =
                     std::mem::replace(&mut entry.stage, Stage::AtRouter)
             {
-                self.cx.set_current_packet(&key, request.warmup);
+                self.cx.set_current_packet(&key, request.warmup, entry.lead.asker());
                 request_out(&mut self.cx, &mut *self.strategy, entry, request);
             }
         }
@@ -152,7 +155,7 @@ impl Router {
     }
 
     pub(super) fn turn_away(&mut self, Waiter { port, request }: Waiter, failure: Failure) {
-        self.cx.set_current_packet(&request.key, request.warmup);
+        self.cx.set_current_request(port, &request);
         self.cx.refuse(port, request.key, request.token, failure);
     }
 }

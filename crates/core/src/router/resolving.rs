@@ -76,7 +76,7 @@ impl Router {
         };
         let answer = Answer::new(record, self.cx.network());
         for Waiter { port, mut request } in waiters {
-            self.cx.set_current_packet(&request.key, request.warmup);
+            self.cx.set_current_request(port, &request);
             self.cx.address(&mut request, &answer);
             self.look_up(port, request);
         }

@@ -60,7 +60,7 @@ impl Router {
     /// Undoes what was done when the request of `entry` went out.
     pub(super) fn give_up(&mut self, entry: &Entry, failure: Failure) {
         self.cx.store.release(entry.reserved);
-        self.cx.set_current_packet(&entry.key, entry.lead.warmup);
+        self.cx.set_current_packet(&entry.key, entry.lead.warmup, entry.lead.asker());
         self.strategy.failed(&mut self.cx, &entry.key, failure);
     }
 }

@@ -2,6 +2,7 @@
 
 mod eviction;
 mod future;
+mod inherit;
 mod occupancy;
 pub(crate) mod policy;
 #[cfg(test)]
@@ -310,6 +311,11 @@ impl Store {
     #[inline]
     fn take_victim(&mut self, incoming: &Key) -> u32 {
         let victim = self.policy.victim_for(incoming);
+        self.remove_from_policy(victim)
+    }
+
+    #[inline]
+    fn remove_from_policy(&mut self, victim: Option<Slot>) -> u32 {
         let named = victim.and_then(|slot| Some((slot, self.slots.get(slot.index())?)));
         let Some((slot, copy)) = named.filter(|(_, copy)| copy.committed_until.is_none()) else {
             let name = self.policy_name;

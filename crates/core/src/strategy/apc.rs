@@ -95,6 +95,10 @@ impl Apc {
 }
 
 impl Strategy for Apc {
+    fn start(&mut self, cx: &mut Context) {
+        cx.store().copies().for_each(|copy| self.rank(&copy.key, Score::default()));
+    }
+
     fn request_in(&mut self, cx: &mut Context, request: &mut Request) {
         let copy = cx.store().get(&request.key);
         let key = copy.map_or(&request.key, |copy| &copy.key);

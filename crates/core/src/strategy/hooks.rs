@@ -21,7 +21,8 @@ pub trait Strategy: Send + 'static {
     /// Data is passing: should this router keep a copy? `data.key` is the key that it would have.
     fn admit(&mut self, cx: &mut Context, data: &mut Data, passage: &Passage) -> Admission;
 
-    /// The router has started.
+    /// The router has started, or `cacheplane set` has given it this instance in place of another.
+    /// The store then has copies already, and requests are under way that this one has not seen.
     fn start(&mut self, cx: &mut Context) {}
 
     /// A request has arrived and has its location. The store has not been looked in yet.

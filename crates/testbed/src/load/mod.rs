@@ -82,6 +82,7 @@ impl<'a> Load<'a> {
                 name: host.name.clone(),
                 router: network.router(host.router).name.clone(),
                 network: 0,
+                ..Default::default()
             };
             let redialer = Redialer::new(dialer, addresses[host.router.index()].clone(), hello);
             keep_linked(ConsumerId(id), redialer, events.clone())

@@ -140,8 +140,12 @@ impl<'a> Survey<'a> {
         let most = 2 * status.store.map_or(0, |store| store.copies.min(1 << 28) as usize);
         let (mut hashes, mut after) = (Vec::new(), None);
         while with_store && hashes.len() < most {
-            let page =
-                promptly(client.list_copies(ListCopiesRequest { after, page_size: 0 })).await?;
+            let page = promptly(client.list_copies(ListCopiesRequest {
+                after,
+                page_size: 0,
+                ..Default::default()
+            }))
+            .await?;
             let listed = hashes.len();
             let sids = page.copies.iter().filter_map(|copy| Sid::new(&copy.key.as_ref()?.sid).ok());
             hashes.extend(sids.map(|sid| sid.fixed_hash()));

@@ -3,6 +3,7 @@
 use std::convert::Infallible;
 use std::future::pending;
 
+use cacheplane_core::Role;
 use cacheplane_core::control::Service;
 use cacheplane_core::control::popularity::Count;
 use cacheplane_proto::v1::WatchDemandRequest;
@@ -34,7 +35,7 @@ struct DemandSession<F> {
 }
 
 impl<F: FnMut(String, Vec<Count>)> Session for DemandSession<F> {
-    const SERVICE: Service = Service::Popularity;
+    const ROLE: Role = Role::Control(Service::Popularity);
 
     async fn online(&mut self, channel: Channel) -> Result<Infallible, Status> {
         let mut client = PopularityServiceClient::new(channel);

@@ -4,7 +4,6 @@ use std::convert::Infallible;
 use std::future::pending;
 use std::time::Duration;
 
-use cacheplane_core::control::Service;
 use tokio::time::{Instant, sleep_until};
 use tonic::transport::Channel;
 use tonic::{Code, Status};
@@ -41,7 +40,7 @@ impl Backoff {
 
 /// What a client does with and without a server. Both futures are dropped when that changes.
 pub(super) trait Session {
-    const SERVICE: Service;
+    const ROLE: Role;
 
     /// Works with one server until that fails.
     async fn online(&mut self, channel: Channel) -> Result<Infallible, Status>;
@@ -91,8 +90,7 @@ pub(super) async fn run<S: Session>(mut session: S, dialer: Dialer, addresses: V
     let mut candidates: Vec<_> = addresses.into_iter().map(new).collect();
     let mut nearer = None;
     loop {
-        let mut search =
-            Search { dialer: &dialer, role: S::SERVICE.into(), wait: session.max_wait() };
+        let mut search = Search { dialer: &dialer, role: S::ROLE, wait: session.max_wait() };
         let found = match nearer.take() {
             None => tokio::select! {
                 found = search.once(&mut candidates) => found,

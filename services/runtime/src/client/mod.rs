@@ -4,6 +4,7 @@ mod control;
 mod demand;
 mod dialer;
 mod failover;
+mod orders;
 mod publisher;
 
 pub use self::control::{ControlClient, Services, Traffic};
@@ -11,4 +12,5 @@ pub use self::demand::watch_demand;
 pub use self::dialer::{Dialer, describe};
 pub use self::failover::Backoff;
 
+pub use self::orders::{Order, Orders, Receipt};
 pub use self::publisher::Publisher;

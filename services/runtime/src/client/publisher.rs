@@ -4,6 +4,7 @@ use std::convert::Infallible;
 use std::future::pending;
 use std::time::Duration;
 
+use cacheplane_core::Role;
 use cacheplane_core::control::Service;
 use cacheplane_core::control::resolver::{MAX_BATCH, Publication};
 use cacheplane_proto::v1;
@@ -66,7 +67,7 @@ struct Publishing {
 }
 
 impl Session for Publishing {
-    const SERVICE: Service = Service::Resolver;
+    const ROLE: Role = Role::Control(Service::Resolver);
 
     async fn online(&mut self, channel: Channel) -> Result<Infallible, Status> {
         let mut client = ResolverServiceClient::new(channel);

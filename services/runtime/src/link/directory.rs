@@ -1,6 +1,6 @@
 //! Where each router of a network listens.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use cacheplane_core::network::{Network, RouterId};
 
@@ -11,6 +11,7 @@ use crate::{Address, InvalidAddress};
 pub struct Directory {
     template: Option<String>,
     named: BTreeMap<String, Address>,
+    outside: BTreeSet<String>,
 }
 
 /// Why a router has no address.
@@ -34,12 +35,23 @@ impl Directory {
     /// In `template`, `{name}` stands for a router's name, `{index}` for its position in the
     /// network from 0, and `{port}` for 7500 more than that: `{name}:7000`, `127.0.0.1:{port}`.
     pub fn new(template: Option<String>) -> Self {
-        Self { template, named: BTreeMap::new() }
+        Self { template, ..Self::default() }
     }
 
     /// Gives one router an address of its own.
     pub fn insert(&mut self, name: String, address: Address) {
         self.named.insert(name, address);
+    }
+
+    /// The same for a router that the user runs, unless it has an address of its own already.
+    pub fn insert_outside(&mut self, name: String, address: Address) {
+        self.named.entry(name.clone()).or_insert(address);
+        self.outside.insert(name);
+    }
+
+    /// Whether the user runs that router. It may then not know where its neighbours are.
+    pub fn is_outside(&self, name: &str) -> bool {
+        self.outside.contains(name)
     }
 
     /// Refuses names that are not routers of `network`.

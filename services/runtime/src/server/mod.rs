@@ -10,7 +10,7 @@ use std::convert::Infallible;
 use std::io;
 use std::net::SocketAddr;
 use std::pin::pin;
-use std::time::Duration;
+use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use cacheplane_core::PluginError;
 use serde::{Deserialize, Serialize};
@@ -83,7 +83,7 @@ pub struct Endpoint {
     pub grpc: SocketAddr,
     /// Where it serves `/metrics`.
     pub metrics: Option<SocketAddr>,
-    /// Where a gateway serves content.
+    /// Where a gateway serves content, or the console its page.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub http: Option<SocketAddr>,
 }
@@ -126,6 +126,9 @@ impl Server {
             Some(address) => Some(listen.bind(address).await?),
             None => None,
         };
+        let started = SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default();
+        let help = "When the server started, in seconds since 1970. It changes with a restart.";
+        metrics.gauge("cacheplane_start_time_seconds", help, &[]).set(started);
         let (tls, routes) = (listen.tls.clone(), Routes::default());
         let mut rules = Rules::default();
         rules.add(HEALTH, &[Rule::anyone("Check"), Rule::anyone("Watch")]);

@@ -3,6 +3,7 @@
 use std::convert::Infallible;
 use std::sync::Arc;
 
+use cacheplane_core::Role;
 use cacheplane_core::control::Notice;
 use cacheplane_core::control::Service;
 use cacheplane_core::control::css::{Path, Summary};
@@ -26,11 +27,10 @@ pub(super) fn start(sessions: &mut Sessions) -> Client {
     if let Some(Line { dialer, addresses, notices, meter }) = sessions.open(Service::Css) {
         let encode = |(_, path): &(_, Path)| path.into();
         let paths = Pipeline::new(Service::Css, queue, encode, meter.clone(), &sessions.metrics);
-        sessions.tasks.spawn(failover::run(
-            CssSession { paths, notices, meter },
-            dialer,
-            addresses,
-        ));
+        sessions.spawn(
+            Service::Css,
+            failover::run(CssSession { paths, notices, meter }, dialer, addresses),
+        );
     }
     client
 }
@@ -43,7 +43,7 @@ struct CssSession {
 }
 
 impl Session for CssSession {
-    const SERVICE: Service = Service::Css;
+    const ROLE: Role = Role::Control(Service::Css);
 
     async fn online(&mut self, channel: Channel) -> Result<Infallible, Status> {
         // Some servers send no headers before their first response, so there must be a request.

@@ -111,6 +111,12 @@ impl Meter {
         self.connected.set(0);
     }
 
+    /// A service that the router has no use for is neither up nor down.
+    pub(super) fn unused(&self) {
+        self.is_connected.store(false, Relaxed);
+        self.connected.set(f64::NAN);
+    }
+
     pub(super) fn is_connected(&self) -> bool {
         self.is_connected.load(Relaxed)
     }

@@ -108,6 +108,20 @@ impl ControlClient {
         }
     }
 
+    /// For another strategy: starts afresh with all `services` but the resolver, so that no lookup
+    /// is lost.
+    pub fn restart(&mut self, services: Services) {
+        let sessions = &mut self.sessions;
+        Service::ALL
+            .iter()
+            .filter(|&&it| it != Service::Resolver)
+            .for_each(|&it| sessions.close(it));
+        sessions.services = services;
+        self.popularity = popularity::start(sessions);
+        self.css = css::start(sessions);
+        self.planner = planner::start(sessions);
+    }
+
     /// Takes a query, without waiting. A lookup that cannot even be queued is answered here.
     #[must_use = "the router waits for this notice"]
     pub fn send(&mut self, query: Query) -> Option<Notice> {

@@ -4,6 +4,7 @@ use std::convert::Infallible;
 use std::future::pending;
 use std::sync::Arc;
 
+use cacheplane_core::Role;
 use cacheplane_core::control::Notice;
 use cacheplane_core::control::Service;
 use cacheplane_core::control::planner::Standing;
@@ -28,7 +29,7 @@ pub(super) fn start(sessions: &mut Sessions) -> Client {
     let (client, standing) = watch::channel(None);
     if let Some(Line { dialer, addresses, notices, meter }) = sessions.open(Service::Planner) {
         let session = PlannerSession { standing, notices, meter };
-        sessions.tasks.spawn(failover::run(session, dialer, addresses));
+        sessions.spawn(Service::Planner, failover::run(session, dialer, addresses));
     }
     client
 }
@@ -40,7 +41,7 @@ struct PlannerSession {
 }
 
 impl Session for PlannerSession {
-    const SERVICE: Service = Service::Planner;
+    const ROLE: Role = Role::Control(Service::Planner);
 
     async fn online(&mut self, channel: Channel) -> Result<Infallible, Status> {
         let meter = self.meter.clone();

@@ -6,6 +6,7 @@ use std::pin::pin;
 use std::sync::Arc;
 use std::time::Duration;
 
+use cacheplane_core::Role;
 use cacheplane_core::control::Notice;
 use cacheplane_core::control::Service;
 use cacheplane_core::control::popularity::{Ranking, Registration, Report, Terms};
@@ -38,7 +39,7 @@ pub(super) fn start(sessions: &mut Sessions) -> Client {
     let (latest, mut registration) = watch::channel(None);
     let (queue, reports) = mpsc::channel(MAX_REPORTS);
     if let Some(Line { dialer, addresses, notices, meter }) = sessions.open(Service::Popularity) {
-        sessions.tasks.spawn(async move {
+        sessions.spawn(Service::Popularity, async move {
             if registration.changed().await.is_ok() {
                 let session =
                     PopularitySession { registration, reports, notices, meter, period: None };
@@ -59,7 +60,7 @@ struct PopularitySession {
 }
 
 impl Session for PopularitySession {
-    const SERVICE: Service = Service::Popularity;
+    const ROLE: Role = Role::Control(Service::Popularity);
 
     async fn online(&mut self, channel: Channel) -> Result<Infallible, Status> {
         let Self { registration, reports, notices, meter, period } = self;

@@ -4,6 +4,7 @@ use std::convert::Infallible;
 use std::future::pending;
 use std::sync::Arc;
 
+use cacheplane_core::Role;
 use cacheplane_core::Sid;
 use cacheplane_core::control::Notice;
 use cacheplane_core::control::Service;
@@ -29,7 +30,7 @@ pub(super) fn start(sessions: &mut Sessions) -> Client {
         let lookups =
             Pipeline::new(Service::Resolver, queue, encode, meter.clone(), &sessions.metrics);
         let session = ResolverSession { lookups, watch: Watch { cursor: None, notices, meter } };
-        sessions.tasks.spawn(failover::run(session, dialer, addresses));
+        sessions.spawn(Service::Resolver, failover::run(session, dialer, addresses));
     }
     client
 }
@@ -46,7 +47,7 @@ struct Watch {
 }
 
 impl Session for ResolverSession {
-    const SERVICE: Service = Service::Resolver;
+    const ROLE: Role = Role::Control(Service::Resolver);
 
     async fn online(&mut self, channel: Channel) -> Result<Infallible, Status> {
         let Self { lookups, watch } = self;

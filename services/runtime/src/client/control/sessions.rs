@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use cacheplane_core::control::{Notice, Service};
 use tokio::sync::mpsc;
-use tokio::task::JoinSet;
+use tokio_util::task::AbortOnDropHandle;
 
 use super::meter::{Meter, Traffic};
 use crate::client::Dialer;
@@ -30,9 +30,9 @@ pub(super) struct Sessions {
     pub services: Services,
     pub metrics: Metrics,
     pub notices: Notices,
-    /// Of each service that has addresses.
+    /// Of each service that has had addresses.
     pub meters: BTreeMap<Service, Arc<Meter>>,
-    pub tasks: JoinSet<()>,
+    pub tasks: BTreeMap<Service, AbortOnDropHandle<()>>,
 }
 
 /// What the session with one service starts from.
@@ -47,9 +47,24 @@ impl Sessions {
     /// `None` if the router has no address for `service`.
     pub(super) fn open(&mut self, service: Service) -> Option<Line> {
         let addresses = self.services.remove(&service).filter(|all| !all.is_empty())?;
-        let meter = Meter::new(service, &self.metrics);
-        self.meters.insert(service, meter.clone());
+        let meter =
+            self.meters.entry(service).or_insert_with(|| Meter::new(service, &self.metrics));
+        let meter = meter.clone();
+        meter.disconnected();
         Some(Line { dialer: self.dialer.clone(), addresses, notices: self.notices.clone(), meter })
+    }
+
+    pub(super) fn spawn(
+        &mut self,
+        service: Service,
+        session: impl Future<Output = ()> + Send + 'static,
+    ) {
+        self.tasks.insert(service, AbortOnDropHandle::new(tokio::spawn(session)));
+    }
+
+    pub(super) fn close(&mut self, service: Service) {
+        self.tasks.remove(&service);
+        self.meters.get(&service).inspect(|meter| meter.unused());
     }
 
     pub(super) fn is_connected(&self, service: Service) -> bool {
