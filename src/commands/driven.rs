@@ -36,7 +36,7 @@ async fn obey(
     loop {
         tokio::select! {
             line = lines.recv() => if line.is_none() { return Ok(()) },
-            error = testbed.supervisor().watch() => return Err(failed(error)),
+            error = testbed.watch() => return Err(failed(error)),
         }
         ensure!(world.scenario().content.is_none(), "with [content] there are no requests to send");
         let results = testbed.run(|_| ()).await.map_err(failed)?;

@@ -7,12 +7,15 @@ mod completions;
 mod conform;
 mod deploy;
 mod driven;
+mod expect_args;
 mod export;
+mod fault;
 mod get;
 mod health;
 mod import;
 mod inspect;
 mod load;
+mod locate;
 mod plan;
 mod publish;
 mod purge;
@@ -21,10 +24,12 @@ mod report_args;
 mod reproduce;
 pub(crate) mod request_log_args;
 mod resolve;
+mod results;
 mod run;
 pub(crate) mod scenario_args;
 mod scenarios;
 mod serve;
+mod set;
 mod sim;
 mod status;
 mod top;
@@ -47,6 +52,10 @@ pub(crate) enum Command {
     Inspect(WithPlugins<inspect::Args>),
     Deploy(WithPlugins<deploy::Args>),
     Serve(WithPlugins<serve::Args>),
+    Set(set::Args),
+    Fault(fault::Args),
+    Where(locate::Args),
+    Results(results::Args),
     Publish(publish::Args),
     Withdraw(withdraw::Args),
     Resolve(resolve::Args),
@@ -96,7 +105,11 @@ impl Command {
             Self::Inspect(it) => it.run(load, |args, host| inspect::run(args, host.registry())),
             Self::Sim(it) => it.run(load, sim::run),
             Self::Deploy(it) => it.run(load, deploy::run),
-            Self::Serve(it) => it.run(load, |args, host| serve::run(args, host.registry())),
+            Self::Serve(it) => it.run(load, serve::run),
+            Self::Set(args) => block_on(set::run(args)),
+            Self::Fault(args) => block_on(fault::run(args)),
+            Self::Where(args) => block_on(locate::run(args)),
+            Self::Results(args) => block_on(results::run(args, &*load(&[])?)),
             Self::Publish(args) => block_on(publish::run(args)),
             Self::Withdraw(args) => block_on(withdraw::run(args)),
             Self::Resolve(args) => block_on(resolve::run(args)),

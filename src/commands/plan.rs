@@ -7,29 +7,27 @@ use cacheplane_proto::MAX_PLAN_MESSAGE;
 use cacheplane_proto::v1::GetPlacementRequest;
 use cacheplane_proto::v1::planner_service_client::PlannerServiceClient;
 use cacheplane_runtime::Address;
-use cacheplane_runtime::security::Role;
 use cacheplane_scenario::plan_file;
 use tonic::Response;
 use tonic::transport::Channel;
 
-use super::remote::{Credentials, call};
+use super::remote::{Finding, call};
 use crate::output;
 
 /// Print what a planner has each router hold, as a file for `strategy.planned.plan`
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  cacheplane plan --planner 127.0.0.1:7404 > plan.toml")]
 pub(crate) struct Args {
-    /// The planner
+    /// The planner [default: 127.0.0.1:7404]
     #[arg(long, env = "CACHEPLANE_PLANNER", value_name = "ADDR", value_delimiter = ',')]
-    #[arg(default_value = Service::Planner.spec().address)]
     planner: Vec<Address>,
 
     #[command(flatten)]
-    credentials: Credentials,
+    finding: Finding,
 }
 
 pub(crate) async fn run(args: Args) -> Result<()> {
-    let channel = args.credentials.connect(&args.planner, Role::Control(Service::Planner)).await?;
+    let channel = args.finding.connect(Service::Planner, &args.planner).await?;
     output::line(plan_file::write(&placement(channel).await?).trim_end())
 }
 

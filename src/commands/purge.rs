@@ -1,11 +1,12 @@
 //! `cacheplane purge`.
 
-use anyhow::{Result, ensure};
+use anyhow::{Result, anyhow, ensure};
 use cacheplane_core::Sid;
 use cacheplane_proto::v1::purge_request::Target;
 use cacheplane_proto::v1::{PurgeRequest, PurgeResponse};
 
 use super::remote::{Router, call};
+use crate::failure::bad_input;
 use crate::output;
 
 /// Drop the copies of a SID from one router's store, or from all
@@ -40,7 +41,11 @@ pub(crate) async fn run(Args { sid, prefix, network, json, router }: Args) -> Re
         "" => Target::Prefix("/".into()),
         name => Target::Prefix(name.into()),
     };
-    let mut router = router.connect().await?;
+    let console = router.console().await?;
+    if console.is_some() && router.at.is_none() && !network {
+        return Err(bad_input(anyhow!("in a testbed, give --network, or a router's name as --at")));
+    }
+    let mut router = router.connect(console).await?;
     let request = PurgeRequest { target: Some(target), network };
     let PurgeResponse { purged, unreached } = call(router.purge(request)).await?;
     match purged {

@@ -35,22 +35,46 @@ impl ReportArgs {
     pub(crate) fn write(
         &self,
         args: &ScenarioArgs,
-        world: &World,
+        scenario: &Scenario,
+        map: impl FnOnce() -> Option<Map>,
         results: &Results,
         host: &dyn Host,
     ) -> Result<()> {
         let Some(folder) = &self.report else { return Ok(()) };
         let mut inputs = Inputs::default();
         inputs.add(&results.scenario)?;
-        let mut case = Case::default();
-        case.map = map(world);
-        case.trials.push(Trial::new(&results.strategy, results.seed, Ok(results.clone())));
-        let mut comparison = begin(args, world.scenario(), &inputs, host)?;
-        comparison.shows_energy = is_about_energy(world.scenario(), true);
-        comparison.cases.push(case);
-        announce(&comparison.write(folder)?);
-        Ok(())
+        write_run(begin(args, scenario, &inputs, host)?, scenario, map(), results, folder)
     }
+
+    /// The same for a run on another machine, whose inputs are not here.
+    pub(crate) fn write_elsewhere(
+        &self,
+        scenario: &Scenario,
+        map: Option<Map>,
+        results: &Results,
+        host: &dyn Host,
+    ) -> Result<()> {
+        let Some(folder) = &self.report else { return Ok(()) };
+        let mut comparison = Comparison::new("a testbed");
+        (comparison.command, comparison.settings) = (command_line(host), scenario.to_toml()?);
+        write_run(comparison, scenario, map, results, folder)
+    }
+}
+
+fn write_run(
+    mut comparison: Comparison,
+    scenario: &Scenario,
+    map: Option<Map>,
+    results: &Results,
+    folder: &Path,
+) -> Result<()> {
+    let mut case = Case::default();
+    case.map = map;
+    case.trials.push(Trial::new(&results.strategy, results.seed, Ok(results.clone())));
+    comparison.shows_energy = is_about_energy(scenario, true);
+    comparison.cases.push(case);
+    announce(&comparison.write(folder)?);
+    Ok(())
 }
 
 /// The table of one run.

@@ -2,16 +2,18 @@
 
 use std::fs::File;
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
-use anyhow::{Context, Result, anyhow};
+use anyhow::{Context, Result, anyhow, ensure};
 use cacheplane_core::Speed;
 use cacheplane_results::Results;
-use cacheplane_runtime::{CancellationToken, stop_signal};
+use cacheplane_runtime::{Address, CancellationToken, Metrics, stop_signal};
 use cacheplane_scenario::{Mode, Scenario, World};
 use cacheplane_testbed::{Error, Live, Options, too_heavy};
 use serde::Serialize;
 
-use super::report_args::{ReportArgs, summary};
+use super::expect_args::ExpectArgs;
+use super::report_args::{ReportArgs, map, summary};
 use super::request_log_args::RequestLogArgs;
 use super::scenario_args::{ScenarioArgs, prepare, warn};
 use crate::failure::bad_input;
@@ -19,7 +21,14 @@ use crate::host::Host;
 use crate::output;
 use crate::progress::RunProgress;
 
+const INTERRUPTED: &str = "the run was interrupted";
+/// Three intervals of the Prometheus that `deploy` sets up.
+const SCRAPE_TIMEOUT: Duration = Duration::from_secs(15);
+
 /// Run a scenario live, as processes that talk gRPC on this machine
+///
+/// It prints the address of its console, whose page shows the network and steers it. Ctrl-C gives
+/// the results so far.
 ///
 /// With [content] it sends no requests: it starts HTTP gateways, prints their addresses, and stays
 /// up until Ctrl-C.
@@ -46,6 +55,15 @@ pub(crate) struct Args {
     #[arg(long)]
     hold: bool,
 
+    /// Where the console takes `set`, `fault` and the like; they find 127.0.0.1:7400 unasked
+    /// [default: a free port]
+    #[arg(long, value_name = "ADDR")]
+    console: Option<Address>,
+
+    /// Where the console serves its page [default: a free port]
+    #[arg(long, value_name = "ADDR")]
+    page: Option<Address>,
+
     /// Once all is up, write each server's role, name, process id and addresses here, as JSON
     #[arg(long, value_name = "FILE")]
     endpoints: Option<PathBuf>,
@@ -60,6 +78,9 @@ pub(crate) struct Args {
 
     #[command(flatten)]
     report: ReportArgs,
+
+    #[command(flatten)]
+    expect: ExpectArgs,
 
     /// Print the results as JSON
     #[arg(long)]
@@ -78,7 +99,8 @@ pub(crate) async fn run(args: Args, host: &dyn Host) -> Result<()> {
     args.endpoints.iter().chain(&args.scrape_file).try_for_each(|path| check_writable(path))?;
     let mut options = Options::default();
     (options.pace.speed, options.pace.serial) = (args.speed, args.serial);
-    options.launcher = host.launcher()?;
+    (options.launcher, options.registry) = (host.launcher()?, Some(registry.clone()));
+    (options.console, options.page) = (args.console.clone(), args.page.clone());
     if args.driven {
         return super::driven::run(&world, &options).await;
     } else if mode == Mode::Gateways {
@@ -88,17 +110,44 @@ pub(crate) async fn run(args: Args, host: &dyn Host) -> Result<()> {
     options.request_log = args.request_log.open(&args.scenario, world.scenario())?;
     warn(&too_heavy(&world, options.pace));
 
-    let stop = stop_signal(false).context("cannot listen for signals")?;
-    let finished = stop.run_until_cancelled(start_and_run(&args, &world, &options)).await;
-    let (mut testbed, results) = finished.context("the run was interrupted")??;
-    let logged = args.request_log.close(options.request_log.as_ref());
+    options.stop = stop_signal(false).context("cannot listen for signals")?;
+    let stop = &options.stop;
+    let (mut testbed, results) = start_and_run(&args, &world, &options).await?;
+    let (was_stopped, logged) =
+        (stop.is_cancelled(), args.request_log.close(options.request_log.as_ref()));
+    ensure!(!was_stopped || results.requests > 0, INTERRUPTED);
     let printed = print(world.scenario(), world.warnings(), &results, args.json);
-    args.report.write(&args.scenario, &world, &results, host).and(logged).and(printed)?;
+    args.report
+        .write(&args.scenario, world.scenario(), || map(&world), &results, host)
+        .and(logged)
+        .and(printed)?;
+    ensure!(!was_stopped, INTERRUPTED);
     if args.hold {
         advise(&args, &world, &mut testbed);
-        hold(&mut testbed, &stop).await?;
+        hold(&mut testbed, stop).await?;
+    } else if let Some(metrics) = testbed.load_metrics().filter(|it| it.scrapes() > 1) {
+        stop.run_until_cancelled(last_scrape(metrics, SCRAPE_TIMEOUT)).await;
     }
-    Ok(())
+    args.expect.check(&results, false)
+}
+
+/// Waits until the final counts have been scraped, so that a graph ends where the results do.
+pub(super) async fn last_scrape(metrics: &Metrics, timeout: Duration) {
+    if tokio::time::timeout(timeout, metrics.next_scrape()).await.is_ok() {
+        // That answer, and those of the routers beside it, have yet to be sent.
+        tokio::time::sleep(Duration::from_millis(200)).await;
+    }
+}
+
+fn announce_console(testbed: &mut Live) {
+    let mut endpoints = testbed.supervisor().endpoints();
+    if let Some((http, grpc)) =
+        endpoints.find(|it| it.role == "console").and_then(|it| Some((it.http?, it.grpc)))
+    {
+        output::aside(format_args!(
+            "Watch it at http://{http}/ or with `cacheplane status --testbed {grpc}`"
+        ));
+    }
 }
 
 /// Prints the results, after the warnings that the scenario has not already given.
@@ -108,7 +157,7 @@ pub(super) fn print(
     results: &Results,
     json: bool,
 ) -> Result<()> {
-    warn(&results.warnings[given.len()..]);
+    warn(&Vec::from_iter(results.warnings.iter().filter(|it| !given.contains(it)).cloned()));
     if json { output::json(results) } else { output::line(summary(scenario, results)) }
 }
 
@@ -127,15 +176,23 @@ async fn start_and_run<'a>(
 ) -> Result<(Live<'a>, Results)> {
     let progress = RunProgress::new(world.expected_requests());
     progress.say("starting the network");
-    let mut testbed = start(args, world, options).await?;
+    let started = options.stop.run_until_cancelled(start(args, world, options)).await;
+    let mut testbed = started.context(INTERRUPTED)??;
+    drop(progress);
+    announce_console(&mut testbed);
+    let progress = RunProgress::new(world.expected_requests());
     let results = testbed.run(|now| progress.show(now.requests, now.hit_ratio)).await;
     Ok((testbed, results.map_err(failed)?))
 }
 
 /// Sends no requests, and keeps the gateways up until it is stopped.
 async fn serve_content(args: &Args, world: &World, options: &Options) -> Result<()> {
-    if args.report.is_wanted() || args.request_log.is_wanted() {
-        let flag = if args.report.is_wanted() { "--report" } else { "--request-log" };
+    let flags = [
+        ("--report", args.report.is_wanted()),
+        ("--request-log", args.request_log.is_wanted()),
+        ("--expect", args.expect.is_wanted()),
+    ];
+    if let Some((flag, _)) = flags.iter().find(|it| it.1) {
         return Err(bad_input(anyhow!("with [content] a run has no results for {flag}")));
     }
     if !world.scenario().faults.is_empty() {
@@ -143,7 +200,8 @@ async fn serve_content(args: &Args, world: &World, options: &Options) -> Result<
     }
     let stop = stop_signal(false).context("cannot listen for signals")?;
     let started = stop.run_until_cancelled(start(args, world, options)).await;
-    let mut testbed = started.context("the run was interrupted")??;
+    let mut testbed = started.context(INTERRUPTED)??;
+    announce_console(&mut testbed);
     let listing = testbed.supervisor().listing();
     let gateways: Vec<_> = listing.iter().filter(|it| it.role == "gateway").collect();
     if args.json {
@@ -162,7 +220,7 @@ async fn serve_content(args: &Args, world: &World, options: &Options) -> Result<
 }
 
 async fn hold(testbed: &mut Live<'_>, stop: &CancellationToken) -> Result<()> {
-    let failure = stop.run_until_cancelled(testbed.supervisor().watch()).await;
+    let failure = stop.run_until_cancelled(testbed.watch()).await;
     failure.map_or(Ok(()), |error| Err(failed(error)))
 }
 

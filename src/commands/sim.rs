@@ -5,7 +5,8 @@ use anyhow::{Context, Result, anyhow};
 use cacheplane_scenario::{Happening, Mode, World, plan_file};
 use cacheplane_sim::{Explanation, Options, Simulated};
 
-use super::report_args::{ReportArgs, summary};
+use super::expect_args::ExpectArgs;
+use super::report_args::{ReportArgs, map, summary};
 use super::request_log_args::RequestLogArgs;
 use super::scenario_args::{ScenarioArgs, prepare, warn};
 use crate::failure::bad_input;
@@ -42,6 +43,9 @@ pub(crate) struct Args {
 
     #[command(flatten)]
     report: ReportArgs,
+
+    #[command(flatten)]
+    expect: ExpectArgs,
 
     /// Print the results as JSON. Explanations then go to standard error
     #[arg(long)]
@@ -92,7 +96,11 @@ pub(crate) fn run(args: Args, host: &dyn Host) -> Result<()> {
         let written = std::fs::write(path, plan_file::write(&placement));
         written.with_context(|| format!("cannot write {}", path.display()))?;
     }
-    args.report.write(&args.scenario, &world, &results, host).and(logged).and(printed)
+    args.report
+        .write(&args.scenario, world.scenario(), || map(&world), &results, host)
+        .and(logged)
+        .and(printed)?;
+    args.expect.check(&results, false)
 }
 
 fn print_step(Explanation { time, who, what, .. }: &Explanation, aside: bool) -> Result<()> {

@@ -1,21 +1,26 @@
 //! `cacheplane top`.
 
-use anyhow::Result;
+use anyhow::{Result, anyhow, ensure};
+use cacheplane_console::{json, rankings};
 use cacheplane_core::control::Service;
-use cacheplane_proto::v1::popularity_service_client::PopularityServiceClient;
-use cacheplane_proto::{MAX_RANKING_MESSAGE, v1};
+use cacheplane_proto::check;
+use cacheplane_proto::v1::{ListRankingsRequest, ListRankingsResponse, RegionRanking};
 use cacheplane_runtime::Address;
-use cacheplane_runtime::security::Role;
-use serde_json::{Value, json};
+use cacheplane_runtime::client::Dialer;
+use serde_json::json;
 
-use super::remote::{Credentials, call};
+use super::remote::{Finding, call, given_or_usual};
+use super::scenario_args::warn;
+use crate::failure::bad_input;
 use crate::output::{self, printable};
 
-/// Print the most popular SIDs that a popularity node knows
+/// Print the most popular SIDs of each region, from every popularity node
 #[derive(clap::Args)]
-#[command(after_help = "Example:\n  cacheplane top --popularity 127.0.0.1:7402 -n 20")]
+#[command(after_help = "Examples:
+  cacheplane top --testbed 127.0.0.1:7400
+  cacheplane top --popularity 127.0.0.1:7402 -n 20")]
 pub(crate) struct Args {
-    /// Only this region; otherwise each that the node knows
+    /// Only this region; otherwise all
     #[arg(long)]
     region: Option<String>,
 
@@ -28,49 +33,51 @@ pub(crate) struct Args {
     #[arg(long)]
     json: bool,
 
-    /// The popularity node; of several, the first that answers is used
+    /// The popularity nodes; each ranks its own regions [default: 127.0.0.1:7402]
     #[arg(long, env = "CACHEPLANE_POPULARITY", value_name = "ADDR", value_delimiter = ',')]
-    #[arg(default_value = Service::Popularity.spec().address)]
     popularity: Vec<Address>,
 
     #[command(flatten)]
-    credentials: Credentials,
+    finding: Finding,
 }
 
 pub(crate) async fn run(args: Args) -> Result<()> {
-    let channel =
-        args.credentials.connect(&args.popularity, Role::Control(Service::Popularity)).await?;
-    let mut node =
-        PopularityServiceClient::new(channel).max_decoding_message_size(MAX_RANKING_MESSAGE);
-    let regions = match args.region {
-        Some(region) => vec![region],
-        None => {
-            let known = call(node.list_regions(v1::ListRegionsRequest {})).await?;
-            known.regions.into_iter().map(|region| region.name).collect()
-        }
-    };
-    let mut tops = Vec::new();
-    for region in regions {
-        let request = v1::TopRequest { region: region.clone(), count: args.count };
-        tops.push((region, call(node.top(request)).await?));
-    }
-    if args.json {
-        output::json(&json!({ "regions": tops.iter().map(as_json).collect::<Vec<_>>() }))
-    } else if tops.is_empty() {
-        output::line("No router has registered with this node.")
+    let region =
+        args.region.clone().map(|it| check::name("region", it)).transpose().map_err(bad_input)?;
+    let wanted = ListRankingsRequest { region: region.unwrap_or_default(), count: args.count };
+    let ListRankingsResponse { rankings, silent } =
+        match args.finding.console(!args.popularity.is_empty()).await? {
+            Some(mut console) => call(console.list_rankings(wanted)).await?,
+            None => {
+                let nodes = given_or_usual(Service::Popularity, &args.popularity)?;
+                let all =
+                    rankings(&Dialer::new(args.finding.credentials.load()?), &nodes, &wanted).await;
+                let causes = all.silent.iter().map(|it| &*it.error).collect::<Vec<_>>();
+                ensure!(causes.len() < nodes.len(), "{}", causes.join("; "));
+                all
+            }
+        };
+    warn(&Vec::from_iter(
+        silent.iter().map(|it| format!("the regions of {} are missing: {}", it.name, it.error)),
+    ));
+    if let Some(region) = args.region.filter(|_| rankings.is_empty()) {
+        Err(anyhow!("no region is named {region:?}"))
+    } else if args.json {
+        let silent: Vec<_> = silent.iter().map(|it| &it.name).collect();
+        output::json(
+            &json!({ "regions": Vec::from_iter(rankings.iter().map(json::ranking)), "unreached": silent }),
+        )
+    } else if rankings.is_empty() {
+        output::line("No router has registered with a popularity node.")
     } else {
-        output::line(tops.iter().map(as_table).collect::<Vec<_>>().join("\n\n"))
+        output::line(rankings.iter().map(as_table).collect::<Vec<_>>().join("\n\n"))
     }
 }
 
-fn as_json((region, top): &(String, v1::TopResponse)) -> Value {
-    let entry = |it: &v1::Ranked| json!({ "sid": it.sid, "value": it.value, "size": it.size });
-    let entries: Vec<_> = top.entries.iter().map(entry).collect();
-    json!({ "region": region, "epoch": top.epoch, "entries": entries })
-}
-
-fn as_table((region, top): &(String, v1::TopResponse)) -> String {
-    let mut table = format!("Region {}, after period {}", printable(region), top.epoch);
+fn as_table(RegionRanking { region, node, top }: &RegionRanking) -> String {
+    let top = top.clone().unwrap_or_default();
+    let mut table =
+        format!("Region {}, after period {} of {}", printable(region), top.epoch, printable(node));
     table += if top.entries.is_empty() {
         ": nothing is ranked"
     } else {

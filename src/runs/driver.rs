@@ -86,7 +86,8 @@ impl Driver {
             Self::Live { options, runtime, stop } => {
                 // Asked each time, since a plug-in's file may have been edited meanwhile.
                 let mut options = options.clone();
-                options.launcher = host.launcher()?;
+                (options.launcher, options.registry) =
+                    (host.launcher()?, Some(host.registry().clone()));
                 let run = testbed::run(world, &options, |now| progress(now.requests));
                 match runtime.block_on(stop.run_until_cancelled(run)).context("interrupted")? {
                     Err(testbed::Error::Invalid(reason)) => return Ok(Outcome::Refused(reason)),

@@ -77,6 +77,11 @@ impl Run {
         }
     }
 
+    /// Says that the run went on for `span` after its warm-up, whatever its scenario has.
+    pub fn lasted(&mut self, span: Duration) {
+        self.span = span;
+    }
+
     /// Says that the run has so far gone on for only `span` after its warm-up.
     pub fn cut_short(&mut self, span: Duration) {
         self.span = self.span.min(span);

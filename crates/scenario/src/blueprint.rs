@@ -145,6 +145,16 @@ impl Blueprint {
         Ok(config)
     }
 
+    /// Whether running routers can take `other`: it differs only in the strategy and the caches.
+    pub fn can_become(&self, other: &Self) -> bool {
+        let fixed = |it: &Self| {
+            let mut network = Description { unit: self.network.unit, ..it.network.clone() };
+            network.routers.iter_mut().for_each(|router| router.capacity = 0);
+            (network, it.origin_link, it.timeout, it.max_pending, it.queue, it.forwarding)
+        };
+        fixed(self) == fixed(other)
+    }
+
     /// The distinct regions, in order.
     pub fn region_names(&self) -> Vec<&str> {
         self.regions.values().map(String::as_str).collect::<BTreeSet<_>>().into_iter().collect()

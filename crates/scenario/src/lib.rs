@@ -28,7 +28,7 @@ pub use error::Error;
 pub use experiment::Experiment;
 pub use fleet::{Fleet, Happening, Happenings};
 pub use processes::{Gateway, Process};
-pub use schedule::{Change, Component, Health};
+pub use schedule::{Change, Component, Health, under_faults};
 pub use settings::Scenario;
 pub use topology::Position;
 pub use unused::Mode;

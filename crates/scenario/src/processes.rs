@@ -15,7 +15,8 @@ const REGIONS_PER_INSTANCE: usize = 32;
 const MIN_INSTANCES: usize = 2;
 const MAX_INSTANCES: usize = 4;
 
-/// One `cacheplane serve`. The consumers are not among them, since `run` plays those itself.
+/// One `cacheplane serve`. The consumers and the console are not among them, since `run` and
+/// `deploy` start each in a way of their own.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Process {
     /// What it serves as.
@@ -76,7 +77,7 @@ impl World {
 
 impl Experiment {
     /// As [`World::processes`]. Every control service is there, whether or not the strategy needs
-    /// it, unless the scenario names an outside one.
+    /// it, unless the scenario names an outside one. So is every router.
     pub fn processes(&self) -> Vec<Process> {
         let (network, control) = (self.network().description(), &self.scenario().control);
         let ours = Service::ALL.iter().filter(|&&service| control.outside(service).is_empty());
@@ -84,6 +85,7 @@ impl Experiment {
             Process::named(Role::Router, network.routers.iter().map(|it| &it.name)).collect();
         let origins = Process::named(Role::Origin, network.origins.iter().map(|it| &it.name));
         let gateways = self.place_gateways(&mut routers);
+        routers.retain(|router| !self.is_outside(router));
         ours.flat_map(|&it| self.instances(it))
             .chain(routers)
             .chain(origins)
@@ -118,6 +120,10 @@ impl Experiment {
         }
     }
 
+    fn is_outside(&self, router: &Process) -> bool {
+        router.name.as_ref().is_some_and(|name| self.scenario().control.routers.contains_key(name))
+    }
+
     /// Puts gateways inside their `routers`, or else gives them as processes of their own.
     fn place_gateways(&self, routers: &mut [Process]) -> Vec<Process> {
         let Some(content) = &self.scenario().content else { return Vec::new() };
@@ -130,8 +136,8 @@ impl Experiment {
                 Some(Gateway { number, port: port.filter(|_| content.port > 0).unwrap_or(0) });
             let router = &mut routers[id.index()];
             match content.gateways {
-                Gateways::Inside => router.gateway = gateway,
-                Gateways::Apart => {
+                Gateways::Inside if !self.is_outside(router) => router.gateway = gateway,
+                _ => {
                     let name = router.name.clone();
                     apart.push(Process {
                         role: Role::Gateway,

@@ -11,7 +11,7 @@ use wildmatch::WildMatch;
 
 use crate::error::{quoted, unknown};
 use crate::settings::{Fault, FaultKind};
-use crate::{Error, Scenario};
+use crate::{Error, Experiment, Scenario};
 
 /// The most faults, counting one for each thing that a pattern matches.
 const MAX_TARGETS: usize = 1_000_000;
@@ -79,6 +79,50 @@ pub(crate) fn changes(
         faults_of.into_iter().flat_map(|(target, faults)| history(target, &faults)).collect();
     changes.sort_by_key(|&(time, _)| time);
     Ok(changes)
+}
+
+/// The state of everything that `faults` name while all of them are in force, whatever their times.
+pub fn under_faults<'a>(
+    faults: impl IntoIterator<Item = &'a Fault>,
+    network: &Network,
+) -> Result<Vec<Change>, String> {
+    let mut faults_of: BTreeMap<Target, Vec<&Fault>> = BTreeMap::new();
+    for fault in faults {
+        for target in targets(fault, network).map_err(|(key, cause)| format!("{key}: {cause}"))? {
+            faults_of.entry(target).or_default().push(fault);
+        }
+    }
+    Ok(faults_of.into_iter().map(|(target, faults)| state(target, faults.into_iter())).collect())
+}
+
+impl Component {
+    /// Its role, and its name unless every replica is meant.
+    pub fn describe(self, network: &Network) -> (&'static str, Option<&str>) {
+        match self {
+            Self::Service(service) => (service.name(), None),
+            Self::Router(id) => ("router", Some(&network.router(id).name)),
+            Self::Origin(id) => ("origin", Some(&network.description().origins[id.index()].name)),
+        }
+    }
+
+    /// Whether the user runs it.
+    pub fn is_outside(self, experiment: &Experiment) -> bool {
+        let control = &experiment.scenario().control;
+        match self {
+            Self::Service(service) => !control.outside(service).is_empty(),
+            Self::Router(id) => control.routers.contains_key(&experiment.network().router(id).name),
+            Self::Origin(_) => false,
+        }
+    }
+
+    /// The reverse of [`Component::describe`].
+    pub fn named(role: &str, name: &str, network: &Network) -> Option<Self> {
+        match role {
+            "router" => network.router_named(name).map(Self::Router),
+            "origin" => network.origin_named(name).map(Self::Origin),
+            _ => Service::ALL.iter().find(|it| it.name() == role).copied().map(Self::Service),
+        }
+    }
 }
 
 fn targets(fault: &Fault, network: &Network) -> Result<Vec<Target>, (&'static str, String)> {
@@ -157,12 +201,12 @@ fn state<'a>(target: Target, active: impl Iterator<Item = &'a Fault>) -> Change 
             Change::Health(process, active.map(health).max().unwrap_or(Health::Up))
         }
         Target::Link(ends) => {
-            let worsen = |so_far: Condition, fault: &Fault| Condition {
-                up: so_far.up && fault.kind != FaultKind::Down,
-                loss: 1.0 - (1.0 - so_far.loss) * (1.0 - fault.share.unwrap_or(0.0)),
-                delay: so_far.delay + fault.delay.unwrap_or_default(),
+            let condition = |fault: &Fault| Condition {
+                up: fault.kind != FaultKind::Down,
+                loss: fault.share.unwrap_or(0.0),
+                delay: fault.delay.unwrap_or_default(),
             };
-            Change::Link(ends, active.fold(Condition::SOUND, worsen))
+            Change::Link(ends, active.map(condition).fold(Condition::SOUND, Condition::and))
         }
     }
 }

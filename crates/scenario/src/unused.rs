@@ -35,6 +35,10 @@ impl Mode {
     pub(crate) fn check(self, scenario: &Scenario, registry: &Registry) -> Result<(), Error> {
         if self != Self::Simulated {
             scenario.check_live(registry)?;
+        } else if !scenario.control.routers.is_empty() {
+            let cause = "a simulation cannot use an outside router; use `run` or `compare --live`, \
+                         or set it to {} for the built-in ones";
+            return Err(scenario.source.error(&["control", "routers"], cause));
         }
         let is_outside = |service: &&Service| !scenario.control.outside(**service).is_empty();
         match Service::ALL.iter().find(is_outside) {

@@ -1,4 +1,4 @@
-//! The scenario's fault schedule, carried out on processes and on their links.
+//! The scenario's fault schedule, and a console's faults, carried out on processes and on their links.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
@@ -6,7 +6,10 @@ use std::time::Duration;
 use cacheplane_core::Time;
 use cacheplane_core::link::Condition;
 use cacheplane_core::network::RouterId;
-use cacheplane_proto::v1::{ImpairRequest, Impairment, StatusRequest, StatusResponse};
+use cacheplane_proto::packet::impairment;
+use cacheplane_proto::v1::{
+    HealthOrder, ImpairRequest, ServerAddress, StatusRequest, StatusResponse,
+};
 use cacheplane_runtime::client::{Dialer, describe};
 use cacheplane_runtime::link::{self, Directory};
 use cacheplane_runtime::{Address, Clock};
@@ -29,6 +32,9 @@ pub(crate) struct Faults<'a> {
     routers: Directory,
     clock: Clock,
     to_come: &'a [(Time, Change)],
+    /// How the schedule has processes, and how a console has. The worse holds.
+    scheduled: BTreeMap<Component, Health>,
+    by_hand: BTreeMap<Component, Health>,
     /// Processes that are not up.
     unhealthy: BTreeMap<Component, Health>,
     /// Links that are not sound, from each of their ends.
@@ -47,19 +53,15 @@ pub(crate) fn check(experiment: &Experiment, pace: Pace) -> Result<(), Error> {
             "--serial keeps no clock to time them by; leave it out, or use `sim`".into(),
         );
     }
-    let (control, mut stopped) = (&experiment.scenario().control, 0);
-    for process in targets(experiment) {
-        match process {
-            Component::Service(service) if !control.outside(service).is_empty() => {
-                let name = service.name();
-                return refuse(format!(
-                    "`run` stops only what it starts, and control.{name} is set"
-                ));
-            }
-            Component::Service(_) => {}
-            Component::Router(_) | Component::Origin(_) => stopped += 1,
-        }
+    let targets = targets(experiment);
+    if let Some(outside) = targets.iter().find(|process| process.is_outside(experiment)) {
+        let key = match outside.describe(experiment.network()) {
+            (_, Some(router)) => format!("routers.{router}"),
+            (service, None) => service.into(),
+        };
+        return refuse(format!("`run` stops only what it starts, and control.{key} is set"));
     }
+    let stopped = targets.iter().filter(|it| !matches!(it, Component::Service(_))).count();
     if stopped > MAX_STOPPED {
         return refuse(format!(
             "they stop {stopped} routers and origins, and `run` can stop {MAX_STOPPED}; use `sim`"
@@ -77,23 +79,15 @@ pub(crate) fn targets(experiment: &Experiment) -> BTreeSet<Component> {
     experiment.faults().iter().filter_map(stopped).collect()
 }
 
-/// A process's role, and its name unless every replica is meant.
-fn describe_process(experiment: &Experiment, process: Component) -> (&'static str, Option<&str>) {
-    let network = experiment.network().description();
-    match process {
-        Component::Service(service) => (service.name(), None),
-        Component::Router(id) => ("router", Some(&network.routers[id.index()].name)),
-        Component::Origin(id) => ("origin", Some(&network.origins[id.index()].name)),
-    }
-}
-
 impl<'a> Faults<'a> {
     pub(crate) fn new(experiment: &'a Experiment, pace: Pace, routers: Directory) -> Self {
         Self {
             experiment,
             routers,
             clock: Clock::new(pace.speed),
-            to_come: experiment.faults(),
+            to_come: &[],
+            scheduled: BTreeMap::new(),
+            by_hand: BTreeMap::new(),
             unhealthy: BTreeMap::new(),
             links: BTreeMap::new(),
             final_status: BTreeMap::new(),
@@ -104,8 +98,15 @@ impl<'a> Faults<'a> {
 
     /// Makes the changes of time 0, which precede every request, and then starts the clock.
     pub(crate) async fn start(&mut self, supervisor: &mut Supervisor) {
+        (self.to_come, self.latest) = (self.experiment.faults(), Duration::ZERO);
+        (self.final_status, self.first_mishap) = Default::default();
         self.apply_until(Time::ZERO, supervisor).await;
         self.clock = Clock::new(self.clock.speed);
+    }
+
+    /// Makes none of the changes that are still to come.
+    pub(crate) fn end(&mut self) {
+        self.to_come = &[];
     }
 
     /// Waits until a change is due. Safe to cancel.
@@ -123,7 +124,7 @@ impl<'a> Faults<'a> {
         self.latest = self.latest.max(self.clock.now() - time);
     }
 
-    /// Whether the schedule has a router crashed or paused.
+    /// Whether a fault has a router crashed or paused.
     pub(crate) fn has_stopped(&self, router: RouterId) -> bool {
         self.unhealthy.contains_key(&Component::Router(router))
     }
@@ -142,21 +143,40 @@ impl<'a> Faults<'a> {
         self.first_mishap.clone().into_iter().chain(late)
     }
 
+    /// Stops the processes that a console names, and lets go on those that it no longer does.
+    pub(crate) async fn obey(
+        &mut self,
+        order: HealthOrder,
+        supervisor: &mut Supervisor,
+    ) -> Result<(), String> {
+        let (network, mut by_hand) = (self.experiment.network(), BTreeMap::new());
+        for (named, health) in [(order.paused, Health::Paused), (order.crashed, Health::Crashed)] {
+            for ServerAddress { role, name, .. } in named {
+                let process = Component::named(&role, &name, network);
+                let process = process.ok_or_else(|| format!("there is no {role} {name}"))?;
+                if supervisor.is_shared(&role, &name) {
+                    return Err(format!(
+                        "the {role} {name} shares its process with others; it gets one to itself \
+                         if a fault of the scenario names it"
+                    ));
+                }
+                by_hand.insert(process, health);
+            }
+        }
+        let before = std::mem::replace(&mut self.by_hand, by_hand);
+        let touched = before.keys().chain(self.by_hand.keys()).copied().collect();
+        self.carry_out(touched, BTreeSet::new(), supervisor).await.map_or(Ok(()), Err)
+    }
+
     async fn apply_until(&mut self, time: Time, supervisor: &mut Supervisor) {
         let (due, later) = self.to_come.split_at(self.to_come.partition_point(|it| it.0 <= time));
         self.to_come = later;
-        self.save_final_status(due).await;
-        let mut to_tell = BTreeSet::new();
+        let (mut touched, mut to_tell) = (BTreeSet::new(), BTreeSet::new());
         for &(_, change) in due {
             match change {
                 Change::Health(process, health) => {
-                    if let Err(error) = self.set_health(process, health, supervisor).await {
-                        self.mishap(&error.to_string());
-                    }
-                    // It has forgotten how its links are, or has missed changes to them.
-                    if let Component::Router(router) = process {
-                        to_tell.extend(self.links.contains_key(&router).then_some(router));
-                    }
+                    self.scheduled.insert(process, health);
+                    touched.insert(process);
                 }
                 Change::Link([a, b], condition) => {
                     for (here, there) in [(a, b), (b, a)] {
@@ -168,18 +188,47 @@ impl<'a> Faults<'a> {
                 }
             }
         }
-        to_tell.retain(|&router| !self.has_stopped(router));
-        let calls = stream::iter(to_tell).map(|router| self.impair(router));
-        let outcomes: Vec<_> = calls.buffer_unordered(AT_ONCE).collect().await;
-        for status in outcomes.into_iter().filter_map(Result::err) {
-            self.mishap(&describe(&status));
+        if let Some(cause) = self.carry_out(touched, to_tell, supervisor).await {
+            let mishap = format!("a fault was not carried out as scheduled: {cause}");
+            tracing::warn!("{mishap}");
+            self.first_mishap.get_or_insert(mishap);
         }
     }
 
-    /// Keeps the counts of the routers that `changes` are about to stop.
-    async fn save_final_status(&mut self, changes: &[(Time, Change)]) {
-        let doomed = changes.iter().filter_map(|(_, change)| match *change {
-            Change::Health(Component::Router(id), _) if !self.has_stopped(id) => Some(id),
+    /// Brings the `touched` processes, and the links of the routers `to_tell`, to how they should
+    /// be. Gives the first thing that went wrong.
+    async fn carry_out(
+        &mut self,
+        touched: BTreeSet<Component>,
+        mut to_tell: BTreeSet<RouterId>,
+        supervisor: &mut Supervisor,
+    ) -> Option<String> {
+        self.save_final_status(&touched).await;
+        let mut mishaps = Vec::new();
+        for process in touched {
+            let healths = [&self.scheduled, &self.by_hand].map(|it| it.get(&process).copied());
+            let health = healths.into_iter().flatten().max().unwrap_or(Health::Up);
+            mishaps.extend(
+                self.set_health(process, health, supervisor).await.err().map(|it| it.to_string()),
+            );
+            // It has forgotten how its links are, or has missed changes to them.
+            if let Component::Router(router) = process {
+                to_tell.extend(self.links.contains_key(&router).then_some(router));
+            }
+        }
+        to_tell.retain(|&router| !self.has_stopped(router));
+        let calls = stream::iter(to_tell).map(|router| self.impair(router));
+        let outcomes: Vec<_> = calls.buffer_unordered(AT_ONCE).collect().await;
+        mishaps
+            .into_iter()
+            .chain(outcomes.iter().filter_map(|it| it.as_ref().err().map(describe)))
+            .next()
+    }
+
+    /// Keeps the counts of the routers that are about to be stopped.
+    async fn save_final_status(&mut self, touched: &BTreeSet<Component>) {
+        let doomed = touched.iter().filter_map(|process| match *process {
+            Component::Router(id) if !self.has_stopped(id) => Some(id),
             _ => None,
         });
         let calls = stream::iter(doomed).map(async |router| (router, self.status(router).await));
@@ -198,8 +247,10 @@ impl<'a> Faults<'a> {
         health: Health,
         supervisor: &mut Supervisor,
     ) -> Result<(), Error> {
-        let (role, name) = describe_process(self.experiment, process);
-        // A service that the strategy does not use has no replicas.
+        if self.unhealthy.get(&process).copied().unwrap_or(Health::Up) == health {
+            return Ok(());
+        }
+        let (role, name) = process.describe(self.experiment.network());
         let replicas = supervisor.endpoints().filter(|it| it.role == role);
         let names = replicas.map(|it| &it.name).filter(|it| name.is_none_or(|name| *it == name));
         let names: Vec<String> = names.cloned().collect();
@@ -225,13 +276,11 @@ impl<'a> Faults<'a> {
     }
 
     async fn impair(&self, router: RouterId) -> Result<(), Status> {
-        let impairment = |(&other, condition): (&RouterId, &Condition)| Impairment {
-            neighbour: self.experiment.network().router(other).name.clone(),
-            down: !condition.up,
-            loss: condition.loss,
-            delay_nanos: condition.delay.min(cacheplane_proto::MAX_DURATION).as_nanos() as u64,
-        };
-        let links = self.links[&router].iter().map(impairment).collect();
+        let network = self.experiment.network();
+        let links = self.links[&router].iter();
+        let links = links
+            .map(|(&other, &condition)| impairment(&network.router(other).name, condition))
+            .collect();
         let mut client = link::connect(&Dialer::default(), &self.address(router)?).await?;
         promptly(client.impair(ImpairRequest { links })).await.map(drop)
     }
@@ -244,11 +293,5 @@ impl<'a> Faults<'a> {
     fn address(&self, router: RouterId) -> Result<Address, Status> {
         let address = self.routers.address(self.experiment.network(), router);
         address.map_err(|missing| Status::not_found(missing.to_string()))
-    }
-
-    fn mishap(&mut self, cause: &str) {
-        let mishap = format!("a fault was not carried out as scheduled: {cause}");
-        tracing::warn!("{mishap}");
-        self.first_mishap.get_or_insert(mishap);
     }
 }

@@ -13,6 +13,7 @@ mod live;
 mod load;
 mod outside;
 mod process;
+mod starting;
 mod supervisor;
 mod vehicles;
 mod weight;
@@ -20,7 +21,9 @@ mod weight;
 use std::io;
 
 use cacheplane_core::Speed;
+use cacheplane_core::strategy::Registry;
 use cacheplane_results::{RequestLog, Results};
+use cacheplane_runtime::{Address, CancellationToken};
 use cacheplane_scenario::World;
 
 pub use self::launch::Testbed;
@@ -51,6 +54,14 @@ pub struct Options {
     pub request_log: Option<RequestLog>,
     /// How to start this program again, if not as its own file.
     pub launcher: Option<Launcher>,
+    /// What changes to the running network may name, if more than is built in.
+    pub registry: Option<Registry>,
+    /// Where the console serves gRPC, if not on a free port.
+    pub console: Option<Address>,
+    /// The same for its page.
+    pub page: Option<Address>,
+    /// Ends the requests early, with the results so far.
+    pub stop: CancellationToken,
 }
 
 /// Why a run did not end with results.

@@ -3,6 +3,7 @@
 use std::path::Path;
 
 use cacheplane_results::Results;
+use cacheplane_runtime::Metrics;
 use cacheplane_scenario::World;
 
 use crate::launch::scrape_targets;
@@ -32,6 +33,22 @@ impl<'a> Live<'a> {
         match self {
             Self::Network(testbed) => testbed.run(progress).await,
             Self::Vehicles(vehicles) => vehicles.run(progress).await,
+        }
+    }
+
+    /// Keeps it up without requests. Ends only if a strategy, policy or planner fails.
+    pub async fn watch(&mut self) -> Error {
+        match self {
+            Self::Network(testbed) => testbed.supervise(&mut Vec::new()).await,
+            Self::Vehicles(vehicles) => vehicles.supervisor.watch().await,
+        }
+    }
+
+    /// The consumers' metrics, if they have any of their own.
+    pub fn load_metrics(&self) -> Option<&Metrics> {
+        match self {
+            Self::Network(testbed) => Some(testbed.load_metrics()),
+            Self::Vehicles(_) => None,
         }
     }
 

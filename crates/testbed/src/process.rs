@@ -5,15 +5,17 @@ use std::path::PathBuf;
 use std::process::{Child, Command, Stdio};
 use std::time::Duration;
 
-use cacheplane_runtime::Endpoint;
+use cacheplane_runtime::{Address, Endpoint};
 use futures_util::future::join_all;
 use tokio::net::{TcpSocket, TcpStream};
 use tokio::time::timeout;
 use tracing::level_filters::LevelFilter;
 
+use crate::supervisor::flag;
+
 pub(crate) const EXIT_POLL: Duration = Duration::from_millis(100);
 const EXIT_TIMEOUT: Duration = Duration::from_secs(5);
-const FREE_PORT: &str = "127.0.0.1:0";
+pub(crate) const FREE_PORT: &str = "127.0.0.1:0";
 
 /// How to run one of this program's commands.
 #[derive(Clone, Debug)]
@@ -29,6 +31,7 @@ pub struct Launcher {
 pub(crate) struct Process {
     pub role: &'static str,
     pub names: Vec<String>,
+    pub listen: Option<Address>,
     pub flags: Vec<OsString>,
     /// One for each name, from when it first came up.
     pub endpoints: Vec<Endpoint>,
@@ -64,6 +67,7 @@ impl Process {
             let [grpc, metrics] = [before.map(|it| it.grpc), before.and_then(|it| it.metrics)]
                 .map(|address| address.map_or(FREE_PORT.into(), |it| it.to_string()));
             if position == 0 {
+                let grpc = self.listen.as_ref().map_or(grpc, Address::to_string);
                 command.args(["--listen", &grpc, "--metrics", &metrics]);
                 command.args(self.is_named().then(|| format!("--name={name}")));
             } else {
@@ -72,6 +76,16 @@ impl Process {
         }
         detach(&mut command).args(&self.flags).stdin(Stdio::piped()).stdout(Stdio::piped());
         command
+    }
+
+    /// A router that restarts must serve HTTP where it did, also if that was a free port.
+    pub(crate) fn keep_gateway_ports(&mut self) {
+        for Endpoint { name, http, .. } in &self.endpoints {
+            let any = flag("http-at", format!("{FREE_PORT},{name}"));
+            if let Some((given, http)) = self.flags.iter_mut().find(|it| **it == any).zip(*http) {
+                *given = flag("http-at", format!("{http},{name}"));
+            }
+        }
     }
 
     /// Whether its names are the network's. Control services are named only here.

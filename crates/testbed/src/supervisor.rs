@@ -6,7 +6,7 @@ use std::io;
 use std::net::SocketAddr;
 use std::time::Duration;
 
-use cacheplane_runtime::Endpoint;
+use cacheplane_runtime::{Address, Endpoint};
 use tokio::io::{AsyncBufReadExt, BufReader};
 use tokio::net::TcpSocket;
 use tokio::time::timeout;
@@ -72,6 +72,11 @@ impl Supervisor {
         Ok(())
     }
 
+    /// Whether a server's process has others too.
+    pub(crate) fn is_shared(&self, role: &str, name: &str) -> bool {
+        self.find(role, name).is_ok_and(|index| self.processes[index].names.len() > 1)
+    }
+
     /// Kills the process of a server, as a crash would.
     pub(crate) fn kill(&mut self, role: &str, name: &str) -> Result<(), Error> {
         let index = self.find(role, name)?;
@@ -117,9 +122,20 @@ impl Supervisor {
         names: Vec<String>,
         flags: Vec<OsString>,
     ) -> Result<&[Endpoint], Error> {
+        self.start_at(None, role, names, flags).await
+    }
+
+    /// The same, with the first of them at `listen` if that is given.
+    pub(crate) async fn start_at(
+        &mut self,
+        listen: Option<Address>,
+        role: &'static str,
+        names: Vec<String>,
+        flags: Vec<OsString>,
+    ) -> Result<&[Endpoint], Error> {
         let index = self.processes.len();
         let (endpoints, child, reserved) = Default::default();
-        self.processes.push(Process { role, names, flags, endpoints, child, reserved });
+        self.processes.push(Process { role, names, listen, flags, endpoints, child, reserved });
         self.launch(index).await?;
         Ok(&self.processes[index].endpoints)
     }
@@ -163,6 +179,7 @@ impl Supervisor {
             endpoints[0].name.clone_from(&process.names[0]);
         }
         process.endpoints = endpoints;
+        process.keep_gateway_ports();
         tokio::spawn(async move { tokio::io::copy(lines.get_mut(), &mut tokio::io::sink()).await });
         Ok(())
     }

@@ -12,7 +12,7 @@ use std::sync::Arc;
 use bytes::Bytes;
 use cacheplane_core::Sid;
 use cacheplane_core::control::resolver::{Digest, Scope};
-use cacheplane_core::link::LinkLoad;
+use cacheplane_core::link::{Condition, LinkLoad};
 use cacheplane_core::network::{OriginId, Port, RouterId};
 use cacheplane_core::packet::{
     Data, Failure, Fields, Key, LinkState, Packet, Payload, Progress, Purge, Purged, Refusal,
@@ -55,6 +55,12 @@ pub fn counters_from(named: &HashMap<String, u64>) -> Counters {
         counters[counter] = named.get(counter.name()).map_or(0, |&count| count.min(most));
     }
     counters
+}
+
+/// What asks a router to put its link to `neighbour` in that condition.
+pub fn impairment(neighbour: &str, Condition { up, loss, delay }: Condition) -> v1::Impairment {
+    let delay_nanos = delay.min(crate::MAX_DURATION).as_nanos() as u64;
+    v1::Impairment { neighbour: neighbour.to_owned(), down: !up, loss, delay_nanos }
 }
 
 impl From<LinkLoad> for v1::LinkLoad {

@@ -8,6 +8,7 @@ use cacheplane_proto::v1::{SummarizeRequest, SummarizeResponse};
 use cacheplane_runtime::Rule;
 use cacheplane_runtime::Server;
 use metrics::Counter;
+use tokio::sync::watch;
 use tokio_stream::{Stream, StreamExt};
 use tonic::{Request, Response, Status, Streaming};
 
@@ -16,8 +17,8 @@ const MAX_REQUEST_BYTES: usize = 64 << 10;
 
 const RULES: &[Rule] = &[Rule::anyone("Summarize"), Rule::anyone("SummarizeStream")];
 
-/// Adds the service to `server`.
-pub fn mount(server: Server, parameters: Parameters) -> Server {
+/// Adds the service to `server`. Each summary follows the latest `parameters`.
+pub fn mount(server: Server, parameters: watch::Receiver<Parameters>) -> Server {
     let summaries =
         server.metrics().counter("cacheplane_css_summaries_total", "Summaries computed.", &[]);
     let service = CssServiceServer::new(Css { parameters, summaries });
@@ -26,13 +27,13 @@ pub fn mount(server: Server, parameters: Parameters) -> Server {
 
 #[derive(Clone)]
 struct Css {
-    parameters: Parameters,
+    parameters: watch::Receiver<Parameters>,
     summaries: Counter,
 }
 
 impl Css {
     fn answer(&self, request: SummarizeRequest) -> Result<SummarizeResponse, Status> {
-        let summary = self.parameters.summarize(&request.try_into()?);
+        let summary = self.parameters.borrow().summarize(&request.try_into()?);
         self.summaries.increment(1);
         Ok(summary.into())
     }

@@ -17,6 +17,7 @@ use cacheplane_runtime::client::{Dialer, watch_demand};
 use cacheplane_runtime::security::Role;
 use cacheplane_runtime::{Address, Server};
 use futures_util::stream::{self, BoxStream};
+use metrics::{Counter, Gauge};
 use tokio::sync::{mpsc, oneshot};
 use tokio::task::JoinSet;
 use tokio::time::{Instant, MissedTickBehavior, interval_at};
@@ -31,42 +32,73 @@ const MAX_EVENTS: usize = 4096;
 const RULES: &[Rule] =
     &[Rule::only("Follow", &[Role::Router], "follow plans"), Rule::anyone("GetPlacement")];
 
-/// Adds the service to `server`. It watches every one of the `popularity` nodes, and its periods
-/// last `period` in real time.
+/// Puts a planner to work, and another in its place.
+pub struct Handle {
+    events: mpsc::Sender<Event>,
+    popularity: Vec<Address>,
+    dialer: Dialer,
+    watching: Gauge,
+    dropped: Counter,
+    tasks: JoinSet<()>,
+}
+
+/// Adds the service to `server`. It plans nothing until [`Handle::start`].
 pub fn mount(
     mut server: Server,
     planner: Planner,
-    period: Duration,
     popularity: &[Address],
     dialer: &Dialer,
-) -> Server {
-    let (events, queue) = mpsc::channel(MAX_EVENTS);
-    let metrics = server.metrics();
-    let watching = metrics.gauge(
-        "cacheplane_planner_popularity_nodes",
-        "Popularity nodes whose demand the planner is watching.",
-        &[],
-    );
-    let dropped = metrics.counter(
-        "cacheplane_planner_dropped_reports_total",
-        "Reports dropped because the planner was behind.",
-        &[],
-    );
-    let mut tasks = JoinSet::new();
-    tasks.spawn(end_periods(events.clone(), period));
-    for address in popularity {
-        let (events, dropped) = (events.clone(), dropped.clone());
-        let take = move |router, counts| {
-            if events.try_send(Event::Counts(router, counts)).is_err() {
-                dropped.increment(1);
-            }
-        };
-        tasks.spawn(watch_demand(dialer.clone(), address.clone(), watching.clone(), take));
-    }
+) -> (Server, Handle) {
+    let ((events, queue), metrics) = (mpsc::channel(MAX_EVENTS), server.metrics());
+    let handle = Handle {
+        events: events.clone(),
+        popularity: popularity.to_vec(),
+        dialer: dialer.clone(),
+        watching: metrics.gauge(
+            "cacheplane_planner_popularity_nodes",
+            "Popularity nodes whose demand the planner is watching.",
+            &[],
+        ),
+        dropped: metrics.counter(
+            "cacheplane_planner_dropped_reports_total",
+            "Reports dropped because the planner was behind.",
+            &[],
+        ),
+        tasks: JoinSet::new(),
+    };
     let sessions = Arc::new(Sessions::new(planner.network().clone(), events.clone(), metrics));
     let worker = Worker::new(planner, metrics);
     server.tasks().spawn_blocking(move || worker.run(queue));
-    server.with(PlannerServiceServer::new(Service { sessions, events, _tasks: tasks }), RULES)
+    (server.with(PlannerServiceServer::new(Service { sessions, events }), RULES), handle)
+}
+
+impl Handle {
+    /// Watches every popularity node, and plans in periods that last `period` in real time.
+    pub fn start(&mut self, period: Duration) {
+        self.tasks.spawn(end_periods(self.events.clone(), period));
+        for address in self.popularity.clone() {
+            let (events, dropped) = (self.events.clone(), self.dropped.clone());
+            let take = move |router, counts| {
+                if events.try_send(Event::Counts(router, counts)).is_err() {
+                    dropped.increment(1);
+                }
+            };
+            self.tasks.spawn(watch_demand(
+                self.dialer.clone(),
+                address,
+                self.watching.clone(),
+                take,
+            ));
+        }
+    }
+
+    /// Stops, and forgets demand and plans. `planner` is for the same routers, and waits for
+    /// [`Handle::start`].
+    pub async fn replace(&mut self, planner: Planner) {
+        self.tasks.shutdown().await;
+        self.watching.set(0);
+        let _ = self.events.send(Event::Replace(Box::new(planner))).await;
+    }
 }
 
 /// The ends go through the same queue as the counts, so a planner that is behind still gives each
@@ -85,7 +117,6 @@ async fn end_periods(events: mpsc::Sender<Event>, period: Duration) {
 struct Service {
     sessions: Arc<Sessions>,
     events: mpsc::Sender<Event>,
-    _tasks: JoinSet<()>,
 }
 
 #[tonic::async_trait]

@@ -23,11 +23,13 @@ pub(crate) enum Event {
     Stands(RouterId, Outbox, Standing),
     Leaves(RouterId, Outbox),
     Placement(oneshot::Sender<Placement>),
+    Replace(Box<Planner>),
 }
 
 pub(crate) struct Worker {
     planner: Planner,
     outboxes: HashMap<RouterId, Outbox>,
+    standings: HashMap<RouterId, Standing>,
     requests: Counter,
     sent: Counter,
     planning_time: Histogram,
@@ -43,6 +45,7 @@ impl Worker {
         Self {
             planner,
             outboxes: HashMap::new(),
+            standings: HashMap::new(),
             requests: counter(
                 "cacheplane_planner_requests_total",
                 "Requests for content, as popularity nodes passed them on.",
@@ -96,13 +99,20 @@ impl Worker {
             }
             Event::Stands(router, outbox, standing) if self.is_current(router, &outbox) => {
                 self.planner.hear(router, &standing);
+                self.standings.insert(router, standing);
             }
             Event::Leaves(router, outbox) if self.is_current(router, &outbox) => {
                 self.planner.leave(router);
                 self.outboxes.remove(&router);
+                self.standings.remove(&router);
             }
             Event::Stands(..) | Event::Leaves(..) => {}
             Event::Placement(reply) => drop(reply.send(self.planner.placement())),
+            Event::Replace(planner) => {
+                self.planner = *planner;
+                // A router says where it stands only when that changes.
+                self.standings.iter().for_each(|(&router, it)| self.planner.hear(router, it));
+            }
         }
     }
 

@@ -14,7 +14,8 @@ use cacheplane_runtime::Rule;
 use cacheplane_runtime::Server;
 use cacheplane_runtime::security::Role;
 use futures_util::stream::BoxStream;
-use tokio::time::{Instant, MissedTickBehavior, interval_at};
+use tokio::sync::watch;
+use tokio::time::{Instant, Interval, MissedTickBehavior, interval_at};
 use tokio_stream::StreamExt;
 use tokio_stream::wrappers::BroadcastStream;
 use tonic::{Request, Response, Status, Streaming};
@@ -28,22 +29,36 @@ const RULES: &[Rule] = &[
     Rule::anyone("ListRegions"),
 ];
 
-/// Adds the service to `server`. Its first period starts now.
-pub fn mount(server: Server, terms: Terms, limits: Limits) -> Server {
-    let node = Node::new(Popularity::new(terms, limits), server.metrics());
-    tokio::spawn(end_periods(Arc::downgrade(&node), terms.period));
+/// Adds the service to `server`. Its first period starts now, and again whenever `terms` change.
+pub fn mount(server: Server, terms: watch::Receiver<Terms>, limits: Limits) -> Server {
+    let node = Node::new(Popularity::new(*terms.borrow(), limits), server.metrics());
+    tokio::spawn(end_periods(Arc::downgrade(&node), terms));
     server.with(PopularityServiceServer::new(Service(node)), RULES)
 }
 
-async fn end_periods(node: Weak<Node>, period: Duration) {
+async fn end_periods(node: Weak<Node>, mut terms: watch::Receiver<Terms>) {
+    let mut ends = periods(terms.borrow().period);
+    loop {
+        let changed = tokio::select! {
+            _ = ends.tick() => None,
+            Ok(()) = terms.changed() => Some(*terms.borrow()),
+        };
+        let Some(node) = node.upgrade() else { return };
+        match changed {
+            Some(terms) => {
+                node.set_terms(terms);
+                ends = periods(terms.period);
+            }
+            None => node.end_period(),
+        }
+    }
+}
+
+fn periods(period: Duration) -> Interval {
     let mut ends = interval_at(Instant::now() + period, period);
     // After a pause, a burst of empty periods would decay every value to nothing.
     ends.set_missed_tick_behavior(MissedTickBehavior::Skip);
-    loop {
-        ends.tick().await;
-        let Some(node) = node.upgrade() else { return };
-        node.end_period();
-    }
+    ends
 }
 
 struct Service(Arc<Node>);

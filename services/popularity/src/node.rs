@@ -80,6 +80,10 @@ impl Node {
         read(&self.state.lock().unwrap().popularity)
     }
 
+    pub(crate) fn set_terms(&self, terms: Terms) {
+        self.state.lock().unwrap().popularity.set_terms(terms);
+    }
+
     pub(crate) fn register(
         &self,
         registration: &Registration,

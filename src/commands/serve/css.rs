@@ -1,11 +1,12 @@
 use anyhow::Result;
-use cacheplane_core::control::Service;
 use cacheplane_core::control::css::Parameters;
+use cacheplane_core::control::{Needs, Service};
 use cacheplane_proto::v1::CssParameters;
 use cacheplane_runtime::security::Role;
+use tokio::sync::watch;
 
-use super::Listening;
 use super::tuning::Tuning;
+use super::{Listening, steered};
 use crate::Registry;
 use crate::failure::bad_input;
 
@@ -35,14 +36,24 @@ pub(super) struct Args {
 }
 
 pub(super) async fn run(args: Args, registry: &Registry) -> Result<()> {
-    let usual = args.tuning.needs(registry)?.css.unwrap_or_default();
-    // Routers hold what they are sent to the protocol's rules, so the flags must pass them.
-    let sent = CssParameters::from(Parameters {
-        beta: args.beta.unwrap_or(usual.beta),
-        gamma: args.gamma.unwrap_or(usual.gamma),
-        time_unit: args.time_unit.map_or(usual.time_unit, Into::into),
-    });
-    let parameters = sent.try_into().map_err(bad_input)?;
+    let (latest, parameters) = watch::channel(args.parameters(&args.tuning.needs(registry)?)?);
     let mount = async |server| Ok(cacheplane_css::mount(server, parameters));
-    args.listening.serve(Role::Control(Service::Css), mount).await
+    let take = async |order| {
+        latest.send_replace(args.parameters(steered::read(&order, registry)?.1.strategy.needs())?);
+        Ok(())
+    };
+    args.listening.serve(Role::Control(Service::Css), mount, take).await
+}
+
+impl Args {
+    fn parameters(&self, needs: &Needs) -> Result<Parameters> {
+        let usual = needs.css.unwrap_or_default();
+        // Routers hold what they are sent to the protocol's rules, so the flags must pass them.
+        let sent = CssParameters::from(Parameters {
+            beta: self.beta.unwrap_or(usual.beta),
+            gamma: self.gamma.unwrap_or(usual.gamma),
+            time_unit: self.time_unit.map_or(usual.time_unit, Into::into),
+        });
+        sent.try_into().map_err(bad_input)
+    }
 }

@@ -4,12 +4,15 @@ use cacheplane_core::Sid;
 use cacheplane_core::control::resolver::Scope;
 use cacheplane_core::packet::{Data, Failure, Key};
 use cacheplane_gateway::{Access, Gateway, Remote};
+use cacheplane_proto::v1::SettingsOrder;
 use cacheplane_router::{Handle, fingerprint, labelled_metrics};
 use cacheplane_runtime::security::Role;
 use cacheplane_runtime::{Address, Server};
+use cacheplane_scenario::Blueprint;
 
 use super::described::Described;
 use super::member::{self, Member};
+use super::steered::settings_only;
 use super::{Listening, announce_with};
 use crate::Registry;
 use crate::failure::bad_input;
@@ -41,22 +44,34 @@ pub(super) struct Args {
 pub(super) async fn run(args: Args, registry: &Registry) -> Result<()> {
     let (stop, (listen, dialer)) =
         (args.listening.stop()?, args.listening.settings(Role::Gateway)?);
-    let (blueprint, _) = args.described.read(&args.member.scenario(), registry)?;
+    let (blueprint, control) = args.described.read(&args.member.scenario(), registry)?;
     let mut config = blueprint.config(registry).map_err(bad_input)?;
     let (network, name) = (config.network.clone(), args.name);
     config.id = member::router_named(&network, &name)?;
-    let router =
-        args.member.directory(&network)?.address(&network, config.id).map_err(bad_input)?;
+    let router = args
+        .member
+        .directory(&network, &control)?
+        .address(&network, config.id)
+        .map_err(bad_input)?;
 
     let server = Server::bind(&listen, labelled_metrics(&config)).await.map_err(bad_input)?;
     let (clients, http) = listen.bind(&args.http).await.map_err(bad_input)?;
     announce_with(&server, Role::Gateway, &name, Some(http));
-    let access = Remote::start(dialer, router, name, fingerprint(&network), config.timeout);
+    let access =
+        Remote::start(dialer.clone(), router, name.clone(), fingerprint(&network), config.timeout);
     let gateway = Gateway::new(access, network, config.id, config.timeout, server.metrics());
-    tokio::select! {
-        never = gateway.serve(clients) => match never {},
-        served = server.serve(stop) => Ok(served?),
-    }
+    let metrics = server.metrics().clone();
+    let serve = async {
+        tokio::select! {
+            never = gateway.serve(clients) => match never {},
+            served = server.serve(stop) => Ok(served?),
+        }
+    };
+    let take = async |order: SettingsOrder| {
+        metrics.relabel("strategy", &Blueprint::from_json(&order.network_json)?.strategy);
+        Ok(())
+    };
+    args.listening.steered(&dialer, Role::Gateway, vec![name], serve, settings_only(take)).await
 }
 
 /// A router in this process.

@@ -6,6 +6,7 @@ use anyhow::{Result, anyhow};
 use cacheplane_core::network::{Network, RouterId};
 use cacheplane_runtime::link::Directory;
 use cacheplane_runtime::{Address, Listen};
+use cacheplane_scenario::settings::Control;
 use tokio::task::JoinSet;
 
 use crate::commands::scenario_args::ScenarioArgs;
@@ -42,6 +43,10 @@ pub(super) struct Member {
     /// Where one router listens, if not there (repeatable; in the variable, one a line)
     #[arg(long, env = "CACHEPLANE_PEER", value_name = "NAME=ADDR", value_delimiter = '\n')]
     peer: Vec<String>,
+
+    /// A router of `control.routers`, for a process that is given no scenario
+    #[arg(long, hide = true, value_name = "NAME=ADDR")]
+    outside: Vec<String>,
 }
 
 impl Member {
@@ -49,8 +54,12 @@ impl Member {
         self.scenario.args()
     }
 
-    pub(super) fn directory(&self, network: &Network) -> Result<Directory> {
-        let directory = self.peers()?;
+    pub(super) fn directory(&self, network: &Network, control: &Control) -> Result<Directory> {
+        let mut directory = add_outside(self.peers()?, control)?;
+        for peer in &self.outside {
+            let (name, address) = named_address(peer)?;
+            directory.insert_outside(name, address);
+        }
         directory.check(network).map_err(bad_input)?;
         Ok(directory)
     }
@@ -58,13 +67,26 @@ impl Member {
     pub(super) fn peers(&self) -> Result<Directory> {
         let mut directory = Directory::new(Some(self.peers.clone()));
         for peer in filled(&self.peer) {
-            let parts = peer.rsplit_once('=');
-            let (name, address) =
-                parts.ok_or_else(|| bad_input(anyhow!("--peer {peer:?} is not NAME=HOST:PORT")))?;
-            directory.insert(name.to_owned(), address.parse().map_err(bad_input)?);
+            let (name, address) = named_address(peer)?;
+            directory.insert(name, address);
         }
         Ok(directory)
     }
+}
+
+fn named_address(peer: &str) -> Result<(String, Address)> {
+    let parts = peer.rsplit_once('=');
+    let (name, address) =
+        parts.ok_or_else(|| bad_input(anyhow!("--peer {peer:?} is not NAME=HOST:PORT")))?;
+    Ok((name.to_owned(), address.parse().map_err(bad_input)?))
+}
+
+/// Adds the routers that the user runs.
+pub(super) fn add_outside(mut directory: Directory, control: &Control) -> Result<Directory> {
+    for (name, address) in &control.routers {
+        directory.insert_outside(name.clone(), address.parse().map_err(bad_input)?);
+    }
+    Ok(directory)
 }
 
 pub(super) fn filled(lines: &[String]) -> impl Iterator<Item = &String> {

@@ -1,5 +1,6 @@
 //! `cacheplane serve`: one file a role.
 
+mod console;
 mod css;
 mod described;
 mod gateway;
@@ -11,19 +12,22 @@ mod popularity;
 mod resolver;
 mod router;
 mod services;
+mod steered;
 mod tuning;
 mod vehicle;
 
 use std::net::SocketAddr;
 
 use anyhow::{Context, Result};
+use cacheplane_proto::v1::SettingsOrder;
 use cacheplane_runtime::client::Dialer;
 use cacheplane_runtime::security::Role;
 use cacheplane_runtime::{Address, CancellationToken, Listen, Metrics, Server, stop_signal};
 
-use super::remote::Credentials;
+use super::remote::{Credentials, TESTBED_VARIABLE};
 use crate::failure::bad_input;
-use crate::{Registry, output};
+use crate::host::Host;
+use crate::output;
 
 /// Run one service
 ///
@@ -41,6 +45,7 @@ pub(crate) struct Args {
 
 #[derive(clap::Subcommand)]
 enum Service {
+    Console(console::Args),
     Resolver(resolver::Args),
     Popularity(popularity::Args),
     Css(css::Args),
@@ -52,10 +57,12 @@ enum Service {
     Vehicle(vehicle::Args),
 }
 
-pub(crate) fn run(args: Args, registry: &Registry) -> Result<()> {
+pub(crate) fn run(args: Args, host: &dyn Host) -> Result<()> {
+    let registry = host.registry();
     // A shell allows 256 open files on macOS and 1,024 on Linux, and each connection is one.
     cacheplane_testbed::raise_file_limit();
     match args.service {
+        Service::Console(args) => super::block_on(console::run(args, registry)),
         Service::Resolver(args) => super::block_on(resolver::run(args)),
         Service::Popularity(args) => super::block_on(popularity::run(args, registry)),
         Service::Css(args) => super::block_on(css::run(args, registry)),
@@ -64,7 +71,7 @@ pub(crate) fn run(args: Args, registry: &Registry) -> Result<()> {
         Service::Origin(args) => super::block_on(origin::run(args, registry)),
         Service::Gateway(args) => super::block_on(gateway::run(args, registry)),
         Service::Vehicle(args) => super::block_on(vehicle::run(args, registry)),
-        Service::Load(args) => super::block_on(load::run(args, registry)),
+        Service::Load(args) => super::block_on(load::run(args, host)),
     }
 }
 
@@ -86,6 +93,10 @@ struct Listening {
     /// Allow an address other than loopback without TLS; anyone who reaches it may do anything
     #[arg(long, env = "CACHEPLANE_INSECURE", value_parser = clap::builder::BoolishValueParser::new())]
     insecure: bool,
+
+    /// Take changes and faults from the console at this address; it works without that
+    #[arg(long, env = TESTBED_VARIABLE, value_name = "ADDR")]
+    testbed: Option<Address>,
 
     /// Stop when standard input ends, so as not to outlive a parent that holds it open
     #[arg(long, hide = true)]
@@ -113,19 +124,21 @@ impl Listening {
         stop_signal(self.exit_with_stdin).context("cannot listen for signals")
     }
 
-    /// Runs a process's only server, to which `mount` adds the service.
+    /// Runs a process's only server, to which `mount` adds the service. `take` gets each change.
     async fn serve(
         &self,
         role: Role,
         mount: impl AsyncFnOnce(Server) -> Result<Server>,
+        take: impl AsyncFnMut(SettingsOrder) -> Result<()>,
     ) -> Result<()> {
-        let (stop, (listen, _)) = (self.stop()?, self.settings(role)?);
+        let (stop, (listen, dialer)) = (self.stop()?, self.settings(role)?);
         let server = Server::bind(&listen, Metrics::new(&[])).await.map_err(bad_input)?;
         let Some(server) = stop.run_until_cancelled(mount(server)).await.transpose()? else {
             return Ok(());
         };
         announce(&server, role, &role.to_string());
-        Ok(server.serve(stop).await?)
+        let serve = async { Ok(server.serve(stop).await?) };
+        self.steered(&dialer, role, Vec::new(), serve, steered::settings_only(take)).await
     }
 }
 
@@ -134,7 +147,7 @@ fn announce(server: &Server, role: Role, name: &str) {
     announce_with(server, role, name, None);
 }
 
-/// As [`announce`], with the address of a gateway.
+/// As [`announce`], with the address of a gateway or a page.
 fn announce_with(server: &Server, role: Role, name: &str, http: Option<SocketAddr>) {
     let mut endpoint = server.endpoint(&role.to_string(), name);
     endpoint.http = http;

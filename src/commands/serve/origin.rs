@@ -13,6 +13,7 @@ use tokio::task::JoinSet;
 
 use super::member::{self, Member, Names};
 use super::services::first_given;
+use super::steered::{settings_only, unaffected};
 use super::{Listening, announce};
 use crate::Registry;
 use crate::failure::bad_input;
@@ -50,9 +51,10 @@ pub(super) async fn run(args: Args, registry: &Registry) -> Result<()> {
     let scenario = args.member.scenario().read(registry, &[])?;
     let experiment = Arc::new(Experiment::new(scenario, registry).map_err(bad_input)?);
     let network = experiment.network();
-    let directory = args.member.directory(network)?;
-    let mut origins = JoinSet::new();
+    let directory = args.member.directory(network, &experiment.scenario().control)?;
+    let (mut origins, mut names) = (JoinSet::new(), Vec::new());
     for (name, listen) in args.names.listeners(listen) {
+        names.push(name.clone());
         let known = network.description().origins.iter().map(|origin| &*origin.name);
         let id =
             network.origin_named(&name).ok_or_else(|| member::unknown("origin", &name, known))?;
@@ -82,7 +84,8 @@ pub(super) async fn run(args: Args, registry: &Registry) -> Result<()> {
             }
         });
     }
-    member::all(origins).await
+    let (serve, obey) = (member::all(origins), settings_only(unaffected));
+    args.listening.steered(&dialer, Role::Origin, names, serve, obey).await
 }
 
 fn content(wanted: &settings::Content, metrics: &Metrics) -> Result<Content> {

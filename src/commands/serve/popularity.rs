@@ -2,14 +2,15 @@ use std::time::Duration;
 
 use anyhow::Result;
 use cacheplane_core::Speed;
-use cacheplane_core::control::Service;
 use cacheplane_core::control::popularity::{Limits, Terms};
+use cacheplane_core::control::{Needs, Service};
 use cacheplane_proto::v1;
 use cacheplane_runtime::security::Role;
 use clap::builder::RangedU64ValueParser;
+use tokio::sync::watch;
 
-use super::Listening;
 use super::tuning::Tuning;
+use super::{Listening, steered};
 use crate::Registry;
 use crate::failure::bad_input;
 
@@ -61,17 +62,28 @@ fn positive<T: TryFrom<u64> + Clone + Send + Sync>() -> RangedU64ValueParser<T> 
 }
 
 pub(super) async fn run(args: Args, registry: &Registry) -> Result<()> {
-    let needs = args.tuning.needs(registry)?;
-    let usual = needs.popularity.unwrap_or_default();
-    let shortest = if needs.auto_period { SHORTEST_AUTO } else { Duration::ZERO };
-    let period = args.period.map_or(args.speed.to_real(usual.period).max(shortest), Into::into);
-    // Routers hold what they are sent to the protocol's rules, so the flags must pass them.
-    let sent = v1::Terms::from(Terms { period, gamma: args.gamma.unwrap_or(usual.gamma) });
-    let terms = sent.try_into().map_err(bad_input)?;
+    let (latest, terms) = watch::channel(args.terms(&args.tuning.needs(registry)?)?);
     let mut limits = Limits::default();
     limits.sids = args.max_sids;
     limits.regions = args.max_regions;
     limits.idle_periods = args.idle_periods;
     let mount = async |server| Ok(cacheplane_popularity::mount(server, terms, limits));
-    args.listening.serve(Role::Control(Service::Popularity), mount).await
+    let take = async |order| {
+        let terms = args.terms(steered::read(&order, registry)?.1.strategy.needs())?;
+        // New terms start the counts afresh, so the same ones must not.
+        latest.send_if_modified(|it| std::mem::replace(it, terms) != terms);
+        Ok(())
+    };
+    args.listening.serve(Role::Control(Service::Popularity), mount, take).await
+}
+
+impl Args {
+    fn terms(&self, needs: &Needs) -> Result<Terms> {
+        let usual = needs.popularity.unwrap_or_default();
+        let shortest = if needs.auto_period { SHORTEST_AUTO } else { Duration::ZERO };
+        let period = self.period.map_or(self.speed.to_real(usual.period).max(shortest), Into::into);
+        // Routers hold what they are sent to the protocol's rules, so the flags must pass them.
+        let sent = v1::Terms::from(Terms { period, gamma: self.gamma.unwrap_or(usual.gamma) });
+        sent.try_into().map_err(bad_input)
+    }
 }

@@ -7,6 +7,7 @@ use cacheplane_resolver::{Etcd, OpenError, Storage};
 use cacheplane_runtime::security::{Role, Tls};
 
 use super::Listening;
+use super::steered::unaffected;
 use crate::failure::bad_input;
 
 /// The SID resolver, which says which origins hold which names
@@ -58,5 +59,5 @@ pub(super) async fn run(args: Args) -> Result<()> {
             _ => error.into(),
         })
     };
-    args.listening.serve(Role::Control(Service::Resolver), mount).await
+    args.listening.serve(Role::Control(Service::Resolver), mount, unaffected).await
 }

@@ -1,12 +1,14 @@
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, anyhow, bail, ensure};
 use cacheplane_core::Speed;
 use cacheplane_core::control::{Instances, Service};
 use cacheplane_core::router::Config;
 use cacheplane_gateway::Gateway;
-use cacheplane_router::{Setup, labelled_metrics};
-use cacheplane_runtime::client::Services;
+use cacheplane_proto::v1::{LinksOrder, SettingsOrder};
+use cacheplane_router::{Handle, Setup, labelled_metrics};
+use cacheplane_runtime::client::{Order, Services, describe};
 use cacheplane_runtime::security::Role;
 use cacheplane_runtime::{Address, Server};
+use cacheplane_scenario::Blueprint;
 use cacheplane_scenario::settings::Control;
 use tokio::task::JoinSet;
 
@@ -14,9 +16,8 @@ use super::described::Described;
 use super::gateway::Inside;
 use super::member::{self, Member, Names};
 use super::services::{ServiceFlags, first_given};
-use super::{Listening, announce_with};
+use super::{Listening, announce_with, steered};
 use crate::Registry;
-
 use crate::failure::bad_input;
 
 /// One router of a network
@@ -69,18 +70,15 @@ pub(super) struct Args {
 
 pub(super) async fn run(args: Args, registry: &Registry) -> Result<()> {
     let (stop, (listen, dialer)) = (args.listening.stop()?, args.listening.settings(Role::Router)?);
-    let (blueprint, control) = args.described.read(&args.member.scenario(), registry)?;
+    let (mut blueprint, control) = args.described.read(&args.member.scenario(), registry)?;
     let template = blueprint.config(registry).map_err(bad_input)?;
     let network = &template.network;
-    let mut directory = args.member.directory(network)?;
+    let mut directory = args.member.directory(network, &control)?;
 
     // All are bound first, because routers of one process may be neighbours.
     let mut bound = Vec::new();
     for (name, mut listen) in args.names.listeners(listen) {
-        let mut config = template.clone();
-        config.id = member::router_named(network, &name)?;
-        config.region = blueprint.regions.get(&name).cloned();
-        config.speed = args.speed;
+        let config = args.config(&name, &blueprint, &template)?;
         if bound.is_empty() && args.listening.listen.is_none() {
             listen.grpc = directory.address(network, config.id).map_err(bad_input)?;
         }
@@ -93,13 +91,14 @@ pub(super) async fn run(args: Args, registry: &Registry) -> Result<()> {
         };
         bound.push((name, config, server, clients));
     }
-    let (mut routers, regions) = (JoinSet::new(), blueprint.region_names());
+    let (mut routers, mut handles, regions) = (Vec::new(), Vec::new(), blueprint.region_names());
     for (name, config, server, clients) in bound {
         let (id, metrics) = (config.id, server.metrics().clone());
         let services = args.services(&config, &control, &regions)?;
         let mut setup = Setup::new(config, &directory).map_err(bad_input)?;
         (setup.queue, setup.wired) = (blueprint.queue, !args.no_link_delay);
         (setup.services, setup.dialer) = (services, dialer.clone());
+        setup.testbed.clone_from(&args.listening.testbed);
         announce_with(&server, Role::Router, &name, clients.as_ref().map(|it| it.1));
         let router = setup.start(server).with_context(|| format!("cannot start {name}"))?;
         if let Some((clients, _)) = clients {
@@ -108,10 +107,26 @@ pub(super) async fn run(args: Args, registry: &Registry) -> Result<()> {
             let gateway = Gateway::new(access, network.clone(), id, template.timeout, &metrics);
             tokio::spawn(gateway.serve(clients));
         }
+        handles.push((name.clone(), router.handle().clone()));
         let serving = router.serve(stop.clone());
-        routers.spawn(async move { serving.await.with_context(|| format!("{name} has failed")) });
+        routers.push(async move { serving.await.with_context(|| format!("{name} has failed")) });
     }
-    member::all(routers).await
+    let names = handles.iter().map(|(name, _)| name.clone()).collect();
+    let serve = async { member::all(JoinSet::from_iter(routers)).await };
+    let obey = async |order| match order {
+        Order::Settings(order) => {
+            args.take(&order, &mut blueprint, &handles, &control, registry).await
+        }
+        Order::Links(LinksOrder { mut routers }) => {
+            for (name, router) in &handles {
+                let impaired = router.impair(routers.remove(name).unwrap_or_default()).await;
+                impaired.map_err(|status| anyhow!(describe(&status)))?;
+            }
+            Ok(())
+        }
+        _ => bail!("a router takes no such order"),
+    };
+    args.listening.steered(&dialer, Role::Router, names, serve, obey).await
 }
 
 fn gateway_at(text: &str) -> Result<(Address, String)> {
@@ -120,6 +135,42 @@ fn gateway_at(text: &str) -> Result<(Address, String)> {
 }
 
 impl Args {
+    /// Works out every router's part before any gets it, so that all take the change or none does.
+    async fn take(
+        &self,
+        order: &SettingsOrder,
+        in_force: &mut Blueprint,
+        routers: &[(String, Handle)],
+        control: &Control,
+        registry: &Registry,
+    ) -> Result<()> {
+        let (blueprint, template) = steered::read(order, registry)?;
+        ensure!(
+            in_force.can_become(&blueprint),
+            "it was started with another network than the console"
+        );
+        let regions = blueprint.region_names();
+        let part = |(name, _): &(String, Handle)| {
+            let config = self.config(name, &blueprint, &template)?;
+            let services = self.services(&config, control, &regions)?;
+            Ok((blueprint != *in_force).then_some((config, services)))
+        };
+        let parts = routers.iter().map(part).collect::<Result<Vec<_>>>()?;
+        let version = order.changes.as_ref().map_or(0, |it| it.version);
+        for ((_, router), part) in routers.iter().zip(parts) {
+            router.reconfigure(version, part).await?;
+        }
+        *in_force = blueprint;
+        Ok(())
+    }
+
+    fn config(&self, name: &str, blueprint: &Blueprint, template: &Config) -> Result<Config> {
+        let mut config = template.clone();
+        config.id = member::router_named(&config.network, name)?;
+        (config.region, config.speed) = (blueprint.regions.get(name).cloned(), self.speed);
+        Ok(config)
+    }
+
     /// Only those that the strategy talks to.
     fn services(&self, config: &Config, control: &Control, regions: &[&str]) -> Result<Services> {
         let mut services = Services::new();

@@ -157,7 +157,8 @@ async fn servers_in_one_process_count_and_stop_apart() {
             (Listen::new("127.0.0.1:0".parse().unwrap()), Metrics::new(&[("name", name)]));
         let server = Server::bind(&listen, metrics.clone()).await.unwrap();
         let address = server.endpoint("css", name).grpc.into();
-        let server = cacheplane_css::mount(server, Parameters::default());
+        let server =
+            cacheplane_css::mount(server, tokio::sync::watch::channel(Parameters::default()).1);
         let serving = tokio::spawn(server.serve(CancellationToken::new()));
         let channel = Dialer::default()
             .connect_within(&address, Role::Control(control::Service::Css), crate::support::TIMEOUT)

@@ -9,6 +9,7 @@ mod stress;
 
 use cacheplane_core::network::Host;
 use cacheplane_scenario::Experiment;
+use serde::{Deserialize, Serialize};
 
 pub(crate) use self::load::LoadScale;
 use crate::chart::svg::Point;
@@ -17,7 +18,7 @@ use crate::chart::svg::Point;
 const MAX_ROUTERS: usize = 20_000;
 
 /// Where to draw each router of one seed's network.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Map {
     pub(crate) seed: u64,
     routers: Vec<Spot>,
@@ -26,7 +27,7 @@ pub struct Map {
     surveyed: bool,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 struct Spot {
     name: String,
     /// Rightward and downward, in any unit.

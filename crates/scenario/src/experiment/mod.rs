@@ -20,7 +20,8 @@ use cacheplane_core::{Sid, Speed, Time, consumer};
 use self::demand::Demand;
 use crate::workload::Replayed;
 use crate::{
-    Arrivals, Change, Error, Position, Scenario, placement, plan_file, schedule, topology,
+    Arrivals, Change, Error, Mode, Position, Scenario, World, placement, plan_file, schedule,
+    topology,
 };
 
 /// The most objects, times regions, for which a bound is computed.
@@ -50,6 +51,7 @@ impl Experiment {
         let Scenario { topology, seed, source, warnings, .. } = &mut scenario;
         let layout = topology::build(topology, *seed, source, warnings)?;
         let mut network = placement::network(&mut scenario, &layout)?;
+        scenario.control.check_routers(&network, &scenario.source)?;
         scenario.workload.check_rates(network.description().consumers.len(), &scenario.source)?;
         let trace = scenario.workload.trace.clone();
         let trace = trace.map(|path| Replayed::new(&path, &mut scenario, &network)).transpose()?;
@@ -83,6 +85,20 @@ impl Experiment {
         let warnings = warnings::all(&experiment);
         experiment.scenario.warnings.extend(warnings);
         Ok(experiment)
+    }
+
+    /// The network of `scenario`, live, under these changes in place of any earlier ones.
+    pub fn changed(
+        scenario: &Scenario,
+        changes: &[String],
+        registry: &Registry,
+    ) -> Result<Self, Error> {
+        let scenario = scenario.with_changes(changes, registry)?;
+        let mode = if scenario.is_endless { Mode::Endless } else { Mode::Live };
+        match World::in_mode(scenario, mode, &[], registry)? {
+            World::Network(experiment) => Ok(experiment),
+            World::Vehicles(_) => unreachable!("no change adds [vehicles]"),
+        }
     }
 
     /// Every setting in force, including those whose default came from the inputs.
@@ -243,6 +259,20 @@ impl Experiment {
     /// The requests, from the start. They are the same at each call, and for every strategy.
     pub fn arrivals(&self) -> Arrivals {
         self.demand.arrivals(&self.scenario)
+    }
+
+    /// Has `arrivals` go on from `time` with this experiment's requests, unless those are a trace's.
+    /// A run of a given number of requests keeps that number, however long they now take.
+    pub fn continue_arrivals(&self, arrivals: &mut Arrivals, time: Time) {
+        let end = match self.scenario.workload.requests {
+            Some(_) => Time::NEVER,
+            None => Time::ZERO + self.duration(),
+        };
+        match &self.demand {
+            Demand::Generated(generated) => arrivals.stream = generated.arrivals_in(time..end),
+            Demand::Sensed(sensed) => arrivals.stream = sensed.arrivals_in(time..end),
+            Demand::Replayed(_) => {}
+        }
     }
 
     /// A floor for mean hops that no fixed on-path placement can beat, or why there is none.

@@ -1,5 +1,6 @@
 //! `[[faults]]`: what breaks, and when.
 
+use std::fmt;
 use std::time::Duration;
 
 use cacheplane_core::control::Service;
@@ -7,7 +8,8 @@ use serde::de::Error as _;
 use serde::{Deserialize, Deserializer, Serialize};
 
 use super::Source;
-use super::units::{duration, optional_duration};
+use super::read::reworded;
+use super::units::{duration, optional_duration, spell_duration};
 use crate::Error;
 
 /// The most faults in a scenario.
@@ -74,16 +76,26 @@ fn ends<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<[String; 2]
 
 pub(super) fn validate(faults: &mut [Fault], source: &Source) -> Result<(), Error> {
     source.require(faults.len() <= MAX_FAULTS, &["faults"], &format!("at most {MAX_FAULTS}"))?;
-    (0..).zip(faults).try_for_each(|(position, fault)| fault.validate(position, source))
+    faults.iter_mut().enumerate().try_for_each(|(position, fault)| {
+        let error = |(key, cause)| source.error(&["faults", &position.to_string(), key], cause);
+        fault.validate().map_err(error)
+    })
 }
 
 impl Fault {
-    fn validate(&mut self, position: usize, source: &Source) -> Result<(), Error> {
+    /// Reads and checks one that is to start now.
+    pub fn from_json(json: &str) -> Result<Self, String> {
+        let mut fault: Self = serde_json::from_str::<serde_json::Value>(json)
+            .and_then(serde_json::from_value)
+            .map_err(|error| reworded(&error.to_string()))?;
+        fault.validate().map_err(|(key, cause)| format!("{key}: {cause}"))?;
+        fault.at.is_zero().then_some(fault).ok_or("at: only a scenario's faults have a time".into())
+    }
+
+    /// Gives the key that is wrong, and why.
+    fn validate(&mut self) -> Result<(), (&'static str, &'static str)> {
         use FaultKind::{Crash, Delay, Down, Lose, Pause, Restart};
-        let position = position.to_string();
-        let require = |holds: bool, key: &str, cause: &str| {
-            holds.then_some(()).ok_or_else(|| source.error(&["faults", &position, key], cause))
-        };
+        let require = |holds: bool, key, cause| holds.then_some(()).ok_or((key, cause));
         let processes = [self.service.is_some(), self.router.is_some(), self.origin.is_some()];
         let processes = processes.into_iter().filter(|&named| named).count();
         if matches!(self.kind, Crash | Restart | Pause) {
@@ -104,5 +116,22 @@ impl Fault {
         require(self.lasts != Some(Duration::ZERO), "for", "must be longer than 0s")?;
         let instant = self.kind != Restart || self.lasts.is_none();
         require(instant, "for", "a `restart` takes no time; use `crash`")
+    }
+}
+
+/// As in "lose 0.1 r0–r1 for 5s".
+impl fmt::Display for Fault {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let words = [
+            Some(format!("{:?}", self.kind).to_lowercase()),
+            self.share.map(|share| share.to_string()),
+            self.delay.map(spell_duration),
+            self.service.map(|service| service.name().to_owned()),
+            self.router.as_ref().map(|name| format!("router {name}")),
+            self.origin.as_ref().map(|name| format!("origin {name}")),
+            self.link.as_ref().map(|ends| ends.join("–")),
+            self.lasts.map(|lasts| format!("for {}", spell_duration(lasts))),
+        ];
+        f.write_str(&words.into_iter().flatten().collect::<Vec<_>>().join(" "))
     }
 }

@@ -13,6 +13,7 @@ const FOR_EVER: Duration = Duration::from_secs(50 * 365 * 86_400);
 impl Scenario {
     /// Makes generated requests go on for ever. A trace keeps its length.
     pub fn make_endless(&mut self) {
+        self.is_endless = true;
         let Self { workload, vehicles, source, warnings, .. } = self;
         if workload.trace.is_none() && vehicles.is_none() {
             source.discard(

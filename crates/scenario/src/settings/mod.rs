@@ -4,6 +4,7 @@
 //! inputs. [`Experiment::scenario`](crate::Experiment::scenario) has all that apply filled in.
 
 mod caching;
+mod changes;
 mod content;
 mod control;
 mod faults;
@@ -34,6 +35,7 @@ use crate::error::listed;
 pub use crate::input::date::DateOrder;
 pub use crate::input::number::Decimal;
 pub use caching::{Allocation, Cache, Strategy};
+pub use changes::merge_changes;
 pub use content::{Content, Gateways};
 pub use control::Control;
 pub use faults::{Fault, FaultKind};
@@ -125,6 +127,8 @@ pub struct Scenario {
     pub(crate) source: Arc<Source>,
     #[serde(skip)]
     pub(crate) warnings: Vec<String>,
+    #[serde(skip)]
+    pub(crate) is_endless: bool,
 }
 
 impl Default for Scenario {
@@ -148,6 +152,7 @@ impl Default for Scenario {
             faults: Vec::new(),
             source: Arc::default(),
             warnings: Vec::new(),
+            is_endless: false,
         }
     }
 }

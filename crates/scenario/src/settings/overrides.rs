@@ -15,16 +15,18 @@ const SYNONYMS: &[[&str; 2]] = &[["popularity_nodes", "sensors"]];
 const LENGTHS: [[&str; 2]; 2] = [["duration", "requests"], ["warmup", "warmup_requests"]];
 
 /// One `--set`.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(super) struct Override {
     pub(super) key: Vec<String>,
     pub(super) value: Value,
     pub(super) written: String,
+    /// It was made while the network ran, so it also takes the place of earlier overrides.
+    pub(super) is_change: bool,
 }
 
 impl fmt::Display for Override {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "--set {}", self.written)
+        write!(f, "{}{}", if self.is_change { "" } else { "--set " }, self.written)
     }
 }
 
@@ -39,7 +41,8 @@ impl Override {
         }
         let is_path = PATHS.iter().any(|path| key == path);
         let value = text.parse::<Value>().ok().filter(|value| value.is_str() || !is_path);
-        Ok(Self { key, value: value.unwrap_or_else(|| text.into()), written: written.to_owned() })
+        let value = value.unwrap_or_else(|| text.into());
+        Ok(Self { key, value, written: written.to_owned(), is_change: false })
     }
 
     /// Removes the keys of the file that this one takes the place of.

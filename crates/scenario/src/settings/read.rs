@@ -116,8 +116,10 @@ impl Source {
 pub(super) fn read(source: Source, registry: &Registry) -> Result<Scenario, Error> {
     let mut table = source.table()?;
     anchor_paths(&mut table, &source.folders[0]);
-    source.overrides.iter().for_each(|set| set.displace(&mut table, source.built_in));
-    source.overrides.iter().try_for_each(|set| set.apply(&mut table))?;
+    for together in source.overrides.chunk_by(|_, next| !next.is_change) {
+        together.iter().for_each(|set| set.displace(&mut table, source.built_in));
+        together.iter().try_for_each(|set| set.apply(&mut table))?;
+    }
     anchor_paths(&mut table, &source.folders[1]);
     vehicles::default_to_cvr(&mut table);
     let fits_vehicles = vehicles::refuse_other_keys(&table, &source);

@@ -8,7 +8,7 @@ use super::overrides::Override;
 use crate::error::{Error, Fault};
 
 /// The text of a scenario, and the overrides laid over it.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Source {
     pub(super) name: String,
     pub(super) text: String,

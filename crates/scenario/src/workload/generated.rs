@@ -1,5 +1,6 @@
 //! Requests drawn from the seed: one Poisson process for all consumers, and one for a flash crowd.
 
+use std::ops::Range;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -146,13 +147,17 @@ impl Generated {
     }
 
     pub(crate) fn arrivals(self: &Arc<Self>) -> Stream {
+        self.arrivals_in(self.steady.start..self.steady.end)
+    }
+
+    pub(crate) fn arrivals_in(self: &Arc<Self>, Range { start, end }: Range<Time>) -> Stream {
         let idle = Phase { rate: 1.0, start: Time::ZERO, end: Time::ZERO };
+        let crowd = self.crowd.map_or(idle, |(it, _)| Phase { start: it.start.max(start), ..it });
+        // A later start must not repeat the draws of an earlier one.
+        let seed = self.seed ^ start.as_nanos();
         Stream::Generated(Box::new(Requests {
-            steady: Process::new(self.steady, seeded(self.seed, "requests")),
-            crowd: Process::new(
-                self.crowd.map_or(idle, |(phase, _)| phase),
-                seeded(self.seed, "flash crowd"),
-            ),
+            steady: Process::new(Phase { start, end, ..self.steady }, seeded(seed, "requests")),
+            crowd: Process::new(crowd, seeded(seed, "flash crowd")),
             scratch: String::new(),
             workload: Arc::clone(self),
         }))

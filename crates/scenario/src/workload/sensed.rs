@@ -1,5 +1,6 @@
 //! Sensors that make a new version at intervals, and consumers that follow some of them.
 
+use std::ops::Range;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -78,9 +79,14 @@ impl Sensed {
     }
 
     pub(crate) fn arrivals(self: &Arc<Self>) -> Stream {
+        self.arrivals_in(Time::ZERO..self.end)
+    }
+
+    pub(crate) fn arrivals_in(self: &Arc<Self>, Range { start, end }: Range<Time>) -> Stream {
         let consumers = self.network.description().consumers.len();
         Stream::Sensed(Box::new(Requests {
-            times: Poisson::new(seeded(self.seed, "requests"), self.rate, Time::ZERO),
+            times: Poisson::new(seeded(self.seed ^ start.as_nanos(), "requests"), self.rate, start),
+            end,
             known: vec![0; (consumers * self.follows as usize).div_ceil(64)],
             workload: Arc::clone(self),
         }))
@@ -149,6 +155,7 @@ impl Sensed {
 pub(crate) struct Requests {
     workload: Arc<Sensed>,
     times: Poisson,
+    end: Time,
     /// A bit for each consumer and sensor that it follows: whether it has asked for it before.
     known: Vec<u64>,
 }
@@ -157,7 +164,7 @@ impl Requests {
     pub(super) fn next(&mut self) -> Option<Arrival> {
         let workload = &*self.workload;
         let Sensors { per_origin, freshness, round_down, .. } = workload.settings;
-        let time = Some(self.times.next()).filter(|&time| time < workload.end)?;
+        let time = Some(self.times.next()).filter(|&time| time < self.end)?;
         let random = &mut self.times.random;
         let consumers = workload.network.description().consumers.len() as u64;
         let consumer = below(consumers, random.random());

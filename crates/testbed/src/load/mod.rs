@@ -1,36 +1,38 @@
 //! The consumers of an experiment. They send each request when it is due, whatever became of the
 //! ones before.
 
+mod checks;
+mod conclusion;
+mod console;
 mod consumers;
 mod metrics;
+mod sending;
 mod survey;
 
 use std::convert::Infallible;
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use cacheplane_core::Time;
 use cacheplane_core::network::ConsumerId;
+use cacheplane_core::strategy::Registry;
 use cacheplane_proto::v1::{Hello, PeerKind};
-use cacheplane_results::{Mode, RequestLog, Results, Run};
+use cacheplane_results::Results;
 use cacheplane_runtime::client::Dialer;
-use cacheplane_runtime::link::{Arrived, Directory, LATE, Outbox, Redialer};
-use cacheplane_runtime::{Clock, Metrics};
-use cacheplane_scenario::{Arrival, Experiment};
-use tokio::sync::mpsc;
+use cacheplane_runtime::link::{Arrived, Directory, Outbox, Redialer};
+use cacheplane_runtime::{Address, Clock, Metrics};
+use cacheplane_scenario::Experiment;
+use tokio::sync::{mpsc, watch};
 use tokio::task::JoinSet;
 
+use self::console::{Steered, Subscription};
 use self::consumers::Consumers;
 use self::survey::Survey;
-
-use crate::faults::Faults;
-use crate::{Error, Options, Pace};
+use crate::{Error, Options};
 
 const INBOX: usize = 256;
-/// The most requests started before answers are read again.
-const BURST: usize = 1024;
-const PROGRESS_INTERVAL: Duration = Duration::from_millis(100);
-/// A run in which a larger share of packets is late has not kept up.
-const TOLERABLY_LATE: f64 = 0.01;
+/// A wait for the network that lasts this long is worth a word.
+const LONG_WAIT: Duration = Duration::from_secs(10);
 
 /// How far a run has come.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -44,12 +46,24 @@ pub struct Progress {
 
 /// Consumers with links to their routers.
 pub struct Load<'a> {
-    experiment: &'a Experiment,
-    pace: Pace,
+    /// Before any change.
+    base: &'a Experiment,
+    options: Options,
+    dialer: Dialer,
+    metrics: Metrics,
     consumers: Consumers,
     survey: Survey<'a>,
     inbox: mpsc::Receiver<Event>,
     _links: JoinSet<Option<Infallible>>,
+    subscription: Option<Subscription>,
+    steered: watch::Receiver<Steered>,
+    /// As it was when the routers were ready. The results are named after this.
+    at_start: Steered,
+    /// When the settings were first changed under it.
+    first_change: Option<Time>,
+    /// When the latest request was due.
+    reached: Time,
+    was_stopped: bool,
 }
 
 enum Event {
@@ -87,136 +101,135 @@ impl<'a> Load<'a> {
             let redialer = Redialer::new(dialer, addresses[host.router.index()].clone(), hello);
             keep_linked(ConsumerId(id), redialer, events.clone())
         };
-        let pace = options.pace;
-        let mut consumers = Consumers::new(experiment, pace.speed, metrics);
+        let mut consumers = Consumers::new(experiment, options.pace.speed, metrics);
         consumers.tally.log = options.request_log.clone();
         Ok(Self {
             _links: (0..).zip(&network.description().consumers).map(link).collect(),
             consumers,
-            survey: Survey::new(experiment, pace.speed, addresses, dialer),
-            experiment,
-            pace,
+            survey: Survey::new(experiment.network(), addresses, dialer),
+            base: experiment,
+            options: options.clone(),
+            dialer: dialer.clone(),
+            metrics: metrics.clone(),
             inbox,
+            subscription: None,
+            steered: watch::channel(Steered::default()).1,
+            at_start: Steered::default(),
+            first_change: None,
+            reached: Time::ZERO,
+            was_stopped: false,
         })
     }
 
-    /// Waits until every router answers and has reached its control services, and every link is up.
-    /// What the routers have counted by then is left out of the results.
+    /// Takes the changes of the console at `address`, and gives it the results.
+    pub fn subscribe(&mut self, address: &Address) {
+        let registry = self.options.registry.clone().unwrap_or_else(Registry::builtin);
+        let (subscription, steered) =
+            Subscription::start(address, &self.dialer, self.base.scenario(), registry);
+        (self.subscription, self.steered) = (Some(subscription), steered);
+    }
+
+    /// The scenario, with the changes that had been made when the routers were ready.
+    pub fn experiment(&self) -> &Experiment {
+        self.at_start.experiment.as_deref().unwrap_or(self.base)
+    }
+
+    /// Waits until every router answers, has the load's settings and has reached its control
+    /// services, and every link is up. What they have counted by then is left out of the results.
     pub async fn wait_until_ready(&mut self, timeout: Duration) -> Result<(), Error> {
-        let (started, mut pause) = (Instant::now(), Duration::from_millis(5));
+        let (started, mut pause, mut is_told) = (Instant::now(), Duration::from_millis(5), false);
+        if let Some(up_to_date) = self.subscription.as_mut().and_then(|it| it.up_to_date.take()) {
+            up_to_date.await;
+        }
         loop {
-            let missing = self.survey.missing().await?;
-            while let Ok(event) = self.inbox.try_recv() {
-                self.handle(Instant::now(), event);
-            }
-            let unlinked =
-                || (!self.consumers.all_linked()).then(|| "a consumer has no link".into());
-            let Some(missing) = missing.or_else(unlinked) else { return Ok(()) };
+            let Some(missing) = self.missing().await? else { return Ok(()) };
             if started.elapsed() >= timeout {
                 let timeout = humantime::format_duration(timeout);
                 return Err(Error::Network(format!("after {timeout}, {missing}")));
+            } else if started.elapsed() >= LONG_WAIT && !std::mem::replace(&mut is_told, true) {
+                tracing::info!("still waiting: {missing}");
             }
             tokio::time::sleep(pause).await;
             pause = (pause * 2).min(Duration::from_millis(200));
         }
     }
 
-    /// Sends every request, waits for each to end, and asks the routers what they counted. The
-    /// scenario's faults are left out, with a warning: only a [`crate::Testbed`] carries them out.
-    pub async fn run(mut self, progress: impl FnMut(&Progress)) -> Result<Results, Error> {
-        self.send_all(progress).await?;
-        let mut results = self.conclude(None).await;
-        if !self.experiment.faults().is_empty() {
-            results
-                .warnings
-                .push("the faults were left out: only `run` and `sim` make them".into());
+    async fn missing(&mut self) -> Result<Option<String>, Error> {
+        if self.is_outdated() {
+            self.at_start = self.steered.borrow().clone();
+            self.metrics.relabel("strategy", self.experiment().strategy().name());
+            self.survey.forget();
         }
+        let version = self.subscription.as_ref().map(|_| self.at_start.changes.version);
+        let experiment = self.at_start.experiment.as_deref().unwrap_or(self.base);
+        let wanted = checks::Wanted::new(experiment, self.options.pace.speed, version);
+        let missing = self.survey.missing(&wanted).await?;
+        while let Ok(event) = self.inbox.try_recv() {
+            self.handle(Instant::now(), event);
+        }
+        Ok(missing
+            .or_else(|| (!self.consumers.all_linked()).then(|| "a consumer has no link".into())))
+    }
+
+    /// Whether the settings have changed since the routers were ready.
+    pub(crate) fn is_outdated(&self) -> bool {
+        self.steered.borrow().changes != self.at_start.changes
+    }
+
+    /// Sends every request, waits for each to end, and asks the routers what they counted. With
+    /// `forever`, it sends them over and over until [`Options::stop`].
+    ///
+    /// The console makes the scenario's link faults meanwhile. Any others are left out, with a warning.
+    pub async fn run(
+        &mut self,
+        forever: bool,
+        progress: impl FnMut(&Progress),
+    ) -> Result<Results, Error> {
+        let scenario = self.base.scenario();
+        let of_links = scenario.faults.iter().filter(|fault| fault.link.is_some()).count();
+        let console = self.subscription.as_ref().map(|it| it.console.clone());
+        let mut warnings = Vec::new();
+        match console.filter(|_| of_links > 0 && !self.options.pace.serial) {
+            Some(console) => {
+                let mut mishap = console.run_schedule(scenario, Some(Time::ZERO)).await.err();
+                let clock = Clock::new(self.options.pace.speed);
+                tokio::select! {
+                    sent = self.send_all(forever, progress) => sent?,
+                    never = console.keep_schedule(scenario, clock, &mut mishap) => match never {},
+                }
+                // They lapse by themselves if this fails.
+                let _ = console.run_schedule(scenario, None).await;
+                warnings.extend(
+                    mishap
+                        .map(|it| format!("the link faults may not have been as scheduled: {it}")),
+                );
+                let has_others = of_links < scenario.faults.len();
+                warnings.extend(has_others.then(|| {
+                    "the faults of processes were left out: only `run` and `sim` make them".into()
+                }));
+            }
+            None => {
+                self.send_all(forever, progress).await?;
+                let left_out = "the faults were left out: only `run` and `sim` make them all, and a console those of links";
+                warnings.extend((!scenario.faults.is_empty()).then(|| left_out.into()));
+            }
+        }
+        let mut results = self.conclude(None, forever).await;
+        results.warnings.extend(warnings);
+        self.hand_in(&results, forever).await;
         Ok(results)
     }
 
-    pub(crate) async fn send_all(&mut self, progress: impl FnMut(&Progress)) -> Result<(), Error> {
-        self.send(Time::ZERO, self.experiment.arrivals(), progress).await
-    }
-
-    pub(crate) async fn conclude(&self, faults: Option<&Faults<'_>>) -> Results {
-        let mut run = Run::of(Mode::Live, self.experiment);
-        run.failovers = self.consumers.failovers();
-        let late_at_routers = self.survey.conclude(&mut run, faults).await;
-        let late_here = self.consumers.late as f64 / (2 * self.consumers.started).max(1) as f64;
-        let late = late_here.max(late_at_routers);
-        if late > TOLERABLY_LATE && !self.pace.serial {
-            run.warnings.push(format!(
-                "the run could not keep up with its clock: {:.0}% of packets were over {LATE:?} \
-                 late, so delays and aggregation are overstated; lower --speed or workload.rate",
-                late * 100.0
-            ));
-        }
-        run.results(&self.consumers.tally)
-    }
-
-    /// Sends the requests over and over, for those who watch the metrics.
-    pub async fn run_forever(mut self) -> Result<Infallible, Error> {
-        let (experiment, mut offset) = (self.experiment, Duration::ZERO);
-        loop {
-            let later = |arrival: Arrival| Arrival {
-                time: arrival.time + offset,
-                warmup: arrival.warmup && offset.is_zero(),
-                ..arrival
-            };
-            let arrivals = experiment.arrivals().map(|arrival| arrival.map(later));
-            self.send(Time::ZERO + offset, arrivals, |_| {}).await?;
-            offset = offset.saturating_add(experiment.duration());
-            // A scenario without a single request must not spin.
-            tokio::time::sleep(Duration::from_millis(1)).await;
+    /// Gives the console the results, and takes no more of its orders.
+    pub(crate) async fn hand_in(&mut self, results: &Results, forever: bool) {
+        if let Some(subscription) = self.subscription.take() {
+            subscription.console.put_results(results, self.was_stopped && !forever).await;
         }
     }
 
-    /// Returns when every one of `arrivals` has ended. The scenario's clock is now at `start`.
-    async fn send(
-        &mut self,
-        start: Time,
-        mut arrivals: impl Iterator<Item = Result<Arrival, cacheplane_scenario::Error>>,
-        mut progress: impl FnMut(&Progress),
-    ) -> Result<(), Error> {
-        let (clock, serial) = (Clock::new(self.pace.speed), self.pace.serial);
-        let due = |arrival: &Arrival| clock.instant(Time::ZERO + (arrival.time - start));
-        let mut next = arrivals.next().transpose()?;
-        let (mut events, mut progress_due) = (Vec::new(), Instant::now());
-        loop {
-            let now = Instant::now();
-            events.drain(..).for_each(|event| self.handle(now, event));
-            self.consumers.handle_timer(now);
-            for _ in 0..BURST {
-                let idle = self.consumers.open() == 0;
-                let Some(arrival) = next.take_if(|it| if serial { idle } else { due(it) <= now })
-                else {
-                    break;
-                };
-                self.consumers.start(now, if serial { now } else { due(&arrival) }, arrival);
-                next = arrivals.next().transpose()?;
-            }
-            if progress_due <= now {
-                progress_due = now + PROGRESS_INTERVAL;
-                let hit_ratio = self.consumers.tally.recent_hit_ratio();
-                // For those who follow the file. Whoever opened it reports an error.
-                let _ = self.consumers.tally.log.as_ref().map(RequestLog::flush);
-                progress(&Progress { requests: self.consumers.started, hit_ratio });
-            }
-            if next.is_none() && self.consumers.open() == 0 {
-                return Ok(());
-            }
-            let arrival = next.as_ref().filter(|_| !serial).map(due);
-            let wake = arrival
-                .into_iter()
-                .chain(self.consumers.next_timer())
-                .fold(progress_due, Instant::min);
-            tokio::select! {
-                biased;
-                1.. = self.inbox.recv_many(&mut events, INBOX) => {}
-                () = tokio::task::yield_now(), if wake <= now => {}
-                () = tokio::time::sleep_until(wake.into()) => {}
-            }
-        }
+    /// The scenario as it is now, if it has been changed.
+    fn latest(&mut self) -> Option<Arc<Experiment>> {
+        self.steered.borrow_and_update().experiment.clone()
     }
 
     fn handle(&mut self, now: Instant, event: Event) {

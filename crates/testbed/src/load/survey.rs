@@ -1,18 +1,19 @@
 //! Asking every router how it is, before a run and after it.
 
 use cacheplane_core::link::LinkLoad;
+use cacheplane_core::network::{Network, RouterId};
 use cacheplane_core::router::Counter;
-use cacheplane_core::{Set, Sid, Speed};
+use cacheplane_core::{Set, Sid};
 use cacheplane_proto::packet::counters_from;
-use cacheplane_proto::v1::{ListCopiesRequest, PeerKind, StatusRequest, StatusResponse};
+use cacheplane_proto::v1::{ListCopiesRequest, StatusRequest, StatusResponse};
 use cacheplane_results::{RouterCounts, Run};
-use cacheplane_router::fingerprint;
 use cacheplane_runtime::client::{Dialer, describe};
 use cacheplane_runtime::{Address, link};
 use cacheplane_scenario::Experiment;
 use futures_util::{StreamExt, stream};
 use tonic::Status;
 
+use super::checks::Wanted;
 use crate::Error;
 use crate::calls::{AT_ONCE, promptly};
 use crate::faults::Faults;
@@ -20,8 +21,7 @@ use crate::faults::Faults;
 const NAMES_SHOWN: usize = 5;
 
 pub(super) struct Survey<'a> {
-    experiment: &'a Experiment,
-    speed: Speed,
+    network: &'a Network,
     /// By router, as are the statuses.
     addresses: Vec<Address>,
     dialer: Dialer,
@@ -29,27 +29,30 @@ pub(super) struct Survey<'a> {
 }
 
 impl<'a> Survey<'a> {
-    pub(super) fn new(
-        experiment: &'a Experiment,
-        speed: Speed,
-        addresses: Vec<Address>,
-        dialer: &Dialer,
-    ) -> Self {
+    pub(super) fn new(network: &'a Network, addresses: Vec<Address>, dialer: &Dialer) -> Self {
         let before = vec![None; addresses.len()];
-        Self { experiment, speed, addresses, dialer: dialer.clone(), before }
+        Self { network, addresses, dialer: dialer.clone(), before }
+    }
+
+    /// Every router is to be seen ready again.
+    pub(super) fn forget(&mut self) {
+        self.before.fill(None);
     }
 
     /// Asks the routers that have yet to be seen ready, and says what one of them still lacks.
-    pub(super) async fn missing(&mut self) -> Result<Option<String>, Error> {
+    pub(super) async fn missing(&mut self, wanted: &Wanted<'_>) -> Result<Option<String>, Error> {
         let waiting = (0..self.before.len()).filter(|&router| self.before[router].is_none());
         let asked = waiting.map(async |router| (router, self.ask(router, false).await));
         let answers: Vec<_> = stream::iter(asked).buffered(AT_ONCE).collect().await;
-        let (network, mut missing) = (fingerprint(self.experiment.network()), None);
+        let mut missing = None;
         for (router, answer) in answers {
             let lack = match answer {
                 Ok((status, _)) => {
-                    self.check(router, network, &status)?;
-                    let lack = lack(&status);
+                    let (name, address) = (self.name(router), &self.addresses[router]);
+                    let lack = wanted.check(RouterId(router as u32), &status);
+                    let lack = lack.map_err(|it| {
+                        Error::Invalid(format!("the router {name} at {address} {it}"))
+                    })?;
                     self.before[router] = lack.is_none().then_some(status);
                     lack
                 }
@@ -61,9 +64,33 @@ impl<'a> Survey<'a> {
         Ok(missing)
     }
 
+    pub(super) fn warnings_at_start(&self, experiment: &Experiment) -> Vec<String> {
+        let statuses = || self.before.iter().flatten();
+        let named = |is: &dyn Fn(&StatusResponse) -> bool| {
+            listed(&statuses().filter(|it| is(it)).map(|it| &*it.name).collect::<Vec<_>>())
+        };
+        let warm = named(&|it| it.store.is_some_and(|store| store.copies > 0));
+        let warm = warm.map(|names| {
+            format!("these caches were warm at the start, so results may be better than a new network's: {names}")
+        });
+        let impaired = named(&|it| it.links.iter().any(|link| link.impaired));
+        let impaired =
+            impaired.map(|names| format!("these routers had a link fault at the start: {names}"));
+        let strategy = experiment.strategy().name();
+        let other = named(&|it| it.strategy != strategy);
+        let other =
+            other.map(|names| format!("these routers of your own do not run {strategy}: {names}"));
+        [warm, impaired, other].into_iter().flatten().collect()
+    }
+
     /// Adds what the routers have counted since, and returns the share of packets that were late.
-    pub(super) async fn conclude(&self, run: &mut Run, faults: Option<&Faults<'_>>) -> f64 {
-        let asked = self.experiment.network().routers().map(async |id| {
+    pub(super) async fn conclude(
+        &self,
+        experiment: &Experiment,
+        run: &mut Run,
+        faults: Option<&Faults<'_>>,
+    ) -> f64 {
+        let asked = self.network.routers().map(async |id| {
             let is_stopped = faults.is_some_and(|faults| faults.has_stopped(id));
             (id, if is_stopped { None } else { Some(self.ask(id.index(), true).await) })
         });
@@ -74,7 +101,7 @@ impl<'a> Survey<'a> {
         while let Some((id, answer)) = answers.next().await {
             let (name, before) = (self.name(id.index()), self.before[id.index()].as_ref());
             let mut lives = faults.map(|faults| faults.final_status(id)).unwrap_or_default();
-            let network = self.experiment.network();
+            let network = experiment.network();
             let mut counts = RouterCounts {
                 name: name.to_owned(),
                 capacity: network.router(id).capacity,
@@ -84,7 +111,8 @@ impl<'a> Survey<'a> {
             match answer {
                 Some(Ok((now, copies))) => {
                     counts.stored = now.store.map_or(0, |store| store.used);
-                    let has_no_load = now.links.iter().any(|link| link.sent.is_none());
+                    let has_no_load = now.links.len() < counts.links.len()
+                        || now.links.iter().any(|link| link.sent.is_none());
                     outdated.extend(has_no_load.then_some(name));
                     lives.insert(now.incarnation, now);
                     cached.extend(copies);
@@ -157,25 +185,8 @@ impl<'a> Survey<'a> {
         Ok((status, hashes))
     }
 
-    /// Results under this scenario's name must come from this scenario's routers.
-    fn check(&self, router: usize, network: u64, status: &StatusResponse) -> Result<(), Error> {
-        let (name, strategy) = (self.name(router), self.experiment.strategy().name());
-        let difference = if status.name != name {
-            format!("is called {:?}", status.name)
-        } else if status.network != network {
-            "was given another network".into()
-        } else if status.strategy != strategy {
-            format!("runs {:?}, and the scenario has {strategy:?}", status.strategy)
-        } else if status.speed != self.speed.factor() {
-            format!("has --speed {}, and the load has {}", status.speed, self.speed)
-        } else {
-            return Ok(());
-        };
-        Err(Error::Invalid(format!("the router {name} at {} {difference}", self.addresses[router])))
-    }
-
     fn name(&self, router: usize) -> &'a str {
-        &self.experiment.network().description().routers[router].name
+        &self.network.description().routers[router].name
     }
 }
 
@@ -194,12 +205,6 @@ fn add_counts(counts: &mut RouterCounts, now: &StatusResponse, before: &StatusRe
             *sum = sum.combine(added, u64::saturating_add);
         }
     }
-}
-
-fn lack(status: &StatusResponse) -> Option<String> {
-    let down = status.links.iter().find(|link| !link.up && link.kind() != PeerKind::Consumer);
-    let down = down.map(|link| format!("has no link to the {} {}", link.kind().name(), link.peer));
-    down.or_else(|| (!status.ready).then(|| "has not reached its control services".into()))
 }
 
 fn listed(names: &[&str]) -> Option<String> {

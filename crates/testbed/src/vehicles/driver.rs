@@ -89,11 +89,22 @@ impl<'a> Driver<'a> {
         for id in self.fleet.vehicles() {
             self.hear_from(id).await?;
         }
-        match pace.serial {
-            true => self.step_by_step(&mut progress).await?,
-            false => self.in_real_time(Clock::new(pace.speed), &mut progress).await?,
-        }
-        self.results().await
+        let drive = async {
+            match pace.serial {
+                true => self.step_by_step(&mut progress).await,
+                false => self.in_real_time(Clock::new(pace.speed), &mut progress).await,
+            }
+        };
+        let was_stopped = options.stop.run_until_cancelled(drive).await.transpose()?.is_none();
+        let open = self.asked.saturating_sub(self.ended);
+        let mut results = self.results().await?;
+        results.warnings.extend(was_stopped.then(|| {
+            format!(
+                "the load was stopped, so these are the results so far; the {open} requests that \
+                 were still open are left out, which overstates the delivery ratio"
+            )
+        }));
+        Ok(results)
     }
 
     /// Vehicles keep their own time. A caller opens and closes each link, and its peer notices.

@@ -20,8 +20,9 @@ use tonic::transport::Channel;
 use super::Dialer;
 use super::dialer::expected;
 use super::failover::{self, Session};
-use crate::Address;
+use crate::{Address, CancellationToken};
 
+const FIRST_ORDER_TIMEOUT: Duration = Duration::from_secs(5);
 /// Time for a receipt to leave before the process halts.
 const FLUSH: Duration = Duration::from_millis(50);
 
@@ -29,6 +30,7 @@ const FLUSH: Duration = Duration::from_millis(50);
 /// new, and ends the console's faults when that is lost.
 pub struct Orders {
     orders: mpsc::Receiver<(Order, Receipt)>,
+    up_to_date: CancellationToken,
     _session: AbortOnDropHandle<()>,
 }
 
@@ -47,9 +49,17 @@ impl Orders {
     pub fn subscribe(dialer: &Dialer, address: Address, mut subscriber: Subscriber) -> Self {
         let (process, orders) = mpsc::channel(1);
         subscriber.pid = std::process::id();
-        let session = OrdersSession { subscriber, process, undo: None };
+        let up_to_date = CancellationToken::new();
+        let session =
+            OrdersSession { subscriber, process, undo: None, up_to_date: up_to_date.clone() };
         let session = tokio::spawn(failover::run(session, dialer.clone(), vec![address]));
-        Self { orders, _session: AbortOnDropHandle::new(session) }
+        Self { orders, up_to_date, _session: AbortOnDropHandle::new(session) }
+    }
+
+    /// Ends once the first settings have been answered, or it is clear that none are coming soon.
+    pub fn up_to_date(&self) -> impl Future<Output = ()> + Send + use<> {
+        let answered = self.up_to_date.clone().cancelled_owned();
+        async { drop(tokio::time::timeout(FIRST_ORDER_TIMEOUT, answered).await) }
     }
 
     /// The next order. It is safe to cancel.
@@ -66,6 +76,7 @@ struct OrdersSession {
     process: mpsc::Sender<(Order, Receipt)>,
     /// Ends the faults that have been ordered.
     undo: Option<Order>,
+    up_to_date: CancellationToken,
 }
 
 impl OrdersSession {
@@ -109,6 +120,7 @@ impl Session for OrdersSession {
             let order = expected(orders.message().await)?.order;
             let halt = if let Some(Order::Halt(halt)) = order { Some(halt) } else { None };
             let refusal = self.obey(order).await.err().unwrap_or_default();
+            self.up_to_date.cancel();
             if !refusal.is_empty() {
                 tracing::warn!("refused an order of the console: {refusal}");
             }
@@ -120,7 +132,10 @@ impl Session for OrdersSession {
         }
     }
 
-    async fn offline(&mut self, _: bool) -> Infallible {
+    async fn offline(&mut self, down: bool) -> Infallible {
+        if down {
+            self.up_to_date.cancel();
+        }
         if let Some(undo) = self.undo.clone() {
             let _ = self.obey(Some(undo)).await;
             self.undo = None;

@@ -97,6 +97,16 @@ impl Popularity {
         self.terms
     }
 
+    /// Counts afresh under other terms, which a router learns when it next registers.
+    #[doc(hidden)]
+    pub fn set_terms(&mut self, terms: Terms) {
+        self.terms = terms;
+        for region in self.regions.values_mut() {
+            (region.table, region.list) = (Table::new(terms.gamma, self.limits.sids), None);
+            (region.began, region.ends, region.length) = (self.epoch, 0, 1);
+        }
+    }
+
     /// How many periods have ended.
     pub fn epoch(&self) -> u64 {
         self.epoch

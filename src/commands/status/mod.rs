@@ -1,9 +1,11 @@
 //! `cacheplane status`.
 
+mod testbed;
+
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use anyhow::Result;
+use anyhow::{Result, anyhow};
 use cacheplane_core::router::{Counter, name_links_down};
 use cacheplane_proto::packet::counters_from;
 use cacheplane_proto::v1::{
@@ -12,11 +14,14 @@ use cacheplane_proto::v1::{
 use serde_json::{Value, json};
 
 use super::remote::{Router, call};
+use crate::failure::bad_input;
 use crate::output::{self, printable};
 
-/// Print a router's counters, store and links
+/// Print how a whole testbed is, or one router's counters, store and links
 #[derive(clap::Args)]
-#[command(after_help = "Example:\n  cacheplane status --router 127.0.0.1:7503 --store")]
+#[command(after_help = "Examples:
+  cacheplane status --testbed 127.0.0.1:7400
+  cacheplane status --router 127.0.0.1:7503 --store")]
 pub(crate) struct Args {
     /// List the copies in its store too
     #[arg(long)]
@@ -31,7 +36,15 @@ pub(crate) struct Args {
 }
 
 pub(crate) async fn run(args: Args) -> Result<()> {
-    let mut router = args.router.connect().await?;
+    let mut router = match args.router.console().await? {
+        Some(_) if args.router.at.is_none() && args.store => {
+            return Err(bad_input(anyhow!("--store is for one router: give its name as --at")));
+        }
+        Some(console) if args.router.at.is_none() => {
+            return testbed::print(console, args.json).await;
+        }
+        console => args.router.connect(console).await?,
+    };
     let status = call(router.status(StatusRequest {})).await?;
     let (mut copies, mut after, mut more) = (Vec::new(), None, args.store);
     while more {
@@ -96,7 +109,9 @@ fn as_json(status: &StatusResponse) -> Value {
         "packets": status.packets,
         "late_packets": status.late_packets,
         "visitors": status.visitors,
-    "links_down": links_down(status),
+        "settings": BTreeMap::from_iter(&status.settings),
+        "version": status.settings_version,
+        "links_down": links_down(status),
         "links": status.links.iter().map(link).collect::<Value>(),
     })
 }
