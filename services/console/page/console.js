@@ -39,12 +39,12 @@ async function showRouter() {
 }
 
 function routerTables(name, { copies, listed, more, rankings }) {
-  const { stored, capacity, unit, strategy, pending } = traffic.router(name);
+  const { stored, capacity, unit, pending } = traffic.router(name);
   const held = unit === "bytes" ? `${bytes(stored)} of ${bytes(capacity)}` : `${stored} of ${capacity}`;
   const section = (title, head, rows) => [html("h3", {}, title), html("div", { class: "rows" }, table(head, rows))];
   const part = more ? `, of the first ${listed}` : "";
   return [
-    html("dl", {}, ...terms([["Hit ratio", percent(traffic.hitRatio(name))], ["Stored", held], ["Pending", pending], ["Strategy", strategy]])),
+    html("dl", {}, ...terms([["Hit ratio", percent(traffic.hitRatio(name))], ["Stored", held], ["Pending", pending]])),
     ...section(`Most used copies${part}`, ["Object", "Size", "Hits"], copies.map(it => [it.sid, bytes(it.size), it.hits])),
     ...rankings.flatMap(({ region, entries }) =>
       section(`Ranking of the region ${region}`, ["Object", "Requests a period"], entries.map(it => [it.sid, it.value.toFixed(1)]))),

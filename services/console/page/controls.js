@@ -9,12 +9,15 @@ const option = (text, value = text) => html("option", { value }, text);
 /** Shows what `work` answers, or why it failed, in the form. */
 async function report(form, work) {
   const output = form.querySelector("output");
-  [output.textContent, output.className] = ["…", ""];
+  output.textContent = "…";
+  output.classList.remove("failed");
   try {
     output.textContent = await work();
   } catch (error) {
-    [output.textContent, output.className] = [error.message, "failed"];
+    output.textContent = error.message;
+    output.classList.add("failed");
   }
+  form.scrollIntoView({ block: "nearest" });
 }
 
 function onSubmit(form, work) {

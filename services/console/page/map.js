@@ -13,12 +13,14 @@ export class NetworkMap {
   #view = { zoom: 1, x: 0, y: 0 };
   #path = { element: svg("polyline", { class: "path" }), routers: [] };
 
-  constructor(root, { routers, links }, onRouter, onLink) {
+  constructor(root, { routers, links, surveyed }, onRouter, onLink) {
     this.root = root;
+    // A real map keeps its shape.
+    this.stretch = surveyed ? 1 : 1.8;
     this.routers = routers.map((spot, number) => this.#router(spot, () => onRouter(number)));
     this.links = links.map((ends, number) => this.#link(ends.map(end => this.routers[end]), () => onLink(number)));
     const elements = all => all.map(it => it.element);
-    root.append(...elements(this.links), this.#path.element, ...elements(this.routers));
+    root.append(this.#path.element, ...elements(this.links), ...elements(this.routers));
     new ResizeObserver(() => this.#place()).observe(root);
     root.onwheel = event => this.#zoom(event);
     root.onpointermove = event => event.buttons === 1 && this.#move(event.movementX, event.movementY, 1);
@@ -31,7 +33,7 @@ export class NetworkMap {
     this.links.forEach(({ element, wire, label, title, ends }, number) => {
       const { rate, up, impaired } = loads[number];
       const share = Math.sqrt(rate / busiest) || 0;
-      update(wire, { stroke: mix([200, 204, 210], [232, 89, 12], share), "stroke-width": 1 + share * this.radius * 0.45 });
+      update(wire, { stroke: mix([200, 204, 210], [31, 111, 235], share), "stroke-width": 1 + share * this.radius * 0.45 });
       update(element, { "data-rate": Math.round(rate) }).classList.toggle("down", !up);
       element.classList.toggle("impaired", impaired);
       label.textContent = up ? `${bytes(rate)}/s` : "down";
@@ -59,6 +61,8 @@ export class NetworkMap {
       element.classList.toggle("visited", visited.includes(name));
       element.classList.toggle("holds", holders.includes(name));
     }
+    // Last is on top, where no other router hides their names.
+    this.root.append(...this.#path.routers.map(it => it.element));
     this.#place();
   }
 
@@ -88,22 +92,24 @@ export class NetworkMap {
       return { middle: (low + high) / 2, span: high - low || 1e-9 };
     });
     const { zoom, x, y } = this.#view;
-    const scale = zoom * Math.max(0, Math.min((width - 3 * MARGIN) / across.span, (height - 2 * MARGIN) / down.span));
+    const fits = [(width - 3 * MARGIN) / across.span, (height - 2 * MARGIN) / down.span].map(it => Math.max(0, it));
+    const scales = fits.map(it => zoom * Math.min(it, this.stretch * Math.min(...fits)));
     const room = zoom * Math.sqrt((width * height) / this.routers.length);
     this.radius = Math.max(3, Math.min(17, room / 8));
     this.root.classList.toggle("crowded", room < ROOM_FOR_NAMES);
     for (const router of this.routers) {
-      router.x = width / 2 + x + (router.at[0] - across.middle) * scale;
-      router.y = height / 2 + y + (router.at[1] - down.middle) * scale;
+      router.x = width / 2 + x + (router.at[0] - across.middle) * scales[0];
+      router.y = height / 2 + y + (router.at[1] - down.middle) * scales[1];
       update(router.element, { transform: `translate(${router.x} ${router.y})` });
       update(router.shape, { transform: `scale(${this.radius / 15})` });
       update(router.label, { x: this.radius + 7, y: 4 });
     }
     for (const { ends: [a, b], target, wire, label } of this.links) {
       [target, wire].forEach(line => update(line, { x1: a.x, y1: a.y, x2: b.x, y2: b.y }));
-      update(label, { x: (a.x + b.x) / 2, y: (a.y + b.y) / 2 - 8 });
+      update(label, { x: (a.x + b.x) / 2, y: (a.y + b.y) / 2 + 4 });
     }
-    update(this.#path.element, { points: this.#path.routers.map(it => `${it.x},${it.y}`).join(" ") });
+    const points = this.#path.routers.map(it => `${it.x},${it.y}`).join(" ");
+    update(this.#path.element, { points, "stroke-width": 10 + this.radius });
   }
 
   #zoom(event) {

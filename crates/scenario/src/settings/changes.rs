@@ -22,7 +22,7 @@ pub fn merge_changes(earlier: &[String], new: &[String]) -> Result<Vec<String>, 
         }
     }
     for change in new {
-        all.retain(|other| !other.key.starts_with(&change.key));
+        all.retain(|other| !other.key.starts_with(&change.key) && !displaces(&change, other));
         all.push(change);
     }
     let all: Vec<String> = all.into_iter().map(|change| change.written).collect();
