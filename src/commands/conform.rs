@@ -41,6 +41,10 @@ pub(crate) struct Args {
     #[arg(long, value_name = "NAME", value_delimiter = ',')]
     only: Vec<String>,
 
+    /// Report the checks with these names as skipped, and do not run them
+    #[arg(long, value_name = "NAME", value_delimiter = ',', conflicts_with = "list")]
+    skip: Vec<String>,
+
     /// List the checks, and run none
     #[arg(long)]
     list: bool,
@@ -73,6 +77,26 @@ pub(crate) struct Args {
     #[arg(long, value_name = "NAME")]
     router: Option<String>,
 
+    /// For a router: another neighbour that is not running, to send requests through it
+    #[arg(long, value_name = "NAME", requires_all = ["origin", "router", "far_origin"])]
+    second_router: Option<String>,
+
+    /// For a router: an origin that is linked to --router, where those requests go
+    #[arg(long, value_name = "NAME", requires = "second_router")]
+    far_origin: Option<String>,
+
+    /// For a router: play its resolver, at the free loopback address that it was given for one
+    #[arg(long, value_name = "ADDR", requires = "origin", conflicts_with_all = ["resolver", "tls"])]
+    play_resolver: Option<Address>,
+
+    /// The same for its popularity node
+    #[arg(long, value_name = "ADDR", conflicts_with = "tls")]
+    play_popularity: Option<Address>,
+
+    /// The same for its CSS service
+    #[arg(long, value_name = "ADDR", conflicts_with = "tls")]
+    play_css: Option<Address>,
+
     #[command(flatten)]
     credentials: Credentials,
 
@@ -88,9 +112,12 @@ pub(crate) async fn run(args: Args) -> Result<()> {
     target.dialer = Dialer::new(args.credentials.load()?);
     let denied = args.denied_tls.as_deref().map(Tls::load).transpose().map_err(bad_input)?;
     target.denied = denied.map(|tls| Dialer::new(Some(tls)));
-    (target.timeout, target.only) = (*args.patience, args.only);
+    (target.timeout, target.only, target.skip) = (*args.patience, args.only, args.skip);
     (target.resolver, target.popularity) = (args.resolver, args.popularity);
     (target.origin, target.router) = (args.origin, args.router);
+    (target.second_router, target.far_origin) = (args.second_router, args.far_origin);
+    (target.play_resolver, target.play_css) = (args.play_resolver, args.play_css);
+    target.play_popularity = args.play_popularity;
 
     let stop = stop_signal(false)?;
     let report = target.check(&stop).await.map_err(|status| explain(&status))?;
@@ -126,11 +153,25 @@ impl Args {
             ("popularity", self.popularity.is_some(), role == Role::Control(Service::Planner)),
             ("origin", self.origin.is_some(), plays),
             ("router", self.router.is_some(), plays),
+            ("second-router", self.second_router.is_some(), role == Role::Router),
+            ("play-resolver", self.play_resolver.is_some(), role == Role::Router),
+            ("play-popularity", self.play_popularity.is_some(), role == Role::Router),
+            ("play-css", self.play_css.is_some(), role == Role::Router),
         ];
         if let Some((flag, ..)) = flags.iter().find(|&&(_, given, fits)| given && !fits) {
             bail!("`conform {role}` has no use for --{flag}");
         }
-        match self.only.iter().find(|&it| checks(role, std::slice::from_ref(it)).is_empty()) {
+        if self.second_router.is_some() && self.second_router == self.router {
+            bail!("--second-router must differ from --router");
+        } else if self.far_origin.is_some() && self.far_origin == self.origin {
+            bail!("--far-origin must differ from --origin");
+        }
+        match self
+            .only
+            .iter()
+            .chain(&self.skip)
+            .find(|&it| checks(role, std::slice::from_ref(it)).is_empty())
+        {
             Some(name) => bail!("there is no check {name:?}; see `conform {role} --list`"),
             None => Ok(()),
         }

@@ -17,6 +17,7 @@ macro_rules! checks {
 mod calls;
 mod css;
 mod planner;
+mod played;
 mod popularity;
 mod probe;
 mod report;
@@ -35,6 +36,7 @@ use futures_util::future::{LocalBoxFuture, join_all};
 use tonic::Status;
 use wildmatch::WildMatch;
 
+use self::played::Played;
 use self::probe::Probe;
 pub use self::report::{Finding, Outcome, Report};
 use self::verdict::{Stop, Verdict};
@@ -56,6 +58,8 @@ pub struct Target {
     pub timeout: Duration,
     /// Patterns of the checks to run. With none, all run.
     pub only: Vec<String>,
+    /// Patterns of the checks to report as skipped, without running them.
+    pub skip: Vec<String>,
     /// A router's resolver.
     pub resolver: Option<Address>,
     /// A popularity node that a planner watches.
@@ -64,6 +68,16 @@ pub struct Target {
     pub origin: Option<String>,
     /// A router for the checks to play: a router's neighbour, or a planner's follower.
     pub router: Option<String>,
+    /// Another of a router's neighbours, for the checks to play.
+    pub second_router: Option<String>,
+    /// An origin that is linked to `router`.
+    pub far_origin: Option<String>,
+    /// Where a router looks for its resolver, for the checks to play it.
+    pub play_resolver: Option<Address>,
+    /// The same for its popularity node.
+    pub play_popularity: Option<Address>,
+    /// The same for its CSS service.
+    pub play_css: Option<Address>,
 }
 
 /// One promise of the protocol, and how to test it.
@@ -88,6 +102,10 @@ impl Check {
     pub fn name(&self) -> String {
         self.function.replace('_', "-")
     }
+
+    fn matches(&self, patterns: &[String]) -> bool {
+        patterns.iter().any(|it| WildMatch::new(it).matches(&self.name()))
+    }
 }
 
 impl Suite {
@@ -110,9 +128,7 @@ pub fn checks(role: Role, only: &[String]) -> Vec<&'static Check> {
 }
 
 fn chosen(tables: &[&'static [Check]], only: &[String]) -> Vec<&'static Check> {
-    let is_chosen = |check: &&Check| {
-        only.is_empty() || only.iter().any(|it| WildMatch::new(it).matches(&check.name()))
-    };
+    let is_chosen = |check: &&Check| only.is_empty() || check.matches(only);
     tables.iter().copied().flatten().filter(is_chosen).collect()
 }
 
@@ -126,10 +142,16 @@ impl Target {
             denied: None,
             timeout: Duration::from_secs(30),
             only: Vec::new(),
+            skip: Vec::new(),
             resolver: None,
             popularity: None,
             origin: None,
             router: None,
+            second_router: None,
+            far_origin: None,
+            play_resolver: None,
+            play_popularity: None,
+            play_css: None,
         }
     }
 
@@ -147,19 +169,26 @@ impl Target {
         if self.role == Role::Router {
             router::check_vacancies(self).await?;
         }
+        let played = Played::start(self).await?;
         let Suite { together, in_turn, .. } = Suite::of(self.role);
-        let together = chosen(together, &self.only).into_iter().map(|it| self.run(it, stop));
+        let together =
+            chosen(together, &self.only).into_iter().map(|it| self.run(it, &played, stop));
         let mut findings = join_all(together).await;
         for check in chosen(in_turn, &self.only) {
-            findings.push(self.run(check, stop).await);
+            findings.push(self.run(check, &played, stop).await);
+            played.reset();
         }
         Ok(Report::new(self.role.to_string(), self.address.to_string(), findings))
     }
 
-    async fn run(&self, check: &Check, stop: &CancellationToken) -> Finding {
-        let (probe, started) = (Probe::new(self), Instant::now());
-        let verdict = stop.run_until_cancelled((check.run)(&probe)).await;
-        let verdict = verdict.unwrap_or(Err(Stop::skip("the run was interrupted")));
+    async fn run(&self, check: &Check, played: &Played, stop: &CancellationToken) -> Finding {
+        let (probe, started) = (Probe::new(self, played), Instant::now());
+        let verdict = if check.matches(&self.skip) {
+            Err(Stop::skip("left out by --skip"))
+        } else {
+            let verdict = stop.run_until_cancelled((check.run)(&probe)).await;
+            verdict.unwrap_or(Err(Stop::skip("the run was interrupted")))
+        };
         let sent = probe.sent();
         let outcome = match verdict.and(probe.clean_up().await) {
             Ok(()) => Outcome::Passed,

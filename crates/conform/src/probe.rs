@@ -21,6 +21,7 @@ use tonic_prost::ProstCodec;
 
 use crate::Target;
 use crate::calls::Call;
+use crate::played::Played;
 use crate::verdict::{Answer, Stop, Verdict, refused, require, shown};
 
 /// A failure shows this many of the last messages.
@@ -28,6 +29,7 @@ const REMEMBERED: usize = 6;
 
 pub(crate) struct Probe<'a> {
     pub target: &'a Target,
+    pub played: &'a Played,
     /// Begins every name that the check makes up.
     own: String,
     deadline: Cell<Instant>,
@@ -52,9 +54,10 @@ pub(crate) struct Stream<'a, Q: Call> {
 }
 
 impl<'a> Probe<'a> {
-    pub(crate) fn new(target: &'a Target) -> Self {
+    pub(crate) fn new(target: &'a Target, played: &'a Played) -> Self {
         Self {
             target,
+            played,
             own: format!("conform-{:012x}", cacheplane_runtime::random() >> 16),
             deadline: Cell::new(Instant::now() + target.timeout),
             sent: RefCell::default(),

@@ -2,19 +2,23 @@
 
 use cacheplane_proto::v1::packet::Kind;
 use cacheplane_proto::v1::*;
+use serde_json::Value;
 use tonic::Code;
 
 use super::rig::{Rig, outcomes};
 use super::tamper::Fault;
 
-/// Each check passes through a proxy that changes nothing, and fails through that of its fault. The
-/// failure's `expected` must have the given words, so that it is no accident.
 fn are_caught(role: &'static str, faults: Vec<(&str, &str, Fault)>) {
     let (rig, runtime) = (Rig::plain(role), tokio::runtime::Runtime::new().unwrap());
-    let conform = |only: &str, fault: Fault| {
+    are_caught_by(faults, |only, fault| {
         let (address, _proxy) = runtime.block_on(async { fault.serve(rig.target.channel()).await });
         rig.conform_at(&address.to_string(), &["--json", "--only", only]).json_despite_failure()
-    };
+    });
+}
+
+/// Each check passes through a proxy that changes nothing, and fails through that of its fault. The
+/// failure's `expected` must have the given words, so that it is no accident.
+pub fn are_caught_by(faults: Vec<(&str, &str, Fault)>, conform: impl Fn(&str, Fault) -> Value) {
     let names: Vec<&str> = faults.iter().map(|&(check, ..)| check).collect();
     let sound = conform(&names.join(","), Fault::NONE);
     assert_eq!((&sound["failed"], &sound["skipped"]), (&0.into(), &0.into()), "{sound:#}");
@@ -85,7 +89,7 @@ fn faulty_resolvers() {
     );
 }
 
-fn reporting(mut change: impl FnMut(&mut Report) + Send + 'static) -> Fault {
+pub fn reporting(mut change: impl FnMut(&mut Report) + Send + 'static) -> Fault {
     Fault::hears("Session", move |it: &mut SessionRequest| {
         if let Some(session_request::Message::Report(report)) = &mut it.message {
             change(report);
@@ -93,7 +97,7 @@ fn reporting(mut change: impl FnMut(&mut Report) + Send + 'static) -> Fault {
     })
 }
 
-fn registering(mut change: impl FnMut(&mut Registration) + Send + 'static) -> Fault {
+pub fn registering(mut change: impl FnMut(&mut Registration) + Send + 'static) -> Fault {
     Fault::hears("Session", move |it: &mut SessionRequest| {
         if let Some(session_request::Message::Registration(registration)) = &mut it.message {
             change(registration);
@@ -101,7 +105,7 @@ fn registering(mut change: impl FnMut(&mut Registration) + Send + 'static) -> Fa
     })
 }
 
-fn ranking(change: fn(&mut Ranking)) -> Fault {
+pub fn ranking(change: fn(&mut Ranking)) -> Fault {
     Fault::says("Session", move |it: &mut SessionResponse| {
         if let Some(session_response::Message::Ranking(ranking)) = &mut it.message {
             change(ranking);
@@ -177,12 +181,16 @@ fn faulty_css_services() {
     );
 }
 
-fn each_packet(batch: &mut Option<PacketBatch>, change: fn(&mut Kind)) {
+fn each_packet(batch: &mut Option<PacketBatch>, change: impl Fn(&mut Kind)) {
     batch.iter_mut().flat_map(|it| &mut it.packets).flat_map(|it| &mut it.kind).for_each(change);
 }
 
-fn sending(change: fn(&mut Kind)) -> Fault {
-    Fault::says("Link", move |it: &mut LinkResponse| each_packet(&mut it.batch, change))
+pub fn hearing(change: impl Fn(&mut Kind) + Send + 'static) -> Fault {
+    Fault::hears("Link", move |it: &mut LinkRequest| each_packet(&mut it.batch, &change))
+}
+
+pub fn sending(change: impl Fn(&mut Kind) + Send + 'static) -> Fault {
+    Fault::says("Link", move |it: &mut LinkResponse| each_packet(&mut it.batch, &change))
 }
 
 #[test]
@@ -234,9 +242,6 @@ fn faulty_routers() {
     let loses_nothing = Fault::hears("Impair", |it: &mut ImpairRequest| {
         it.links.iter_mut().for_each(|link| link.loss = 0.0);
     });
-    let hearing = |change: fn(&mut Kind)| {
-        Fault::hears("Link", move |it: &mut LinkRequest| each_packet(&mut it.batch, change))
-    };
     let opens_envelopes = hearing(|kind| {
         if let Kind::Request(request) = kind {
             request.envelope.clear();

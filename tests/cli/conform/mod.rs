@@ -1,6 +1,7 @@
 //! `conform`, against sound servers and faulty ones.
 
 mod faulty;
+mod faulty_router;
 mod python;
 mod rig;
 pub mod tamper;
@@ -15,11 +16,15 @@ use crate::support::{Child, Outcome, Service, Signal, command, run, wait_for};
 
 /// Every check runs and passes, under TLS so that those of permissions do too.
 fn passes_every_check(role: &'static str) {
+    passes_every_check_but(role, &[]);
+}
+
+fn passes_every_check_but(role: &'static str, skipped: &[&str]) {
     let report = Rig::with_tls(role).conform(&["--json"]).json_despite_failure();
     assert_eq!(outcomes(&report, "failed"), [""; 0], "{report:#}");
-    assert_eq!(outcomes(&report, "skipped"), [""; 0], "{report:#}");
-    let listed = run(&["conform", role, "--list"]).ok().lines().count();
-    assert_eq!((&report["passed"], &report["failed"]), (&listed.into(), &0.into()));
+    assert_eq!(outcomes(&report, "skipped"), skipped, "{report:#}");
+    let passed = run(&["conform", role, "--list"]).ok().lines().count() - skipped.len();
+    assert_eq!((&report["passed"], &report["failed"]), (&passed.into(), &0.into()));
 }
 
 impl Outcome {
@@ -48,7 +53,10 @@ fn the_css_service_conforms() {
 
 #[test]
 fn the_router_conforms() {
-    passes_every_check("router");
+    // These need another strategy or a played service, and pass in `faulty_router`.
+    let elsewhere = "strategy-fields lookup restarted-watch lost-watch overtaken-answer resolver-down \
+        registration reports lost-session ranking summary-path commitment silent-css";
+    passes_every_check_but("router", &elsewhere.split(' ').collect::<Vec<_>>());
 }
 
 #[test]
@@ -152,6 +160,10 @@ fn bad_usage_and_a_server_that_does_not_answer_are_explained() {
         |more: &[&str]| run(&[&["conform", "css", "--target", target.as_str()], more].concat());
     conform(&["--only", "distance"]).fails(2, "no check \"distance\"");
     conform(&["--origin", "o0"]).fails(2, "no use for --origin");
+    conform(&["--skip", "distance"]).fails(2, "no check \"distance\"");
+    conform(&["--play-css", target.as_str()]).fails(2, "no use for --play-css");
+    let router = ["conform", "router", "--target", target.as_str()];
+    run(&[&router[..], &["--play-css", target.as_str()]].concat()).fails(2, "already in use");
     conform(&["--patience", "0s"]).fails(2, "--patience");
     run(&["conform", "origin", "--list"]).fails(2, "possible values");
     css.child.signal(Signal::STOP);

@@ -6,13 +6,25 @@ use tempfile::TempDir;
 use crate::control::harness::path;
 use crate::support::{Outcome, Service, run};
 
-/// The origin o0 is at r0, and a consumer at r1.
+/// For a planner. The origin o0 is at r0, and a consumer at r1.
 const SCENARIO: &str = "
     topology = { generator = 'line', routers = 2 }
-    router.max_pending = 2000
     cache.size = 8
     strategy.planned.period = '100ms'
 ";
+
+/// The settings of the router r0, whose neighbours are r1 and r2.
+pub const ROUTER_SCENARIO: [&str; 5] = [
+    "topology.levels=2",
+    "origins.at={ o0 = 'r0', o1 = 'r1' }",
+    "consumers.at={ c0 = 'r0' }",
+    "router.max_pending=2000",
+    "cache.size=8",
+];
+
+/// What the checks play around that router.
+pub const PARTS: [&str; 4] =
+    ["--origin=o0", "--router=r1", "--second-router=r2", "--far-origin=o1"];
 
 pub struct Rig {
     pub target: Service,
@@ -47,17 +59,27 @@ impl Rig {
         };
         let resolver = || start(&["resolver", "--data-dir", &data]);
         let popularity = || start(&["popularity", "--period", "500ms", "--idle-periods", "200"]);
-        let mut beside = |helper: Service, own: &[&str]| {
+        let mut beside = |helper: Service, own: &[&str], parts: &[&str]| {
             let flag = format!("--{}={}", helper.endpoint.role, helper.address());
-            let target = start(&[&[role, "--scenario", &scenario, &flag], own].concat());
-            flags.extend([flag, "--origin=o0".into(), "--router=r1".into()]);
+            let target = start(&[&[role, &flag], own].concat());
+            flags.push(flag);
+            flags.extend(parts.iter().map(ToString::to_string));
             (target, Some(helper))
         };
         let (target, _helper) = match role {
             "resolver" => (resolver(), None),
             "popularity" => (popularity(), None),
-            "router" => beside(resolver(), &["--name=r0", "--set=strategy.name=lce"]),
-            "planner" => beside(popularity(), &["--set=strategy.name=planned"]),
+            "router" => {
+                let settings = ROUTER_SCENARIO.map(|it| ["--set", it]);
+                let own =
+                    [&["--name=r0", "--set=strategy.name=lce"], settings.as_flattened()].concat();
+                beside(resolver(), &own, &PARTS)
+            }
+            "planner" => beside(
+                popularity(),
+                &["--scenario", &scenario, "--set=strategy.name=planned"],
+                &PARTS[..2],
+            ),
             _ => (start(&[role]), None),
         };
         Self { target, role, flags, _helper, _folder: folder }

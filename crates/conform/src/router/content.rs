@@ -28,7 +28,7 @@ pub(super) const CHECKS: &[Check] = checks![
 const MAX_ENVELOPE: usize = 512 << 10;
 
 impl Link<'_> {
-    async fn purge_of(&mut self, sid: &str) -> Verdict<PurgePacket> {
+    pub(super) async fn purge_of(&mut self, sid: &str) -> Verdict<PurgePacket> {
         self.find("a purge", |kind| match kind {
             Kind::Purge(purge) if purge.name == sid => Some(purge),
             _ => None,

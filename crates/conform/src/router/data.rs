@@ -181,7 +181,7 @@ async fn withdrawal(probe: &Probe<'_>) -> Verdict {
     let (name, location) = (probe.sid(""), stage.location.into());
     let withdrawals = vec![Withdrawal { name, scope: Scope::Prefix.into(), location }];
     stage.resolver.call(WithdrawRequest { withdrawals }).await?;
-    while stage.reaches_origin("/first").await? {
+    while stage.sample("/first").await?.is_some() {
         probe.pause("the router to forget the location").await?;
     }
     Ok(())

@@ -2,9 +2,17 @@
 
 mod content;
 mod data;
+mod fields;
+mod inspection;
 mod neighbour;
+mod purges;
+mod relay;
+mod reporting;
+mod resolving;
 mod stage;
 mod store;
+mod summaries;
+mod transit;
 mod visitor;
 
 use std::collections::VecDeque;
@@ -24,7 +32,19 @@ use crate::{Suite, server};
 pub(crate) const SUITE: Suite = Suite {
     service: "cacheplane.v1.RouterService",
     together: &[server::CHECKS, visitor::CHECKS],
-    in_turn: &[data::CHECKS, neighbour::CHECKS, content::CHECKS, store::CHECKS],
+    in_turn: &[
+        data::CHECKS,
+        neighbour::CHECKS,
+        transit::CHECKS,
+        fields::CHECKS,
+        content::CHECKS,
+        purges::CHECKS,
+        inspection::CHECKS,
+        resolving::CHECKS,
+        reporting::CHECKS,
+        summaries::CHECKS,
+        store::CHECKS,
+    ],
 };
 
 const MAX_IN_BATCH: usize = 1024;
@@ -180,5 +200,9 @@ impl Client<'_> {
             after = page.next.filter(is_own);
         }
         Ok(copies)
+    }
+
+    async fn holds(&self, rest: &str) -> Verdict<Option<StoredCopy>> {
+        Ok(self.copies(0).await?.into_iter().find(|copy| copy.key == self.probe.key(rest)))
     }
 }

@@ -67,7 +67,7 @@ impl Stage<'_> {
 }
 
 impl Link<'_> {
-    async fn state(
+    pub(super) async fn state(
         &mut self,
         what: &str,
         wanted: impl Fn(&LinkStatePacket) -> bool,

@@ -3,7 +3,7 @@
 use cacheplane_proto::v1::packet::Kind;
 use cacheplane_proto::v1::purge_request::Target as Doomed;
 use cacheplane_proto::v1::{
-    DataPacket, Failure, PeerKind, Publication, PurgeRequest, StatusRequest,
+    DataPacket, Failure, PeerKind, Publication, PurgeRequest, RequestPacket, StatusRequest,
 };
 use cacheplane_runtime::link;
 use cacheplane_runtime::security::Role;
@@ -34,9 +34,9 @@ impl<'a> Stage<'a> {
         probe: &'a Probe<'a>,
         more: impl FnOnce(&str) -> Vec<Publication>,
     ) -> Verdict<Self> {
-        let (Some(location), Some(resolver)) = (&probe.target.origin, &probe.target.resolver)
-        else {
-            return Err(Stop::skip("needs --origin and --resolver"));
+        let resolver = probe.target.resolver.as_ref().or(probe.target.play_resolver.as_ref());
+        let (Some(location), Some(resolver)) = (&probe.target.origin, resolver) else {
+            return Err(Stop::skip("needs --origin, and --resolver or --play-resolver"));
         };
         let (router, resolver) = (
             probe.connect().await?,
@@ -50,20 +50,22 @@ impl<'a> Stage<'a> {
         let origin = Link::open(&probe.connect().await?, hello(PeerKind::Origin, location)).await?;
         let consumer = Link::visitor(&router).await?;
         let mut stage = Self { router, resolver, consumer, origin, location };
-        while !stage.reaches_origin("/first").await? {
+        while stage.sample("/first").await?.is_none() {
             probe.pause("a request at the origin").await?;
         }
         Ok(stage)
     }
 
-    /// The router may have yet to reach its resolver, or to hear of a change there.
-    pub(super) async fn reaches_origin(&mut self, rest: &str) -> Verdict<bool> {
+    /// The consumer's request as it reaches the origin, which refuses it. There is none if the
+    /// router has yet to reach its resolver, or to hear of a change there.
+    pub(super) async fn sample(&mut self, rest: &str) -> Verdict<Option<RequestPacket>> {
         self.consumer.ask(rest, 0);
         tokio::select! {
-            answer = self.consumer.next("an answer") => answer.map(|_| false),
+            answer = self.consumer.next("an answer") => answer.map(|_| None),
             request = self.origin.request(rest) => {
-                self.origin.send(refusal(&request?, Failure::UnknownSid));
-                self.consumer.next("the origin's refusal").await.map(|_| true)
+                let request = request?;
+                self.origin.send(refusal(&request, Failure::UnknownSid));
+                self.consumer.next("the origin's refusal").await.map(|_| Some(request))
             }
         }
     }
@@ -79,7 +81,11 @@ impl<'a> Stage<'a> {
 
 /// Refuses to play an origin or a neighbour that the router lacks, or that is really there.
 pub(crate) async fn check_vacancies(target: &Target) -> Result<(), Status> {
-    let parts = [(PeerKind::Origin, &target.origin), (PeerKind::Router, &target.router)];
+    let parts = [
+        (PeerKind::Origin, &target.origin),
+        (PeerKind::Router, &target.router),
+        (PeerKind::Router, &target.second_router),
+    ];
     for (kind, name) in parts.into_iter().filter_map(|(kind, name)| Some((kind, name.as_ref()?))) {
         let mut client = link::connect(&target.dialer, &target.address).await?;
         let status = tokio::time::timeout(target.timeout, client.status(StatusRequest {})).await;
