@@ -2,11 +2,13 @@
 
 use std::process::Command;
 
+use cacheplane::Registry;
+use cacheplane_scenario::{Blueprint, Experiment, Scenario};
 use serde_json::json;
 
-use super::rig::outcomes;
+use super::rig::{PARTS, ROUTER_SCENARIO, outcomes};
 use crate::control::harness::resolver_in;
-use crate::support::{Child, Outcome, Signal, run};
+use crate::support::{Child, Outcome, Signal, reserve_port, run};
 
 fn python(script: &str, args: &[&str]) -> Command {
     let mut command = Command::new("python3");
@@ -61,4 +63,41 @@ fn a_css_service_in_python_conforms_and_real_routers_use_it() {
     // With this weight every commitment is 0, so it shows whose parameters the routers follow.
     let uncommitted = hit_ratio(&["--gamma", "1000"]);
     assert!(usual > 0.15 && uncommitted < usual / 4.0, "{usual}, {uncommitted}");
+}
+
+/// The checks of what `router.py` leaves out, as docs/conformance.md lists them.
+const LEFT_OUT: &str = "status,wrong-router,*impair*,*link-states,own-old-state,network-purge,\
+    relayed-purge,newer-version";
+
+#[test]
+#[ignore = "needs examples/python/requirements.txt"]
+fn a_router_in_python_conforms_in_what_it_supports() {
+    let registry = Registry::builtin();
+    let scenario =
+        Scenario::from_text("test", &ROUTER_SCENARIO.join("\n"), &[], &registry).unwrap();
+    let network = Blueprint::of(&Experiment::new(scenario, &registry).unwrap());
+    let file = tempfile::NamedTempFile::new().unwrap();
+    serde_json::to_writer(&file, &network).unwrap();
+    let (_reserved, resolver) = reserve_port();
+    let resolver = resolver.to_string();
+    let flags = ["--listen", "127.0.0.1:0", "--name", "r0", "--resolver", &resolver, "--network"];
+    let mut router = Child::spawn(python("router.py", &flags).arg(file.path()));
+    let address = router.read_line();
+
+    let flags = ["--target", address.trim(), "--play-resolver", &resolver, "--skip", LEFT_OUT];
+    let report = run(&[&["conform", "router", "--json"], &flags[..], &PARTS].concat());
+    let report = report.json_despite_failure();
+    assert_eq!(outcomes(&report, "failed"), [""; 0], "{report:#}");
+    assert_eq!(
+        outcomes(&report, "skipped").join(" "),
+        "reflection-v1 status wrong-router invalid-impairment permissions link-states \
+         own-old-state impairment relayed-link-states strategy-fields newer-version network-purge \
+         relayed-purge impaired-link failed-impairment registration reports lost-session ranking \
+         summary-path commitment silent-css"
+    );
+    let status = Outcome::of(&mut python("call.py", &[address.trim(), "Status", "{}"])).json();
+    let told = ["name", "strategy", "speed", "ready"].map(|field| &status[field]);
+    assert_eq!(json!(told), json!(["r0", "lce", 1.0, true]));
+    router.signal(Signal::TERM);
+    assert!(router.wait().success());
 }
