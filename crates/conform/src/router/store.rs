@@ -22,13 +22,18 @@ pub(super) const CHECKS: &[Check] = checks![
 
 const MAX_VISITORS: usize = 1024;
 
+/// These may happen to keep the first few copies, and not the next.
+const BY_CHANCE: [&str; 6] = ["prob", "probcache", "probcache-plus", "e2apc", "fptc", "hash"];
+
 /// A stage whose router holds these objects, if its strategy and capacity allow.
 pub(super) async fn holding<'a>(probe: &'a Probe<'a>, objects: &[&str]) -> Verdict<Stage<'a>> {
     let mut stage = Stage::set(probe).await?;
     for rest in objects {
         stage.deliver(rest, b"content").await?;
     }
-    if stage.router.copies(0).await?.len() < objects.len() {
+    let strategy = stage.router.call(StatusRequest {}).await?.strategy;
+    if BY_CHANCE.contains(&strategy.as_str()) || stage.router.copies(0).await?.len() < objects.len()
+    {
         return Err(Stop::skip("needs a strategy that keeps every copy, and room for 5"));
     }
     Ok(stage)
