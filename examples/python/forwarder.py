@@ -89,6 +89,10 @@ class Forwarder:
         if isinstance(answer, pb.DataPacket):
             route = self.network.to_origin.get(request.location)
             answer.uncached_hops = route.hops + 1 if route and request.hops == 1 else 0
+            if answer.uncached_hops:
+                self.counters[request.warmup].update(
+                    addressed=1, uncached_hops=answer.uncached_hops
+                )
             answer.hops, answer.warmup = min(answer.hops, MAX_HOPS) + 1, request.warmup
         # Messages that are joined end to end have their lists joined.
         own = pb.Explanation(path=[pb.Visit(router=self.network.name, steps=steps)])
@@ -183,7 +187,7 @@ class Forwarder:
             if not is_intact(answer, pending.request):
                 answer = refusal("CORRUPT")
             elif not (answer.transient or pending.purged or answer.HasField("version")):
-                self.keep(answer, pending.request.location)
+                self.keep(answer, pending.request)
         self.end(pending, answer)
 
     def end(self, pending: Pending, answer: Any) -> None:
@@ -203,7 +207,7 @@ class Forwarder:
             if pending.upstream == peer:
                 self.end(pending, refusal("NO_ROUTE"))
 
-    def keep(self, data: Any, location: int) -> None:
+    def keep(self, data: Any, request: Any) -> None:
         """Leaves a copy everywhere, and evicts by LRU. Change this to try another strategy."""
         key, weight = key_of(data.key), max(len(data.payload), 1) if self.network.in_bytes else 1
         if weight > self.network.capacity:
@@ -212,9 +216,10 @@ class Forwarder:
             self.drop(key)
         while self.used + weight > self.network.capacity:
             self.drop(next(iter(self.store)))
+            self.counters[request.warmup]["evictions"] += 1
             data.evictions = min(data.evictions + 1, 2**32 - 1)
         stored = pb.DataPacket(payload=data.payload, cache=self.network.number)
-        self.store[key] = Copy(stored, location, weight)
+        self.store[key] = Copy(stored, request.location, weight)
         self.used += weight
 
     def drop(self, key: Key) -> None:
