@@ -91,7 +91,7 @@ class Router:
                         self.start(Network(described.network_json, name), resolvers[0])
                     else:
                         await asyncio.sleep(0.1)
-        except (grpc.RpcError, ValueError) as error:
+        except (grpc.RpcError, KeyError, ValueError) as error:
             print(f"cannot join the testbed at {testbed}: {error}", file=sys.stderr)
 
     async def started(self, context: Any) -> Forwarder:
@@ -224,6 +224,11 @@ class Router:
                 pb.LinkStatus(peer=it.name, kind=f"PEER_KIND_{it.kind}", up=it in self.outboxes)
                 for it in network.ports
             ],
+            links_down=[
+                {"from": network.name, "to": it.name}
+                for it in network.ports
+                if it.kind != "CONSUMER" and it not in self.outboxes
+            ][:1000],
             visitors=self.visitors,
         )
 
@@ -287,7 +292,7 @@ def main() -> None:
         parser.error("give all of --name, --network and --resolver, or none")
     try:
         network = args.network and Network(args.network.read_text("utf-8-sig"), args.name)
-    except (OSError, ValueError) as error:
+    except (OSError, KeyError, ValueError) as error:
         parser.error(f"{args.network}: {error}")
     asyncio.run(serve(args.listen, network, args.resolver))
 

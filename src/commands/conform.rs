@@ -27,7 +27,8 @@ const ROLES: [&str; 5] = ["resolver", "popularity", "css", "router", "planner"];
 #[command(after_help = "Examples:
   cacheplane conform css --target 127.0.0.1:7403
   cacheplane conform resolver --target 127.0.0.1:7401 --only 'watch-*' --junit conform.xml
-  cacheplane conform router --target 127.0.0.1:7500 --resolver 127.0.0.1:7401 --origin o0 --router r1")]
+  cacheplane conform router --target 127.0.0.1:7500 --resolver 127.0.0.1:7401 --origin o0 --router r1
+  cacheplane conform router --target 127.0.0.1:7500 --play-resolver 127.0.0.1:7401 --origin o0")]
 pub(crate) struct Args {
     /// Which service it is
     #[arg(value_parser = PossibleValuesParser::new(ROLES).try_map(|it| it.parse::<Role>()))]

@@ -2,6 +2,7 @@
 
 use cacheplane_proto::v1::packet::Kind;
 use cacheplane_proto::v1::*;
+use prost::Message;
 use serde_json::Value;
 use tonic::transport::Channel;
 
@@ -134,6 +135,15 @@ fn faults_in_purges_and_in_what_a_router_tells() {
             refusal.explanation.clear();
         }
     });
+    let takes_any_size = data(hearing, |it| {
+        let mut explanation = Explanation::decode(it.explanation.clone()).unwrap();
+        explanation.path.iter_mut().for_each(|visit| visit.steps.clear());
+        it.explanation = explanation.encode_to_vec().into();
+    });
+    let skips_a_copy = Fault::says("ListCopies", |it: &mut ListCopiesResponse| {
+        it.next.iter_mut().for_each(|key| key.sid = key.sid.replace("/b", "/c"));
+    });
+    let hides_outages = Fault::says("Status", |it: &mut StatusResponse| it.links_down.clear());
     let lists_another = Fault::hears("ListCopies", |it: &mut ListCopiesRequest| {
         it.sid = it.sid.replace("/b", "/a");
     });
@@ -151,6 +161,9 @@ fn faults_in_purges_and_in_what_a_router_tells() {
             ("explanation", "no explanation", requests(hearing, |it| it.explain = true)),
             ("explanation", "a first visit at r0", has_no_name),
             ("relayed-explanation", "further visits", drops_visits),
+            ("large-explanation", "no visit", takes_any_size),
+            ("changing-store", "the page", skips_a_copy),
+            ("links-down", "`links_down`: true", hides_outages),
             ("copies-of-sid", "the SID's copy", lists_another),
             ("impaired-link", "the impaired links", overlooks_loss),
             ("failed-impairment", "as it was", impairs(|it| it.links.truncate(1))),

@@ -3,9 +3,11 @@
 use std::collections::HashMap;
 
 use cacheplane_proto::v1::packet::Kind;
+use cacheplane_proto::v1::purge_request::Target;
 use cacheplane_proto::v1::{
-    DataPacket, Explanation, Failure, FetchRequest, ImpairRequest, Impairment, ListCopiesRequest,
-    PeerKind, RefusalPacket, RequestPacket, StatusRequest, StatusResponse, Visit,
+    DataPacket, Explanation, Failure, FetchRequest, ImpairRequest, Impairment, LinkEnds,
+    ListCopiesRequest, PeerKind, PurgeRequest, RefusalPacket, RequestPacket, StatusRequest,
+    StatusResponse, Visit,
 };
 use prost::Message;
 use tonic::Code;
@@ -25,7 +27,10 @@ pub(super) const CHECKS: &[Check] = checks![
     warmup_echo: "Data has its request's warm-up flag, from an origin and from the store",
     explanation: "A request that asks for an explanation gets one, and no other does",
     relayed_explanation: "Its visit comes before those of the routers upstream, also in a refusal",
+    large_explanation: "An explanation of over 512 KiB is ignored, and its data is delivered",
+    changing_store: "A copy that stays is listed once, although others go between pages",
     copies_of_sid: "ListCopies with a SID gives that SID's copies",
+    links_down: "Status names a link that has gone down, until it is up again",
     impaired_link: "Status marks a link as impaired for as long as it is",
     failed_impairment: "An Impair that fails changes nothing",
 ];
@@ -154,6 +159,33 @@ async fn relayed_explanation(probe: &Probe<'_>) -> Verdict {
     Ok(())
 }
 
+async fn large_explanation(probe: &Probe<'_>) -> Verdict {
+    let mut relay = Relay::set(probe).await?;
+    let request = relay.forward(RequestPacket { explain: true, ..relay.transit("/a") }).await?;
+    let visit = Visit { router: probe.name("router"), steps: vec!["x".repeat(512 << 10)] };
+    let explanation = Explanation { path: vec![visit.clone()] }.encode_to_vec().into();
+    let answer = DataPacket { hops: 2, explanation, ..data(&request, "content") };
+    relay.upstream.send(Kind::Data(answer));
+    let path = decoded(&relay.downstream.data(1, b"content").await?.explanation)?.path;
+    require(path.iter().all(|it| it.router != visit.router), "no visit from upstream", path)
+}
+
+async fn changing_store(probe: &Probe<'_>) -> Verdict {
+    let all = ["/a", "/b", "/c", "/d"];
+    let (stage, mut after) = (holding(probe, &all).await?, probe.key(""));
+    for rest in all {
+        let page = ListCopiesRequest { after, page_size: 1, ..Default::default() };
+        let page = stage.router.call(page).await?;
+        let keys: Vec<_> = page.copies.into_iter().map(|copy| copy.key).collect();
+        same("the page", keys, [probe.key(rest)])?;
+        // The next page then starts after a key that is no longer there.
+        let target = Some(Target::Sid(probe.sid(rest)));
+        stage.router.call(PurgeRequest { target, network: false }).await?;
+        after = page.next;
+    }
+    Ok(())
+}
+
 async fn copies_of_sid(probe: &Probe<'_>) -> Verdict {
     let stage = holding(probe, &["/a", "/b", "/b/c"]).await?;
     let of = |sid| ListCopiesRequest { sid, after: probe.key(""), page_size: 0 };
@@ -164,6 +196,23 @@ async fn copies_of_sid(probe: &Probe<'_>) -> Verdict {
         return Err(Stop::skip("the router lists other SIDs too, as it may"));
     }
     stage.router.refuses(of(probe.long_sid("/", 1025)), Code::InvalidArgument).await
+}
+
+async fn links_down(probe: &Probe<'_>) -> Verdict {
+    let mut stage = Stage::set(probe).await?;
+    let is_named = async |stage: &Stage<'_>| {
+        let status = stage.router.call(StatusRequest {}).await?;
+        let ends = LinkEnds { from: status.name, to: stage.location.into() };
+        Verdict::Ok(status.links_down.contains(&ends))
+    };
+    stage.consumer.ask("/a", 1);
+    stage.origin.request("/a").await?;
+    stage.origin.stream.close();
+    stage.consumer.refusal(1, Failure::NoRoute).await?;
+    same("the origin's link in `links_down`:", is_named(&stage).await?, true)?;
+    stage.origin = Link::open(&stage.router, hello(PeerKind::Origin, stage.location)).await?;
+    stage.deliver("/b", b"content").await?;
+    same("the origin's link in `links_down`:", is_named(&stage).await?, false)
 }
 
 /// The router, with a link to the neighbour, and a way to impair that link.
