@@ -93,6 +93,6 @@ def test_no_process_outlives_a_test_that_is_killed():
     environment = {**os.environ, "TMPDIR": os.getcwd()}
     with subprocess.Popen(words, stdout=subprocess.PIPE, env=environment) as script:
         pids = [int(it) for it in script.stdout.readline().split()]
-        assert len(pids) == 11
+        assert len(pids) == 14
         script.send_signal(signal.SIGKILL)
     wait_until(lambda: not any(map(is_alive, pids)))

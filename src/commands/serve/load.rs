@@ -26,6 +26,8 @@ use crate::progress::RunProgress;
 /// It ends with the results that `run` gives, or if it is stopped, with those so far. Only with
 /// --forever does it print its addresses.
 #[derive(clap::Args)]
+#[command(mut_arg("report", |report| report.env("CACHEPLANE_REPORT")))]
+#[command(mut_arg("expect", |expect| expect.env("CACHEPLANE_EXPECT").value_delimiter('\n')))]
 #[command(after_help = "Examples:
   cacheplane serve load --scenario mine.toml --json
   cacheplane serve load --peers '{name}:7000' --forever --metrics 127.0.0.1:9404")]

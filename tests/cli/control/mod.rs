@@ -9,5 +9,5 @@ pub mod harness;
 mod popularity;
 pub mod proxy;
 mod resolver;
-mod security;
+pub mod security;
 mod serving;

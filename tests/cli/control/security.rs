@@ -19,20 +19,20 @@ use tonic::transport::{Certificate, Channel, ClientTlsConfig};
 use super::harness::*;
 use crate::support::{Service, TIMEOUT, run};
 
-struct Pki(TempDir);
+pub struct Pki(TempDir);
 
 impl Pki {
-    fn new() -> Self {
+    pub fn new() -> Self {
         let folder = TempDir::new().unwrap();
         run(&["certs", "--out", path(&folder)]).ok();
         Self(folder)
     }
 
-    fn of(&self, name: &str) -> String {
+    pub fn of(&self, name: &str) -> String {
         format!("{}/{name}", path(&self.0))
     }
 
-    fn dialer(&self, name: &str) -> Dialer {
+    pub fn dialer(&self, name: &str) -> Dialer {
         Dialer::new(Some(Tls::load(self.of(name).as_ref()).unwrap()))
     }
 

@@ -141,7 +141,8 @@ fn run_with_hold_says_where_its_scrape_file_is_and_removes_it() {
         assert!(scrape.contains(&format!("# TYPE cacheplane_{role}_")), "{role}: {scrape}");
         roles.insert(role);
     }
-    assert_eq!(roles, ["load", "origin", "popularity", "resolver", "router"].into());
+    let all = ["console", "css", "load", "origin", "planner", "popularity", "resolver", "router"];
+    assert_eq!(roles, all.into());
     run.signal(Signal::TERM);
     assert!(run.wait().success() && !file.exists());
 }

@@ -42,7 +42,7 @@ fn a_live_run_uses_the_services_that_it_is_given_and_starts_none() {
         let started: Vec<Value> =
             serde_json::from_slice(&std::fs::read(&endpoints).unwrap()).unwrap();
         let roles: Vec<_> = started.iter().map(|it| &it["role"]).collect();
-        assert_eq!(roles, ["router", "router", "origin"]);
+        assert_eq!(roles, ["console", "router", "router", "origin"]);
     }
     for (service, series) in [
         (&resolver, "cacheplane_resolver_revision"),

@@ -25,6 +25,8 @@ struct Pass {
     /// The settings that `arrivals` follow.
     workload: Value,
     next: Option<Arrival>,
+    /// It lasts until then even without requests, since a rate that was lowered may be raised again.
+    end: Time,
 }
 
 impl Pass {
@@ -34,6 +36,7 @@ impl Pass {
             offset,
             workload: workload(experiment),
             next: None,
+            end: Time::ZERO,
         };
         pass.advance().map(|()| pass)
     }
@@ -49,13 +52,25 @@ impl Pass {
 
     /// Goes on from `now` with the workload of `experiment`. Under the same one, the requests stay
     /// those that `sim` sends.
-    fn change(&mut self, experiment: &Experiment, now: Time) {
-        let workload = workload(experiment);
-        if let Some(next) = self.next.as_mut().filter(|_| workload != self.workload) {
-            next.time = next.time.min(now);
-            experiment.continue_arrivals(&mut self.arrivals, next.time);
-            self.workload = workload;
+    fn change(&mut self, experiment: &Experiment, now: Time) -> Result<(), Error> {
+        let (workload, scenario) = (workload(experiment), experiment.scenario());
+        if workload == self.workload {
+            return Ok(());
         }
+        self.workload = workload;
+        self.end = Time::ZERO
+            + scenario
+                .duration
+                .filter(|_| scenario.workload.requests.is_none())
+                .unwrap_or_default();
+        let start = self.next.as_ref().map_or(now, |next| next.time.min(now));
+        experiment.continue_arrivals(&mut self.arrivals, start);
+        match &mut self.next {
+            // It has been counted among the run's requests already.
+            Some(next) => next.time = start,
+            None => self.advance()?,
+        }
+        Ok(())
     }
 }
 
@@ -116,18 +131,18 @@ impl Load<'_> {
                 // For those who follow the file. Whoever opened it reports an error.
                 let _ = self.consumers.tally.log.as_ref().map(RequestLog::flush);
                 progress(&Progress { requests: self.consumers.started, hit_ratio });
-                self.take_changes(
-                    &mut pass,
-                    if serial { self.reached } else { clock.now() + offset },
-                );
-                if self.options.stop.is_cancelled() && give_up.is_none() {
-                    self.was_stopped = pass.next.take().is_some() || self.consumers.open() > 0;
-                    give_up = Some(now + DRAIN);
+                if !self.options.stop.is_cancelled() {
+                    self.take_changes(
+                        &mut pass,
+                        if serial { self.reached } else { clock.now() + offset },
+                    )?;
+                } else if give_up.is_none() {
+                    (self.was_stopped, give_up) = (true, Some(now + DRAIN));
+                    (pass.next, pass.end) = (None, Time::ZERO);
                 }
             }
-            if pass.next.is_none()
-                && (self.consumers.open() == 0 || give_up.is_some_and(|it| it <= now))
-            {
+            let has_ended = pass.next.is_none() && (serial || clock.time(now) >= pass.end);
+            if has_ended && (self.consumers.open() == 0 || give_up.is_some_and(|it| it <= now)) {
                 return Ok(());
             }
             let arrival = pass.next.as_ref().filter(|_| !serial).map(due);
@@ -144,13 +159,14 @@ impl Load<'_> {
         }
     }
 
-    fn take_changes(&mut self, pass: &mut Pass, now: Time) {
+    fn take_changes(&mut self, pass: &mut Pass, now: Time) -> Result<(), Error> {
         if self.steered.has_changed().unwrap_or(false)
             && let Some(experiment) = self.latest()
         {
             self.first_change = self.first_change.or(self.is_outdated().then_some(now));
             self.metrics.relabel("strategy", experiment.strategy().name());
-            pass.change(&experiment, now);
+            pass.change(&experiment, now)?;
         }
+        Ok(())
     }
 }

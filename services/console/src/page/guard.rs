@@ -100,7 +100,7 @@ mod tests {
         let usual = [("host", "127.0.0.1:7480"), ("content-type", "application/json")];
         let mut headers = HeaderMap::new();
         for &(name, value) in usual.iter().chain(fields) {
-            headers.insert(name, value.parse().unwrap());
+            headers.insert(name, http::HeaderValue::from_bytes(value.as_bytes()).unwrap());
         }
         let guard = Guard { steerers, hosts: vec!["Lab.example".into()] };
         let reads = guard.may_read(&headers).is_ok();
