@@ -44,7 +44,7 @@ class Strategy(Registrable):
         raise NotImplementedError
 
     def start(self, router: Router) -> None:
-        """The router has started, with an empty store."""
+        """The router has started. After `cacheplane set`, its store has copies already."""
 
     def request_in(self, router: Router, request: Request) -> None:
         """A request has arrived. The store has not been looked in yet."""

@@ -129,7 +129,7 @@ class Testbed:
 
     def stub(self, role: str, name: str | None = None) -> Any:
         """The generated stub of that server's service. Its messages are in `cacheplane.v1`."""
-        if role not in ("router", "resolver", "popularity", "css", "planner", "vehicle"):
+        if role not in ("router", "resolver", "popularity", "css", "planner", "vehicle", "console"):
             raise LookupError(f"the protocol has no service for the role {role!r}")
         module = importlib.import_module(f"{__package__}.v1.{role}_pb2_grpc")
         return getattr(module, f"{role.title()}ServiceStub")(self.channel(role, name))

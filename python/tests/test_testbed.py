@@ -11,7 +11,7 @@ from conftest import TIMEOUT, is_alive, wait_until, write
 
 import cacheplane
 from cacheplane import RunError, ScenarioError, Testbed
-from cacheplane.v1 import resolver_pb2, router_pb2
+from cacheplane.v1 import console_pb2, resolver_pb2, router_pb2
 
 FETCH = router_pb2.FetchRequest(key={"sid": "/o0/0o"})
 
@@ -96,3 +96,35 @@ def test_no_process_outlives_a_test_that_is_killed():
         assert len(pids) == 14
         script.send_signal(signal.SIGKILL)
     wait_until(lambda: not any(map(is_alive, pids)))
+
+
+def test_the_console_changes_to_a_strategy_in_python_unless_that_cannot_start():
+    class Picky(cacheplane.Strategy):
+        name = "picky"
+        fails_at: str = ""
+
+        def start(self, router):
+            if router.name == self.fails_at:
+                raise ValueError("not here")
+
+        def admit(self, router, data):
+            return router.name == "r2"
+
+    with Testbed("quickstart", {"strategy.name": Picky, "duration": "1s"}, serial=True) as testbed:
+
+        def change(*overrides):
+            return testbed.stub("console").Set(console_pb2.SetRequest(overrides=overrides))
+
+        change("strategy.name=none")
+        unchanged = testbed.run()
+        assert (unchanged["strategy"], unchanged["cache_hits"]) == ("none", 0)
+
+        with pytest.raises(grpc.RpcError, match="not here"):
+            change("strategy.name=picky", "strategy.picky.fails_at=r0")
+        outcomes = change("strategy.name=picky", "strategy.picky.fails_at=r5").outcomes
+        [refusal] = [it for it in outcomes if it.kind == console_pb2.OUTCOME_KIND_REFUSED]
+        assert refusal.process == "router r5" and "not here" in refusal.reason
+
+        change("strategy.picky.fails_at=nowhere")
+        results = testbed.run()
+        assert results["cache_hits"] == results["routers"]["r2"]["hits"] > 0

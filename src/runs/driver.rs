@@ -22,7 +22,7 @@ pub(crate) enum Driver {
     },
     /// A signal must stop the network's processes, so here it does not simply end the program.
     Live {
-        options: testbed::Options,
+        options: Box<testbed::Options>,
         runtime: Runtime,
         stop: CancellationToken,
     },
@@ -34,7 +34,7 @@ impl Driver {
     }
 
     pub(crate) fn live(speed: Speed, serial: bool, host: &dyn Host) -> Result<Self> {
-        let mut options = testbed::Options::default();
+        let mut options = Box::<testbed::Options>::default();
         (options.pace.speed, options.pace.serial) = (speed, serial);
         let runtime = Builder::new_current_thread().enable_all().build();
         let runtime = runtime.context("cannot start the async runtime")?;

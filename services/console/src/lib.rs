@@ -24,9 +24,9 @@ use cacheplane_core::strategy::Registry;
 use cacheplane_proto::MAX_CONSOLE_MESSAGE;
 use cacheplane_proto::v1::PutResultsRequest;
 use cacheplane_proto::v1::console_service_server::ConsoleServiceServer;
-use cacheplane_runtime::Server;
 use cacheplane_runtime::client::{Dialer, Services};
 use cacheplane_runtime::link::Directory;
+use cacheplane_runtime::{Limited, Server};
 use cacheplane_scenario::Experiment;
 use tokio::sync::OnceCell;
 
@@ -85,8 +85,9 @@ pub fn mount(mut server: Server, setup: Setup) -> (Server, Arc<Console>) {
         platform,
     });
     server.tasks().spawn(console.clone().time_faults());
-    let service = ConsoleServiceServer::new(service::Service(console.clone()));
-    (server.with(service.max_decoding_message_size(MAX_CONSOLE_MESSAGE), service::RULES), console)
+    let usual = ConsoleServiceServer::new(service::Service(console.clone()));
+    let large = usual.clone().max_decoding_message_size(MAX_CONSOLE_MESSAGE);
+    (server.with(Limited { method: "/PutResults", large, usual }, service::RULES), console)
 }
 
 impl Console {

@@ -5,6 +5,7 @@ use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use cacheplane_core::control::Service;
+use cacheplane_core::network::RouterId;
 use cacheplane_core::{PluginError, Role};
 use cacheplane_proto::v1::{Changes, SetRequest, SetResponse, SettingsOrder};
 use cacheplane_runtime::Metrics;
@@ -148,14 +149,10 @@ impl Console {
     async fn check(&self, changes: Changes, is_own: bool) -> Result<Version, Status> {
         let (base, registry) = (self.base.clone(), self.registry.clone());
         let checked = tokio::task::spawn_blocking(move || {
-            let experiment = PluginError::catch(|| {
-                Experiment::changed(base.scenario(), &changes.overrides, &registry)
-            });
-            Ok(Version::new(
-                changes,
-                Arc::new(experiment.map_err(invalid)?.map_err(invalid)?),
-                is_own,
-            ))
+            let read = || Experiment::changed(base.scenario(), &changes.overrides, &registry);
+            let experiment = PluginError::catch(read).map_err(invalid)?.map_err(invalid)?;
+            experiment.config(RouterId(0)).try_out().map_err(invalid)?;
+            Ok(Version::new(changes, Arc::new(experiment), is_own))
         });
         checked.await.map_err(invalid)?
     }

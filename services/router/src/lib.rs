@@ -9,7 +9,6 @@ mod handle;
 mod identity;
 mod impairment;
 mod inspect;
-mod limits;
 mod links;
 mod metrics;
 mod neighbours;
@@ -23,9 +22,11 @@ use std::time::Duration;
 
 use cacheplane_core::network::Port;
 use cacheplane_core::router::Config;
+use cacheplane_proto::packet::MAX_LINK_MESSAGE;
+use cacheplane_proto::v1::router_service_server::RouterServiceServer;
 use cacheplane_runtime::client::{ControlClient, Dialer, Services};
 use cacheplane_runtime::link::{Directory, NoAddress, Redialer};
-use cacheplane_runtime::{Address, CancellationToken, Metrics, Server};
+use cacheplane_runtime::{Address, CancellationToken, Limited, Metrics, Server};
 use tokio::sync::mpsc;
 use tokio::task::JoinSet;
 
@@ -106,8 +107,9 @@ impl Setup {
             let redialer = Redialer::new(&dialer, address, handle.hello(port, testbed.as_ref()));
             helpers.spawn(handle.clone().keep_linked(port, redialer));
         }
-        let mut server =
-            server.with(limits::Limited::new(service::Service(handle.clone())), service::RULES);
+        let usual = RouterServiceServer::new(service::Service(handle.clone()));
+        let large = usual.clone().max_decoding_message_size(MAX_LINK_MESSAGE);
+        let mut server = server.with(Limited { method: "/Link", large, usual }, service::RULES);
         server.tasks().spawn(agent.run(events, clock::Alarm::new()?));
         Ok(Started { server, handle, _helpers: helpers })
     }

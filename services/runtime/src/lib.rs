@@ -21,7 +21,7 @@ pub use tokio_util::sync::CancellationToken;
 pub use self::address::{Address, InvalidAddress};
 pub use self::clock::Clock;
 pub use self::metrics::Metrics;
-pub use self::server::{BindError, Endpoint, Listen, Rule, Server, next_connection};
+pub use self::server::{BindError, Endpoint, Limited, Listen, Rule, Server, next_connection};
 pub use self::stop::stop_signal;
 
 /// Each frame of HTTP/2 costs a system call, and its usual 16 KiB is a quarter of a link's message.

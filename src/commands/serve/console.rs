@@ -85,8 +85,8 @@ pub(super) async fn run(args: Args, registry: &Registry) -> Result<()> {
     if scenario.vehicles.is_some() {
         return Err(bad_input(anyhow!("a console needs a fixed network, and not vehicles")));
     }
-    // The scenario's warnings are about results, so they are the load's to give.
-    let experiment = Experiment::new(scenario, registry).map_err(bad_input)?;
+    // Read as each change will be, so that only a change's own warnings are new. The load gives these.
+    let experiment = Experiment::changed(&scenario, &[], registry).map_err(bad_input)?;
     let (control, is_supervised) = (&experiment.scenario().control, args.supervised.is_some());
     let routers = match is_supervised {
         true => add_outside(Directory::default(), control)?,

@@ -152,10 +152,14 @@ impl Args {
         let regions = blueprint.region_names();
         let part = |(name, _): &(String, Handle)| {
             let config = self.config(name, &blueprint, &template)?;
+            config.try_out()?;
             let services = self.services(&config, control, &regions)?;
-            Ok((blueprint != *in_force).then_some((config, services)))
+            Ok((config, services))
         };
-        let parts = routers.iter().map(part).collect::<Result<Vec<_>>>()?;
+        // A change of the load alone must not cost the strategy what it has learnt.
+        let differs = blueprint != *in_force;
+        let parts = routers.iter().map(|router| differs.then(|| part(router)).transpose());
+        let parts = parts.collect::<Result<Vec<_>>>()?;
         let version = order.changes.as_ref().map_or(0, |it| it.version);
         for ((_, router), part) in routers.iter().zip(parts) {
             router.reconfigure(version, part).await?;

@@ -88,6 +88,25 @@ fn sizes_the_policy_the_services_settings_and_the_load_change() {
 }
 
 #[test]
+fn a_change_brings_its_own_warnings_and_a_site_goes_on_being_served() {
+    let site = tempfile::tempdir().unwrap();
+    let network = Running::start(&[&format!("content.directory={}", site.path().display())]);
+    std::fs::write(site.path().join("a.txt"), "hello").unwrap();
+    assert_eq!(network.ask("set strategy.name=lce --json").json()["warnings"], json!([]));
+    let idle = network.ask("set strategy.ca.gamma=0.5 workload.rate=9 --json").json()["warnings"]
+        .to_string();
+    assert!(
+        idle.contains("no effect with the strategy `lce`") && idle.contains("no load is running"),
+        "{idle}"
+    );
+
+    let gateway = network.0.endpoints.iter().find(|it| it.role == "gateway").unwrap();
+    network.ask(&format!("fault restart --router {}", gateway.name)).ok();
+    wait_until("its link", || super::link(&network.status(), &gateway.name, "r1")["up"] == true);
+    assert_eq!(http_get(gateway.http.unwrap(), "/a.txt"), "hello");
+}
+
+#[test]
 fn a_wrong_change_is_refused_by_name_and_nothing_changes() {
     let network = ByHand::start(&[], &[]);
     for (change, cause) in [

@@ -1,7 +1,17 @@
 //! Changing a running router's strategy and store, without failing a request.
 
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
 use super::{Config, Counter, Router};
-use crate::Time;
+use crate::{PluginError, Time};
+
+impl Config {
+    /// Starts a router and drops it, so that a user's code fails here and not in one that serves.
+    pub fn try_out(&self) -> Result<(), PluginError> {
+        let start = AssertUnwindSafe(|| drop(Router::new(self.clone(), Time::ZERO)));
+        catch_unwind(start).map_err(PluginError::from_unwind)
+    }
+}
 
 impl Router {
     /// Starts the strategy of `config` afresh, over a store of its size and policy that has the

@@ -2,6 +2,7 @@
 
 mod authorize;
 mod connection;
+mod limited;
 mod observe;
 mod scrape;
 mod stack;
@@ -26,6 +27,7 @@ use tower::Service;
 pub use self::authorize::Rule;
 use self::authorize::Rules;
 pub use self::connection::next_connection;
+pub use self::limited::Limited;
 use self::observe::Observer;
 use crate::security::Tls;
 use crate::{Address, MAX_FRAME, Metrics};
