@@ -4,7 +4,7 @@ use std::path::Path;
 
 use crate::assets::DOCKERFILE;
 use crate::python::{self, Layers};
-use crate::{Deployment, Error, Files, Program, at, fingerprint, input, invalid};
+use crate::{Deployment, Error, Files, Program, at, fingerprint, input, invalid, sources};
 
 const PROGRAM: &str = "deploy/cacheplane";
 const SOURCE_DOCKERFILE: &str = "deploy/Dockerfile";
@@ -12,6 +12,8 @@ const SOURCE_DOCKERFILE: &str = "deploy/Dockerfile";
 pub(crate) struct Image {
     pub name: String,
     pub build: Option<Build>,
+    /// Changes with what goes into the image, which its name need not.
+    pub content: String,
 }
 
 pub(crate) struct Build {
@@ -40,7 +42,9 @@ impl Image {
                     "--tag names an image that is built, and with this --image none is",
                 ));
             }
-            Program::Image(name) => return Ok(Self { name: checked(name)?, build: None }),
+            Program::Image(name) => {
+                return Ok(Self { name: checked(name)?, build: None, content: String::new() });
+            }
             Program::Source(_) if has_plugins => {
                 return Err(invalid(
                     "--source builds a program without Python, so it takes no --plugin",
@@ -58,6 +62,7 @@ impl Image {
                 return Ok(Self {
                     name: tag.unwrap_or("cacheplane:local".into()),
                     build: Some(build),
+                    content: sources::fingerprint(source)?,
                 });
             }
             Program::This if cfg!(target_os = "linux") => {
@@ -86,13 +91,14 @@ impl Image {
             ignored += &format!("!{}\n", input::FOLDER);
             inputs.add_to(files);
         }
+        let content =
+            fingerprint((&dockerfile, stamp, package, plugins, with_inputs.then_some(inputs)));
         // Docker and Kubernetes go on using an image that they have, so other content needs another name.
-        let content = (&dockerfile, stamp, package, plugins, with_inputs.then_some(inputs));
-        let usual = format!("cacheplane:{}-{}", env!("CARGO_PKG_VERSION"), fingerprint(content));
+        let usual = format!("cacheplane:{}-{content}", env!("CARGO_PKG_VERSION"));
         files.text("Dockerfile", dockerfile);
         files.text(".dockerignore", ignored);
         let build = Build { context: ".".into(), dockerfile: "Dockerfile" };
-        Ok(Self { name: tag.unwrap_or(usual), build: Some(build) })
+        Ok(Self { name: tag.unwrap_or(usual), build: Some(build), content })
     }
 
     pub(crate) fn build_arguments(&self) -> Option<Vec<String>> {

@@ -14,6 +14,7 @@ mod inputs;
 mod kubernetes;
 mod processes;
 mod python;
+mod sources;
 mod yaml;
 
 use std::io;

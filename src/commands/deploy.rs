@@ -40,7 +40,7 @@ pub(crate) struct Args {
     #[arg(long, value_name = "DIR", conflicts_with = "image")]
     source: Option<PathBuf>,
 
-    /// The name for the image that is built, such as one in your registry
+    /// The name for the image that is built; on Kubernetes, one in your registry
     #[arg(long, value_name = "NAME")]
     tag: Option<String>,
 
@@ -100,8 +100,8 @@ fn advice(args: &Args, written: &Written) -> String {
     let mut steps = vec![format!("cd {folder}")];
     let logs = match args.platform {
         Target::Compose => {
-            // Compose does not see that a mounted scenario has changed.
-            let up = "docker compose up --detach --force-recreate --remove-orphans";
+            // Compose does not see that a mounted scenario, or what goes into an image, has changed.
+            let up = "docker compose up --detach --build --force-recreate --remove-orphans";
             steps.push(format!("{up}    # Grafana is at http://127.0.0.1:3000"));
             steps.extend(gateways.first().map(|(service, port)| match port {
                 0 => format!(r#"curl -i "$(docker compose port {service} 8080)""#),
@@ -120,18 +120,34 @@ fn advice(args: &Args, written: &Written) -> String {
                     }
                 });
             }
-            steps.push("kubectl create namespace cacheplane".into());
-            steps.push("kubectl apply --namespace cacheplane --filename .".into());
-            steps.push("kubectl port-forward --namespace cacheplane service/grafana 3000 &".into());
-            steps.extend(gateways.first().map(|(service, _)| {
-                format!("kubectl port-forward --namespace cacheplane service/{service} 8080    # a gateway")
+            steps.push(
+                "kubectl get namespace cacheplane || kubectl create namespace cacheplane".into(),
+            );
+            // A Job cannot be changed, and a new load must meet neither old routers nor warm caches.
+            steps.extend(ends.then(|| {
+                "kubectl delete --namespace cacheplane job,deployment --cascade=foreground \
+                 --selector app.kubernetes.io/name=cacheplane    # an earlier run"
+                    .into()
             }));
-            "kubectl logs --namespace cacheplane --follow job/load"
+            steps.push("kubectl apply --namespace cacheplane --filename .".into());
+            steps.push(port_forward("grafana", 3000));
+            let gateway = gateways.first().map(|(service, _)| port_forward(service, 8080));
+            steps.extend(gateway.map(|step| step + "    # a gateway"));
+            // It fails until the pod's container has started.
+            "until kubectl logs --namespace cacheplane --follow job/load; do sleep 2; done"
         }
     };
     steps.extend(ends.then(|| format!("{logs}    # it ends with the results")));
     format!(
         "Wrote {processes} services, Prometheus and Grafana. To start them:\n  {}",
         steps.join("\n  ")
+    )
+}
+
+/// `kubectl port-forward` does not wait for a pod to start.
+fn port_forward(service: &str, port: u16) -> String {
+    format!(
+        "kubectl rollout status --namespace cacheplane deployment/{service} && \
+         kubectl port-forward --namespace cacheplane service/{service} {port} &"
     )
 }

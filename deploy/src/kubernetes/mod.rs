@@ -51,7 +51,10 @@ pub(crate) fn write(deployment: &Deployment) -> Result<Image, Error> {
     }
     let workloads = Workloads {
         image: &image.name,
-        settings: &fingerprint((&settings, &secrets)),
+        // A registry has other content under this name after each push.
+        pull_policy: if options.tag.is_some() { "Always" } else { "IfNotPresent" },
+        settings: &fingerprint((&settings, &image.content)),
+        certificates: &fingerprint(&secrets),
         inputs_in_image,
         forever: options.forever,
     };
@@ -64,15 +67,17 @@ pub(crate) fn write(deployment: &Deployment) -> Result<Image, Error> {
 
 /// The start of a document.
 fn object(kind: &str, name: &str) -> String {
-    let version = match kind {
-        "Deployment" => "apps/v1",
-        "Job" => "batch/v1",
-        "PodDisruptionBudget" => "policy/v1",
-        _ => "v1",
+    // By this label, a run's processes can be deleted without Prometheus and its history.
+    let process = ", app.kubernetes.io/name: cacheplane";
+    let (version, label) = match kind {
+        "Deployment" => ("apps/v1", process),
+        "Job" => ("batch/v1", process),
+        "PodDisruptionBudget" => ("policy/v1", ""),
+        _ => ("v1", ""),
     };
     format!(
         "---\napiVersion: {version}\nkind: {kind}\nmetadata:\n  name: {name}\n  \
-         labels: {{app.kubernetes.io/part-of: cacheplane}}\n"
+         labels: {{app.kubernetes.io/part-of: cacheplane{label}}}\n"
     )
 }
 

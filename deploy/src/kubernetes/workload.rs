@@ -11,8 +11,11 @@ const BASE_MEMORY: u64 = 64;
 /// What all processes have in common.
 pub(super) struct Workloads<'a> {
     pub image: &'a str,
-    /// Changes with the scenario and the certificates, so that `kubectl apply` restarts the pods.
+    pub pull_policy: &'a str,
+    /// Changes with the scenario and the image, so that `kubectl apply` restarts the pods.
     pub settings: &'a str,
+    /// Does the same when certificates are renewed.
+    pub certificates: &'a str,
     pub inputs_in_image: bool,
     pub forever: bool,
 }
@@ -23,7 +26,7 @@ impl Workloads<'_> {
         let selector =
             format!("{{app.kubernetes.io/name: cacheplane, app.kubernetes.io/instance: {host}}}");
         let pod = self.pod(process);
-        if process.stage == Stage::Load && !self.forever {
+        if self.is_job(process) {
             // A second try would find the caches warm.
             return format!(
                 "{}spec:\n  backoffLimit: 0\n{pod}      restartPolicy: Never\n",
@@ -65,6 +68,10 @@ impl Workloads<'_> {
         objects
     }
 
+    fn is_job(&self, process: &Process) -> bool {
+        process.stage == Stage::Load && !self.forever
+    }
+
     /// Probes ask `/healthz`, since Kubernetes's gRPC probe cannot show a certificate.
     fn pod(&self, process: &Process) -> String {
         let Process { host, role, identity, .. } = process;
@@ -96,8 +103,13 @@ impl Workloads<'_> {
             .iter()
             .map(|(name, it)| format!("\n        - {{name: {name}, {it}}}"))
             .collect();
-        let (image, settings, command) =
-            (quoted(self.image), self.settings, process.command(&flags));
+        let mut annotations = format!(r#"cacheplane/settings: "{}""#, self.settings);
+        // A Job's pod cannot be changed, so this would make `kubectl apply` fail on a renewal.
+        if !self.is_job(process) {
+            annotations += &format!(r#", cacheplane/certificates: "{}""#, self.certificates);
+        }
+        let (image, pull_policy, command) =
+            (quoted(self.image), self.pull_policy, process.command(&flags));
         let memory = BASE_MEMORY + (process.store_bytes >> 20);
         format!(
             r#"  template:
@@ -106,7 +118,7 @@ impl Workloads<'_> {
         app.kubernetes.io/name: cacheplane
         app.kubernetes.io/component: {role}
         app.kubernetes.io/instance: {host}
-      annotations: {{cacheplane/settings: "{settings}"}}
+      annotations: {{{annotations}}}
     spec:
       automountServiceAccountToken: false
       enableServiceLinks: false
@@ -118,7 +130,7 @@ impl Workloads<'_> {
       containers:
         - name: {role}
           image: {image}
-          imagePullPolicy: IfNotPresent
+          imagePullPolicy: {pull_policy}
           args: [{command}]
           envFrom:
             - configMapRef: {{name: cacheplane-variables}}

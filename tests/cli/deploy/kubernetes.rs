@@ -87,6 +87,61 @@ fn keys_are_private_and_kept_and_a_new_scenario_restarts_the_pods() {
     }
 }
 
+/// The pods of `router-0` and of the load, as `deploy` writes them with `flags`.
+fn templates(scenario: &Path, out: &Path, flags: &[&str]) -> [Value; 2] {
+    deploy("kubernetes", scenario, out, flags).ok();
+    let objects = objects(out);
+    [("Deployment", "router-0"), ("Job", "load")]
+        .map(|(kind, name)| find(&objects, kind, name)["spec"]["template"].clone())
+}
+
+#[test]
+fn a_new_scenario_under_the_same_tag_restarts_the_pods_and_is_pulled() {
+    let folder = TempDir::new().unwrap();
+    let (scenario, out) = (awkward_scenario(folder.path()), folder.path().join("out"));
+    enlarge_awkward_map(folder.path());
+    let [first, again, other] = ["cache.size=1", "cache.size=1", "cache.size=2"].map(|size| {
+        templates(&scenario, &out, &["--image", "base", "--tag", "a:1", "--set", size])
+    });
+    assert!(first == again && first[0] != other[0] && first[1] != other[1]);
+    let container = &other[0]["spec"]["containers"][0];
+    assert!(container["image"] == "a:1" && container["imagePullPolicy"] == "Always");
+
+    // A name of `deploy`'s choosing changes with the content, and is in no registry.
+    let [untagged, _] = templates(&scenario, &out, &["--image", "base"]);
+    assert_eq!(untagged["spec"]["containers"][0]["imagePullPolicy"], "IfNotPresent");
+}
+
+#[test]
+fn a_new_program_under_the_same_tag_restarts_the_pods() {
+    let folder = TempDir::new().unwrap();
+    let (source, out) = (folder.path().join("source"), folder.path().join("out"));
+    let write = |file: &str, text: &str| {
+        fs::create_dir_all(source.join(file).parent().unwrap()).unwrap();
+        fs::write(source.join(file), text).unwrap();
+    };
+    for file in [".dockerignore", "deploy/Dockerfile"] {
+        write(file, &read(root().join(file)));
+    }
+    let flags = ["--source", source.to_str().unwrap(), "--tag", "a:1"];
+    let changes = [("src/a/b.rs", "one"), ("target/built", "ignored"), ("src/a/b.rs", "two")];
+    let [first, again, other] = changes.map(|(file, text)| {
+        write(file, text);
+        templates("quickstart".as_ref(), &out, &flags)
+    });
+    assert!(first == again && first[0] != other[0]);
+    assert_ne!(other[0], templates("quickstart".as_ref(), &out, &["--tag", "a:1"])[0]);
+}
+
+#[test]
+fn new_certificates_restart_the_pods_and_leave_the_job_as_it_is() {
+    let out = TempDir::new().unwrap();
+    let [router, load] = templates("quickstart".as_ref(), out.path(), IMAGE);
+    fs::remove_file(out.path().join("pki/router/tls.key")).unwrap();
+    let renewed = templates("quickstart".as_ref(), out.path(), IMAGE);
+    assert!(router != renewed[0] && load == renewed[1]);
+}
+
 #[test]
 fn inputs_too_large_for_a_config_map_go_into_the_image() {
     let folder = TempDir::new().unwrap();

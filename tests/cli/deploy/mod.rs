@@ -107,6 +107,12 @@ fn awkward_scenario(folder: &Path) -> PathBuf {
     folder.join("mine.toml")
 }
 
+/// Makes the map of [`awkward_scenario`] too large for a ConfigMap.
+fn enlarge_awkward_map(folder: &Path) {
+    let map = folder.join("my $map.graphml");
+    fs::write(&map, read(&map) + &" ".repeat(128 << 10)).unwrap();
+}
+
 /// Asks `probe` until it succeeds. Containers are slow on a busy machine, so this is very patient.
 #[track_caller]
 fn eventually<T>(mut probe: impl FnMut() -> Result<T, String>) -> T {
