@@ -115,8 +115,8 @@ services:
     restart: unless-stopped
     ports: ["127.0.0.1:${{PROMETHEUS_PORT:-9090}}:9090"]
     volumes: ["./deploy/prometheus:/etc/prometheus:ro", "prometheus:/prometheus"]
-    healthcheck:
-      test: [CMD, wget, -q, -O, /dev/null, "http://127.0.0.1:9090/-/ready"]
+    healthcheck: # Docker may give containers a proxy, which wget would ask even for loopback
+      test: [CMD, wget, -Y, "off", -q, -O, /dev/null, "http://127.0.0.1:9090/-/ready"]
       interval: 5s
       start_period: 10m
   grafana:
@@ -124,9 +124,10 @@ services:
     restart: unless-stopped
     ports: ["127.0.0.1:${{GRAFANA_PORT:-3000}}:3000"]
     volumes: ["./deploy/grafana:/etc/grafana:ro", "grafana:/var/lib/grafana"]
+    environment: {{NO_PROXY: prometheus}}
     depends_on: {{prometheus: *healthy}}
     healthcheck:
-      test: [CMD, wget, -q, -O, /dev/null, "http://127.0.0.1:3000/api/health"]
+      test: [CMD, wget, -Y, "off", -q, -O, /dev/null, "http://127.0.0.1:3000/api/health"]
       interval: 5s
       start_period: 10m
 

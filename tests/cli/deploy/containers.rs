@@ -68,12 +68,14 @@ impl Project {
         docker(&["build", "--build-arg", &base, "--tag", &tag, out.to_str().unwrap()]).ok();
     }
 
-    /// Takes a compose file of `deploy`'s, and changes only which images it uses.
+    /// Takes a compose file of `deploy`'s, and changes only which images it uses. Each container
+    /// gets a proxy, as Docker gives them where it has one, and this one refuses everything.
     pub(super) fn adopt(&mut self, file: PathBuf) {
+        let proxy = json!({"http_proxy": "http://127.0.0.1:9", "HTTP_PROXY": "http://127.0.0.1:9"});
         let mut services = json!({});
         for (name, service) in entries(&document(&file)["services"]) {
             let kind = if service["command"][0] == "serve" { "cacheplane" } else { name };
-            services[name] = json!({ "image": self.image(kind) });
+            services[name] = json!({ "image": self.image(kind), "environment": proxy });
             if service["build"].is_object() {
                 let [builder, runtime] = ["builder", self.base].map(|kind| self.image(kind));
                 services[name]["build"] = json!({"args": {"BUILDER": builder, "RUNTIME": runtime}});
@@ -124,7 +126,7 @@ impl Project {
     /// What a service answers on its port for metrics.
     pub(super) fn get(&self, service: &str, path: &str) -> Result<String, String> {
         let url = format!("http://127.0.0.1:9400{path}");
-        let got = self.exec(service, &["wget", "-q", "-O", "-", &url]);
+        let got = self.exec(service, &["wget", "-Y", "off", "-q", "-O", "-", &url]);
         unless(got.code == Some(0), format!("{service}: {}", got.stderr)).map(|()| got.stdout)
     }
 

@@ -39,6 +39,8 @@ fn the_testbed_is_pinned_checked_and_published_on_loopback_only() {
         assert!(tag == "local" || tag.split('.').count() == 3, "{name} runs {tag}");
         assert!(items(&service["ports"]).all(|port| text(port).starts_with("127.0.0.1:")));
         assert!(service["healthcheck"]["test"].is_array(), "{name} has no health check");
+        let check: Vec<_> = items(&service["healthcheck"]["test"]).map(text).collect();
+        assert!(check[1] != "wget" || check[2..4] == ["-Y", "off"], "{name} would ask a proxy");
         assert!(service["restart"].is_string(), "{name} has no restart policy");
     }
 }

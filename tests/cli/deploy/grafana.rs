@@ -82,6 +82,7 @@ fn provisioning_finds_the_dashboards_and_prometheus() {
     let (host, port) =
         text(&source["url"]).strip_prefix("http://").unwrap().split_once(':').unwrap();
     assert!(text(&services[host]["ports"][0]).ends_with(&format!(":{port}")));
+    assert_eq!(services["grafana"]["environment"]["NO_PROXY"], host);
     for file in ["prometheus.yml", "kubernetes.yml"] {
         let global = &document(root().join("deploy/prometheus").join(file))["global"];
         assert_eq!(source["jsonData"]["timeInterval"], global["scrape_interval"]);
