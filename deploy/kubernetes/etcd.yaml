@@ -36,7 +36,7 @@ spec:
     matchLabels: {app.kubernetes.io/name: cacheplane-etcd}
   template:
     metadata:
-      labels: {app.kubernetes.io/name: cacheplane-etcd}
+      labels: {app.kubernetes.io/name: cacheplane-etcd, app.kubernetes.io/component: etcd}
     spec:
       automountServiceAccountToken: false
       # A service called etcd would otherwise set variables that etcd reads as flags.
@@ -77,11 +77,19 @@ spec:
             - --peer-key-file=/tls/tls.key
           env:
             - {name: POD, valueFrom: {fieldRef: {fieldPath: metadata.name}}}
+            # For `kubectl exec POD -- etcdctl`.
+            - {name: ETCDCTL_ENDPOINTS, value: "https://$(POD).etcd:2379"}
+            - {name: ETCDCTL_CACERT, value: /tls/ca.crt}
+            - {name: ETCDCTL_CERT, value: /tls/tls.crt}
+            - {name: ETCDCTL_KEY, value: /tls/tls.key}
+          envFrom:
+            # It is made by hand, to tell a member without data to join the others.
+            - configMapRef: {name: etcd-join, optional: true}
           ports:
             - {name: client, containerPort: 2379}
             - {name: peer, containerPort: 2380}
-            - {name: health, containerPort: 2381}
-          readinessProbe: {httpGet: {path: /health, port: health}, timeoutSeconds: 5}
+            - {name: metrics, containerPort: 2381}
+          readinessProbe: {httpGet: {path: /health, port: metrics}, periodSeconds: 2, timeoutSeconds: 5}
           # A member that waits for the others is not ready, and a restart would not help it.
           livenessProbe: {tcpSocket: {port: peer}, initialDelaySeconds: 60, failureThreshold: 6}
           resources:

@@ -43,6 +43,7 @@ spec:
   template:
     metadata:
       labels: {app.kubernetes.io/name: cacheplane-prometheus}
+      annotations: {cacheplane/settings: "PROMETHEUS_SETTINGS"}
     spec:
       serviceAccountName: prometheus
       enableServiceLinks: false
@@ -95,6 +96,7 @@ spec:
   template:
     metadata:
       labels: {app.kubernetes.io/name: cacheplane-grafana}
+      annotations: {cacheplane/settings: "GRAFANA_SETTINGS"}
     spec:
       automountServiceAccountToken: false
       enableServiceLinks: false

@@ -1,13 +1,25 @@
+# A router's strategy can change while it runs, which must not start an alert's wait again.
 groups:
   - name: cacheplane
     rules:
+      # On Kubernetes, how many of each process's pods are absent or pending.
+      - record: cacheplane:missing_pods
+        expr: |
+          count by (role, process) (up{job="cacheplane-expected"})
+            - count by (role, process) (up{job="cacheplane"}) > 0
+          or
+          count by (role, process) (up{job="cacheplane-expected"})
+            unless on (role, process) up{job="cacheplane"}
+
       # A timed load ends by itself.
       - alert: CacheplaneProcessDown
-        expr: up{job="cacheplane", role!="load"} == 0
+        expr: up{job="cacheplane", role!="load"} == 0 or cacheplane:missing_pods
         for: 1m
         labels: {severity: critical}
         annotations:
-          summary: "{{ $labels.instance }} does not answer Prometheus."
+          summary: >-
+            {{ if $labels.instance }}{{ $labels.instance }} does not answer Prometheus.
+            {{- else }}Pods of {{ $labels.process }} that are absent or pending: {{ $value }}.{{ end }}
 
       - alert: CacheplaneRequestsFailing
         expr: |
@@ -25,15 +37,22 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} cannot write to its disk or to etcd, so publications and withdrawals fail."
 
+      - alert: CacheplaneEtcdWithoutLeader
+        expr: etcd_server_has_leader{job="cacheplane"} == 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} has no leader, so it takes no writes."
+
       - alert: CacheplaneLinkDown
-        expr: cacheplane_router_link_up{peer_role!="consumer"} == 0
+        expr: max without (strategy) (cacheplane_router_link_up{peer_role!="consumer"}) == 0
         for: 1m
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.router }} has no link to the {{ $labels.peer_role }} {{ $labels.peer }}."
 
       - alert: CacheplaneLinkFull
-        expr: rate(cacheplane_router_link_shed_packets_total[2m]) > 0
+        expr: sum without (strategy) (rate(cacheplane_router_link_shed_packets_total[2m])) > 0
         for: 5m
         labels: {severity: warning}
         annotations:
@@ -57,14 +76,14 @@ groups:
 
       # Rankings expire after a number of periods, so this needs no threshold in seconds.
       - alert: CacheplaneRankingsExpired
-        expr: rate(cacheplane_router_popularity_fallbacks_total[2m]) > 0
+        expr: sum without (strategy) (rate(cacheplane_router_popularity_fallbacks_total[2m])) > 0
         for: 5m
         labels: {severity: warning}
         annotations:
           summary: "The ranking at {{ $labels.router }} has expired, so nothing new is cached for its consumers."
 
       - alert: CacheplaneSummariesLate
-        expr: rate(cacheplane_router_css_fallbacks_total[2m]) > 0
+        expr: sum without (strategy) (rate(cacheplane_router_css_fallbacks_total[2m])) > 0
         for: 5m
         labels: {severity: warning}
         annotations:

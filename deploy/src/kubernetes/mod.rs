@@ -1,5 +1,6 @@
 //! Plain manifests, which `kubectl apply --filename` takes into any namespace.
 
+mod monitoring;
 mod workload;
 
 use std::collections::BTreeMap;
@@ -8,7 +9,6 @@ use base64::prelude::{BASE64_STANDARD, Engine};
 use cacheplane_runtime::security::{Role, Tls};
 
 use self::workload::Workloads;
-use crate::assets::{Asset, GRAFANA, GRAFANA_IMAGE, PROMETHEUS_IMAGE, PROMETHEUS_ON_KUBERNETES};
 use crate::files::MARK;
 use crate::image::Image;
 use crate::inputs::Inputs;
@@ -16,7 +16,6 @@ use crate::{Deployment, Error, Files, at, certificates, fingerprint, invalid, ya
 
 const MAIN: &str = "cacheplane.yaml";
 const ETCD: &str = include_str!("../../kubernetes/etcd.yaml");
-const MONITORING: &str = include_str!("../../kubernetes/monitoring.yaml");
 const ETCD_MEMBERS: [&str; 3] = ["etcd-0.etcd", "etcd-1.etcd", "etcd-2.etcd"];
 
 /// `kubectl apply` keeps a copy of each object in an annotation, which holds 256 KiB.
@@ -38,7 +37,7 @@ pub(crate) fn write(deployment: &Deployment) -> Result<Image, Error> {
     let image = Image::new(deployment, inputs_in_image, &mut files)?;
     let has_etcd = processes.all.iter().any(|process| process.role == "resolver");
     files.text("etcd.yaml", if has_etcd { ETCD } else { "# This deployment needs no etcd.\n" });
-    files.text("monitoring.yaml", monitoring());
+    files.text("monitoring.yaml", monitoring::objects(processes, has_etcd));
     // No key is made in a folder that will be refused.
     [MAIN, "secrets.yaml"].into_iter().for_each(|name| files.text(name, MARK));
     files.check(folder, MAIN)?;
@@ -120,22 +119,4 @@ fn secrets(
 fn secret(name: &str, tls: &Tls) -> String {
     let files = tls.files().map(|(name, pem)| (name, yaml::quoted(&BASE64_STANDARD.encode(pem))));
     object("Secret", name) + "type: kubernetes.io/tls\n" + &entries("data", files)
-}
-
-fn monitoring() -> String {
-    // A ConfigMap's keys cannot have a slash, so its volume gives each file its path back.
-    let key = |path: &str| path.replace('/', "-");
-    let config_map = |name, assets: &[Asset]| {
-        let files = assets.iter().map(|(path, text)| (key(path), yaml::file(text)));
-        object("ConfigMap", name) + &entries("data", files)
-    };
-    let item =
-        |(path, _): &Asset| format!("\n              - {{key: {}, path: {path}}}", key(path));
-    let workloads = MONITORING
-        .replace("PROMETHEUS_IMAGE", PROMETHEUS_IMAGE)
-        .replace("GRAFANA_IMAGE", GRAFANA_IMAGE)
-        .replace(" GRAFANA_FILES", &GRAFANA.iter().map(item).collect::<String>());
-    workloads
-        + &config_map("prometheus", PROMETHEUS_ON_KUBERNETES)
-        + &config_map("grafana", GRAFANA)
 }

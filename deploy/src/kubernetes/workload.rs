@@ -4,9 +4,12 @@ use super::{ETCD_MEMBERS, object};
 use crate::processes::{GRPC_PORT, HTTP_PORT, METRICS_PORT, Process, Stage};
 use crate::yaml::quoted;
 
-const REPLICAS: usize = 2;
 /// What a process asks for beyond its store, in MiB.
 const BASE_MEMORY: u64 = 64;
+
+pub(super) fn replicas(process: &Process) -> usize {
+    if process.replicable { 2 } else { 1 }
+}
 
 /// What all processes have in common.
 pub(super) struct Workloads<'a> {
@@ -34,15 +37,15 @@ impl Workloads<'_> {
             );
         }
         let mut objects = format!(
-            "{}spec:\n  selector:\n    matchLabels: {selector}\n",
-            object("Deployment", host)
+            "{}spec:\n  selector:\n    matchLabels: {selector}\n  replicas: {}\n",
+            object("Deployment", host),
+            replicas(process)
         );
         objects += &match process.replicable {
             // Its peers take only one process of a name at a time.
-            false => format!("  replicas: 1\n  strategy: {{type: Recreate}}\n{pod}"),
+            false => format!("  strategy: {{type: Recreate}}\n{pod}"),
             true => format!(
-                "  replicas: {REPLICAS}
-{pod}      topologySpreadConstraints:
+                "{pod}      topologySpreadConstraints:
         - maxSkew: 1
           topologyKey: kubernetes.io/hostname
           whenUnsatisfiable: ScheduleAnyway

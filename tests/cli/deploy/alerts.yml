@@ -18,6 +18,63 @@ tests:
           - exp_labels: {severity: critical, job: cacheplane, role: router, instance: router-1}
             exp_annotations: {summary: router-1 does not answer Prometheus.}
 
+  # On Kubernetes. router-0 is replaced in time, router-1 is not, and etcd-1 never starts.
+  - interval: 30s
+    input_series:
+      - {series: 'up{job="cacheplane-expected", role="router", process="router-0", instance="router-0/0"}', values: 1x20}
+      - {series: 'up{job="cacheplane-expected", role="router", process="router-1", instance="router-1/0"}', values: 1x20}
+      - {series: 'up{job="cacheplane-expected", role="css", process="css", instance="css/0"}', values: 1x20}
+      - {series: 'up{job="cacheplane-expected", role="css", process="css", instance="css/1"}', values: 1x20}
+      - {series: 'up{job="cacheplane-expected", role="etcd", process="etcd-1", instance="etcd-1/0"}', values: _ _ 1x20}
+      - {series: 'up{job="cacheplane", role="router", process="router-0", instance="router-0-a"}', values: 1 1 stale}
+      - {series: 'up{job="cacheplane", role="router", process="router-0", instance="router-0-b"}', values: _ _ _ 1x20}
+      - {series: 'up{job="cacheplane", role="router", process="router-1", instance="router-1-a"}', values: 1 1 stale}
+      - {series: 'up{job="cacheplane", role="css", process="css", instance="css-a"}', values: 1x20}
+      - {series: 'up{job="cacheplane", role="css", process="css", instance="css-b"}', values: 1 1 stale}
+    alert_rule_test:
+      - {alertname: CacheplaneProcessDown, eval_time: 90s}
+      - alertname: CacheplaneProcessDown
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {severity: critical, role: router, process: router-1}
+            exp_annotations: {summary: "Pods of router-1 that are absent or pending: 1."}
+          - exp_labels: {severity: critical, role: css, process: css}
+            exp_annotations: {summary: "Pods of css that are absent or pending: 1."}
+          - exp_labels: {severity: critical, role: etcd, process: etcd-1}
+            exp_annotations: {summary: "Pods of etcd-1 that are absent or pending: 1."}
+
+  - interval: 30s
+    input_series:
+      - {series: 'etcd_server_has_leader{job="cacheplane", instance="etcd-0"}', values: 1 1 0x20}
+      - {series: 'etcd_server_has_leader{job="cacheplane", instance="etcd-1"}', values: 1 0 1x20}
+      - {series: 'etcd_server_has_leader{job="other", instance="other"}', values: 0x20}
+    alert_rule_test:
+      - {alertname: CacheplaneEtcdWithoutLeader, eval_time: 90s}
+      - alertname: CacheplaneEtcdWithoutLeader
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {severity: critical, job: cacheplane, instance: etcd-0}
+            exp_annotations: {summary: "etcd-0 has no leader, so it takes no writes."}
+
+  # The strategy changes during each alert's wait, and the counts go on under the new label.
+  - interval: 30s
+    input_series:
+      - {series: 'cacheplane_router_link_up{router="r0", peer="r1", peer_role="router", strategy="a"}', values: 1 1 0 stale}
+      - {series: 'cacheplane_router_link_up{router="r0", peer="r1", peer_role="router", strategy="b"}', values: _ _ _ 0x20}
+      - {series: 'cacheplane_router_link_shed_packets_total{router="r0", peer="r1", strategy="a"}', values: 0+9x5 stale}
+      - {series: 'cacheplane_router_link_shed_packets_total{router="r0", peer="r1", strategy="b"}', values: _x6 54+9x20}
+    alert_rule_test:
+      - alertname: CacheplaneLinkDown
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {severity: warning, router: r0, peer: r1, peer_role: router}
+            exp_annotations: {summary: r0 has no link to the router r1.}
+      - alertname: CacheplaneLinkFull
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {severity: warning, router: r0, peer: r1}
+            exp_annotations: {summary: "The link from r0 to r1 is full, and refuses packets."}
+
   # 0.5% fail for ten minutes, and then 5%.
   - interval: 30s
     input_series:

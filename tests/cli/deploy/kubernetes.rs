@@ -143,6 +143,28 @@ fn new_certificates_restart_the_pods_and_leave_the_job_as_it_is() {
 }
 
 #[test]
+fn prometheus_expects_every_pod_of_the_largest_deployment_and_is_not_restarted_for_it() {
+    let out = TempDir::new().unwrap();
+    let monitoring = |flags: &[&str]| {
+        deploy("kubernetes", "quickstart", out.path(), &[IMAGE, flags].concat()).ok();
+        documents(out.path().join("monitoring.yaml"))
+    };
+    let small = monitoring(&[]);
+    let large = monitoring(&["--set", "topology.fanout=70", "--set", "consumers.count=1"]);
+    assert_eq!(find(&small, "Deployment", "prometheus"), find(&large, "Deployment", "prometheus"));
+
+    let settings = find(&large, "ConfigMap", "prometheus");
+    let expected: Value = serde_json::from_str(text(&settings["data"]["expected.json"])).unwrap();
+    let pods = items(&expected).flat_map(|group| items(&group["targets"])).count();
+    // The routers, and an origin, two popularity nodes, a planner, two pairs of replicas and etcd.
+    assert_eq!(pods, (1 + 70 + 70 * 70) + 11);
+    // `kubectl apply` keeps a copy in an annotation.
+    for settings in [settings, find(&large, "ConfigMap", "grafana")] {
+        assert!(settings.to_string().len() < 256 << 10);
+    }
+}
+
+#[test]
 fn inputs_too_large_for_a_config_map_go_into_the_image() {
     let folder = TempDir::new().unwrap();
     let (trace, out) = (folder.path().join("large.csv"), folder.path().join("out"));

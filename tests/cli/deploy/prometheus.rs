@@ -100,7 +100,8 @@ fn every_alert_is_documented_and_tested_both_firing_and_quiet() {
     let (tests, manual) = (document(ALERT_TESTS), read(root().join("docs/deploying.md")));
     let checks = || items(&tests["tests"]).flat_map(|test| items(&test["alert_rule_test"]));
     let alerts = document(root().join("deploy/prometheus/alerts.yml"));
-    for rule in items(&alerts["groups"]).flat_map(|group| items(&group["rules"])) {
+    let rules = items(&alerts["groups"]).flat_map(|group| items(&group["rules"]));
+    for rule in rules.filter(|rule| rule["record"].is_null()) {
         let own = checks().filter(|check| check["alertname"] == rule["alert"]);
         let fires: BTreeSet<_> = own.map(|check| check["exp_alerts"].is_array()).collect();
         assert_eq!(fires.len(), 2, "{}", rule["alert"]);
