@@ -129,7 +129,9 @@ fn advice(args: &Args, written: &Written) -> String {
                  --selector app.kubernetes.io/name=cacheplane    # an earlier run"
                     .into()
             }));
-            steps.push("kubectl apply --namespace cacheplane --filename .".into());
+            // A pod that restarts before its Secret has changed would keep the old certificate.
+            let files = "--filename secrets.yaml --filename .";
+            steps.push(format!("kubectl apply --namespace cacheplane {files}"));
             steps.push(port_forward("grafana", 3000));
             let gateway = gateways.first().map(|(service, _)| port_forward(service, 8080));
             steps.extend(gateway.map(|step| step + "    # a gateway"));

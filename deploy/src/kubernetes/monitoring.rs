@@ -24,7 +24,8 @@ pub(super) fn objects(processes: &Processes, has_etcd: bool) -> String {
         .replace(" GRAFANA_FILES", &GRAFANA.iter().map(item).collect::<String>());
     let expected = expected_pods(processes, has_etcd);
     let prometheus = [PROMETHEUS_ON_KUBERNETES, &[("expected.json", &expected)]].concat();
-    workloads + &config_map("prometheus", &prometheus) + &config_map("grafana", GRAFANA)
+    // The settings are applied first, so that a pod which restarts for them gets the new ones.
+    config_map("prometheus", &prometheus) + &config_map("grafana", GRAFANA) + "---\n" + &workloads
 }
 
 /// A ConfigMap's keys cannot have a slash, so its volume gives each file its path back.

@@ -116,10 +116,6 @@ fn service_resumes(project: &Project) {
     project.compose(&["restart", "router-0", "router-3"]).ok();
     project.compose(&["up", "--detach", "--no-deps", "resolver"]).ok();
     assert_ne!(project.container("resolver"), resolver);
-    let names = |export: &str| -> BTreeSet<String> {
-        let lines = export.lines().map(|line| serde_json::from_str::<Value>(line).unwrap());
-        lines.filter_map(|line| Some(line["name"].as_str()?.to_owned())).collect()
-    };
     eventually(|| {
         let now = names(&export().stdout);
         unless(now == names(&published), format!("of {published}, there is only {now:?}"))

@@ -62,12 +62,6 @@ impl Project {
         format!("{}:{kind}", self.name)
     }
 
-    /// Builds `image("cacheplane")` from the Dockerfile that `deploy` wrote into `out`.
-    pub(super) fn build(&self, out: &Path) {
-        let (base, tag) = (format!("RUNTIME={}", self.image("runtime")), self.image("cacheplane"));
-        docker(&["build", "--build-arg", &base, "--tag", &tag, out.to_str().unwrap()]).ok();
-    }
-
     /// Takes a compose file of `deploy`'s, and changes only which images it uses. Each container
     /// gets a proxy, as Docker gives them where it has one, and this one refuses everything.
     pub(super) fn adopt(&mut self, file: PathBuf) {
@@ -144,8 +138,8 @@ impl Project {
         docker(&["port", &self.container(service), port]).ok().trim().parse().unwrap()
     }
 
-    pub(super) fn prometheus(&self) -> Prometheus {
-        Prometheus(self.address("prometheus", "9090"))
+    pub(super) fn prometheus(&self) -> Prometheus<'static> {
+        Prometheus::at(self.address("prometheus", "9090"))
     }
 }
 

@@ -1,4 +1,4 @@
-//! Kubernetes deployments. No cluster is run: their pods are started as Docker containers.
+//! The manifests of Kubernetes deployments, read without a cluster.
 
 use std::fs;
 use std::os::unix::fs::PermissionsExt;
@@ -6,10 +6,11 @@ use std::path::Path;
 use std::process::Command;
 
 use base64::prelude::{BASE64_STANDARD, Engine};
-use serde_json::{Value, json};
+use cacheplane_deploy::{Options, Platform, Program};
+use cacheplane_scenario::{Scenario, World};
+use serde_json::Value;
 use tempfile::TempDir;
 
-use super::containers::{Project, docker, old_compose};
 use super::*;
 
 const FILES: [&str; 4] = ["cacheplane.yaml", "etcd.yaml", "secrets.yaml", "monitoring.yaml"];
@@ -62,6 +63,12 @@ fn every_pod_has_probes_requests_and_what_it_mounts_and_every_service_a_pod() {
         for volume in items(&pod["volumes"]) {
             assert!(files_of(&objects, volume).is_none_or(|files| !files.is_empty()));
         }
+    }
+    // Objects are applied in order, and a pod reads its settings only when it starts.
+    for file in FILES {
+        let objects = documents(out.path().join(file));
+        let mut later = objects.iter().skip_while(|it| it["spec"]["template"].is_null());
+        assert!(later.all(|object| object["kind"] != "ConfigMap"), "{file}");
     }
     for service in objects.iter().filter(|object| object["kind"] == "Service") {
         let selected = workloads(&objects).filter(|it| selects(&service["spec"]["selector"], it));
@@ -133,11 +140,30 @@ fn a_new_program_under_the_same_tag_restarts_the_pods() {
     assert_ne!(other[0], templates("quickstart".as_ref(), &out, &["--tag", "a:1"])[0]);
 }
 
+/// Only the Python package has `--plugin`, so this calls the library as it does.
+#[test]
+fn a_new_plug_in_under_the_same_tag_restarts_the_pods() {
+    let folder = TempDir::new().unwrap();
+    let (plugin, out) = (folder.path().join("mine.py"), folder.path().join("out"));
+    let scenario = Scenario::default();
+    let world = World::new(scenario.clone(), &cacheplane::Registry::builtin()).unwrap();
+    let mut options = Options::default();
+    (options.program, options.tag) = (Program::Image("base".into()), Some("a:1".into()));
+    options.plugins.files = vec![("mine.py".into(), plugin.clone())];
+    options.plugins.loaded = vec!["mine.py".into()];
+    let [first, again, other] = ["one", "one", "two"].map(|code| {
+        fs::write(&plugin, code).unwrap();
+        cacheplane_deploy::write(Platform::Kubernetes, &scenario, &world, &options, &out).unwrap();
+        find(&objects(&out), "Deployment", "router-0")["spec"]["template"].clone()
+    });
+    assert!(first == again && first != other);
+}
+
 #[test]
 fn new_certificates_restart_the_pods_and_leave_the_job_as_it_is() {
     let out = TempDir::new().unwrap();
     let [router, load] = templates("quickstart".as_ref(), out.path(), IMAGE);
-    fs::remove_file(out.path().join("pki/router/tls.key")).unwrap();
+    fs::remove_dir_all(out.path().join("pki/router")).unwrap();
     let renewed = templates("quickstart".as_ref(), out.path(), IMAGE);
     assert!(router != renewed[0] && load == renewed[1]);
 }
@@ -197,89 +223,4 @@ fn the_manifests_are_valid() {
             report.stdout.lines().filter(|line| line.contains("passed for resource")).count();
         assert_eq!((report.code, valid), (Some(0), objects(out.path()).len()), "{report:?}");
     }
-}
-
-/// A workload's pods as Compose services, with the files, variables and DNS names of a cluster.
-fn pods(project: &Project, objects: &[Value], workload: &Value) -> Vec<(String, Value)> {
-    let (name, spec) = (text(&workload["metadata"]["name"]), &workload["spec"]);
-    let pod = &spec["template"]["spec"];
-    let container = &pod["containers"][0];
-    let (mut volumes, mut scratch) = (Vec::new(), Vec::new());
-    for mount in items(&container["volumeMounts"]) {
-        let path = text(&mount["mountPath"]);
-        let volume = items(&pod["volumes"]).find(|volume| volume["name"] == mount["name"]);
-        let Some(files) = volume.and_then(|volume| files_of(objects, volume)) else {
-            scratch.push(format!("{path}:mode=1777"));
-            continue;
-        };
-        let folder = project.folder().join(format!("{name}-{}", text(&mount["name"])));
-        fs::create_dir(&folder).unwrap();
-        fs::set_permissions(&folder, PermissionsExt::from_mode(0o755)).unwrap();
-        for (file, bytes) in files {
-            fs::write(folder.join(&file), bytes).unwrap();
-            fs::set_permissions(folder.join(file), PermissionsExt::from_mode(0o444)).unwrap();
-        }
-        volumes.push(format!("{}:{path}:ro", folder.display()));
-    }
-    let variables = container["envFrom"][0]["configMapRef"]["name"].as_str();
-    let variables =
-        variables.map_or(json!({}), |it| find(objects, "ConfigMap", it)["data"].clone());
-    let services = objects.iter().filter(|it| it["kind"] == "Service");
-    let services = services.filter(|service| selects(&service["spec"]["selector"], workload));
-    let services: Vec<_> = services.map(|it| text(&it["metadata"]["name"]).to_owned()).collect();
-    let replica = |number| {
-        let (pod_name, is_etcd) = (format!("{name}-{number}"), workload["kind"] == "StatefulSet");
-        let mut aliases = services.clone();
-        aliases.extend(is_etcd.then(|| format!("{pod_name}.{}", text(&spec["serviceName"]))));
-        let expand = |word: &Value| match is_etcd {
-            true => text(word).replace("$(POD)", &pod_name),
-            false => text(word).to_owned(),
-        };
-        let words = items(&container["command"]).chain(items(&container["args"])).map(expand);
-        let service = json!({
-            "image": project.image(if is_etcd { "etcd" } else { "cacheplane" }),
-            "command": words.collect::<Vec<_>>(),
-            "environment": variables,
-            "user": pod["securityContext"]["runAsUser"].to_string(),
-            "read_only": container["securityContext"]["readOnlyRootFilesystem"],
-            "restart": if pod["restartPolicy"] == "Never" { "no" } else { "always" },
-            "volumes": volumes,
-            "tmpfs": scratch,
-            "networks": {"default": {"aliases": aliases}},
-        });
-        (format!("pod-{pod_name}"), service)
-    };
-    (0..spec["replicas"].as_u64().unwrap_or(1)).map(replica).collect()
-}
-
-#[test]
-#[ignore = "needs Docker, Compose, busybox and etcd"]
-fn the_pods_work_together_under_mutual_tls() {
-    let mut project = Project::new("pods", old_compose(), &["runtime", "etcd"]);
-    let (scenario, out) = (awkward_scenario(project.folder()), project.folder().join("out"));
-    deploy("kubernetes", scenario, &out, &[]).ok();
-    project.build(&out);
-    let objects: Vec<_> = FILES[..3].iter().flat_map(|file| documents(out.join(file))).collect();
-    project.add(workloads(&objects).flat_map(|it| pods(&project, &objects, it)).collect());
-    project.compose(&["up", "--detach"]).ok();
-
-    let results = project.results("pod-load-0");
-    assert!(results["failed"] == 0 && results["cache_hits"] != 0, "{results}");
-    for pod in ["pod-resolver-1", "pod-css-1", "pod-planner-0", "pod-router-0-0"] {
-        eventually(|| project.get(pod, "/healthz"));
-    }
-    let beside = format!("--network=container:{}", project.container("pod-resolver-0"));
-    let (pki, image) =
-        (format!("--volume={}/pki:/pki:ro", out.display()), project.image("cacheplane"));
-    let client = |args: &[&str]| {
-        docker(&[&["run", "--rm", "--user=0", &beside, &pki, &image], args].concat())
-    };
-    let publish = |tls: &[&str]| {
-        client(&[&["publish", "/a", "o0", "--resolver=127.0.0.1:7000"], tls].concat())
-    };
-    publish(&["--tls=/pki/operator"]).ok();
-    publish(&["--tls=/pki/router"]).fails(1, "may not");
-    publish(&[]).fails(1, "127.0.0.1:7000");
-    let other_replica = ["resolve", "/a", "--resolver=pod-resolver-1:7000", "--tls=/pki/operator"];
-    eventually(|| unless(client(&other_replica).stdout == "o0\n", "the replicas do not agree"));
 }

@@ -1,14 +1,18 @@
 //! `deploy`, the committed testbed, and what Prometheus and Grafana make of them.
 
+mod cluster;
 mod compose;
 mod containers;
 mod content;
 mod files;
 mod grafana;
 mod kubernetes;
+mod manual;
 pub(crate) mod metrics;
+mod on_cluster;
 mod prometheus;
 
+use std::collections::BTreeSet;
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
@@ -111,6 +115,12 @@ fn awkward_scenario(folder: &Path) -> PathBuf {
 fn enlarge_awkward_map(folder: &Path) {
     let map = folder.join("my $map.graphml");
     fs::write(&map, read(&map) + &" ".repeat(128 << 10)).unwrap();
+}
+
+/// The names in a resolver's export.
+fn names(export: &str) -> BTreeSet<String> {
+    let lines = export.lines().map(|line| serde_json::from_str::<Value>(line).unwrap());
+    lines.filter_map(|line| Some(line["name"].as_str()?.to_owned())).collect()
 }
 
 /// Asks `probe` until it succeeds. Containers are slow on a busy machine, so this is very patient.

@@ -14,9 +14,18 @@ use super::metrics::Held;
 use super::*;
 use crate::support::{Child, Signal, http_get, reserve_port, wait_for};
 
-pub(super) struct Prometheus(pub SocketAddr);
+/// Has the way to get a path from it.
+pub(super) struct Prometheus<'a>(Box<dyn Fn(&str) -> String + 'a>);
 
-impl Prometheus {
+impl<'a> Prometheus<'a> {
+    pub(super) fn at(address: SocketAddr) -> Self {
+        Self::through(move |path| http_get(address, path))
+    }
+
+    pub(super) fn through(get: impl Fn(&str) -> String + 'a) -> Self {
+        Self(Box::new(get))
+    }
+
     /// Starts `program` in `folder`, with copies of the committed `settings` and alerts.
     fn start(program: PathBuf, settings: &str, folder: &Path) -> (Self, Child) {
         for file in [settings, "alerts.yml"] {
@@ -34,19 +43,24 @@ impl Prometheus {
             assert!(!log.contains("Error loading config"), "{log}");
             unless(log.contains("Server is ready"), log)
         });
-        (Self(address), server)
+        (Self::at(address), server)
     }
 
     fn ask(&self, path: &str, key: &str, value: &str) -> Value {
         let value: String = value.bytes().map(|byte| format!("%{byte:02x}")).collect();
-        let answer = http_get(self.0, &format!("/api/v1/{path}{key}={value}"));
+        let answer = self.0(&format!("/api/v1/{path}{key}={value}"));
         serde_json::from_str::<Value>(&answer).unwrap()["data"].take()
+    }
+
+    /// The labels and the present value of each series of an expression.
+    pub(super) fn series(&self, expression: &str) -> Vec<Value> {
+        items(&self.ask("query?", "query", expression)["result"]).cloned().collect()
     }
 
     /// The present value of an expression that has one series.
     pub(super) fn value(&self, expression: &str) -> Result<f64, String> {
-        match self.ask("query?", "query", expression)["result"].as_array().map(Vec::as_slice) {
-            Some([series]) => Ok(text(&series["value"][1]).parse().unwrap()),
+        match &self.series(expression)[..] {
+            [series] => Ok(text(&series["value"][1]).parse().unwrap()),
             other => Err(format!("{expression} is {other:?}")),
         }
     }

@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Makes images that stand in for those of a registry, from this machine's Debian packages.
+# Makes images that stand in for those of a registry, from the programs that .ci/setup installs.
 # Usage: stand-ins.sh NAME PROGRAM KIND...    Each KIND becomes the image NAME:KIND.
 set -euo pipefail
 name=$1 program=$2
@@ -8,7 +8,8 @@ root=$(mktemp -d)
 trap 'rm -rf "$root"' EXIT
 umask 022
 
-libraries_of() { ldd "$1" | { grep -o '/[^ ]*' || true; } | xargs -r cp --parents --dereference -t "$root"; }
+# A static program has none.
+libraries_of() { { ldd "$1" 2>/dev/null | grep -o '/[^ ]*' || true; } | xargs -r cp --parents --dereference -t "$root"; }
 add() { install -D "$(command -v "$1")" "$root/$2" && libraries_of "$(command -v "$1")"; }
 
 for kind; do
@@ -35,8 +36,10 @@ done </built/sources
 install -D /built/cacheplane target/release/cacheplane
 CARGO
         ;;
-    prometheus)
-        add prometheus bin/prometheus
+    prometheus | prometheus-for-kubernetes)
+        # Debian builds it without its discovery for Kubernetes.
+        [[ $kind == prometheus ]] && from= || from=$(dirname "$0")/../../../target/conda/bin/
+        add "${from}prometheus" bin/prometheus
         install -d -m 777 "$root/prometheus"
         settings+=(--change 'USER 65534' --change 'ENTRYPOINT ["/bin/prometheus"]' --change
             'CMD ["--config.file=/etc/prometheus/prometheus.yml", "--storage.tsdb.path=/prometheus"]')
@@ -49,7 +52,14 @@ CARGO
         for file in "$program" "$library"/lib-dynload/*.so; do libraries_of "$file"; done
         ;;
     openssl) add openssl bin/openssl ;;
-    etcd) add etcd usr/local/bin/etcd ;;
+    etcd) for tool in etcd etcdctl; do add $tool usr/local/bin/$tool; done ;;
+    pause) settings+=(--change 'ENTRYPOINT ["/bin/busybox", "sleep", "2147483647"]') ;;
+    grafana)
+        # It passes the probes, and serves its settings as files.
+        install -D /dev/null "$root/www/api/health"
+        ln -s /etc/grafana "$root/www/settings"
+        settings+=(--change 'ENTRYPOINT ["/bin/busybox", "httpd", "-f", "-p", "3000", "-h", "/www"]')
+        ;;
     esac
     tar -C "$root" -c . | docker import "${settings[@]}" - "$name:$kind"
 done
