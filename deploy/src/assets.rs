@@ -26,4 +26,5 @@ pub(crate) const GRAFANA: &[Asset] = assets!("grafana":
     "dashboards/routers.json",
     "dashboards/control.json",
     "dashboards/gateways.json",
+    "dashboards/vehicles.json",
 );

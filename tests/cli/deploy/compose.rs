@@ -2,6 +2,7 @@
 
 use std::collections::BTreeSet;
 use std::process::Command;
+use std::time::SystemTime;
 
 use serde_json::Value;
 
@@ -73,7 +74,7 @@ fn the_dashboard_agrees_with_the_results(project: &Project) {
 fn every_panel_draws(project: &Project) {
     let (prometheus, mut blank, mut written) = (project.prometheus(), grafana::queries(), 0);
     // Neither strategy that runs here declares a counter.
-    blank.retain(|query| query.panel != "The strategy's own counters");
+    blank.retain(|query| query.panel != "The strategy's own counters" && !query.is_of_vehicles());
     let (gateway, page) =
         (project.address("router-3", "8080"), read(root().join("deploy/scenario/site/index.html")));
     eventually(|| {
@@ -90,7 +91,9 @@ fn every_panel_draws(project: &Project) {
     });
     let ratio = grafana::query_of("Hit ratio now").under("apdr");
     eventually(|| unless(prometheus.value(&ratio)? > 0.0, "no hits under apdr"));
-    for dashboard in grafana::dashboards() {
+    // A router is one node, however many strategies it has had.
+    prometheus.wait_for_topology(12, 11);
+    for dashboard in grafana::dashboards().iter().filter(|it| it["uid"] != "cacheplane-vehicles") {
         for variable in items(&dashboard["templating"]["list"]) {
             let (selector, label) = grafana::source_of(variable);
             let values = Vec::from_iter(prometheus.values_of(label, &selector.under("ca")));
@@ -112,6 +115,7 @@ fn service_resumes(project: &Project) {
     let (published, resolver) = (export().ok(), project.container("resolver"));
     assert!(published.contains("/kept/under/ca") && published.contains("lease"), "{published}");
 
+    let before = SystemTime::UNIX_EPOCH.elapsed().unwrap().as_millis();
     docker(&["rm", "--force", &resolver]).ok();
     project.compose(&["restart", "router-0", "router-3"]).ok();
     project.compose(&["up", "--detach", "--no-deps", "resolver"]).ok();
@@ -137,6 +141,11 @@ fn service_resumes(project: &Project) {
         Ok(project.prometheus().value(&format!("irate({series}[15s])"))? > 0.0)
     };
     eventually(|| unless(forwarded("router-3")?, "the restarted router delivers nothing"));
+    eventually(|| {
+        let marks = project.prometheus().series(&grafana::starts_since(before));
+        let marked = BTreeSet::from_iter(marks.iter().map(|it| text(&it["metric"]["instance"])));
+        unless(marked == ["resolver", "router-0", "router-3"].into(), format!("{marked:?} started"))
+    });
 }
 
 #[test]

@@ -15,13 +15,19 @@ const MOUNT: &str = "/etc/grafana/";
 pub(super) struct Query {
     pub panel: String,
     pub expression: String,
+    /// It asks for the present value only.
+    pub is_instant: bool,
 }
 
 impl Query {
-    /// As Grafana sends it for one strategy and all routers, with 5 s between scrapes.
+    /// As Grafana sends it for one strategy and all routers or vehicles, with 5 s between scrapes.
     pub(super) fn under(&self, strategy: &str) -> String {
         let expression = self.expression.replace("$__rate_interval", "20s");
-        expression.replace("$strategy", strategy).replace("$router", ".*")
+        expression.replace("$strategy", strategy).replace("$router", ".*").replace("$vehicle", ".*")
+    }
+
+    pub(super) fn is_of_vehicles(&self) -> bool {
+        self.expression.contains("cacheplane_vehicle_")
     }
 }
 
@@ -36,6 +42,7 @@ pub(super) fn queries() -> Vec<Query> {
         queries.extend(items(&panel["targets"]).map(|target| Query {
             panel: text(&panel["title"]).into(),
             expression: text(&target["expr"]).into(),
+            is_instant: target["instant"] == true && target["range"] == false,
         }));
     }
     queries
@@ -50,7 +57,14 @@ pub(super) fn query_of(title: &str) -> Query {
 pub(super) fn source_of(variable: &Value) -> (Query, &str) {
     let arguments = text(&variable["query"]).strip_prefix("label_values(").unwrap();
     let (selector, label) = arguments.strip_suffix(')').unwrap().rsplit_once(", ").unwrap();
-    (Query { panel: text(&variable["name"]).into(), expression: selector.into() }, label)
+    let panel = text(&variable["name"]).into();
+    (Query { panel, expression: selector.into(), is_instant: false }, label)
+}
+
+/// What marks the starts of processes after `from`, in milliseconds since 1970.
+pub(super) fn starts_since(from: u128) -> String {
+    let annotation = &dashboards()[0]["annotations"]["list"][0];
+    text(&annotation["target"]["expr"]).replace("$__from", &from.to_string())
 }
 
 fn panels(dashboard: &Value) -> impl Iterator<Item = &Value> {
@@ -88,7 +102,8 @@ fn provisioning_finds_the_dashboards_and_prometheus() {
         assert_eq!(source["jsonData"]["timeInterval"], global["scrape_interval"]);
     }
     for dashboard in dashboards() {
-        for user in panels(&dashboard).chain(items(&dashboard["templating"]["list"])) {
+        let lists = ["templating", "annotations"].map(|key| items(&dashboard[key]["list"]));
+        for user in panels(&dashboard).chain(lists.into_iter().flatten()) {
             assert_eq!(user["datasource"]["uid"], source["uid"], "{user}");
             assert_eq!(user["datasource"]["type"], source["type"], "{user}");
         }
@@ -155,13 +170,56 @@ fn every_panel_is_described_and_has_a_place_of_its_own() {
                 let groups = text(&target["expr"]).split(" by (").skip(1);
                 let kept: Vec<_> =
                     groups.flat_map(|it| it.split(')').next().unwrap().split(", ")).collect();
-                assert!(
-                    words_after("{{", text(&target["legendFormat"])).all(|it| kept.contains(&it)),
-                    "{target}"
-                );
+                // A table has no legend.
+                if target["format"] != "table" {
+                    let mut shown = words_after("{{", text(&target["legendFormat"]));
+                    assert!(shown.all(|it| kept.contains(&it)), "{target}");
+                }
             }
         }
     }
+}
+
+/// A stat of a range shows its last value, however old, and Grafana's own window grows with the range.
+#[test]
+fn what_shows_the_present_asks_for_an_instant() {
+    for panel in dashboards().iter().flat_map(panels).filter(|it| it["type"] != "timeseries") {
+        // This one is meant to outlast the load.
+        if panel["title"] == "Hit ratio of the run" {
+            continue;
+        }
+        for query in queries().iter().filter(|query| panel["title"] == *query.panel) {
+            assert!(query.is_instant && !query.expression.contains("$__"), "{query:?}");
+        }
+    }
+}
+
+#[test]
+fn every_dashboard_marks_restarts_alike() {
+    let annotations: Vec<_> = dashboards().iter().map(|it| it["annotations"].clone()).collect();
+    assert_eq!(annotations[0]["list"][0]["useValueForTime"], true);
+    assert!(annotations.iter().all(|it| *it == annotations[0]));
+}
+
+/// The panel finds `mainstat` by a field's name, of which a renaming changes only what is displayed.
+/// A calculation makes a field of that name, and would join the two frames if they were time series.
+#[test]
+fn the_node_graph_gets_two_tables_with_a_main_stat() {
+    let dashboards = dashboards();
+    let graph = dashboards.iter().flat_map(panels).find(|it| it["type"] == "nodeGraph").unwrap();
+    let frames = items(&graph["targets"]).map(|it| (text(&it["refId"]), text(&it["format"])));
+    assert_eq!(Vec::from_iter(frames), [("nodes", "table"), ("edges", "table")]);
+    let calculation = &graph["transformations"][0];
+    assert_eq!(calculation["id"], "calculateField");
+    let options = &calculation["options"];
+    assert!(options["alias"] == "mainstat" && options["timeSeries"] == false, "{options}");
+}
+
+#[test]
+fn grafana_downloads_no_plug_in() {
+    let settings = read(root().join("deploy/grafana/grafana.ini"));
+    let section = settings.split("\n[").find(|section| section.starts_with("plugins]")).unwrap();
+    assert!(section.lines().any(|line| line == "preinstall_disabled = true"), "{section}");
 }
 
 #[test]

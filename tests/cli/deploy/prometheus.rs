@@ -78,11 +78,36 @@ impl<'a> Prometheus<'a> {
 
     /// Whether a panel that shows the last 15 minutes would draw anything for `query`.
     pub(super) fn draws(&self, query: &Query, strategy: &str) -> bool {
+        let is_drawn = |point: &Value| text(&point[1]).parse().is_ok_and(f64::is_finite);
+        if query.is_instant {
+            return self.series(&query.under(strategy)).iter().any(|it| is_drawn(&it["value"]));
+        }
         let now = SystemTime::UNIX_EPOCH.elapsed().unwrap().as_secs();
         let path = format!("query_range?start={}&end={now}&step=5&", now - 900);
         let answer = self.ask(&path, "query", &query.under(strategy));
-        let mut points = items(&answer["result"]).flat_map(|series| items(&series["values"]));
-        points.any(|point| text(&point[1]).parse().is_ok_and(f64::is_finite))
+        items(&answer["result"]).flat_map(|series| items(&series["values"])).any(is_drawn)
+    }
+
+    /// Waits for the node graph to have so many `nodes` and `edges`, and checks what Grafana needs.
+    pub(super) fn wait_for_topology(&self, nodes: usize, edges: usize) {
+        let queries = grafana::queries().into_iter().filter(|query| query.panel == "Topology");
+        let queries: Vec<_> = queries.map(|query| query.expression).collect();
+        eventually(|| {
+            // Edges first, so that a scrape between the two can only add nodes.
+            let [links, ends] = [&queries[1], &queries[0]].map(|query| self.series(query));
+            let ids: BTreeSet<_> = ends.iter().map(|node| text(&node["metric"]["id"])).collect();
+            assert_eq!(ids.len(), ends.len(), "{ends:?}");
+            // It takes the frame that has a `source` for the edges.
+            assert!(ends.iter().all(|node| node["metric"]["source"].is_null()), "{ends:?}");
+            for edge in links.iter().map(|edge| &edge["metric"]) {
+                let is_node = |end| ids.contains(text(&edge[end]));
+                assert!(edge["id"].is_string() && is_node("source") && is_node("target"), "{edge}");
+            }
+            let is_busy = |it: &Value| text(&it["value"][1]).parse().is_ok_and(|it: f64| it > 0.0);
+            let is_whole = (ends.len(), links.len()) == (nodes, edges);
+            let has_stats = ends.iter().any(is_busy) && links.iter().any(is_busy);
+            unless(is_whole && has_stats, format!("the graph has {ends:?} and {links:?}"))
+        })
     }
 }
 
@@ -125,7 +150,7 @@ fn every_alert_is_documented_and_tested_both_firing_and_quiet() {
 
 #[test]
 #[ignore = "needs Prometheus"]
-fn a_users_own_prometheus_follows_a_run_and_shows_its_planner() {
+fn a_users_own_prometheus_follows_a_run_and_shows_its_planner_and_topology() {
     let folder = TempDir::new().unwrap();
     let overrides =
         ["strategy.name=planned", "strategy.planned.period=1s", "duration=1h", "workload.rate=20"];
@@ -137,6 +162,33 @@ fn a_users_own_prometheus_follows_a_run_and_shows_its_planner() {
         let query = grafana::query_of(panel).under("planned");
         eventually(|| unless(prometheus.value(&query)? > 0.0, format!("{panel} stays at 0")));
     }
+    // A tree of seven routers, four consumers and an origin.
+    prometheus.wait_for_topology(12, 11);
+}
+
+#[test]
+#[ignore = "needs Prometheus"]
+fn every_panel_of_vehicles_draws() {
+    let folder = TempDir::new().unwrap();
+    let overrides = [
+        "vehicles.city.cars=3",
+        "vehicles.city.buses=0",
+        r#"vehicles.demand.interval=["1s", "2s"]"#,
+    ];
+    let _run = Held::start("cvr", &overrides, &folder.path().join("targets.json"));
+    let (prometheus, _server) =
+        Prometheus::start("prometheus".into(), "prometheus.yml", folder.path());
+    let mut blank = grafana::queries();
+    blank.retain(Query::is_of_vehicles);
+    eventually(|| {
+        blank.retain(|query| !prometheus.draws(query, "cvr"));
+        unless(blank.is_empty(), format!("these draw nothing: {blank:#?}"))
+    });
+    assert_eq!(prometheus.value(&grafana::query_of("Vehicles now").under("cvr")), Ok(3.0));
+    let dashboards = grafana::dashboards();
+    let own = dashboards.iter().find(|it| it["uid"] == "cacheplane-vehicles").unwrap();
+    let (selector, label) = grafana::source_of(&own["templating"]["list"][0]);
+    assert_eq!(prometheus.values_of(label, &selector.expression).len(), 3);
 }
 
 #[test]
