@@ -161,7 +161,14 @@ fn a_users_scenario_ends_with_the_results_that_run_gives() {
 
     let expected = run(&["run", scenario.to_str().unwrap(), "--json", "--speed", "5"]).json();
     let keys = |map: &Value| entries(map).map(|it| it.0.clone()).collect::<BTreeSet<_>>();
-    assert_eq!(keys(&results), keys(&expected));
+    // One field comes only with a detour, which a request makes if it meets a change of plan.
+    let fields = |results: &Value| {
+        let detours = figure(results, "discovery_hits") + figure(results, "discovery_misses");
+        let mut fields = keys(results);
+        assert_eq!(fields.remove("discovery_hit_ratio"), detours > 0.0, "{results}");
+        fields
+    };
+    assert_eq!(fields(&results), fields(&expected));
     for field in ["mode", "strategy", "seed", "requests"] {
         assert_eq!(results[field], expected[field], "{field}");
     }
