@@ -1,6 +1,6 @@
 # Written by `cacheplane deploy compose`.
 #
-#   docker compose up                  Grafana is at http://127.0.0.1:3000
+#   docker compose up                  Grafana is at http://127.0.0.1:3000, and the console at http://127.0.0.1:7480
 #   STRATEGY=apdr docker compose up    the same network under another strategy
 #   curl -i 127.0.0.1:8480             fetches through the first gateway
 #   docker compose down --volumes      removes it, and its data
@@ -23,6 +23,7 @@ x-cacheplane: &cacheplane
     CACHEPLANE_PLANNER: "planner:7000"
     CACHEPLANE_SPREAD_REGIONS: "true"
     CACHEPLANE_PEERS: "router-{index}:7000"
+    CACHEPLANE_TESTBED: "console:7000"
     CACHEPLANE_INSECURE: "true" # gRPC stays on this file's own network
     CACHEPLANE_SET: "strategy.name=${STRATEGY:-ca}\n${CACHEPLANE_SET:-}"
     CACHEPLANE_FOREVER: "${CACHEPLANE_FOREVER:-true}"
@@ -77,6 +78,10 @@ services:
     <<: *member
     command: [serve, origin, --name=o0]
     volumes: [*scenario, "origin-0:/tmp"] # for large bodies
+  console:
+    <<: *cacheplane
+    command: [serve, console, --platform=compose, "--http=0.0.0.0:7480", --page-changes=anyone]
+    ports: ["127.0.0.1:${CONSOLE_PORT:-7400}:7000", "127.0.0.1:${PAGE_PORT:-7480}:7480"]
   load:
     <<: *cacheplane
     command: [serve, load, --json, --wait=10m]
@@ -91,6 +96,7 @@ services:
       router-6: *healthy
       origin-0: *healthy
       prometheus: *healthy
+      console: {condition: service_started}
 
   prometheus:
     image: prom/prometheus:v3.5.0

@@ -7,7 +7,7 @@ use serde_json::json;
 use crate::assets::{GRAFANA, GRAFANA_IMAGE, PROMETHEUS, PROMETHEUS_IMAGE};
 use crate::files::MARK;
 use crate::image::{Build, Image};
-use crate::processes::{GRPC_PORT, HTTP_PORT, METRICS_PORT, Process, Stage};
+use crate::processes::{GRPC_PORT, HTTP_PORT, METRICS_PORT, PAGE_PORT, Process, Stage};
 use crate::yaml::{quoted, word};
 use crate::{Deployment, Error, Files, input, invalid};
 
@@ -53,6 +53,10 @@ fn shared(Deployment { world, options, processes, .. }: &Deployment, image: &Ima
     let curl = port.map_or(String::new(), |port| {
         format!("\n#   {:35}fetches through the first gateway", format!("curl -i 127.0.0.1:{port}"))
     });
+    let page = processes
+        .at(Stage::Console)
+        .map(|_| format!(", and the console at http://127.0.0.1:{PAGE_PORT}"));
+    let page: String = page.collect();
     let (name, folder) = (quoted(&image.name), input::FOLDER);
     // Compose 1.29 ignores the policy, and would pull for any service that it came to earlier.
     let first = &processes.all[0].host;
@@ -68,7 +72,7 @@ fn shared(Deployment { world, options, processes, .. }: &Deployment, image: &Ima
     format!(
         r#"{MARK} compose`.
 #
-#   docker compose up                  Grafana is at http://127.0.0.1:3000
+#   docker compose up                  Grafana is at http://127.0.0.1:3000{page}
 #   STRATEGY={other} docker compose up    the same network under another strategy{curl}
 #   docker compose down --volumes      removes it, and its data
 
@@ -96,12 +100,12 @@ x-member: &member
     )
 }
 
-fn services(Deployment { processes, .. }: &Deployment, image: &Image) -> String {
+fn services(deployment: &Deployment, image: &Image) -> String {
+    let processes = &deployment.processes;
     let service = |(number, process)| {
         // One service builds the image for all.
         let build = image.build.as_ref().filter(|_| number == 0);
-        let members = processes.at(Stage::Network).map(|it| &*it.host);
-        service(process, build, members.chain(["prometheus"]))
+        service(deployment, process, build)
     };
     let ours: String = processes.all.iter().enumerate().map(service).collect();
     let writing = processes.all.iter().filter(|it| it.role == "resolver" || it.spools);
@@ -138,20 +142,38 @@ volumes:
     )
 }
 
-/// On one line, unless it has more than a command. The load waits for `others`.
-fn service<'a>(
+/// On one line, unless it has more than a command.
+fn service(
+    Deployment { processes, options, .. }: &Deployment,
     process: &Process,
     build: Option<&Build>,
-    others: impl Iterator<Item = &'a str>,
 ) -> String {
     let base = if process.stage == Stage::Network { "member" } else { "cacheplane" };
+    let page = format!("--http=0.0.0.0:{PAGE_PORT}");
     let (flags, mut keys): (&[&str], _) = match process.role {
         "resolver" => {
             (&["--data-dir=/data"], vec![r#"volumes: [*scenario, "resolver:/data"]"#.into()])
         }
+        "console" => {
+            let ports = [("CONSOLE", 7400, GRPC_PORT), ("PAGE", PAGE_PORT, PAGE_PORT)];
+            let ports = ports.map(|(name, usual, own)| {
+                format!(r#""127.0.0.1:${{{name}_PORT:-{usual}}}:{own}""#)
+            });
+            // Whoever reaches the page has come by that port, or could call gRPC anyway.
+            (
+                &["--platform=compose", &page, "--page-changes=anyone"],
+                vec![format!("ports: [{}]", ports.join(", "))],
+            )
+        }
         "load" => {
-            let keys = ["restart: on-failure".into()].into_iter().chain(healthy(others, "    "));
-            (&["--json", "--wait=10m"], keys.collect())
+            // Results that miss an expectation are no reason to try again, with warm caches.
+            let restart = if options.expect.is_empty() { "on-failure" } else { r#""no""# };
+            let has_console = processes.at(Stage::Console).next().is_some();
+            let console =
+                if has_console { "\n      console: {condition: service_started}" } else { "" };
+            let others = processes.at(Stage::Network).map(|it| &*it.host).chain(["prometheus"]);
+            let others = healthy(others, "    ").unwrap_or_default() + console;
+            (&["--json", "--wait=10m"], vec![format!("restart: {restart}"), others])
         }
         _ => (&[], Vec::new()),
     };

@@ -9,6 +9,22 @@ use crate::{Deployment, Error, Files, Program, at, fingerprint, input, invalid, 
 const PROGRAM: &str = "deploy/cacheplane";
 const SOURCE_DOCKERFILE: &str = "deploy/Dockerfile";
 
+/// The variables by which an image says what went into it, and a pod what should have.
+const CONTENT: &str = "CACHEPLANE_IMAGE_CONTENT";
+pub(crate) const WANTED_CONTENT: &str = "CACHEPLANE_WANTED_CONTENT";
+
+/// Fails in a pod whose node has kept an earlier image under the same name.
+pub fn check_image() -> Result<(), Error> {
+    let read = |name| std::env::var(name).ok().filter(|value| !value.is_empty());
+    match (read(CONTENT), read(WANTED_CONTENT)) {
+        (Some(own), Some(wanted)) if own != wanted => Err(invalid(
+            "this image is not the one that these manifests were written with: build and push \
+             it again, and give `deploy` another --tag or --pull-always",
+        )),
+        _ => Ok(()),
+    }
+}
+
 pub(crate) struct Image {
     pub name: String,
     pub build: Option<Build>,
@@ -95,7 +111,7 @@ impl Image {
             fingerprint((&dockerfile, stamp, package, plugins, with_inputs.then_some(inputs)));
         // Docker and Kubernetes go on using an image that they have, so other content needs another name.
         let usual = format!("cacheplane:{}-{content}", env!("CARGO_PKG_VERSION"));
-        files.text("Dockerfile", dockerfile);
+        files.text("Dockerfile", format!("{dockerfile}ENV {CONTENT}={content}\n"));
         files.text(".dockerignore", ignored);
         let build = Build { context: ".".into(), dockerfile: "Dockerfile" };
         Ok(Self { name: tag.unwrap_or(usual), build: Some(build), content })

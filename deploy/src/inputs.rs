@@ -30,15 +30,10 @@ impl Inputs {
         world: &World,
         text: Option<&str>,
         deployment: &Path,
-        warnings: &mut Vec<String>,
     ) -> Result<Self, Error> {
         let mut scenario = scenario.clone();
         // A trace's large objects raise these limits only while no file states them.
         scenario.router = world.scenario().router.clone();
-        let has_faults = !std::mem::take(&mut scenario.faults).is_empty();
-        warnings.extend(has_faults.then(|| {
-            "a deployment leaves out the scenario's faults: stop its containers yourself".into()
-        }));
         let mut table: Table = scenario.to_toml().map_err(invalid)?.parse().map_err(invalid)?;
         let content = scenario.content.as_ref();
         let directory = content.and_then(|it| it.directory.as_deref());
@@ -58,7 +53,7 @@ impl Inputs {
         let names_the_copies = |text: &&str| {
             text.parse().is_ok_and(|mut it: Table| paths(&mut it).into_iter().eq(&mut names))
         };
-        let text = text.filter(|_| !has_faults).filter(names_the_copies).map(String::from);
+        let text = text.filter(names_the_copies).map(String::from);
         let scenario = text.map_or_else(|| toml::to_string(&table), Ok).map_err(invalid)?;
         let upstream = content.and_then(|it| it.upstream.as_deref());
         let authorities = upstream.is_some_and(content::is_https).then(content::authorities);

@@ -23,8 +23,9 @@ use std::path::{Path, PathBuf};
 use cacheplane_scenario::{Scenario, World};
 
 use self::files::Files;
+pub use self::image::check_image;
 use self::inputs::Inputs;
-use self::processes::Processes;
+use self::processes::{Processes, Stage};
 pub use self::python::{Plugins, Python, Tree};
 
 /// What runs the containers.
@@ -64,6 +65,10 @@ pub struct Options {
     pub tag: Option<String>,
     /// The load never ends. With `[content]`, there is a load only if this is set.
     pub forever: bool,
+    /// Conditions on the load's results, as after `--expect`.
+    pub expect: Vec<String>,
+    /// A cluster's nodes pull the image whenever a pod starts, and not only if they lack its name.
+    pub pull_always: bool,
     /// The scenario's file, if it says all. It is then copied with its comments.
     pub text: Option<String>,
 }
@@ -76,6 +81,8 @@ pub struct Written {
     pub processes: usize,
     /// Whether one of them is a load that ends with results.
     pub ends: bool,
+    /// Whether one of them is a console.
+    pub has_console: bool,
     /// Each service that has an HTTP gateway, and the port that Compose publishes, or 0 for any.
     pub gateways: Vec<(String, u16)>,
     /// The image that they run.
@@ -126,17 +133,27 @@ pub fn write(
     }
     let mut warnings = Vec::new();
     let mut processes = Processes::of(world, options.forever, &mut warnings);
-    processes.all.iter_mut().for_each(|process| process.plugin_flags = options.plugins.flags());
-    let inputs = Inputs::of(scenario, world, options.text.as_deref(), folder, &mut warnings)?;
+    processes.all.iter_mut().for_each(|process| process.flags = options.plugins.flags());
+    let expect = options.expect.iter().map(|condition| format!("--expect={condition}"));
+    match processes.all.iter_mut().find(|process| process.stage == Stage::Load) {
+        Some(load) if !options.forever => load.flags.extend(expect),
+        _ if options.expect.is_empty() => {}
+        _ => return Err(invalid("--expect needs a load that ends")),
+    }
+    let inputs = Inputs::of(scenario, world, options.text.as_deref(), folder)?;
     let deployment = Deployment { world, options, folder, processes, inputs };
     let image = match platform {
+        Platform::Compose if options.pull_always => {
+            return Err(invalid("--pull-always is for Kubernetes"));
+        }
         Platform::Compose => compose::write(&deployment, &mut warnings)?,
-        Platform::Kubernetes => kubernetes::write(&deployment)?,
+        Platform::Kubernetes => kubernetes::write(&deployment, &mut warnings)?,
     };
     let all = &deployment.processes.all;
     Ok(Written {
         processes: all.len(),
         ends: !options.forever && all.iter().any(|it| it.role == "load"),
+        has_console: all.iter().any(|it| it.stage == Stage::Console),
         gateways: all.iter().filter_map(|it| Some((it.host.clone(), it.gateway?.port))).collect(),
         build: image.build_arguments(),
         image: image.name,

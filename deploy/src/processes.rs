@@ -13,12 +13,15 @@ use crate::inputs::SCENARIO;
 pub(crate) const GRPC_PORT: u16 = 7000;
 pub(crate) const METRICS_PORT: u16 = 9400;
 pub(crate) const HTTP_PORT: u16 = 8080;
+pub(crate) const PAGE_PORT: u16 = 7480;
 
 /// The order in which processes are started.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Stage {
     Control,
     Network,
+    /// Nothing waits for it, since delivery does not depend on it.
+    Console,
     Load,
 }
 
@@ -39,7 +42,8 @@ pub(crate) struct Process {
     pub gateway: Option<Gateway>,
     /// It needs a `/tmp` to write to.
     pub spools: bool,
-    pub plugin_flags: Vec<String>,
+    /// What the user's options add to its command.
+    pub flags: Vec<String>,
 }
 
 pub(crate) struct Processes {
@@ -65,25 +69,25 @@ impl Process {
             store_bytes: 0,
             gateway: process.gateway,
             spools: false,
-            plugin_flags: Vec::new(),
+            flags: Vec::new(),
         }
     }
 
-    fn load(identity: Role) -> Self {
+    fn single(role: &'static str, identity: Role, stage: Stage) -> Self {
         let process = cacheplane_scenario::Process {
             role: identity,
             number: None,
             name: None,
             gateway: None,
         };
-        Self { host: "load".into(), role: "load", stage: Stage::Load, ..Self::of(process) }
+        Self { host: role.into(), role, stage, ..Self::of(process) }
     }
 
     /// Its arguments, with the platform's `flags`, as the items of a YAML list.
     pub(crate) fn command(&self, flags: &[&str]) -> String {
         let name = self.name.as_ref().map(|name| format!("--name={name}"));
         let http = self.gateway.map(|_| format!("--http=0.0.0.0:{HTTP_PORT}"));
-        let own = name.iter().chain(&http).chain(&self.plugin_flags).map(String::as_str);
+        let own = name.iter().chain(&http).chain(&self.flags).map(String::as_str);
         let flags = own.chain(flags.iter().copied()).map(crate::yaml::word);
         ["serve".into(), self.role.into()].into_iter().chain(flags).collect::<Vec<_>>().join(", ")
     }
@@ -107,11 +111,16 @@ impl Processes {
                     processes.serve_content(content.upstream.as_deref(), warnings);
                 }
                 let has_load = content.is_none() || forever;
-                processes.all.extend(has_load.then(|| Process::load(Role::Consumer)));
+                processes.set("testbed", format!("console:{GRPC_PORT}"));
+                processes.all.push(Process::single("console", Role::Console, Stage::Console));
+                processes
+                    .all
+                    .extend(has_load.then(|| Process::single("load", Role::Consumer, Stage::Load)));
+                warnings.extend(faults_left_out(experiment, has_load).map(String::from));
             }
             World::Vehicles(_) => {
                 processes.set("peers", format!("vehicle-{{index}}:{GRPC_PORT}"));
-                processes.all.push(Process::load(Role::Operator));
+                processes.all.push(Process::single("load", Role::Operator, Stage::Load));
             }
         }
         processes
@@ -143,15 +152,21 @@ impl Processes {
             );
             warnings.extend(outside.iter().find_map(|address| if_local(&key, address)));
         }
+        let routers = experiment.scenario().control.routers.iter();
+        warnings.extend(
+            routers.filter_map(|(name, at)| if_local(&format!("control.routers.{name}"), at)),
+        );
         if spreads_regions {
             self.set("spread-regions", "true".into());
         }
     }
 
     fn size_stores(&mut self, experiment: &Experiment) {
-        let routers = self.all.iter_mut().filter(|process| process.identity == Role::Router);
-        for (process, router) in routers.zip(&experiment.network().description().routers) {
-            process.store_bytes = store_bytes(experiment, router);
+        let network = experiment.network();
+        for process in self.all.iter_mut().filter(|process| process.identity == Role::Router) {
+            let router = process.name.as_ref().and_then(|name| network.router_named(name));
+            process.store_bytes =
+                router.map_or(0, |id| store_bytes(experiment, network.router(id)));
         }
     }
 
@@ -164,6 +179,16 @@ impl Processes {
         let address = upstream.split_once("://").map(|(_, address)| address);
         warnings.extend(address.and_then(|it| if_local("content.upstream", it)));
     }
+}
+
+fn faults_left_out(experiment: &Experiment, has_load: bool) -> Option<&'static str> {
+    let faults = &experiment.scenario().faults;
+    if !has_load && !faults.is_empty() {
+        return Some("there is no load to time the scenario's faults by, so they are left out");
+    }
+    let left_out =
+        "a deployment leaves out the scenario's faults of processes: use `cacheplane fault`";
+    faults.iter().any(|fault| fault.link.is_none()).then_some(left_out)
 }
 
 /// A warning, if the `address` that `key` gives is on loopback.

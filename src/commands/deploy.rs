@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use cacheplane_deploy::{Options, Platform, Program, Written};
+use cacheplane_report::Expectation;
 use cacheplane_scenario::Mode;
 
 use super::report_args::quoted;
@@ -40,9 +41,17 @@ pub(crate) struct Args {
     #[arg(long, value_name = "DIR", conflicts_with = "image")]
     source: Option<PathBuf>,
 
-    /// The name for the image that is built; on Kubernetes, one in your registry
+    /// The name for the image that is built, such as one in your registry
     #[arg(long, value_name = "NAME")]
     tag: Option<String>,
+
+    /// Have a cluster's nodes pull the image whenever a pod starts, so that one --tag can be used again
+    #[arg(long)]
+    pull_always: bool,
+
+    /// Have the load fail unless a number in its results is so, as in 'hit_ratio>=0.5' (repeatable)
+    #[arg(long, value_name = "CONDITION")]
+    expect: Vec<Expectation>,
 
     /// Send requests until stopped, in place of ending with results; with [content], send them
     /// beside the gateways' own
@@ -74,6 +83,8 @@ pub(crate) fn run(args: Args, host: &dyn Host) -> Result<()> {
         options.program = chosen;
     }
     (options.tag, options.forever) = (args.tag.clone(), args.forever);
+    options.pull_always = args.pull_always;
+    options.expect = args.expect.iter().map(ToString::to_string).collect();
     options.text = text(&args.scenario);
     let platform = match args.platform {
         Target::Compose => Platform::Compose,
@@ -95,14 +106,15 @@ fn text(args: &ScenarioArgs) -> Option<String> {
 }
 
 fn advice(args: &Args, written: &Written) -> String {
-    let Written { processes, image, build, ends, gateways, .. } = written;
+    let Written { processes, image, build, ends, has_console, gateways, .. } = written;
     let folder = quoted(&args.out.to_string_lossy());
     let mut steps = vec![format!("cd {folder}")];
     let logs = match args.platform {
         Target::Compose => {
             // Compose does not see that a mounted scenario, or what goes into an image, has changed.
             let up = "docker compose up --detach --build --force-recreate --remove-orphans";
-            steps.push(format!("{up}    # Grafana is at http://127.0.0.1:3000"));
+            let page = if *has_console { ", and the console on port 7480" } else { "" };
+            steps.push(format!("{up}    # Grafana is at http://127.0.0.1:3000{page}"));
             steps.extend(gateways.first().map(|(service, port)| match port {
                 0 => format!(r#"curl -i "$(docker compose port {service} 8080)""#),
                 _ => format!("curl -i 127.0.0.1:{port}"),
@@ -133,6 +145,9 @@ fn advice(args: &Args, written: &Written) -> String {
             let files = "--filename secrets.yaml --filename .";
             steps.push(format!("kubectl apply --namespace cacheplane {files}"));
             steps.push(port_forward("grafana", 3000));
+            steps.extend(
+                has_console.then(|| port_forward("console", 7480) + "    # the console's page"),
+            );
             let gateway = gateways.first().map(|(service, _)| port_forward(service, 8080));
             steps.extend(gateway.map(|step| step + "    # a gateway"));
             // It fails until the pod's container has started.
@@ -148,8 +163,10 @@ fn advice(args: &Args, written: &Written) -> String {
 
 /// `kubectl port-forward` does not wait for a pod to start.
 fn port_forward(service: &str, port: u16) -> String {
+    // No Service has the console's page, which listens only within its pod.
+    let kind = if service == "console" { "deployment" } else { "service" };
     format!(
         "kubectl rollout status --namespace cacheplane deployment/{service} && \
-         kubectl port-forward --namespace cacheplane service/{service} {port} &"
+         kubectl port-forward --namespace cacheplane {kind}/{service} {port} &"
     )
 }

@@ -10,7 +10,7 @@ use cacheplane_runtime::security::{Role, Tls};
 
 use self::workload::Workloads;
 use crate::files::MARK;
-use crate::image::Image;
+use crate::image::{Image, WANTED_CONTENT};
 use crate::inputs::Inputs;
 use crate::{Deployment, Error, Files, at, certificates, fingerprint, invalid, yaml};
 
@@ -23,7 +23,7 @@ const MAX_CONFIG_MAP_BYTES: u64 = 128 << 10;
 /// Kubernetes is made for up to 5,000 services in a namespace.
 const MAX_PROCESSES: usize = 4990;
 
-pub(crate) fn write(deployment: &Deployment) -> Result<Image, Error> {
+pub(crate) fn write(deployment: &Deployment, warnings: &mut Vec<String>) -> Result<Image, Error> {
     let Deployment { processes, inputs, folder, options, .. } = deployment;
     if processes.all.len() > MAX_PROCESSES {
         return Err(invalid(format!(
@@ -43,15 +43,17 @@ pub(crate) fn write(deployment: &Deployment) -> Result<Image, Error> {
     files.check(folder, MAIN)?;
 
     let secrets = secrets(deployment, has_etcd)?;
-    let variables = processes.variables.iter().map(|(name, value)| (&**name, yaml::quoted(value)));
+    let own = [("CACHEPLANE_TLS", "/tls"), (WANTED_CONTENT, &image.content)];
+    let variables = processes.variables.iter().map(|(name, value)| (&**name, &**value)).chain(own);
+    let variables = variables.map(|(name, value)| (name, yaml::quoted(value)));
+    warnings.extend(reused_name(deployment, &image));
     let mut settings = object("ConfigMap", "cacheplane-variables") + &entries("data", variables);
     if !inputs_in_image {
         settings += &scenario(inputs)?;
     }
     let workloads = Workloads {
         image: &image.name,
-        // A registry has other content under this name after each push.
-        pull_policy: if options.tag.is_some() { "Always" } else { "IfNotPresent" },
+        pull_policy: if options.pull_always { "Always" } else { "IfNotPresent" },
         settings: &fingerprint((&settings, &image.content)),
         certificates: &fingerprint(&secrets),
         inputs_in_image,
@@ -62,6 +64,20 @@ pub(crate) fn write(deployment: &Deployment) -> Result<Image, Error> {
     files.secret("secrets.yaml", secrets);
     files.write(folder, MAIN)?;
     Ok(image)
+}
+
+/// A warning, if the deployment that is replaced had other content under the same image name.
+fn reused_name(Deployment { folder, options, .. }: &Deployment, image: &Image) -> Option<String> {
+    let earlier =
+        std::fs::read_to_string(folder.join(MAIN)).ok().filter(|_| !options.pull_always)?;
+    let has = |text: &str| earlier.contains(&yaml::quoted(text));
+    (image.build.is_some() && has(&image.name) && !has(&image.content)).then(|| {
+        format!(
+            "the image {} has changed, and a node that has that name keeps the old one: give \
+             another --tag or --pull-always, or load the image into each node again",
+            image.name
+        )
+    })
 }
 
 /// The start of a document.
@@ -105,6 +121,8 @@ fn secrets(
     // This one is the user's, for `status`, `publish` and the like.
     certificates::of_role(&pki, Role::Operator)?;
     let roles = processes.all.iter().map(|it| (it.identity.to_string(), it.identity));
+    let has_console = processes.all.iter().any(|it| it.identity == Role::Console);
+    let roles = roles.chain(has_console.then(|| (Role::Operator.to_string(), Role::Operator)));
     let mut secrets = String::new();
     for (name, role) in roles.collect::<BTreeMap<_, _>>() {
         secrets += &secret(&format!("cacheplane-{name}"), &certificates::of_role(&pki, role)?);

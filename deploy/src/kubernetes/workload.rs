@@ -1,7 +1,7 @@
 //! The objects of one process.
 
 use super::{ETCD_MEMBERS, object};
-use crate::processes::{GRPC_PORT, HTTP_PORT, METRICS_PORT, Process, Stage};
+use crate::processes::{GRPC_PORT, HTTP_PORT, METRICS_PORT, PAGE_PORT, Process, Stage};
 use crate::yaml::quoted;
 
 /// What a process asks for beyond its store, in MiB.
@@ -86,7 +86,17 @@ impl Workloads<'_> {
         if !self.inputs_in_image {
             volumes.push(("scenario", "configMap: {name: cacheplane-scenario}".into()));
         }
+        let (page, mut variables) = (format!("--http=127.0.0.1:{PAGE_PORT}"), "");
         match *role {
+            // Only `kubectl port-forward` reaches its page, and `kubectl exec` acts as the operator.
+            "console" => {
+                flags.extend(["--platform=kubernetes", &page, "--page-changes=loopback"]);
+                volumes.push(("operator", secret("cacheplane-operator")));
+                variables = "
+          env:
+            - {name: CACHEPLANE_TLS, value: /operator}
+            - {name: CACHEPLANE_NAMESPACE, valueFrom: {fieldRef: {fieldPath: metadata.namespace}}}";
+            }
             "resolver" => {
                 flags.extend([&etcd, "--etcd-tls=/etcd"]);
                 volumes.push(("etcd", secret("etcd-client")));
@@ -136,7 +146,7 @@ impl Workloads<'_> {
           imagePullPolicy: {pull_policy}
           args: [{command}]
           envFrom:
-            - configMapRef: {{name: cacheplane-variables}}
+            - configMapRef: {{name: cacheplane-variables}}{variables}
           ports:
             - {{name: grpc, containerPort: {GRPC_PORT}}}
             - {{name: metrics, containerPort: {METRICS_PORT}}}

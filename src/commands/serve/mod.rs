@@ -59,6 +59,7 @@ enum Service {
 
 pub(crate) fn run(args: Args, host: &dyn Host) -> Result<()> {
     let registry = host.registry();
+    cacheplane_deploy::check_image().map_err(bad_input)?;
     // A shell allows 256 open files on macOS and 1,024 on Linux, and each connection is one.
     cacheplane_testbed::raise_file_limit();
     match args.service {

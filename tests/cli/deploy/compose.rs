@@ -35,6 +35,7 @@ fn the_committed_testbed_comes_up_fills_its_dashboards_and_survives_restarts() {
     project.compose(UP).ok();
     every_panel_draws(&project);
     service_resumes(&project);
+    the_console_steers(&project);
 }
 
 fn all_is_up(project: &Project) {
@@ -142,10 +143,73 @@ fn service_resumes(project: &Project) {
     };
     eventually(|| unless(forwarded("router-3")?, "the restarted router delivers nothing"));
     eventually(|| {
-        let marks = project.prometheus().series(&grafana::starts_since(before));
+        let marks =
+            project.prometheus().series(&grafana::marks_since("Starts and restarts", before));
         let marked = BTreeSet::from_iter(marks.iter().map(|it| text(&it["metric"]["instance"])));
         unless(marked == ["resolver", "router-0", "router-3"].into(), format!("{marked:?} started"))
     });
+}
+
+fn the_console_steers(project: &Project) {
+    let inside = |service, line: &str| {
+        project.exec(service, &Vec::from_iter(["cacheplane"].into_iter().chain(line.split(' '))))
+    };
+    let restarts = |service| project.inspect(service)["RestartCount"].as_u64().unwrap();
+    let before = ["router-0", "router-1"].map(restarts);
+    let change = inside("router-3", "set strategy.name=lcd cache.size=50 --json").json();
+    assert_eq!((items(&change["taken"]).count(), items(&change["unreached"]).count()), (14, 0));
+    assert!(inside("origin-0", "get /o0/000 --explain").ok().starts_with("r3\n"));
+
+    let testbed = project.address("console", "7000").to_string();
+    let outside = |line: &str| run(&Vec::from_iter(line.split(' ').chain(["--testbed", &testbed])));
+    assert!(outside("fault crash --router r1").stdout.starts_with("docker compose kill router-1 "));
+    outside("fault restart --router r1").ok();
+    eventually(|| {
+        let router = outside("status --json").json()["routers"]["r1"].take();
+        unless(
+            restarts("router-1") > before[1]
+                && router["capacity"] == 50
+                && router["strategy"] == "lcd",
+            router,
+        )
+    });
+    assert_eq!(restarts("router-0"), before[0]);
+    let page = content::curl(project.address("console", "7480"), "/api/network", &[]).stdout;
+    assert!(page.contains(r#""read_only":null"#), "{page}");
+    eventually(|| {
+        let marks = project.prometheus().series(&grafana::marks_since("Changes and faults", 0));
+        let marked = BTreeSet::from_iter(marks.iter().map(|it| text(&it["metric"]["event"])));
+        let made = ["fault restart router r1", "set strategy.name=lcd cache.size=50"];
+        unless(marked == made.into(), format!("{marked:?} are marked"))
+    });
+}
+
+#[test]
+#[ignore = "needs Docker, Compose 2 or later, busybox and Prometheus"]
+fn a_deployment_follows_link_faults_and_fails_an_expectation_as_sim_does() {
+    let mut project = Project::new("faults", new_compose(), &["runtime", "prometheus"]);
+    let [out, report] = ["out", "report"].map(|name| project.folder().join(name));
+    let flags = [
+        "--set=topology.levels=2",
+        "--set=strategy.name=none",
+        "--set=duration=4s",
+        "--set=warmup=0s",
+        "--set=consumers.retries=0",
+        r#"--set=faults=[{kind="down",link=["r0","r1"],at="1s",for="2s"}]"#,
+    ];
+    deploy("compose", "quickstart", &out, &[&flags[..], &["--expect=failed==0"]].concat()).ok();
+    project.adopt(out.join("docker-compose.yml"));
+    project.compose(UP).ok();
+    let testbed = format!("--testbed={}", project.address("console", "7000"));
+    let live =
+        run(&["results", &testbed, "--wait=1m", "--json", "--report", report.to_str().unwrap()])
+            .json();
+    let simulated = run(&[&["sim", "--json"], &flags[..]].concat()).json();
+    let [failed, expected] = [&live, &simulated].map(|it| figure(it, "failed"));
+    assert!((failed / expected - 1.0).abs() < 0.1, "{failed} failed, against {expected}");
+    assert!(report.join("report.html").is_file());
+    assert_eq!(docker(&["wait", &project.container("load")]).ok(), "1\n");
+    assert_eq!(project.inspect("load")["RestartCount"], 0);
 }
 
 #[test]

@@ -11,8 +11,15 @@ use super::prometheus::Prometheus;
 use super::*;
 use crate::support::binary;
 
-const FREE_PORTS: [&str; 5] =
-    ["PROMETHEUS_PORT", "GATEWAY_0_PORT", "GATEWAY_1_PORT", "GATEWAY_2_PORT", "GATEWAY_3_PORT"];
+const FREE_PORTS: [&str; 7] = [
+    "CONSOLE_PORT",
+    "PAGE_PORT",
+    "PROMETHEUS_PORT",
+    "GATEWAY_0_PORT",
+    "GATEWAY_1_PORT",
+    "GATEWAY_2_PORT",
+    "GATEWAY_3_PORT",
+];
 
 pub(super) fn docker(args: &[&str]) -> Outcome {
     Outcome::of(Command::new("docker").args(args))

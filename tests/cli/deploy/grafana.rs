@@ -62,8 +62,9 @@ pub(super) fn source_of(variable: &Value) -> (Query, &str) {
 }
 
 /// What marks the starts of processes after `from`, in milliseconds since 1970.
-pub(super) fn starts_since(from: u128) -> String {
-    let annotation = &dashboards()[0]["annotations"]["list"][0];
+pub(super) fn marks_since(name: &str, from: u128) -> String {
+    let all = dashboards();
+    let annotation = items(&all[0]["annotations"]["list"]).find(|it| it["name"] == name).unwrap();
     text(&annotation["target"]["expr"]).replace("$__from", &from.to_string())
 }
 

@@ -103,7 +103,7 @@ fn templates(scenario: &Path, out: &Path, flags: &[&str]) -> [Value; 2] {
 }
 
 #[test]
-fn a_new_scenario_under_the_same_tag_restarts_the_pods_and_is_pulled() {
+fn a_new_scenario_under_the_same_tag_restarts_the_pods_and_can_be_pulled() {
     let folder = TempDir::new().unwrap();
     let (scenario, out) = (awkward_scenario(folder.path()), folder.path().join("out"));
     enlarge_awkward_map(folder.path());
@@ -111,12 +111,43 @@ fn a_new_scenario_under_the_same_tag_restarts_the_pods_and_is_pulled() {
         templates(&scenario, &out, &["--image", "base", "--tag", "a:1", "--set", size])
     });
     assert!(first == again && first[0] != other[0] && first[1] != other[1]);
-    let container = &other[0]["spec"]["containers"][0];
-    assert!(container["image"] == "a:1" && container["imagePullPolicy"] == "Always");
+    let policy = |pod: &Value| pod["spec"]["containers"][0]["imagePullPolicy"].clone();
+    let [pulled, _] =
+        templates(&scenario, &out, &["--image", "base", "--tag", "a:1", "--pull-always"]);
+    assert_eq!([&other[0], &pulled].map(policy), ["IfNotPresent", "Always"]);
+}
 
-    // A name of `deploy`'s choosing changes with the content, and is in no registry.
-    let [untagged, _] = templates(&scenario, &out, &["--image", "base"]);
-    assert_eq!(untagged["spec"]["containers"][0]["imagePullPolicy"], "IfNotPresent");
+#[test]
+fn an_image_that_a_node_has_kept_under_the_same_tag_refuses_to_start() {
+    let folder = TempDir::new().unwrap();
+    let (scenario, out) = (awkward_scenario(folder.path()), folder.path().join("out"));
+    enlarge_awkward_map(folder.path());
+    // What the image and the pods then have in their environments, and whether `deploy` warned.
+    let write = |size| {
+        let written = deploy(
+            "kubernetes",
+            &scenario,
+            &out,
+            &["--image", "base", "--tag", "a:1", "--set", size],
+        );
+        let dockerfile = read(out.join("Dockerfile"));
+        let (_, own) = dockerfile.trim_end().rsplit_once("ENV CACHEPLANE_IMAGE_CONTENT=").unwrap();
+        let objects = objects(&out);
+        let wanted = text(
+            &find(&objects, "ConfigMap", "cacheplane-variables")["data"]["CACHEPLANE_WANTED_CONTENT"],
+        );
+        (own.to_owned(), wanted.to_owned(), written.stderr.contains("keeps the old one"))
+    };
+    let [first, again, other] = ["cache.size=1", "cache.size=1", "cache.size=2"].map(write);
+    assert_eq!([first.2, again.2, other.2], [false, false, true]);
+    let serve = |own: &str| {
+        let mut serve = command(&["serve", "css", "--listen=127.0.0.1:0", "--exit-with-stdin"]);
+        Outcome::of(
+            serve.env("CACHEPLANE_IMAGE_CONTENT", own).env("CACHEPLANE_WANTED_CONTENT", &other.1),
+        )
+    };
+    serve(&first.0).fails(2, "not the one that these manifests were written with");
+    serve(&other.0).ok();
 }
 
 #[test]
@@ -183,7 +214,7 @@ fn prometheus_expects_every_pod_of_the_largest_deployment_and_is_not_restarted_f
     let expected: Value = serde_json::from_str(text(&settings["data"]["expected.json"])).unwrap();
     let pods = items(&expected).flat_map(|group| items(&group["targets"])).count();
     // The routers, and an origin, two popularity nodes, a planner, two pairs of replicas and etcd.
-    assert_eq!(pods, (1 + 70 + 70 * 70) + 11);
+    assert_eq!(pods, (1 + 70 + 70 * 70) + 12);
     // `kubectl apply` keeps a copy in an annotation.
     for settings in [settings, find(&large, "ConfigMap", "grafana")] {
         assert!(settings.to_string().len() < 256 << 10);

@@ -17,17 +17,33 @@ fn a_deployment_agrees_with_sim_and_survives_failures_renewals_and_changes() {
     let done = |step| println!("{step} after {} s", started.elapsed().as_secs());
 
     // With `planned`, routers need nearly every control service.
-    user.edit(r#"duration = "10s""#, "duration = \"10s\"\norigins.count = 2");
-    let planned = user.deploy_and_run();
+    user.edit(r#"duration = "10s""#, "duration = \"20s\"\norigins.count = 2");
+    let planned = std::thread::scope(|scope| {
+        let steering = scope.spawn(|| the_strategy_changes_under_load(&cluster));
+        let results = user.deploy_and_run();
+        let restarts = steering.join().unwrap();
+        assert_eq!(restarts, pod_restarts(&cluster));
+        results
+    });
+    assert_eq!(console(&cluster, "results --json --expect retries==0").json(), planned);
+    assert!(
+        planned["warnings"].to_string().contains("version 2 has strategy.name=planned"),
+        "{planned}"
+    );
     assert!(planned["failed"] == 0 && planned["cache_hits"] != 0, "{planned}");
     let routers = BTreeSet::from_iter(entries(&planned["routers"]).map(|it| it.0.as_str()));
     assert_eq!(routers, AWKWARD.into());
-    every_target_is_up(&cluster, 16);
+    every_target_is_up(&cluster, 17);
     grafana_is_forwarded(&cluster);
     only_an_operator_may_publish(&user);
+    the_page_is_forwarded_and_only_an_operator_steers(&cluster);
     done("running");
 
     let mut published = deleted_pods_are_missed_and_lose_no_publication(&user);
+    eventually(|| {
+        let status = console(&cluster, "status --json").json();
+        unless(entries(&status["routers"]).all(|(_, it)| it["version"] == 2), &status)
+    });
     done("pods deleted");
     a_member_of_etcd_recovers_from_the_loss_of_its_volume(&user);
     done("etcd recovered");
@@ -36,7 +52,7 @@ fn a_deployment_agrees_with_sim_and_survives_failures_renewals_and_changes() {
 
     // The scenario moves into the image, and then changes there, all under one tag.
     enlarge_awkward_map(cluster.project.folder());
-    user.edit("origins.count = 2", "");
+    user.edit("duration = \"20s\"\norigins.count = 2", r#"duration = "10s""#);
     for (old, new) in [(r#""planned""#, r#""lce""#), ("cache.size = 10", "cache.size = 30")] {
         user.edit(old, new);
         agrees_with_sim(&user, &user.deploy_and_run());
@@ -44,7 +60,7 @@ fn a_deployment_agrees_with_sim_and_survives_failures_renewals_and_changes() {
     }
     user.follow("# Changing the scenario");
     cluster.kubectl("get service/origin-1").fails(1, "NotFound");
-    every_target_is_up(&cluster, 15);
+    every_target_is_up(&cluster, 16);
 
     // Every resolver is new, so etcd alone has kept these. One went with its origin.
     assert!(published.remove("/o1"));
@@ -114,6 +130,61 @@ fn pods_of(role: &str) -> String {
 
 fn resolver_service(cluster: &Cluster) -> String {
     fields(cluster, "service/resolver", "spec.clusterIP").remove(0)
+}
+
+fn console(cluster: &Cluster, line: &str) -> Outcome {
+    cluster.kubectl(&format!("exec deployment/console -- cacheplane {line}"))
+}
+
+/// Each pod of a server, with how often its container has restarted.
+fn pod_restarts(cluster: &Cluster) -> Vec<String> {
+    let pods =
+        "pods --selector app.kubernetes.io/name=cacheplane,app.kubernetes.io/component!=load";
+    fields(cluster, pods, "metadata.name,:status.containerStatuses[0].restartCount")
+}
+
+/// Gives [`pod_restarts`] as they were before.
+fn the_strategy_changes_under_load(cluster: &Cluster) -> Vec<String> {
+    let lookups = || -> Result<u64, String> {
+        let status = console(cluster, "status --json");
+        let status: Value = serde_json::from_str(&status.stdout).map_err(|_| status.stderr)?;
+        Ok(entries(&status["routers"]).filter_map(|(_, it)| it["misses"].as_u64()).sum::<u64>())
+    };
+    let more_than = |before| eventually(|| unless(lookups()? > before + 20, "there is no load"));
+    // The image is built, and the pods are made, meanwhile.
+    eventually(|| unless(cluster.kubectl("get job/load").code == Some(0), "there is no Job"));
+    more_than(0);
+    let restarts = pod_restarts(cluster);
+    for strategy in ["apdr", "planned"] {
+        let change = console(cluster, &format!("set strategy.name={strategy} --json")).json();
+        // Each replica takes it, and so does the load.
+        assert_eq!(
+            (items(&change["taken"]).count(), items(&change["unreached"]).count()),
+            (14, 0),
+            "{change}"
+        );
+        let status = console(cluster, "status --json").json();
+        assert!(entries(&status["routers"]).all(|(_, it)| it["strategy"] == strategy), "{status}");
+        more_than(lookups().unwrap());
+    }
+    restarts
+}
+
+fn the_page_is_forwarded_and_only_an_operator_steers(cluster: &Cluster) {
+    let mut curl = cluster.command("curl");
+    curl.arg("http://127.0.0.1:7480/api/network");
+    eventually(|| {
+        unless(Outcome::of(&mut curl).stdout.contains(r#""read_only":null"#), "there is no page")
+    });
+    let in_a_router =
+        |line: &str| cluster.kubectl(&format!("exec deployment/router-0 -- cacheplane {line}"));
+    assert!(in_a_router("status").ok().starts_with("Strategy planned, version 2"));
+    in_a_router("set cache.size=1").fails(1, "the role router may not");
+    let command = console(cluster, "fault crash --service css").stdout;
+    assert!(
+        command.starts_with("kubectl scale --namespace cacheplane deployment/css --replicas 0"),
+        "{command}"
+    );
 }
 
 fn agrees_with_sim(user: &User, live: &Value) {

@@ -151,7 +151,7 @@ impl Console {
         }
     }
 
-    async fn connect(&self) -> Result<ConsoleServiceClient<Channel>, Status> {
+    pub(super) async fn connect(&self) -> Result<ConsoleServiceClient<Channel>, Status> {
         self.dialer.connect(&self.address, Role::Console).await.map(ConsoleServiceClient::new)
     }
 }

@@ -163,7 +163,13 @@ impl<'a> Load<'a> {
         let version = self.subscription.as_ref().map(|_| self.at_start.changes.version);
         let experiment = self.at_start.experiment.as_deref().unwrap_or(self.base);
         let wanted = checks::Wanted::new(experiment, self.options.pace.speed, version);
-        let missing = self.survey.missing(&wanted).await?;
+        let mut missing = self.survey.missing(&wanted).await?;
+        let has_link_faults = self.base.scenario().faults.iter().any(|fault| fault.link.is_some());
+        if let Some(Subscription { console, .. }) =
+            self.subscription.as_ref().filter(|_| has_link_faults && missing.is_none())
+        {
+            missing = console.connect().await.err().map(|status| status.message().to_owned());
+        }
         while let Ok(event) = self.inbox.try_recv() {
             self.handle(Instant::now(), event);
         }
