@@ -60,7 +60,7 @@ pub(crate) struct Args {
     #[arg(long, value_name = "ADDR")]
     console: Option<Address>,
 
-    /// Where the console serves its page [default: a free port]
+    /// Where on loopback the console serves its page [default: a free port]
     #[arg(long, value_name = "ADDR")]
     page: Option<Address>,
 
@@ -96,6 +96,10 @@ pub(crate) async fn run(args: Args, host: &dyn Host) -> Result<()> {
     let scenario = args.scenario.read(registry, &[])?;
     let mode = if scenario.content.is_some() { Mode::Gateways } else { Mode::live(args.serial) };
     let world = prepare(scenario, mode, registry)?;
+    if matches!(world, World::Vehicles(_)) && args.console.as_ref().or(args.page.as_ref()).is_some()
+    {
+        return Err(bad_input(anyhow!("vehicles have no console for --console or --page")));
+    }
     args.endpoints.iter().chain(&args.scrape_file).try_for_each(|path| check_writable(path))?;
     let mut options = Options::default();
     (options.pace.speed, options.pace.serial) = (args.speed, args.serial);

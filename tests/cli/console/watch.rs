@@ -59,6 +59,12 @@ fn get_explains_each_routers_decision_and_where_finds_the_copies() {
 }
 
 #[test]
+fn vehicles_have_no_console() {
+    run(&["run", "cvr", "--page=127.0.0.1:0"]).fails(2, "no console");
+    run(&["serve", "console", "--scenario=cvr"]).fails(2, "needs a fixed network");
+}
+
+#[test]
 fn top_covers_every_popularity_node_and_names_one_that_is_missing() {
     let network = Running::start(&["strategy.ca.period=100ms"]);
     let regions = |outcome: Outcome| {

@@ -10,7 +10,6 @@ mod sending;
 mod survey;
 
 use std::convert::Infallible;
-use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use cacheplane_core::Time;
@@ -231,11 +230,6 @@ impl<'a> Load<'a> {
         if let Some(subscription) = self.subscription.take() {
             subscription.console.put_results(results, self.was_stopped && !forever).await;
         }
-    }
-
-    /// The scenario as it is now, if it has been changed.
-    fn latest(&mut self) -> Option<Arc<Experiment>> {
-        self.steered.borrow_and_update().experiment.clone()
     }
 
     fn handle(&mut self, now: Instant, event: Event) {

@@ -86,7 +86,7 @@ impl Load<'_> {
     ) -> Result<(), Error> {
         let mut offset = Duration::ZERO;
         loop {
-            let latest = self.latest();
+            let latest = self.steered.borrow().experiment.clone();
             let pass = Pass::new(latest.as_deref().unwrap_or(self.base), offset)?;
             self.send(pass, &mut progress).await?;
             self.was_stopped |= forever && self.options.stop.is_cancelled();
@@ -160,9 +160,9 @@ impl Load<'_> {
     }
 
     fn take_changes(&mut self, pass: &mut Pass, now: Time) -> Result<(), Error> {
-        if self.steered.has_changed().unwrap_or(false)
-            && let Some(experiment) = self.latest()
-        {
+        let has_changed = self.steered.has_changed().unwrap_or(false);
+        let latest = has_changed.then(|| self.steered.borrow_and_update().experiment.clone());
+        if let Some(experiment) = latest.flatten() {
             self.first_change = self.first_change.or(self.is_outdated().then_some(now));
             self.metrics.relabel("strategy", experiment.strategy().name());
             pass.change(&experiment, now)?;
