@@ -111,7 +111,8 @@ impl Image {
             fingerprint((&dockerfile, stamp, package, plugins, with_inputs.then_some(inputs)));
         // Docker and Kubernetes go on using an image that they have, so other content needs another name.
         let usual = format!("cacheplane:{}-{content}", env!("CARGO_PKG_VERSION"));
-        files.text("Dockerfile", format!("{dockerfile}ENV {CONTENT}={content}\n"));
+        dockerfile.extend(tag.is_some().then(|| format!("ENV {CONTENT}={content}\n")));
+        files.text("Dockerfile", dockerfile);
         files.text(".dockerignore", ignored);
         let build = Build { context: ".".into(), dockerfile: "Dockerfile" };
         Ok(Self { name: tag.unwrap_or(usual), build: Some(build), content })

@@ -41,8 +41,8 @@ def test_it_starts_empty_runs_when_told_and_leaves_nothing():
             f"http://{testbed.endpoint('router', 'r0').metrics}/metrics"
         ) as page:
             assert 'counter="seen"' in page.read().decode()
-        with pytest.raises(LookupError, match="no css; it has origin, resolver, router"):
-            testbed.stub("css")
+        with pytest.raises(LookupError, match="no vehicle; it has console, css, origin, planner"):
+            testbed.stub("vehicle")
     assert not any(is_alive(it.pid) for it in testbed.endpoints)
 
 
@@ -101,7 +101,9 @@ def test_no_process_outlives_a_test_that_is_killed():
 def test_the_console_changes_to_a_strategy_in_python_unless_that_cannot_start():
     class Picky(cacheplane.Strategy):
         name = "picky"
-        fails_at: str = ""
+
+        def __init__(self, fails_at: str = ""):
+            self.fails_at = fails_at
 
         def start(self, router):
             if router.name == self.fails_at:

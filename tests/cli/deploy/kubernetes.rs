@@ -230,9 +230,7 @@ fn inputs_too_large_for_a_config_map_go_into_the_image() {
     let advice =
         deploy("kubernetes", "quickstart", &out, &["--image", "base:1", "--set", &trace]).ok();
     assert!(advice.contains("docker build"), "{advice}");
-    let dockerfile = read(out.join("Dockerfile"));
-    let (layers, _) = dockerfile.split_once("ENV CACHEPLANE_IMAGE_CONTENT=").unwrap();
-    assert_eq!(layers, "FROM base:1\nCOPY deploy/scenario /scenario\n");
+    assert_eq!(read(out.join("Dockerfile")), "FROM base:1\nCOPY deploy/scenario /scenario\n");
     assert!(out.join("deploy/scenario/large.csv").is_file());
     assert!(!read(out.join("cacheplane.yaml")).contains("cacheplane-scenario"));
 }
