@@ -180,11 +180,9 @@ fn service(
     keys.extend(process.gateway.map(|Gateway { number, port }| {
         format!(r#"ports: ["127.0.0.1:${{GATEWAY_{number}_PORT:-{port}}}:{HTTP_PORT}"]"#)
     }));
-    keys.extend(
-        process.spools.then(|| {
-            format!(r#"volumes: [*scenario, "{}:/tmp"] # for large bodies"#, process.host)
-        }),
-    );
+    keys.extend(process.spools.then(|| {
+        format!(r#"volumes: [*scenario, "{}:/tmp"] # for temporary files"#, process.host)
+    }));
     if let Some(Build { context, dockerfile }) = build {
         keys.push(format!("build: {{context: {}, dockerfile: {dockerfile}}}", word(context)));
         keys.push("depends_on: []".into());

@@ -88,11 +88,14 @@ fn paths(scenario: &mut Table) -> Vec<&mut String> {
     let mut paths = Vec::new();
     for (table, keys) in scenario.iter_mut() {
         for (key, value) in keys.as_table_mut().into_iter().flatten() {
+            let is_path = Scenario::PATHS.iter().any(|it| it[0] == table && it[1] == key);
             match value {
-                Value::String(path)
-                    if Scenario::PATHS.iter().any(|it| it[0] == table && it[1] == key) =>
-                {
-                    paths.push(path)
+                Value::String(path) if is_path => paths.push(path),
+                Value::Array(list) if is_path => {
+                    paths.extend(list.iter_mut().filter_map(|it| match it {
+                        Value::String(path) => Some(path),
+                        _ => None,
+                    }))
                 }
                 Value::Table(settings) if table == "strategy" || table == "cache" => {
                     paths.extend(settings.iter_mut().filter_map(|(_, value)| match value {

@@ -123,6 +123,9 @@ impl Processes {
                 processes.all.push(Process::single("load", Role::Operator, Stage::Load));
             }
         }
+        for process in processes.all.iter_mut().filter(|process| process.role != "resolver") {
+            process.spools |= world.needs_temporary_files();
+        }
         processes
     }
 

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use anyhow::Result;
-use cacheplane_scenario::inspect::inspect;
+use cacheplane_scenario::inspect::inspect_all;
 use serde_json::{Value, json};
 
 use super::scenario_args::{ScenarioArgs, warn};
@@ -12,24 +12,28 @@ use crate::{Registry, output};
 
 /// Say what a topology, a trace, a contact trace or a scenario holds
 ///
-/// The file is recognised by its content, plain, gzip or zstd, and all of it is counted. A file
-/// whose name ends in .toml is a scenario.
+/// The file is recognised by its content, compressed or not, and all of it is counted. Its first
+/// rows are shown as they were understood. A file whose name ends in .toml is a scenario.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   cacheplane inspect Geant2012.graphml
-  cacheplane inspect access.log.gz --json
+  cacheplane inspect access.log* --json
   cacheplane inspect blocks.csv --column sid=lbn")]
 pub(crate) struct Args {
-    /// The file to read
-    file: PathBuf,
+    /// The file to read, or all the files of one trace
+    #[arg(required = true, value_name = "FILE")]
+    files: Vec<PathBuf>,
 
     /// The format, instead of recognising it: edge-list, graphml, gml, ndnsim, rocketfuel-cch,
-    /// rocketfuel-intra, minindn, brite; csv, names, time-id-size, oracle-general, web-log, squid;
-    /// or one-conn
+    /// rocketfuel-intra, minindn, brite, node-link, dot, sndlib, fnss, gexf, as-relationships, inet,
+    /// matrix, adjacency-list, pajek, repetita; csv, names, time-id-size, oracle-general, web-log,
+    /// squid, json-lines, w3c, aws-elb, aws-s3, haproxy; or one-conn, contact-list, sumo-fcd, ns2,
+    /// one-movement
     #[arg(long)]
     format: Option<String>,
 
-    /// Which column, by name or number, holds sid, time, consumer, origin or size (repeatable)
+    /// Which column, by name or number, holds sid, time, consumer, origin, size, response_size, host,
+    /// query, method or status (repeatable)
     #[arg(long, value_name = "FIELD=COLUMN")]
     column: Vec<String>,
 
@@ -43,14 +47,16 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(
-    Args { file, format, column, mut set, json }: Args,
+    Args { files, format, column, mut set, json }: Args,
     registry: &Registry,
 ) -> Result<()> {
     set.extend(column.iter().map(|column| format!("workload.columns.{column}")));
-    let facts = if format.is_none() && file.extension().is_some_and(|ending| ending == "toml") {
-        scenario(&ScenarioArgs { scenario: Some(file), set }, registry)?
+    let facts = if let ([file], None) = (&files[..], &format)
+        && file.extension().is_some_and(|ending| ending == "toml")
+    {
+        scenario(&ScenarioArgs { scenario: Some(file.clone()), set }, registry)?
     } else {
-        let inspection = inspect(&file, format.as_deref(), &set).map_err(bad_input)?;
+        let inspection = inspect_all(&files, format.as_deref(), &set).map_err(bad_input)?;
         warn(&inspection.warnings);
         serde_json::to_value(inspection)?
     };
@@ -59,7 +65,30 @@ pub(crate) fn run(
     }
     let mut rows =
         facts.as_object().into_iter().flatten().filter_map(|(key, value)| row(key, value));
-    rows.try_for_each(|(label, value)| output::line(format_args!("{label:<25}{value}")))
+    rows.try_for_each(|(label, value)| output::line(format_args!("{label:<25}{value}")))?;
+    facts["first_rows"]
+        .as_array()
+        .filter(|rows| !rows.is_empty())
+        .map_or(Ok(()), |rows| table(rows))
+}
+
+/// Prints the rows under their keys, without the columns that are empty.
+fn table(rows: &[Value]) -> Result<()> {
+    let cell = |value: &Value| match value {
+        Value::Null => "-".to_owned(),
+        Value::String(text) => output::printable(text),
+        number => number.to_string(),
+    };
+    let mut lines = vec![String::new(); rows.len() + 1];
+    let keys = rows[0].as_object().into_iter().flatten().map(|(key, _)| key);
+    for key in keys.filter(|&key| rows.iter().any(|row| !row[key].is_null())) {
+        let cells: Vec<_> =
+            [key.clone()].into_iter().chain(rows.iter().map(|row| cell(&row[key]))).collect();
+        let width = cells.iter().map(|cell| cell.chars().count()).max().unwrap_or(0);
+        lines.iter_mut().zip(cells).for_each(|(line, cell)| *line += &format!("  {cell:<width$}"));
+    }
+    output::line("\nfirst rows")?;
+    lines.iter().try_for_each(|line| output::line(line.trim_end()))
 }
 
 fn scenario(args: &ScenarioArgs, registry: &Registry) -> Result<Value> {
@@ -86,7 +115,7 @@ fn row(key: &str, value: &Value) -> Option<(String, String)> {
         (_, None) => value.as_str()?.to_owned(),
         ("best_hit_ratio", Some(ratio)) => format!("{ratio:.4}"),
         ("zipf_alpha", Some(alpha)) => format!("{alpha:.2}"),
-        ("object_bytes", Some(bytes)) => {
+        ("object_bytes" | "response_bytes", Some(bytes)) => {
             scaled(bytes, &[("B", 1.0), ("KB", 1e3), ("MB", 1e6), ("GB", 1e9), ("TB", 1e12)])
         }
         (_, Some(seconds)) if key.ends_with("_s") => scaled(
@@ -101,6 +130,7 @@ fn row(key: &str, value: &Value) -> Option<(String, String)> {
         "best_hit_ratio" => "best possible hit ratio".to_owned(),
         "held_requests" => "requests out of order".to_owned(),
         "object_bytes" => "size of all objects".to_owned(),
+        "response_bytes" => "size of all responses".to_owned(),
         _ => key.trim_end_matches("_s").replace('_', " "),
     };
     Some((label, shown))

@@ -16,6 +16,8 @@ mod fleet;
 mod input;
 mod placement;
 mod processes;
+mod radio;
+mod recognise;
 mod schedule;
 mod topology;
 mod trace;

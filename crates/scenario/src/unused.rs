@@ -184,7 +184,7 @@ impl<'a> Unused<'a> {
     }
 
     fn on_network(&mut self, experiment: &Experiment) {
-        use TraceFormat::{Csv, OracleGeneral, TimeIdSize};
+        use TraceFormat::{Csv, Custom, JsonLines, OracleGeneral, TimeIdSize, W3c};
         let limited = experiment.has_bandwidths();
         self.add(!limited, &["router"], &["queue"], "while no link has a bandwidth");
 
@@ -198,11 +198,16 @@ impl<'a> Unused<'a> {
         let mut unless = |used: bool, keys, when| self.add(!used, &["workload"], keys, when);
         unless(!trace.has_times(), &["rate"], "with a trace that has times");
         unless(!trace.has_sizes(), &["object_size"], "with a trace that has sizes");
-        unless(trace.has_times(), &["time_unit", "date_order"], "with a trace that has no times");
-        let (is_table, other) = (matches!(format, Csv | TimeIdSize), "with this trace's format");
-        unless(format == Csv, &["columns", "header"], other);
-        unless(is_table, &["decimal", "date_order"], other);
-        unless(is_table || format == OracleGeneral, &["time_unit"], other);
+        let of_times = &["time_unit", "date_order", "order"];
+        unless(trace.has_times(), of_times, "with a trace that has no times");
+        let (has_names, other) =
+            (matches!(format, Csv | JsonLines | W3c), "with this trace's format");
+        let has_any_values = has_names || matches!(format, TimeIdSize | Custom);
+        unless(format == Csv, &["header"], other);
+        unless(format == Custom, &["log_format"], other);
+        unless(has_names, &["columns"], other);
+        unless(has_any_values, &["decimal", "date_order"], other);
+        unless(has_any_values || format == OracleGeneral, &["time_unit"], other);
     }
 
     fn among_vehicles(&mut self, vehicles: &Vehicles, rivals: &[String]) {

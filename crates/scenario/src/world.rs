@@ -41,6 +41,16 @@ impl World {
         Ok(world)
     }
 
+    /// Whether its trace is too long to be sorted by time in memory.
+    pub fn needs_temporary_files(&self) -> bool {
+        match self {
+            Self::Network(experiment) => {
+                experiment.trace().is_some_and(|it| it.is_sorted_on_disk())
+            }
+            Self::Vehicles(fleet) => fleet.is_sorted_on_disk,
+        }
+    }
+
     pub(crate) fn strategy(&self) -> &Configured {
         match self {
             Self::Network(experiment) => experiment.strategy(),

@@ -188,6 +188,7 @@ impl<'a> Simulation<'a> {
                 let payload = Payload::simulated(size).with_version(version);
                 let mut data = Box::new(Data::new(request.key, request.token, payload));
                 data.warmup = request.warmup;
+                data.truncate(request.length);
                 Packet::Data(data)
             }
             None => Packet::refusal(request.key, request.token, Failure::UnknownSid),

@@ -214,6 +214,7 @@ impl From<&Request> for v1::RequestPacket {
             token: request.token,
             warmup: request.warmup,
             explain: request.explain,
+            length: Some(request.length).filter(|&length| length != Request::WHOLE),
             location: request.location.map(|origin| origin.0),
             size: request.size,
             digest: request.digest.as_ref().map_or(Bytes::new(), |it| Bytes::from(it.to_vec())),
@@ -234,6 +235,7 @@ impl TryFrom<v1::RequestPacket> for Request {
     fn try_from(wire: v1::RequestPacket) -> Result<Self, Invalid> {
         let mut request = Self::new(key(wire.key)?, wire.token);
         (request.warmup, request.explain) = (wire.warmup, wire.explain);
+        request.length = wire.length.unwrap_or(Self::WHOLE);
         request.location = wire.location.map(OriginId);
         request.size = wire.size.map(crate::check::size).transpose()?;
         if !wire.digest.is_empty() {

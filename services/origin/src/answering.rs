@@ -51,7 +51,7 @@ impl<F: Fn(&Sid) -> Option<u64>> Answering<F> {
     }
 
     fn receive(&self, outbox: &Outbox, due: Instant, packet: Packet, tasks: &mut JoinSet<Data>) {
-        let Request { key, token, envelope, warmup, .. } = match (packet, &self.content) {
+        let Request { key, token, envelope, warmup, length, .. } = match (packet, &self.content) {
             (Packet::Request(request), _) => *request,
             (Packet::Purge(purge), Some(content)) => return content.forget(&purge),
             _ => return,
@@ -68,11 +68,13 @@ impl<F: Fn(&Sid) -> Option<u64>> Answering<F> {
         let whole = (key.version == 0 || version.is_some()) && key.chunk == 0;
         let (count, failure) = match (self.size_of)(&key.sid).filter(|_| whole) {
             None => (&self.series.unknown, Failure::UnknownSid),
-            Some(size) if size > MAX_PAYLOAD as u64 => (&self.series.overload, Failure::Overload),
+            Some(size) if size.min(length) > MAX_PAYLOAD as u64 => {
+                (&self.series.overload, Failure::Overload)
+            }
             Some(size) => {
-                let payload = Payload::from(generated(&key.sid, size as usize));
+                let payload = Payload::from(generated(&key.sid, size.min(length) as usize));
                 let mut data = Data::new(key, token, payload.with_version(version));
-                data.warmup = warmup;
+                (data.warmup, data.transient) = (warmup, length < size);
                 return self.send(outbox, due, data);
             }
         };

@@ -35,11 +35,19 @@ pub struct Arrival {
     pub sid: Sid,
     /// The time, in nanoseconds, that the data must cover; 0 for an object without versions.
     pub moment: u64,
+    /// The most bytes that it wants: [`Request::WHOLE`], unless a trace says how many were sent.
+    pub length: u64,
     /// It belongs to the warm-up, so results leave it out.
     pub warmup: bool,
 }
 
 impl Arrival {
+    /// A request that counts, for all of an object without versions.
+    #[inline]
+    pub fn new(time: Time, consumer: ConsumerId, sid: Sid) -> Self {
+        Self { time, consumer, sid, moment: 0, length: Request::WHOLE, warmup: false }
+    }
+
     /// What its request carries.
     #[inline]
     pub fn key(&self) -> Key {
@@ -238,7 +246,7 @@ impl Consumers {
         self.attempts = self.attempts.wrapping_add(1);
         (open.token, open.sent) = (u64::from(self.attempts) << 32 | position as u64, Some(now));
         let mut request = Box::new(Request::new(open.arrival.key(), open.token));
-        request.warmup = open.arrival.warmup;
+        (request.warmup, request.length) = (open.arrival.warmup, open.arrival.length);
         self.actions.push_back(Action::Send(open.link, request));
         self.set_sweep(now);
     }

@@ -24,6 +24,7 @@ fn arrival(consumer: u32) -> Arrival {
         consumer: ConsumerId(consumer),
         sid: Sid::new("/a").unwrap(),
         moment: 0,
+        length: Request::WHOLE,
         warmup: false,
     }
 }

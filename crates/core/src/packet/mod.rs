@@ -86,6 +86,9 @@ pub struct Request {
     /// Its answer is to have an [`Explanation`].
     #[doc(hidden)]
     pub explain: bool,
+    /// The most bytes of the object that are wanted, as with an HTTP range or revalidation.
+    #[doc(hidden)]
+    pub length: u64,
     /// For the origin alone, such as an HTTP request. With one, a request is for the present, and
     /// the version that answers it replaces the earlier ones in every store that it passes.
     pub envelope: Option<Arc<Bytes>>,
@@ -125,7 +128,7 @@ pub struct Data {
     pub warmup: bool,
     /// The request joined a pending one somewhere.
     pub aggregated: bool,
-    /// Its origin lets no router store it.
+    /// No router may store it: its origin says so, or it is only part of its object.
     pub transient: bool,
     /// Copies evicted to store it so far. A fork starts again from 0, so each counts once.
     pub evictions: u32,
@@ -280,6 +283,9 @@ impl From<Bytes> for Payload {
 impl Request {
     /// The most links that a request may cross.
     pub const MAX_HOPS: u32 = 255;
+    /// The length that asks for all of an object.
+    #[doc(hidden)]
+    pub const WHOLE: u64 = u64::MAX;
 
     /// A consumer's request, as it reaches the access router.
     #[inline]
@@ -296,6 +302,7 @@ impl Request {
             hops: 1,
             warmup: false,
             explain: false,
+            length: Self::WHOLE,
             envelope: None,
             fields: Fields::default(),
         }
@@ -342,6 +349,16 @@ impl Data {
             evictions: 0,
             explanation: None,
             fields: Fields::default(),
+        }
+    }
+
+    /// Keeps the first `length` bytes. No router may store what is then only part of an object.
+    #[doc(hidden)]
+    #[inline]
+    pub fn truncate(&mut self, length: u64) {
+        if length < self.payload.size {
+            (self.payload.size, self.transient) = (length, true);
+            self.payload.bytes.truncate(length as usize);
         }
     }
 }

@@ -14,6 +14,8 @@ pub(super) struct Held {
     /// Where it is going, or `None` for an origin's data that this router has yet to admit.
     pub port: Option<Port>,
     pub warmup: bool,
+    /// How much of it is wanted there.
+    pub length: u64,
     pub data: Box<Data>,
 }
 
@@ -39,7 +41,8 @@ impl Router {
             data.origin = request.location;
             let reply = self.strategy.reply(&mut self.cx, &request, &mut data, Source::Origin);
             if let Reply::Hold(ticket) = reply {
-                return self.hold(ticket, Held { since: self.cx.now, port: None, warmup, data });
+                let (since, length) = (self.cx.now, request.length);
+                return self.hold(ticket, Held { since, port: None, warmup, length, data });
             }
         }
         self.deliver(data);
@@ -82,13 +85,13 @@ impl Router {
         }
         data.hops = data.hops.saturating_add(1);
         if lead.hops == 1 {
-            self.cx.count_delivery(&mut data, lead.location);
+            self.cx.count_delivery(&mut data, lead.location, lead.length);
         }
         data.token = lead.token;
         if joined.is_empty() {
-            return self.data_out(lead.port, data);
+            return self.data_out(lead.port, data, lead.length);
         }
-        self.data_out(lead.port, data.clone());
+        self.data_out(lead.port, data.clone(), lead.length);
         entry
             .joined
             .into_iter()
@@ -155,20 +158,21 @@ impl Router {
         source: Source,
     ) {
         if request.at_access() {
-            self.cx.count_delivery(&mut data, request.location);
+            self.cx.count_delivery(&mut data, request.location, request.length);
         }
         match self.strategy.reply(&mut self.cx, request, &mut data, source) {
-            Reply::Now => self.data_out(port, data),
+            Reply::Now => self.data_out(port, data, request.length),
             Reply::Hold(ticket) => {
-                let (since, warmup) = (self.cx.now, request.warmup);
-                self.hold(ticket, Held { since, port: Some(port), warmup, data });
+                let (since, warmup, length) = (self.cx.now, request.warmup, request.length);
+                self.hold(ticket, Held { since, port: Some(port), warmup, length, data });
             }
         }
     }
 
     #[inline(always)]
-    fn data_out(&mut self, port: Port, mut data: Box<Data>) {
+    fn data_out(&mut self, port: Port, mut data: Box<Data>, length: u64) {
         self.strategy.data_out(&mut self.cx, &mut data, port);
+        data.truncate(length);
         self.cx.add(Counter::DataBytes, data.payload.size());
         data.warmup = self.cx.in_warmup;
         self.cx.explain_port(port, |peer| format!("sends the data to {peer}"));
@@ -210,14 +214,14 @@ impl Router {
         }
     }
 
-    pub(super) fn resume(&mut self, Held { port, warmup, data, .. }: Held) {
+    pub(super) fn resume(&mut self, Held { port, warmup, length, data, .. }: Held) {
         let asker = match port {
             Some(port) => Some((port, data.token)),
             None => self.pending.get_mut(&data.key, data.token).and_then(|it| it.lead.asker()),
         };
         self.cx.set_current_packet(&data.key, warmup, asker);
         match port {
-            Some(port) => self.data_out(port, data),
+            Some(port) => self.data_out(port, data, length),
             None => self.deliver(data),
         }
     }

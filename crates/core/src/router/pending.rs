@@ -22,6 +22,8 @@ pub(super) struct Entry {
     pub joined: Vec<Waiter>,
     pub stage: Stage,
     pub reserved: u64,
+    /// How much of the object was asked for upstream.
+    pub length: u64,
     pub digest: Option<Arc<Digest>>,
     /// A purge has overtaken it, so nobody joins it and its data is not stored.
     pub purged: bool,
@@ -33,6 +35,7 @@ pub(super) struct Lead {
     pub port: Port,
     pub token: u64,
     pub hops: u32,
+    pub length: u64,
     pub location: Option<OriginId>,
     pub warmup: bool,
     pub wants_present: bool,
@@ -59,8 +62,9 @@ pub(super) struct Pending {
 impl Lead {
     #[inline]
     pub(super) fn of(port: Port, request: &Request) -> Self {
-        let Request { token, hops, location, warmup, .. } = *request;
-        Self { port, token, hops, location, warmup, wants_present: request.envelope.is_some() }
+        let Request { token, hops, length, location, warmup, .. } = *request;
+        let wants_present = request.envelope.is_some();
+        Self { port, token, hops, length, location, warmup, wants_present }
     }
 
     #[inline]
@@ -114,11 +118,12 @@ impl Pending {
     /// Adds `waiter` to a request that went up after `oldest`, or gives it back if it may join none.
     #[inline]
     pub(super) fn join(&mut self, waiter: Waiter, oldest: Option<Time>) -> Option<Waiter> {
-        let Request { key, progress, .. } = &*waiter.request;
+        let Request { key, progress, length, .. } = &*waiter.request;
         let joinable = |entry: &Entry| {
             entry.key == *key
                 && entry.progress.is_further_than(*progress)
                 && Some(entry.since) > oldest
+                && entry.length >= *length
                 && !entry.purged
         };
         let Some(entry) = self.entries.find_mut(key.fixed_hash(), joinable) else {

@@ -49,7 +49,7 @@ impl Router {
             return self.cx.refuse(port, request.key.clone(), request.token, Failure::Overload);
         }
         self.cx.count(Counter::Hits);
-        self.cx.add(Counter::HitBytes, payload.size());
+        self.cx.add(Counter::HitBytes, payload.size().min(request.length));
         self.cx.explain(|| "serves it from its store".into());
         if request.detour.is_some() {
             self.cx.count(Counter::DiscoveryHits);
@@ -124,6 +124,7 @@ impl Router {
             joined: Vec::new(),
             stage: Stage::AtRouter,
             reserved: 0,
+            length: self.length_to_fetch(&request),
             digest: request.digest.clone(),
             purged: false,
         };
@@ -135,6 +136,17 @@ impl Router {
         }
         self.pending.insert(entry);
         self.expect_timeout();
+    }
+
+    /// Only a whole object can be stored, or checked against its digest.
+    #[inline]
+    fn length_to_fetch(&self, request: &Request) -> u64 {
+        let store = &self.cx.store;
+        let fits = || store.unit().weight(request.size.unwrap_or(0)).max(1) <= store.capacity();
+        let whole = request.length == Request::WHOLE
+            || request.digest.is_some()
+            || fits() && self.strategy.fetches_whole(&self.cx, request);
+        if whole { Request::WHOLE } else { request.length }
     }
 
     pub(super) fn send_gathered(&mut self) {
@@ -171,6 +183,7 @@ fn request_out(
     strategy.request_out(cx, &mut request, &mut departure);
     entry.reserved = cx.store.reserve(departure.reserve);
     request.token = entry.token;
+    request.length = entry.length;
     request.progress = entry.progress;
     request.hops += 1;
     if request.nonce.is_some() && cx.flood(entry, &mut request) {

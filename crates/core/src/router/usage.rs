@@ -26,11 +26,16 @@ impl Context {
 
     /// Counts data that is leaving for a consumer, who would otherwise have had it from `location`.
     #[inline]
-    pub(super) fn count_delivery(&mut self, data: &mut Data, location: Option<OriginId>) {
+    pub(super) fn count_delivery(
+        &mut self,
+        data: &mut Data,
+        location: Option<OriginId>,
+        length: u64,
+    ) {
         let hops = location.and_then(|origin| self.forwarding.hops_to_origin(origin));
         let uncached_hops = hops.map_or(data.hops, |hops| hops + 1);
         data.uncached_hops = uncached_hops;
-        let size = data.payload.size();
+        let size = data.payload.size().min(length);
         self.count(Counter::Addressed);
         self.add(Counter::UncachedHops, uncached_hops.into());
         self.add(Counter::DeliveredBytes, size);

@@ -33,6 +33,12 @@ pub trait Strategy: Send + 'static {
         true
     }
 
+    /// Whether a request for part of an object goes on as one for all of it, so that this router
+    /// can store it. It is asked after a miss, if the object fits in the store.
+    fn fetches_whole(&self, cx: &Context, request: &Request) -> bool {
+        self.looks_up(cx, request)
+    }
+
     /// A router that the request should visit for its copy. If it finds none there it goes on to
     /// the origin, and this is not asked again.
     fn detour(&mut self, cx: &mut Context, request: &Request) -> Option<Detour> {

@@ -75,10 +75,12 @@ impl Reporter {
         }
     }
 
-    /// Fills in a size that the resolver did not know, from data that passed.
+    /// Fills in a size that the resolver did not know, from data that passed. Transient data may be
+    /// only part of its object.
     #[inline]
     pub(super) fn measure(&mut self, cx: &Context, data: &Data) {
         if cx.store().unit() == Unit::Bytes
+            && !data.transient
             && let Some(&position) = self.positions.get(&data.key.sid)
         {
             self.counts[position].size = Some(data.payload.size());

@@ -14,6 +14,10 @@ plain_strategy!(
 );
 
 impl Strategy for Nowhere {
+    fn fetches_whole(&self, _: &Context, _: &Request) -> bool {
+        false
+    }
+
     fn admit(&mut self, _: &mut Context, _: &mut Data, _: &Passage) -> Admission {
         Admission::Skip("caching is off")
     }

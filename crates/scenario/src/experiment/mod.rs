@@ -54,7 +54,8 @@ impl Experiment {
         scenario.control.check_routers(&network, &scenario.source)?;
         scenario.workload.check_rates(network.description().consumers.len(), &scenario.source)?;
         let trace = scenario.workload.trace.clone();
-        let trace = trace.map(|path| Replayed::new(&path, &mut scenario, &network)).transpose()?;
+        let trace =
+            trace.map(|files| Replayed::new(&files, &mut scenario, &network)).transpose()?;
         let catalogue = |scenario: &_, network: &_, unit| {
             demand::catalogue(scenario, network, trace.as_ref(), unit)
         };

@@ -3,17 +3,15 @@
 
 use std::collections::VecDeque;
 
-use cacheplane_core::vehicle::VehicleId;
 use cacheplane_core::{Random, Time, seeded};
 use rand::RngExt;
 
 use super::Happening;
 use super::demand::span;
+use crate::radio::{InRange, Point};
 use crate::settings::City;
 
 const STOPS_ON_A_ROUTE: usize = 8;
-
-type Point = [f64; 2];
 
 pub(super) fn names(city: &City) -> Vec<String> {
     let cars = (0..city.cars).map(|number| format!("car-{number}"));
@@ -28,8 +26,7 @@ pub(super) struct Traffic {
     end: Time,
     /// Each vehicle's place, from west to east.
     places: Vec<(Point, u32)>,
-    /// In order.
-    in_range: Vec<[u32; 2]>,
+    in_range: InRange,
     changes: VecDeque<(Time, Happening)>,
 }
 
@@ -71,7 +68,7 @@ impl Traffic {
             now: Time::ZERO,
             end,
             places: (0..count).map(|number| ([0.0; 2], number)).collect(),
-            in_range: Vec::new(),
+            in_range: InRange::default(),
             changes: VecDeque::new(),
         }
     }
@@ -80,20 +77,13 @@ impl Traffic {
         for (place, number) in &mut self.places {
             *place = self.movers[*number as usize].place(&self.map, self.now.as_secs_f64());
         }
-        self.places.sort_by(|a, b| a.0[0].total_cmp(&b.0[0]));
-        let now = pairs_within(self.map.city.range, &self.places);
-        let before = std::mem::replace(&mut self.in_range, now);
-        let only_in = |these: &[[u32; 2]], others: &[[u32; 2]]| {
-            let mut others = others.iter().peekable();
-            let only = these.iter().filter(|pair| {
-                while others.next_if(|other| other < pair).is_some() {}
-                others.peek() != Some(pair)
-            });
-            only.map(|pair| pair.map(VehicleId)).collect::<Vec<_>>().into_iter()
-        };
-        let parts = only_in(&before, &self.in_range).map(Happening::Part);
-        let meetings = only_in(&self.in_range, &before).map(Happening::Meet);
-        self.changes.extend(parts.chain(meetings).map(|happening| (self.now, happening)));
+        let changes = self.in_range.update(self.map.city.range, &mut self.places, usize::MAX);
+        self.changes.extend(
+            changes
+                .into_iter()
+                .flatten()
+                .map(|(pair, up)| (self.now, Happening::between(pair, up))),
+        );
         self.now = self.now + self.map.city.step;
     }
 }
@@ -107,23 +97,6 @@ impl Iterator for Traffic {
         }
         self.changes.pop_front()
     }
-}
-
-/// `places` go from west to east, so each is compared only with the few that follow it.
-fn pairs_within(range: f64, places: &[(Point, u32)]) -> Vec<[u32; 2]> {
-    let mut pairs = Vec::new();
-    for (position, &([x, y], a)) in places.iter().enumerate() {
-        for &([east, north], b) in &places[position + 1..] {
-            let (dx, dy) = (east - x, north - y);
-            if dx > range {
-                break;
-            } else if dx * dx + dy * dy <= range * range {
-                pairs.push([a.min(b), a.max(b)]);
-            }
-        }
-    }
-    pairs.sort_unstable();
-    pairs
 }
 
 impl Map {
@@ -223,6 +196,8 @@ impl Trip {
 mod tests {
     use std::collections::BTreeSet;
     use std::time::Duration;
+
+    use cacheplane_core::vehicle::VehicleId;
 
     use super::*;
 

@@ -18,6 +18,7 @@ use cacheplane_core::vehicle::{Ask, Caching, Config, VehicleId};
 use demand::{Catalogue, Requests};
 
 use crate::experiment::{future, times};
+use crate::radio::Pair;
 use crate::settings::{Capacity, Per, Vehicles};
 use crate::{Error, Scenario};
 
@@ -30,6 +31,7 @@ pub struct Fleet {
     policy: ConfiguredPolicy,
     names: Vec<String>,
     catalogue: Catalogue,
+    pub(crate) is_sorted_on_disk: bool,
 }
 
 /// Something that the world does to vehicles.
@@ -41,6 +43,12 @@ pub enum Happening {
     Part([VehicleId; 2]),
     /// One wants an object.
     Ask(VehicleId, Ask),
+}
+
+impl Happening {
+    fn between(pair: Pair, up: bool) -> Self {
+        (if up { Self::Meet } else { Self::Part })(pair.map(VehicleId))
+    }
 }
 
 type Timed = Result<(Time, Happening), Error>;
@@ -63,14 +71,26 @@ impl Fleet {
             scenario.source.error(&["strategy", "name"], "makes no sense among [vehicles]")
         })?;
         let mut settings = scenario.vehicles.clone().unwrap_or_default();
-        let names = match &settings.contacts {
-            Some(path) => replay::survey(path, &mut settings.start, &mut scenario)?,
+        let path = settings.contacts.clone();
+        let trace = path.map(|it| replay::survey(&it, &mut settings, &mut scenario)).transpose()?;
+        let is_sorted_on_disk = trace.as_ref().is_some_and(|trace| trace.is_sorted_on_disk);
+        let names = match trace {
+            Some(trace) => trace.names().to_vec(),
             None => city::names(settings.city.get_or_insert_default()),
         };
         scenario.vehicles = Some(settings.clone());
         times::fill_defaults(&mut scenario)?;
         let catalogue = Catalogue::new(&scenario, &settings.demand, names.len() as u32);
-        let mut fleet = Self { scenario, settings, strategy, caching, policy, names, catalogue };
+        let mut fleet = Self {
+            scenario,
+            settings,
+            strategy,
+            caching,
+            policy,
+            names,
+            catalogue,
+            is_sorted_on_disk,
+        };
         fleet.scenario.warnings.extend(fleet.warning().map(str::to_owned));
         Ok(fleet)
     }
@@ -148,9 +168,9 @@ impl Fleet {
 
     /// All that happens, from the start. It is the same at each call, and for every strategy.
     pub fn happenings(&self) -> Happenings<'_> {
-        let Vehicles { contacts, start, city, lifetime, communities, .. } = &self.settings;
+        let Vehicles { contacts, city, lifetime, communities, .. } = &self.settings;
         let contacts: Box<dyn Iterator<Item = Timed> + Send> = match contacts {
-            Some(path) => Box::new(replay::contacts(path, start.unwrap_or_default(), &self.names)),
+            Some(path) => Box::new(replay::contacts(path, &self.settings, &self.names)),
             None => {
                 let end = Time::ZERO + self.duration() + *lifetime + *lifetime;
                 let city = city.clone().unwrap_or_default();

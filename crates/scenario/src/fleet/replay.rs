@@ -4,39 +4,46 @@ use std::path::Path;
 use std::time::Duration;
 
 use cacheplane_core::Time;
-use cacheplane_core::vehicle::VehicleId;
 
 use super::{Happening, Timed};
 use crate::contacts::{Change, Contacts};
 use crate::input::Input;
 use crate::settings::units::spell_duration;
-use crate::settings::{MAX_DURATION, MAX_VEHICLES};
+use crate::settings::{MAX_DURATION, MAX_VEHICLES, Vehicles};
 use crate::{Error, Scenario};
 
-/// Reads the trace through, fills in `start` and the run's duration, and gives the vehicles' names.
+/// Reads the trace through, and fills in `start`, `range` and the run's duration.
 pub(super) fn survey(
     path: &Path,
-    start: &mut Option<Duration>,
+    settings: &mut Vehicles,
     scenario: &mut Scenario,
-) -> Result<Vec<String>, Error> {
+) -> Result<Contacts, Error> {
     let refusal = |cause: &str| Error::new(path.display(), cause);
     if path.metadata().is_ok_and(|it| !it.is_file() && !it.is_dir()) {
         return Err(refusal("a contact trace is read twice, so it must be a file, not a pipe"));
     }
-    let mut trace = Contacts::new(Input::open(path)?)?;
-    let mut times = None;
-    while let Some(change) = trace.next()? {
-        times.get_or_insert([change.time; 2])[1] = change.time;
-    }
-    let [first, last] = times.ok_or_else(|| refusal("no two vehicles meet in it"))?.map(clock);
+    let mut trace = Contacts::new(Input::open(path)?, settings)?;
+    while trace.next()?.is_some() {}
+    let [first, last] =
+        trace.span().ok_or_else(|| refusal("no two vehicles meet in it"))?.map(clock);
     if last > MAX_DURATION {
         return Err(refusal("its times go past 100 years; they must count seconds"));
-    } else if trace.nodes() > MAX_VEHICLES.into() {
+    } else if trace.names().len() > MAX_VEHICLES as usize {
         return Err(refusal(&format!("a run may have at most {MAX_VEHICLES} vehicles")));
     }
     let Scenario { duration, source, warnings, .. } = scenario;
-    warnings.extend(trace.warnings());
-    let start = *start.get_or_insert(first);
+    warnings.extend_from_slice(trace.warnings());
+    if trace.has_positions() {
+        settings.range.get_or_insert(Vehicles::RANGE);
+    } else {
+        source.discard(
+            &mut settings.range,
+            &["vehicles", "range"],
+            "a trace of contacts",
+            warnings,
+        );
+    }
+    let start = *settings.start.get_or_insert(first);
     let expected = format!("at most {}, where the trace ends", spell_duration(last));
     source.require(start <= last, &["vehicles", "start"], &expected)?;
     let length = last - start;
@@ -47,17 +54,18 @@ pub(super) fn survey(
         warnings
             .push(format!("the contact trace ends after {length}; links then stay as they are"));
     }
-    Ok(trace.names())
+    Ok(trace)
 }
 
 /// What happened before `start` happens at time 0, but for contacts that were over by then.
 pub(super) fn contacts(
     path: &Path,
-    start: Duration,
+    settings: &Vehicles,
     names: &[String],
 ) -> impl Iterator<Item = Timed> + Send + use<> {
     let (name, vehicles) = (path.display().to_string(), names.len() as u32);
-    let mut trace = Some(Input::open(path).and_then(Contacts::new));
+    let start = settings.start.unwrap_or_default();
+    let mut trace = Some(Input::open(path).and_then(|input| Contacts::new(input, settings)));
     let mut changes = std::iter::from_fn(move || match trace.take()? {
         Ok(mut open) => match open.next().transpose()? {
             Ok(change) if change.pair[1] >= vehicles => {
@@ -78,12 +86,10 @@ pub(super) fn contacts(
     while let Some(Ok(Change { pair, up, .. })) = changes.next_if(is_early) {
         let _ = if up { open.insert(pair) } else { open.remove(&pair) };
     }
-    let ongoing =
-        open.into_iter().map(|pair| Ok((Time::ZERO, Happening::Meet(pair.map(VehicleId)))));
+    let ongoing = open.into_iter().map(|pair| Ok((Time::ZERO, Happening::between(pair, true))));
     ongoing.chain(changes.map(move |change| {
         let Change { time, pair, up } = change?;
-        let happening = if up { Happening::Meet } else { Happening::Part };
-        Ok((Time::ZERO + clock(time).saturating_sub(start), happening(pair.map(VehicleId))))
+        Ok((Time::ZERO + clock(time).saturating_sub(start), Happening::between(pair, up)))
     }))
 }
 

@@ -1,14 +1,17 @@
 //! The one place where files are opened, decompressed and decoded.
 
+mod archive;
 pub(crate) mod date;
 mod lines;
 pub(crate) mod number;
 mod skipped;
+pub(crate) mod sort;
 pub(crate) mod table;
+pub(crate) mod xml;
 mod zstd;
 
 use std::fs::File;
-use std::io::{self, BufReader, Cursor, Read};
+use std::io::{self, Cursor, Read};
 use std::path::Path;
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
@@ -23,10 +26,17 @@ pub(crate) const MAX_LINE_BYTES: usize = 1 << 20;
 
 /// How much of a file is looked at to recognise it.
 const HEAD_BYTES: usize = 256 << 10;
-/// Servers and tools sometimes compress a file twice.
-const MAX_COMPRESSIONS: usize = 2;
+/// A compressed file may be in an archive that is compressed too.
+const MAX_LAYERS: usize = 3;
 
 type Stream = Box<dyn Read + Send>;
+
+/// The start of a text, by which its format is recognised.
+pub(crate) struct Sample {
+    pub(crate) text: String,
+    /// Nothing follows.
+    pub(crate) is_whole: bool,
+}
 
 /// A file's bytes, decompressed.
 pub(crate) struct Input {
@@ -39,44 +49,17 @@ impl Input {
     pub(crate) fn open(path: &Path) -> Result<Self, Error> {
         let name = path.display().to_string();
         let file = File::open(path).map_err(|error| unreadable(&name, &error))?;
-        Self::new(name, Box::new(file))
-    }
-
-    pub(crate) fn new(name: String, stream: Stream) -> Result<Self, Error> {
-        let mut input = Self::peek(name, stream)?;
-        for _ in 0..=MAX_COMPRESSIONS {
+        let mut input = Self::peek(name, Box::new(file))?;
+        for layer in 0..=MAX_LAYERS {
             let name = input.name.clone();
-            let unsupported = |what| Err(Error::new(&name, what));
-            let stream: Stream = match input.head[..] {
-                [0x1f, 0x8b, 8, ..] => Box::new(flate2::read::MultiGzDecoder::new(input.bytes())),
-                [0x28, 0xb5, 0x2f, 0xfd, ..] | [0x50..=0x5f, 0x2a, 0x4d, 0x18, ..] => {
-                    Box::new(zstd::Decoder::new(BufReader::new(input.bytes())))
-                }
-                [b'P', b'K', 3, 4, ..] => {
-                    return unsupported(
-                        "this is a zip file or a workbook; unpack it, or save it as CSV",
-                    );
-                }
-                [0xd0, 0xcf, 0x11, 0xe0, ..] => {
-                    return unsupported("this is a workbook; save it as CSV");
-                }
-                [0xfd, b'7', b'z', b'X', b'Z', 0, ..]
-                | [b'B', b'Z', b'h', _, b'1', b'A', b'Y', ..] => {
-                    return unsupported("only gzip and zstd are read; decompress this file first");
-                }
-                _ if input.head.get(257..262) == Some(b"ustar") => {
-                    return unsupported("this is a tar archive; unpack it first");
-                }
-                _ if input.head.starts_with(b"version https://git-lfs") => {
-                    return unsupported(
-                        "this is a Git LFS pointer; fetch the file with `git lfs pull`",
-                    );
-                }
-                _ => return Ok(input),
-            };
+            let packing = archive::packing(&input.head).map_err(|it| Error::new(&name, it))?;
+            let Some(packing) = packing else { return Ok(input) };
+            let file = Some(path).filter(|path| layer == 0 && path.is_file());
+            let stream =
+                packing.unpack(input.bytes(), file).map_err(|it| unreadable(&name, &it))?;
             input = Self::peek(name, stream)?;
         }
-        Err(Error::new(input.name, "it is compressed more than twice"))
+        Err(Error::new(input.name, format!("it is packed more than {MAX_LAYERS} times over")))
     }
 
     fn peek(name: String, mut rest: Stream) -> Result<Self, Error> {
@@ -102,16 +85,15 @@ impl Input {
     }
 
     /// The first whole lines, as [`Input::lines`] will give them.
-    pub(crate) fn sample(&self) -> Result<String, Error> {
+    pub(crate) fn sample(&self) -> Result<Sample, Error> {
         let rest = Box::new(io::empty());
         let head = Self { name: self.name.clone(), head: self.head.clone(), rest };
         let mut text = head.lines(usize::MAX)?.text(usize::MAX)?;
-        if self.head.len() == HEAD_BYTES
-            && let Some(end) = text.trim_end_matches('\n').rfind('\n')
-        {
+        let is_whole = self.head.len() < HEAD_BYTES;
+        if !is_whole && let Some(end) = text.trim_end_matches('\n').rfind('\n') {
             text.truncate(end + 1);
         }
-        Ok(text)
+        Ok(Sample { text, is_whole })
     }
 
     pub(crate) fn bytes(self) -> Stream {
@@ -126,14 +108,23 @@ impl Input {
         } else if !self.is_text() {
             return Err(Error::new(name, "this is not a text file"));
         }
-        let declared = self.declared();
-        let stream = match self.utf16() {
-            Some(encoding) => Box::new(
-                DecodeReaderBytesBuilder::new().encoding(Some(encoding)).build(self.bytes()),
-            ),
+        let (declared, utf16) = (self.declared(), self.utf16());
+        Ok(Lines::new(name, self.decoded(utf16), longest, declared))
+    }
+
+    /// XML in UTF-8, whatever it was saved in.
+    pub(crate) fn xml(self) -> Stream {
+        let encoding = self.utf16().or(self.declared());
+        self.decoded(encoding)
+    }
+
+    fn decoded(self, encoding: Option<&'static Encoding>) -> Stream {
+        match encoding {
+            Some(_) => {
+                Box::new(DecodeReaderBytesBuilder::new().encoding(encoding).build(self.bytes()))
+            }
             None => self.bytes(),
-        };
-        Ok(Lines::new(name, stream, longest, declared))
+        }
     }
 
     /// The code page that an XML declaration names.
@@ -165,6 +156,7 @@ pub(crate) fn unreadable(name: &str, error: &io::Error) -> Error {
         io::ErrorKind::NotFound => "no such file".to_owned(),
         io::ErrorKind::IsADirectory => "this is a folder, not a file".to_owned(),
         io::ErrorKind::UnexpectedEof => "the file is cut short".to_owned(),
+        io::ErrorKind::Unsupported => error.to_string(),
         _ => format!("cannot be read: {error}"),
     };
     Error::new(name, cause)

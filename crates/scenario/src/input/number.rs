@@ -48,7 +48,11 @@ impl Numbers {
 
     /// The cell as Rust spells a number.
     pub(crate) fn plain(self, cell: &str) -> Result<Cow<'_, str>, Unread> {
-        if !cell.is_empty() && cell.bytes().all(|byte| byte.is_ascii_digit()) {
+        let is_digits = |text: &str| !text.is_empty() && text.bytes().all(|it| it.is_ascii_digit());
+        let parts = cell.split_once('.').filter(|_| self.decimal == Some(Decimal::Point));
+        if parts
+            .map_or(is_digits(cell), |(whole, fraction)| is_digits(whole) && is_digits(fraction))
+        {
             return Ok(cell.into());
         }
         let reading = match [Decimal::Point, Decimal::Comma].map(|mark| respell(cell, mark)) {
@@ -65,8 +69,12 @@ impl Numbers {
     }
 
     pub(crate) fn read(self, cell: &str) -> Result<f64, Unread> {
-        self.plain(cell)?.parse().map_err(|_| Unread::Malformed)
+        self.plain(cell)?.parse().ok().filter(|it: &f64| it.is_finite()).ok_or(Unread::Malformed)
     }
+}
+
+pub(crate) fn is_whole_number(cell: &str) -> bool {
+    cell.parse::<u64>().is_ok()
 }
 
 pub(crate) fn is_number(cell: &str) -> bool {

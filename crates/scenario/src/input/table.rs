@@ -4,9 +4,15 @@ use std::borrow::Cow;
 
 /// What parts cells, in order of preference. A space stands for any run of white space.
 pub(crate) const DELIMITERS: [char; 5] = ['\t', ';', ',', '|', ' '];
+/// What stands for no value in the exports of databases, R, pandas and spreadsheets.
+const ABSENT: [&str; 11] =
+    ["", "-", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "null", "None"];
 
-/// A row's cells, trimmed and unquoted. `None` if a quote is left open.
+/// A row's cells, trimmed and unquoted. `None` if a quote is left open. A colon stands for two.
 pub(crate) fn cells(row: &str, delimiter: char) -> Option<Vec<Cow<'_, str>>> {
+    if delimiter == ':' {
+        return Some(row.split("::").map(|cell| cell.trim().into()).collect());
+    }
     let parts = |c: char| c == delimiter || (delimiter == ' ' && c.is_whitespace());
     let padding = |c: char| c.is_whitespace() && (c != delimiter || c == ' ');
     let mut cells = Vec::with_capacity(8);
@@ -49,6 +55,10 @@ pub(crate) fn filled_cells(row: &str, delimiter: char) -> Option<Vec<Cow<'_, str
 /// Whether a row holds nothing, as a spreadsheet saves an empty one.
 pub(crate) fn is_blank(row: &str) -> bool {
     row.chars().all(|c| c.is_whitespace() || matches!(c, ',' | ';' | '"'))
+}
+
+pub(crate) fn is_absent(cell: &str) -> bool {
+    ABSENT.contains(&cell)
 }
 
 /// A header in one spelling: `Time (ms)` and `time-ms` are both `time_ms`.

@@ -1,19 +1,24 @@
 //! What a file holds, counting all of it.
 
-mod recognise;
+mod kind;
 mod trace;
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use cacheplane_core::Set;
 use serde::Serialize;
+use serde_json::{Value, json};
 
 use crate::contacts::Contacts;
 use crate::input::Input;
-use crate::settings::{Scenario, Topology, TopologyFormat};
+use crate::recognise::Kind;
+use crate::settings::{ContactFormat, Files, Scenario, Topology, TopologyFormat, Vehicles, files};
+use crate::trace::Reader;
 use crate::{Error, topology};
-use recognise::Kind;
 pub use trace::TraceSummary;
+
+/// How many rows are shown.
+const FIRST_ROWS: usize = 5;
 
 /// What is in a file.
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -22,6 +27,8 @@ pub struct Inspection {
     /// Its kind, format and counts.
     #[serde(flatten)]
     pub summary: Summary,
+    /// The first requests, links or changes as they were understood, each a JSON object.
+    pub first_rows: Vec<Value>,
     /// What was skipped or assumed, and what a run would leave out.
     pub warnings: Vec<String>,
 }
@@ -78,14 +85,14 @@ pub struct TopologySummary {
 #[non_exhaustive]
 pub struct ContactsSummary {
     /// How it is written.
-    pub format: &'static str,
+    pub format: ContactFormat,
     /// Nodes that it names.
     pub nodes: u64,
     /// Changes of a pair from down to up.
     pub contacts: u64,
     /// Distinct pairs that meet.
     pub pairs: u64,
-    /// From the first change to the last.
+    /// From the first change or position to the last.
     pub duration_s: f64,
 }
 
@@ -96,23 +103,52 @@ pub fn inspect(
     format: Option<&str>,
     settings: &[String],
 ) -> Result<Inspection, Error> {
+    inspect_all(&[path.to_owned()], format, settings)
+}
+
+/// As [`inspect`]. Several paths, or a pattern that matches several, are the files of one trace.
+pub fn inspect_all(
+    paths: &[PathBuf],
+    format: Option<&str>,
+    settings: &[String],
+) -> Result<Inspection, Error> {
+    let files = Files::new(paths.iter().flat_map(|path| files::matching(path)).collect());
+    let files = files.map_err(|cause| Error::new("inspect", cause))?;
+    let mut settings = Scenario::from_overrides(settings)?;
+    let stated = kind::stated(format, &mut settings)?;
+    let Scenario { topology, workload, vehicles, source, .. } = settings;
+    let vehicles = vehicles.unwrap_or_default();
+    workload.check_reading(&source)?;
+    vehicles.check_range(&source)?;
+    let [path] = &files[..] else {
+        if stated.is_some_and(|kind| kind != Kind::Trace) {
+            return Err(Error::new(files.name(), "only a trace of requests may be several files"));
+        }
+        return trace::summarise(Reader::open(&files, &workload)?, &files);
+    };
     let input = Input::open(path)?;
     if input.head().is_empty() {
         return Err(Error::new(input.name(), "it is empty"));
     }
-    let mut settings = Scenario::from_overrides(settings)?;
-    let (kind, doubt) = recognise::kind(&input, format, &mut settings)?;
-    let doubt = doubt.map(|doubt| format!("{}: {doubt}", input.name()));
-    let (summary, warnings) = match kind {
-        Kind::Topology => map(input, &settings.topology)?,
-        Kind::Trace => trace::summarise(input, &settings.workload)?,
-        Kind::Contacts => contacts(input)?,
-    };
-    Ok(Inspection { summary, warnings: doubt.into_iter().chain(warnings).collect() })
+    let (kind, doubt) =
+        stated.map_or_else(|| kind::recognised(&input, &workload), |kind| Ok((kind, None)))?;
+    let mut inspection = match kind {
+        Kind::Topology => map(input, &topology),
+        Kind::Trace => trace::summarise(Reader::of(input, &files, &workload)?, &files),
+        Kind::Contacts => contacts(input, &vehicles),
+    }?;
+    inspection.warnings.splice(..0, doubt);
+    Ok(inspection)
 }
 
-fn map(input: Input, settings: &Topology) -> Result<(Summary, Vec<String>), Error> {
+fn map(input: Input, settings: &Topology) -> Result<Inspection, Error> {
     let (format, graph, warnings) = topology::read(input, settings)?;
+    let first_rows = graph.edges.iter().take(FIRST_ROWS).map(|edge| {
+        let [from, to] = edge.ends.map(|end| &graph.routers[end].name);
+        let delay_s = graph.delay(edge).map(|delay| delay.as_secs_f64());
+        json!({ "from": from, "to": to, "delay_s": delay_s, "bandwidth_bps": edge.speed.bandwidth })
+    });
+    let first_rows = first_rows.collect();
     let count = |count: usize| count as u64;
     let delays: Vec<_> = graph.edges.iter().filter_map(|edge| graph.delay(edge)).collect();
     let total_delay: f64 = delays.iter().map(|delay| delay.as_secs_f64()).sum();
@@ -138,19 +174,23 @@ fn map(input: Input, settings: &Topology) -> Result<(Summary, Vec<String>), Erro
         links_with_bandwidth,
         mean_delay_s: (!delays.is_empty()).then(|| total_delay / delays.len() as f64),
     };
-    Ok((Summary::Topology(summary), warnings))
+    Ok(Inspection { summary: Summary::Topology(summary), first_rows, warnings })
 }
 
-fn contacts(input: Input) -> Result<(Summary, Vec<String>), Error> {
-    let mut changes = Contacts::new(input)?;
-    let (mut contacts, mut pairs, mut first, mut duration_s) = (0, Set::default(), None, 0.0);
-    while let Some(change) = changes.next()? {
+fn contacts(input: Input, settings: &Vehicles) -> Result<Inspection, Error> {
+    let mut trace = Contacts::new(input, settings)?;
+    let (mut contacts, mut pairs, mut first_rows) = (0, Set::default(), Vec::new());
+    while let Some(change) = trace.next()? {
         contacts += u64::from(change.up);
         pairs.insert(change.pair);
-        duration_s = change.time - *first.get_or_insert(change.time);
+        if first_rows.len() < FIRST_ROWS {
+            let [a, b] = change.pair.map(|node| &trace.names()[node as usize]);
+            let state = if change.up { "up" } else { "down" };
+            first_rows.push(json!({ "time_s": change.time, "a": a, "b": b, "link": state }));
+        }
     }
-    let (nodes, pairs) = (changes.nodes(), pairs.len() as u64);
-    let summary =
-        ContactsSummary { format: recognise::CONTACTS_FORMAT, nodes, contacts, pairs, duration_s };
-    Ok((Summary::Contacts(summary), changes.warnings()))
+    let (format, nodes, pairs) = (trace.format(), trace.names().len() as u64, pairs.len() as u64);
+    let duration_s = trace.span().map_or(0.0, |[first, last]| last - first);
+    let summary = Summary::Contacts(ContactsSummary { format, nodes, contacts, pairs, duration_s });
+    Ok(Inspection { summary, first_rows, warnings: trace.warnings().to_vec() })
 }

@@ -1,12 +1,13 @@
 use cacheplane_core::{Map, Set, Sid};
 use serde::Serialize;
+use serde_json::{Value, json};
 use xxhash_rust::xxh3::xxh3_64;
 
-use super::Summary;
+use super::{FIRST_ROWS, Inspection, Summary};
 use crate::Error;
-use crate::input::Input;
-use crate::settings::{TraceFormat, Workload};
-use crate::trace::Reader;
+use crate::input::date::SECOND;
+use crate::settings::{Files, TraceFormat};
+use crate::trace::{Reader, Row};
 
 /// The most clients that are told apart.
 const MAX_CLIENTS: usize = 10_000_000;
@@ -27,7 +28,7 @@ pub struct TraceSummary {
     pub zipf_alpha: Option<f64>,
     /// The hit ratio of one cache that starts empty and never evicts.
     pub best_hit_ratio: f64,
-    /// From the first request to the latest, if it has times.
+    /// From the earliest request to the latest, if it has times.
     pub duration_s: Option<f64>,
     /// Requests whose time is before an earlier one's.
     pub held_requests: u64,
@@ -35,18 +36,16 @@ pub struct TraceSummary {
     pub clients: Option<u64>,
     /// The sum of the sizes of distinct objects, if it gives any.
     pub object_bytes: Option<u64>,
+    /// The sum of the responses' sizes, if it gives any.
+    pub response_bytes: Option<u64>,
     /// Lines that gave no request, other than blank ones and the header.
     pub skipped_lines: u64,
 }
 
-pub(super) fn summarise(
-    input: Input,
-    settings: &Workload,
-) -> Result<(Summary, Vec<String>), Error> {
-    let mut reader = Reader::new(input, settings)?;
+pub(super) fn summarise(mut reader: Reader, files: &Files) -> Result<Inspection, Error> {
     let mut objects = Map::<Sid, (u64, Option<u64>)>::default();
     let mut clients = Set::default();
-    let (mut requests, mut held_requests, mut span) = (0, 0, None);
+    let (mut requests, mut response_bytes, mut span, mut first_rows) = (0, None, None, Vec::new());
     while let Some(row) = reader.next()? {
         requests += 1;
         let (count, size) = objects.entry(row.sid.clone()).or_default();
@@ -55,11 +54,12 @@ pub(super) fn summarise(
             clients.insert(xxh3_64(row.client.as_bytes()));
         }
         if let Some(time) = row.time {
-            let (_, latest) = span.get_or_insert((time, time));
-            held_requests += u64::from(time < *latest);
-            *latest = time.max(*latest);
+            let (earliest, latest) = span.get_or_insert((time, time));
+            (*earliest, *latest) = (time.min(*earliest), time.max(*latest));
         }
-        reader.check_objects(objects.len())?;
+        response_bytes = response_bytes.into_iter().chain(row.sent).reduce(u64::saturating_add);
+        first_rows.extend((first_rows.len() < FIRST_ROWS).then(|| shown(row)));
+        row.check_objects(files, objects.len())?;
     }
     let repeated: Vec<_> =
         objects.values().map(|&(count, _)| count).filter(|&count| count > 1).collect();
@@ -71,12 +71,33 @@ pub(super) fn summarise(
         zipf_alpha: fit_zipf(repeated),
         best_hit_ratio: (requests - objects.len() as u64) as f64 / requests as f64,
         duration_s: span.map(|(first, latest)| (latest - first) as f64 / 1e9),
-        held_requests,
+        held_requests: reader.out_of_order(),
         clients: Some(clients.len() as u64).filter(|&clients| clients > 0),
         object_bytes: objects.values().filter_map(|&(_, size)| size).reduce(u64::saturating_add),
+        response_bytes,
         skipped_lines: reader.skipped(),
     };
-    Ok((Summary::Trace(summary), reader.warnings()))
+    let mut warnings = reader.warnings();
+    if requests > 1 && summary.objects == requests {
+        warnings.push(format!(
+            "{}: no object repeats; do the first rows show the right names?",
+            files.name()
+        ));
+    }
+    Ok(Inspection { summary: Summary::Trace(summary), first_rows, warnings })
+}
+
+fn shown(Row { time, sid, client, origin, size, sent, .. }: &Row) -> Value {
+    // Anything from 1980 on is a date rather than a count of seconds.
+    let date = time
+        .filter(|&it| it > 315_532_800 * SECOND)
+        .and_then(|it| jiff::Timestamp::from_nanosecond(it).ok());
+    let time = date.map_or(json!(time.map(|it| it as f64 / 1e9)), |date| json!(date.to_string()));
+    let [consumer, origin] = [client, origin].map(|name| Some(name).filter(|it| !it.is_empty()));
+    json!({
+        "time": time, "consumer": consumer, "sid": sid.as_str(), "origin": origin,
+        "size": size, "response_size": sent,
+    })
 }
 
 /// Maximum likelihood over the objects with five requests or more. Below that, ranks are mostly

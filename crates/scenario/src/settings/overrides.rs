@@ -40,7 +40,8 @@ impl Override {
             return Err(malformed());
         }
         let is_path = PATHS.iter().any(|path| key == path);
-        let value = text.parse::<Value>().ok().filter(|value| value.is_str() || !is_path);
+        let is_text = |value: &Value| value.is_str() || value.is_array();
+        let value = text.parse::<Value>().ok().filter(|value| is_text(value) || !is_path);
         let value = value.unwrap_or_else(|| text.into());
         Ok(Self { key, value, written: written.to_owned(), is_change: false })
     }
@@ -75,7 +76,7 @@ impl Override {
             ("cache", "budget") => &[&["size"]],
             ("content", "directory") => &[&["upstream"]],
             ("content", "upstream") => &[&["directory"]],
-            ("vehicles", "contacts") => &[&["city", "start"]],
+            ("vehicles", "contacts") => &[&["city", "start", "format"]],
             ("workload", "trace") => &[workload::GENERATED_KEYS],
             ("workload", "sensors") if current.is_none() => &[workload::GENERATED_KEYS],
             _ => &[],

@@ -1,6 +1,6 @@
 //! From text to a [`Scenario`].
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use cacheplane_core::strategy::Registry;
@@ -9,7 +9,7 @@ use serde_path_to_error::Segment;
 use toml::{Table, Value};
 
 use super::overrides::Override;
-use super::{Scenario, Source, topology, vehicles, workload};
+use super::{Scenario, Source, files, topology, vehicles, workload};
 use crate::error::{Error, Fault, unknown};
 use crate::input::Input;
 
@@ -76,7 +76,7 @@ impl Scenario {
     pub(crate) fn from_overrides(overrides: &[String]) -> Result<Self, Error> {
         let (source, mut table) = (Source::new("scenario", "", overrides)?, Table::new());
         source.overrides.iter().try_for_each(|set| set.apply(&mut table))?;
-        source.deserialize(table)
+        Ok(Self { source: Arc::new(source.clone()), ..source.deserialize(table)? })
     }
 }
 
@@ -144,18 +144,32 @@ fn not_toml(source: &Source, error: &toml::de::Error) -> Error {
 }
 
 fn anchor_paths(scenario: &mut Table, folder: &Path) {
+    let spelt = |path: &PathBuf| {
+        let whole = path.canonicalize().or_else(|_| std::path::absolute(path));
+        Value::from(whole.as_ref().unwrap_or(path).display().to_string())
+    };
     let plan = ["strategy", "planned", "plan"];
     for key in PATHS.iter().map(|key| &key[..]).chain([&plan[..]]) {
         let table = scenario.get_mut(key[0]);
         let value = key[1..].iter().fold(table, |value, part| value?.get_mut(part));
-        if let Some(Value::String(path)) = value {
-            // A shell leaves the tilde of `--set key=~/file` alone.
-            let at_home = path.strip_prefix("~/").zip(std::env::home_dir());
-            let joined = at_home.map_or_else(|| folder.join(&path), |(rest, home)| home.join(rest));
-            let whole = joined.canonicalize().or_else(|_| std::path::absolute(&joined));
-            *path = whole.unwrap_or(joined).display().to_string();
+        let Some(value) = value else { continue };
+        let is_trace = key == ["workload", "trace"];
+        let mut paths = Vec::new();
+        for item in value.as_array().map_or(std::slice::from_ref(value), |list| list) {
+            match item.as_str().map(|path| anchored(path, folder)) {
+                Some(path) if is_trace => paths.extend(files::matching(&path).iter().map(spelt)),
+                Some(path) => paths.push(spelt(&path)),
+                None => paths.push(item.clone()),
+            }
         }
+        *value = if paths.len() == 1 && !value.is_array() { paths.remove(0) } else { paths.into() };
     }
+}
+
+fn anchored(path: &str, folder: &Path) -> PathBuf {
+    // A shell leaves the tilde of `--set key=~/file` alone.
+    let at_home = path.strip_prefix("~/").zip(std::env::home_dir());
+    at_home.map_or_else(|| folder.join(path), |(rest, home)| home.join(rest))
 }
 
 /// Recognises a key that is right, but in the wrong table.

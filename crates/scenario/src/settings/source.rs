@@ -70,7 +70,7 @@ impl Source {
     }
 
     /// Clears a setting that has no effect `with` another, and says so.
-    pub(super) fn discard<T>(
+    pub(crate) fn discard<T>(
         &self,
         setting: &mut Option<T>,
         key: &[&str],

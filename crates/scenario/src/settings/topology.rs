@@ -138,6 +138,28 @@ pub enum TopologyFormat {
     Minindn,
     /// BRITE's output.
     Brite,
+    /// JSON with `nodes` and `links`, from networkx or D3.
+    NodeLink,
+    /// Graphviz's language.
+    Dot,
+    /// SNDlib's XML, or its native text.
+    Sndlib,
+    /// FNSS's XML.
+    Fnss,
+    /// Gephi's XML.
+    Gexf,
+    /// CAIDA's relationships between autonomous systems.
+    AsRelationships,
+    /// The Inet generator's output.
+    Inet,
+    /// An adjacency matrix, with or without labels.
+    Matrix,
+    /// On each line a router, and then its neighbours.
+    AdjacencyList,
+    /// Pajek's network file.
+    Pajek,
+    /// REPETITA's graph file.
+    Repetita,
 }
 
 impl Topology {

@@ -19,6 +19,10 @@ const MAX_OBJECTS: u64 = 1_000_000;
 pub struct Vehicles {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) contacts: Option<PathBuf>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) format: Option<ContactFormat>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) range: Option<f64>,
     #[serde(with = "optional_duration", skip_serializing_if = "Option::is_none")]
     pub(crate) start: Option<Duration>,
     #[serde(with = "optional_bandwidth")]
@@ -35,7 +39,32 @@ pub struct Vehicles {
     pub(crate) demand: Demand,
 }
 
+/// A format of contact trace, or of positions from which contacts follow.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum ContactFormat {
+    /// The ONE's `time CONN a b up`.
+    OneConn,
+    /// A table of `a b start end`.
+    ContactList,
+    /// SUMO's floating car data.
+    SumoFcd,
+    /// ns-2's movement commands.
+    Ns2,
+    /// The ONE's external movement.
+    OneMovement,
+}
+
 impl Vehicles {
+    /// How many metres a radio reaches, by default.
+    pub(crate) const RANGE: f64 = 200.0;
+
+    pub(crate) fn check_range(&self, source: &Source) -> Result<(), Error> {
+        let is_length = self.range.is_none_or(|metres| (1.0..=1e7).contains(&metres));
+        source.require(is_length, &["vehicles", "range"], "from 1 to 1e7 metres")
+    }
+
     /// A hop may take seconds or minutes here, so delay comes first.
     pub(super) const MEASURES: &[&str] = &[
         "mean_delay_s",
@@ -54,6 +83,8 @@ impl Default for Vehicles {
     fn default() -> Self {
         Self {
             contacts: None,
+            format: None,
+            range: None,
             start: None,
             bandwidth: Some(2_000_000),
             buffer: 100_000_000,
@@ -99,7 +130,7 @@ impl Default for City {
             width: 3000.0,
             height: 2000.0,
             block: 100.0,
-            range: 200.0,
+            range: Vehicles::RANGE,
             points: 20,
             point_share: 0.6,
             speed: [5.0, 30.0],
@@ -252,8 +283,12 @@ pub(super) fn validate(scenario: &mut Scenario) -> Result<(), Error> {
 
     if vehicles.contacts.is_some() {
         source.discard(&mut vehicles.city, &["vehicles", "city"], "a contact trace", warnings);
+        vehicles.check_range(source)?;
     } else {
         source.discard(&mut vehicles.start, &["vehicles", "start"], "the city", warnings);
+        source.discard(&mut vehicles.format, &["vehicles", "format"], "the city", warnings);
+        let own = "the city, which has `vehicles.city.range`";
+        source.discard(&mut vehicles.range, &["vehicles", "range"], own, warnings);
         vehicles.city.get_or_insert_default().check(source)?;
         duration.get_or_insert(Duration::from_secs(200 * 60));
     }

@@ -1,10 +1,9 @@
-use std::path::PathBuf;
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
 use super::units::{bytes, duration, one_or_many, optional_count, optional_duration};
-use super::{Sensors, Source};
+use super::{Columns, Field, Files, Order, Sensors, Source, TraceFormat};
 use crate::Error;
 use crate::input::date::DateOrder;
 use crate::input::number::Decimal;
@@ -69,12 +68,21 @@ pub struct Workload {
     /// Sensors whose data has versions, instead of a catalogue.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub sensors: Option<Sensors>,
-    /// Requests to replay, instead of generated ones.
+    /// The files of requests to replay, instead of generated ones.
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub trace: Option<PathBuf>,
+    pub trace: Option<Files>,
     /// The trace's format, if it should not be recognised by content.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub format: Option<TraceFormat>,
+    /// A log's layout, as nginx's `log_format` or Apache's `LogFormat` has it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub log_format: Option<String>,
+    /// The order of the replay; by time, unless this says otherwise.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub order: Option<Order>,
+    /// The share of a trace's objects to keep.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub sample: Option<f64>,
     /// Which column of a table holds what.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub columns: Option<Columns>,
@@ -113,6 +121,9 @@ impl Default for Workload {
             sensors: None,
             trace: None,
             format: None,
+            log_format: None,
+            order: None,
+            sample: None,
             columns: None,
             header: None,
             time_unit: None,
@@ -148,75 +159,6 @@ impl Default for FlashCrowd {
     }
 }
 
-/// A format of trace file.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "kebab-case")]
-#[non_exhaustive]
-pub enum TraceFormat {
-    /// A table, parted by commas, tabs, semicolons, bars or spaces.
-    #[serde(alias = "tsv")]
-    Csv,
-    /// One name a line.
-    Names,
-    /// `time id size`, as webcachesim and LRB have it.
-    TimeIdSize,
-    /// libCacheSim's binary records.
-    #[serde(alias = "oracleGeneral")]
-    OracleGeneral,
-    /// A web server's log in the Common or Combined format.
-    #[serde(alias = "common", alias = "combined")]
-    WebLog,
-    /// Squid's native access log.
-    Squid,
-}
-
-/// `[workload.columns]`: each is needed only where the header does not say it.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-#[non_exhaustive]
-pub struct Columns {
-    /// What was asked for.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub sid: Option<Column>,
-    /// When.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub time: Option<Column>,
-    /// Who asked.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub consumer: Option<Column>,
-    /// Who holds it.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub origin: Option<Column>,
-    /// Its bytes.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub size: Option<Column>,
-}
-
-/// A column of a table.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(untagged, expecting = "expected a column's name, or its number counting from 1")]
-pub enum Column {
-    /// By position, counting from 1.
-    Number(std::num::NonZeroUsize),
-    /// By its header, in any case.
-    Name(String),
-}
-
-/// An optional field of a trace.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-#[non_exhaustive]
-pub enum Field {
-    /// Without it, rows arrive at `rate`.
-    Time,
-    /// Without it, each row goes to a consumer drawn from the seed.
-    Consumer,
-    /// Without it, each object belongs to an origin drawn from the seed.
-    Origin,
-    /// Without it, each object has `object_size`.
-    Size,
-}
-
 impl Workload {
     /// The largest object.
     pub(crate) const MAX_OBJECT_SIZE: u64 = 1 << 40;
@@ -232,6 +174,16 @@ impl Workload {
             &["workload", "flash_crowd", "rate"],
             &expected,
         )
+    }
+
+    /// Checks the keys that say how a trace is read.
+    pub(crate) fn check_reading(&self, source: &Source) -> Result<(), Error> {
+        let require = |holds, key, expected| source.require(holds, &["workload", key], expected);
+        require(self.time_unit != Some(Duration::ZERO), "time_unit", "longer than 0s")?;
+        let is_share = self.sample.is_none_or(|share| share > 0.0 && share <= 1.0);
+        require(is_share, "sample", "above 0, and at most 1")?;
+        let layout = self.log_format.as_deref().map(crate::trace::check_log_format).transpose();
+        layout.map(drop).map_err(|cause| source.error(&["workload", "log_format"], cause))
     }
 
     pub(super) fn validate(
@@ -252,9 +204,10 @@ impl Workload {
         if self.trace.is_some() {
             discard!("a trace": objects, alpha, size_spread, uniform_share, regions);
             discard!("a trace": regional_share, drift, flash_crowd, sensors);
-            return require(self.time_unit != Some(Duration::ZERO), "time_unit", "longer than 0s");
+            return self.check_reading(source);
         }
         discard!("generated requests": format, columns, header, time_unit, date_order, decimal);
+        discard!("generated requests": log_format, order, sample);
         let mut ignore = Some(std::mem::take(&mut self.ignore)).filter(|list| !list.is_empty());
         source.discard(&mut ignore, &["workload", "ignore"], "generated requests", warnings);
         if let Some(sensors) = self.sensors {

@@ -1,16 +1,17 @@
-//! What GraphML and GML share: nodes and edges whose attributes follow the Topology Zoo, networkx
-//! or FNSS.
+//! What the formats with nodes, edges and attributes share. The attributes follow the Topology Zoo,
+//! networkx or FNSS.
+
+use std::borrow::Cow;
 
 use cacheplane_core::Map;
 
 use super::cell::{self, BANDWIDTH, DELAY};
-use super::graph::{Graph, Position, Speed};
+use super::graph::{Graph, Position, Speed, composed};
 use crate::error::{Fault, quoted};
 use crate::input::number::Numbers;
+use crate::input::table::is_absent;
 use crate::settings::{MAX_LINKS, MAX_ROUTERS};
 
-/// How deep elements or lists may nest.
-pub(super) const MAX_DEPTH: usize = 64;
 /// The most attributes kept for one element.
 const MAX_ATTRIBUTES: usize = 256;
 
@@ -21,7 +22,7 @@ const LATITUDE: &[&str] = &["latitude", "lat"];
 const RAW_SPEED: &str = "LinkSpeedRaw";
 
 /// A node, an edge or the graph itself.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub(super) struct Element {
     /// Where it starts in the text.
     pub(super) offset: usize,
@@ -35,6 +36,8 @@ pub(super) struct Document {
     pub(super) graph: Element,
     pub(super) nodes: Vec<Element>,
     pub(super) edges: Vec<Element>,
+    /// What the reader assumed.
+    pub(super) note: Option<&'static str>,
 }
 
 impl Element {
@@ -42,9 +45,15 @@ impl Element {
         Self { offset, ..Self::default() }
     }
 
+    /// A node with one id, or an edge with two.
+    pub(super) fn with_ids(offset: usize, ids: [Option<&str>; 2]) -> Self {
+        Self { ids: ids.map(|id| id.map(str::to_owned)), ..Self::at(offset) }
+    }
+
     /// Whether an attribute of this name can matter.
     pub(super) fn reads(name: &str) -> bool {
-        let mut names = [LABEL, LONGITUDE, LATITUDE, &["x", "y", RAW_SPEED]].into_iter().flatten();
+        let mut names =
+            [LABEL, LONGITUDE, LATITUDE, &["x", "y", "weight", RAW_SPEED]].into_iter().flatten();
         names.any(|known| known.eq_ignore_ascii_case(name))
             || [DELAY, BANDWIDTH].iter().any(|names| cell::unit_in(name, names).is_some())
     }
@@ -60,6 +69,20 @@ impl Element {
         }
     }
 
+    /// Takes the attributes of `other` that it does not have.
+    pub(super) fn fill_from(&mut self, other: &Self) {
+        other.attributes.iter().for_each(|(name, value)| self.set(name, value));
+    }
+
+    /// Takes all the attributes of `other`.
+    pub(super) fn overwrite_with(&mut self, other: &Self) {
+        let own = Self {
+            attributes: std::mem::replace(&mut self.attributes, other.attributes.clone()),
+            ..Self::default()
+        };
+        self.fill_from(&own);
+    }
+
     fn get(&self, names: &[&str]) -> Option<&str> {
         let called =
             |name: &&str| self.attributes.iter().find(|(key, _)| key.eq_ignore_ascii_case(name));
@@ -71,6 +94,14 @@ impl Element {
         Some(Position { x: number(x)?, y: number(y)? })
     }
 
+    /// Says that its `x` and `y` are a longitude and a latitude.
+    pub(super) fn place_on_globe(&mut self) {
+        if let Some(Position { x, y }) = self.position(&["x"], &["y"]) {
+            self.set("longitude", &x.to_string());
+            self.set("latitude", &y.to_string());
+        }
+    }
+
     fn on_globe(&self) -> Option<Position> {
         let position = self.position(LONGITUDE, LATITUDE);
         position.filter(|at| at.x.abs() <= 360.0 && at.y.abs() <= 90.0)
@@ -79,12 +110,12 @@ impl Element {
     /// A label on one line, or else the id.
     fn label(&self) -> String {
         let label = self.get(LABEL).or(self.ids[0].as_deref()).unwrap_or_default();
-        label.split_whitespace().collect::<Vec<_>>().join(" ")
+        composed(label).split_whitespace().collect::<Vec<_>>().join(" ")
     }
 
     /// A value and the unit of a bare number: the one in its name, or else `stated`.
     fn quantity(&self, names: &[&str], stated: Option<&str>) -> Option<(&str, String)> {
-        self.attributes.iter().find_map(|(name, value)| {
+        self.attributes.iter().filter(|(_, value)| !is_absent(value)).find_map(|(name, value)| {
             let unit = Some(cell::unit_in(name, names)?).filter(|unit| !unit.is_empty());
             Some((value.as_str(), unit.or(stated.map(str::to_owned)).unwrap_or_default()))
         })
@@ -108,6 +139,8 @@ impl Document {
         let mut uses = Map::<String, u64>::default();
         self.nodes.iter().for_each(|node| *uses.entry(node.label()).or_default() += 1);
         let mut routers = Map::default();
+        self.note.into_iter().for_each(|note| graph.note(note));
+        let mut is_first_twin = true;
         for node in &self.nodes {
             let refuse = |cause: String| Fault::within(text, node.offset, cause);
             let id =
@@ -115,7 +148,7 @@ impl Document {
             let mut name = node.label();
             if uses[&name] > 1 {
                 name = format!("{name}#{id}");
-                if graph.notes.is_empty() {
+                if std::mem::take(&mut is_first_twin) {
                     graph.note(format!(
                         "routers that share a label have their id added, as in {}",
                         quoted(&name)
@@ -124,11 +157,11 @@ impl Document {
             }
             let position =
                 if graph.geographic { node.on_globe() } else { node.position(&["x"], &["y"]) };
-            if routers.insert(id, graph.routers.len()).is_some() {
+            if routers.insert(composed(id), graph.routers.len()).is_some() {
                 return Err(refuse(format!("two nodes have the id {}", quoted(id))));
             }
             let router = graph.declare(&name, position).map_err(refuse)?;
-            graph.routers[router].id = Some(id.to_owned());
+            graph.routers[router].id = Some(composed(id).into_owned());
         }
         for edge in &self.edges {
             let added = self.add(edge, &routers, &mut graph);
@@ -140,12 +173,15 @@ impl Document {
     fn add(
         &self,
         edge: &Element,
-        routers: &Map<&str, usize>,
+        routers: &Map<Cow<str>, usize>,
         graph: &mut Graph,
     ) -> Result<(), String> {
         let end = |id: &Option<String>| {
             let id = id.as_deref().ok_or("this edge lacks its source or its target")?;
-            routers.get(id).copied().ok_or_else(|| format!("no node has the id {}", quoted(id)))
+            routers
+                .get(&*composed(id))
+                .copied()
+                .ok_or_else(|| format!("no node has the id {}", quoted(id)))
         };
         let numbers = Numbers::learn(None, ' ', []);
         let mut speed = Speed::default();
@@ -160,6 +196,9 @@ impl Document {
             if speed.bandwidth.is_none() && unit.is_empty() {
                 graph.note(cell::UNITLESS_BANDWIDTH);
             }
+        }
+        if edge.get(&["weight"]).is_some() {
+            graph.note(cell::UNUSED_WEIGHT);
         }
         graph.link(end(&edge.ids[0])?, end(&edge.ids[1])?, speed)
     }

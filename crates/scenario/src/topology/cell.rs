@@ -13,6 +13,10 @@ pub(super) const BANDWIDTH: &[&str] = &["bandwidth", "bw", "capacity", "speed"];
 pub(super) const UNITLESS_BANDWIDTH: &str = "bandwidths without a unit are unused; write them as \
     `100Mbps`, or put the unit in their name, as in `bandwidth_mbps`";
 
+pub(super) const UNUSED_WEIGHT: &str = "the links' `weight` is unused, since routes follow the least \
+    delay; if it is a delay in milliseconds, call it `delay`";
+pub(super) const WEIGHT_AS_DELAY: &str = "weights are read as delays in milliseconds";
+
 /// If `label` is one of `names`, the unit that it adds: `Delay (ms)` gives `ms`, and `delay` none.
 pub(super) fn unit_in(label: &str, names: &[&str]) -> Option<String> {
     let heading = heading(label);

@@ -1,74 +1,83 @@
 //! One link a line: `a b [delay_ms]`, as text or CSV, with or without a header.
 
-use cacheplane_core::Map;
+use std::borrow::Cow;
+
+use cacheplane_core::{Map, Set};
 
 use super::cell::{self, BANDWIDTH, DELAY};
-use super::content;
+use super::edge_header::{Quantity, Shape, is_counts};
 use super::graph::{Graph, Speed};
-use crate::error::{Fault, counted, listed, quoted};
-use crate::input::number::{Numbers, is_number};
-use crate::input::table::{DELIMITERS, filled_cells, heading};
+use crate::error::{Fault, counted, quoted};
+use crate::input::number::{Numbers, is_number, is_whole_number};
+use crate::input::table::{DELIMITERS, filled_cells, heading, is_absent};
+use crate::recognise::{Fit, JUDGED_LINES, most};
 
 /// How many lines are looked at to find the header and the delimiter.
 const SAMPLE: usize = 50;
 
-/// The headings of a link's two ends.
-const ENDS: &[[&str; 2]] = &[
-    ["source", "target"],
-    ["source", "destination"],
-    ["source", "dest"],
-    ["src", "dst"],
-    ["src", "dest"],
-    ["from", "to"],
-];
-/// These are likely names of routers too, so they head a table only beside another heading.
-const DOUBTFUL_ENDS: &[[&str; 2]] = &[
-    ["a", "b"],
-    ["u", "v"],
-    ["node1", "node2"],
-    ["node_1", "node_2"],
-    ["node_a", "node_b"],
-    ["router1", "router2"],
-    ["router_1", "router_2"],
-    ["router_a", "router_b"],
-];
+const ADD_HEADER: &str = "other columns need a header, such as `source,target,delay,bandwidth`";
 
-/// A column, and the unit of its bare numbers.
-type Quantity = Option<(usize, String)>;
-
-struct Shape {
-    delimiter: char,
-    ends: [usize; 2],
-    delay: Quantity,
-    bandwidth: Quantity,
-    width: usize,
-    notes: Vec<String>,
+/// Matrix Market and KONECT write comments with `%`.
+fn content(text: &str) -> impl Iterator<Item = (u64, &str)> + Clone {
+    super::content(text).filter(|(_, line)| !line.starts_with('%'))
 }
 
-/// Whether the text has a header that names the two ends of a link.
-pub(crate) fn has_header(text: &str) -> bool {
-    first_lines(text).any(|line| Shape::from_header(line).is_some())
+fn first_lines(text: &str) -> impl Iterator<Item = &str> {
+    content(text).take(SAMPLE).map(|(_, line)| line)
 }
 
-/// The delimiter under which most lines are links, if there is one.
-pub(crate) fn resembled(text: &str) -> Option<char> {
-    let delimiter = Shape::from_rows(text).delimiter;
-    let links =
-        first_lines(text).filter(|line| link_width(line, delimiter).is_some_and(|w| w <= 3));
-    (links.count() * 2 > first_lines(text).count()).then_some(delimiter)
+/// Any two columns can be read as links. In a map both have the same names, and pairs seldom repeat.
+pub(super) fn fit(text: &str) -> Fit {
+    let mut comments = text.lines().take(SAMPLE).filter(|line| line.starts_with('%'));
+    if comments.any(|line| {
+        ["%%MatrixMarket matrix coordinate", "% sym", "% asym"]
+            .iter()
+            .any(|it| line.starts_with(it))
+    }) {
+        return Fit::Signed;
+    } else if header(text).is_some() {
+        return Fit::Sure;
+    }
+    let delimiter = delimiter(text);
+    let lines: Vec<_> =
+        content(text).take(10 * JUDGED_LINES).map(|(_, line)| link(line, delimiter)).collect();
+    if !most(&lines, |row| row.as_ref().is_some_and(|row| row.len() <= 3)) {
+        return Fit::No;
+    }
+    let rows: Vec<_> = lines.iter().flatten().collect();
+    let [firsts, seconds] = [0, 1].map(|at| rows.iter().map(|row| &row[at]).collect::<Set<_>>());
+    let pairs =
+        rows.iter().filter(|row| row[0] != row[1]).map(|row| &row[..2]).collect::<Set<_>>().len();
+    let fewer = firsts.len().min(seconds.len());
+    let are_apart = fewer > 2 && firsts.intersection(&seconds).count() * 10 < fewer;
+    let (has_numbers, has_third) =
+        (most(&rows, |row| is_number(&row[0])), most(&rows, |row| row.len() == 3));
+    // Each row has a new number, and names an earlier one: a tree, or requests for what is popular.
+    let is_counter =
+        firsts.len() == rows.len() && seconds.len() * 3 < rows.len() && rows.len() > SAMPLE;
+    match () {
+        _ if pairs * 10 < rows.len() * 7 => Fit::Possible,
+        _ if are_apart && (has_numbers || most(&rows, |row| row[1].contains('/'))) => Fit::Possible,
+        _ if has_numbers && is_counter => Fit::Possible,
+        _ if are_apart || has_numbers && has_third => Fit::Likely,
+        _ => Fit::Sure,
+    }
 }
 
 pub(super) fn parse(text: &str) -> Result<Graph, Fault> {
     let mut graph = Graph::default();
-    let mut lines = first_lines(text).enumerate();
-    let (skipped, header, shape) =
-        match lines.find_map(|(at, line)| Some((at, line, Shape::from_header(line)?))) {
-            Some((title, header, shape)) => (title + 1, header, shape),
-            None => (0, "", Shape::from_rows(text)),
-        };
-    if skipped > 1 {
-        graph.note(format!("skipped {} above the header", counted(skipped as u64 - 1, "line")));
-    }
+    let (skipped, header, shape) = match header(text) {
+        Some((title, header, shape)) => {
+            if title > 0 {
+                graph.note(format!("skipped {} above the header", counted(title as u64, "line")));
+            }
+            (title + 1, header, shape)
+        }
+        None => {
+            let shape = headless(text);
+            (preamble(text, shape.delimiter, &mut graph), "", shape)
+        }
+    };
     shape.notes.iter().for_each(|note| graph.note(note));
     let rows = content(text).skip(skipped).filter(|&(_, line)| line != header);
     let cells = |(_, line)| filled_cells(line, shape.delimiter).unwrap_or_default();
@@ -77,12 +86,96 @@ pub(super) fn parse(text: &str) -> Result<Graph, Fault> {
     let quantities = sample.iter().flat_map(|row| columns().filter_map(|column| row.get(column)));
     let numbers = Numbers::learn(None, shape.delimiter, quantities.map(|text| cell::figure(text)));
     for (number, line) in rows {
-        shape.add(&mut graph, line, numbers).map_err(|cause| Fault::at(number, cause))?;
+        add(&shape, &mut graph, line, numbers).map_err(|cause| Fault::at(number, cause))?;
     }
     if let Some([one, other]) = lookalikes(&graph) {
         graph.note(format!("{one} and {other} are two routers, though spelt almost alike"));
     }
     Ok(graph)
+}
+
+/// How many lines stand above the header, the header, and what it says.
+fn header(text: &str) -> Option<(usize, &str, Shape)> {
+    first_lines(text).enumerate().find_map(|(at, line)| {
+        // Below links, a line whose names could be routers' is one more link.
+        let is_router = |name: &str, delimiter| {
+            let mut below = content(text)
+                .skip(at + 1)
+                .map(|(_, row)| row)
+                .filter(|&row| row != line)
+                .peekable();
+            let follows_links =
+                first_lines(text).take(at).any(|row| link(row, delimiter).is_some());
+            let has_name = |row: &str| {
+                row.contains(name)
+                    && filled_cells(row, delimiter).is_some_and(|it| it.iter().any(|it| it == name))
+            };
+            follows_links || below.peek().is_none() || below.any(has_name)
+        };
+        Some((at, line, Shape::from_header(line, is_router)?))
+    })
+}
+
+/// The shape of a list without a header, which a comment above it may still describe.
+fn headless(text: &str) -> Shape {
+    let delimiter = delimiter(text);
+    let first = content(text).next().map_or(0, |(number, _)| number as usize - 1);
+    let comment = text.lines().take(first).filter(|line| !line.trim().is_empty()).last();
+    let described =
+        comment.and_then(|it| Shape::from_header(it.trim_start_matches(['#', '%']), |_, _| false));
+    let width =
+        first_lines(text).filter_map(|line| Some(filled_cells(line, delimiter)?.len())).max();
+    match described {
+        Some(shape) if Some(shape.width) == width => Shape { delimiter, ..shape },
+        _ if text.trim_start().starts_with('%') => {
+            let notes = Vec::from_iter(
+                (width > Some(3)
+                    || most(first_lines(text), |it| {
+                        link(it, delimiter).is_some_and(|it| it.len() > 2)
+                    }))
+                .then(|| "the links' weights are unused".to_owned()),
+            );
+            Shape { delay: None, width: 4, notes, ..Shape::plain(delimiter) }
+        }
+        _ => Shape::plain(delimiter),
+    }
+}
+
+/// How many lines at the top are no links, but counts or unknown headings.
+fn preamble(text: &str, delimiter: char, graph: &mut Graph) -> usize {
+    let mut skipped = 0;
+    for line in first_lines(text).take(2) {
+        let first = filled_cells(line, delimiter).unwrap_or_default();
+        let are_numbers = line.split(DELIMITERS).all(|it| it.is_empty() || is_whole_number(it));
+        let rest = || content(text).skip(skipped + 1).map(|(_, line)| line);
+        let is_heading = || {
+            let has_numbers =
+                |row| link(row, delimiter).is_some_and(|it| it[..2].iter().all(|it| is_number(it)));
+            first.len() == 2
+                && !first.iter().any(|it| is_number(it))
+                && rest().nth(1).is_some()
+                && rest().all(has_numbers)
+        };
+        let counts = || {
+            let rows: Vec<_> = rest().filter_map(|row| link(row, delimiter)).collect();
+            let links: Vec<_> = rows.iter().map(|row| [&*row[0], &*row[1]]).collect();
+            let could_be_link = rows.iter().any(|row| row.len() == first.len());
+            !links.is_empty()
+                && (skipped == 0 || first.len() == 1)
+                && is_counts(line, &links, could_be_link)
+        };
+        let what = match () {
+            _ if are_numbers && counts() => "the number of routers or links",
+            _ if is_heading() => "a header",
+            _ => break,
+        };
+        graph.note(format!(
+            "{} is taken for {what}; if it is a link, move it further down",
+            quoted(line)
+        ));
+        skipped += 1;
+    }
+    skipped
 }
 
 /// Routers are never declared here, so a slip of case or punctuation makes a new one.
@@ -96,102 +189,63 @@ fn lookalikes(graph: &Graph) -> Option<[String; 2]> {
     })
 }
 
-fn first_lines(text: &str) -> impl Iterator<Item = &str> {
-    content(text).take(SAMPLE).map(|(_, line)| line)
-}
-
 /// The cells of a line that is a link under `delimiter`: two names, and a number if anything more.
-fn link_width(line: &str, delimiter: char) -> Option<usize> {
+fn link(line: &str, delimiter: char) -> Option<Vec<Cow<'_, str>>> {
     let cells = filled_cells(without_attributes(line).0, delimiter)?;
     // A comma parts cells rather than a space does, except in Rocketfuel's `Sydney,+Australia`.
     let is_name = |name: &str| {
         delimiter != ' ' || line.contains('"') || !name.replace(",+", "").contains([',', ';'])
     };
     let [a, b, rest @ ..] = &cells[..] else { return None };
-    let has_delay = rest.first().is_none_or(|delay| is_number(cell::figure(delay)));
-    (is_name(a) && is_name(b) && has_delay).then_some(cells.len())
+    let has_delay =
+        rest.first().is_none_or(|delay| is_absent(delay) || is_number(cell::figure(delay)));
+    (is_name(a) && is_name(b) && has_delay).then_some(cells)
 }
 
-impl Shape {
-    fn from_header(line: &str) -> Option<Self> {
-        // Spaces part a header's cells, but not `delay (ms)`.
-        let line = &line.replace(" (", "(").replace(" [", "[");
-        DELIMITERS.into_iter().find_map(|delimiter| {
-            let cells = filled_cells(line, delimiter)?;
-            let column = |name: &str| cells.iter().position(|cell| heading(cell) == name);
-            let quantity = |names| {
-                (0..).zip(&cells).find_map(|(at, cell)| Some((at, cell::unit_in(cell, names)?)))
-            };
-            let weight = quantity(&["weight"]).filter(|_| quantity(DELAY).is_none());
-            let (delay, bandwidth) = (quantity(DELAY).or(weight.clone()), quantity(BANDWIDTH));
-            let has_quantity = delay.is_some() || bandwidth.is_some();
-            let mut known = ENDS.iter().chain(DOUBTFUL_ENDS.iter().filter(|_| has_quantity));
-            let ends = known.find_map(|[a, b]| Some([column(a)?, column(b)?]))?;
-            let is_link = cells.iter().any(|text| is_number(cell::figure(text)));
-            let is_prose = delimiter == ' ' && cells.len() > 2 && !has_quantity;
-            if is_link || is_prose {
-                return None;
-            }
-            let used: Vec<_> =
-                delay.iter().chain(&bandwidth).map(|&(at, _)| at).chain(ends).collect();
-            let unused =
-                (0..).zip(&cells).filter(|(at, cell)| !used.contains(at) && !cell.is_empty());
-            let unused = listed(unused.map(|(_, cell)| &**cell), 8);
-            let notes = [
-                weight.map(|_| "weights are read as delays in milliseconds".to_owned()),
-                (!unused.is_empty()).then(|| format!("unused columns: {unused}")),
-            ];
-            let notes = notes.into_iter().flatten().collect();
-            Some(Self { delimiter, ends, delay, bandwidth, width: cells.len(), notes })
-        })
-    }
+/// The delimiter that makes the most links, and of those the most with a delay: `a b 1,5` is a link
+/// under a comma too.
+fn delimiter(text: &str) -> char {
+    let fit = |&delimiter: &char| {
+        let links = || first_lines(text).filter_map(move |line| link(line, delimiter));
+        (links().count(), links().filter(|cells| cells.len() > 2).count())
+    };
+    DELIMITERS.into_iter().rev().max_by_key(fit).filter(|best| fit(best).0 > 0).unwrap_or(' ')
+}
 
-    /// Without a header, the delimiter is the one that makes the most links, and of those the most
-    /// with a delay: `a b 1,5` is a link under a comma too.
-    fn from_rows(text: &str) -> Self {
-        let fit = |&delimiter: &char| {
-            let widths = || first_lines(text).filter_map(move |line| link_width(line, delimiter));
-            (widths().count(), widths().filter(|&width| width > 2).count())
-        };
-        let best = DELIMITERS.into_iter().rev().max_by_key(fit).filter(|best| fit(best).0 > 0);
-        let (delimiter, delay) = (best.unwrap_or(' '), Some((2, String::new())));
-        Self { delimiter, ends: [0, 1], delay, bandwidth: None, width: 3, notes: Vec::new() }
-    }
-
-    fn add(&self, graph: &mut Graph, line: &str, numbers: Numbers) -> Result<(), String> {
-        let (row, attributes) = without_attributes(line);
-        let cells = filled_cells(row, self.delimiter).ok_or("a quote is left open")?;
-        let at =
-            |column: usize| cells.get(column).map(|cell| &**cell).filter(|cell| !cell.is_empty());
-        let ([Some(a), Some(b)], true) = (self.ends.map(at), cells.len() <= self.width) else {
-            let expected = format!("two routers, in at most {} fields", self.width);
-            return Err(format!("expected {expected}, not {}", quoted(line)));
-        };
-        let quantity = |column: &Quantity, names: &[&str]| {
-            let mut pairs = attributes.split(',').filter_map(|pair| pair.split_once(':'));
-            let in_cell =
-                column.as_ref().and_then(|(column, unit)| Some((at(*column)?, unit.clone())));
-            in_cell.or_else(|| {
-                pairs.find_map(|(key, value)| {
-                    Some((value.trim_matches([' ', '\'', '"']), cell::unit_in(key, names)?))
-                })
+fn add(shape: &Shape, graph: &mut Graph, line: &str, numbers: Numbers) -> Result<(), String> {
+    let (row, attributes) = without_attributes(line);
+    let cells = filled_cells(row, shape.delimiter).ok_or("a quote is left open")?;
+    let at = |column: usize| cells.get(column).map(|cell| &**cell).filter(|cell| !cell.is_empty());
+    let ([Some(a), Some(b)], true) = (shape.ends.map(at), cells.len() <= shape.width) else {
+        let expected = format!("two routers, in at most {} fields", shape.width);
+        return Err(format!("expected {expected}, not {}; {ADD_HEADER}", quoted(line)));
+    };
+    let quantity = |column: &Quantity, names: &[&str]| {
+        let mut pairs = attributes.split(',').filter_map(|pair| pair.split_once(':'));
+        let in_cell = column.as_ref().and_then(|(column, unit)| Some((at(*column)?, unit.clone())));
+        let found = in_cell.or_else(|| {
+            pairs.find_map(|(key, value)| {
+                Some((value.trim_matches([' ', '\'', '"']), cell::unit_in(key, names)?))
             })
-        };
-        let mut speed = Speed::default();
-        if let Some((text, unit)) =
-            quantity(&self.delay, DELAY).or_else(|| quantity(&None, &["weight"]))
-        {
-            speed.delay = Some(cell::delay(text, &unit, numbers)?);
-        }
-        if let Some((text, unit)) = quantity(&self.bandwidth, BANDWIDTH) {
-            speed.bandwidth = cell::bandwidth(text, &unit, numbers)?;
-            if speed.bandwidth.is_none() && unit.is_empty() {
-                graph.note(cell::UNITLESS_BANDWIDTH);
-            }
-        }
-        let (a, b) = (graph.router(a)?, graph.router(b)?);
-        graph.link(a, b, speed)
+        });
+        found.filter(|(text, _)| !is_absent(text))
+    };
+    let mut speed = Speed::default();
+    let (delay, weight) = (quantity(&shape.delay, DELAY), quantity(&None, &["weight"]));
+    if weight.is_some() {
+        graph.note(if delay.is_some() { cell::UNUSED_WEIGHT } else { cell::WEIGHT_AS_DELAY });
     }
+    if let Some((text, unit)) = delay.or(weight) {
+        speed.delay = Some(cell::delay(text, &unit, numbers)?);
+    }
+    if let Some((text, unit)) = quantity(&shape.bandwidth, BANDWIDTH) {
+        speed.bandwidth = cell::bandwidth(text, &unit, numbers)?;
+        if speed.bandwidth.is_none() && unit.is_empty() {
+            graph.note(cell::UNITLESS_BANDWIDTH);
+        }
+    }
+    let (a, b) = (graph.router(a)?, graph.router(b)?);
+    graph.link(a, b, speed)
 }
 
 /// Takes off the `{'weight': 3}` with which networkx ends a line.

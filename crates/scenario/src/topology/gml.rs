@@ -1,8 +1,9 @@
 //! GML: keys, each followed by a word, a string or a list in brackets.
 
-use super::attributed::{Document, Element, MAX_DEPTH};
+use super::attributed::{Document, Element};
 use super::graph::Graph;
 use crate::error::{Fault, quoted};
+use crate::input::xml::MAX_DEPTH;
 
 #[derive(Clone, Copy, PartialEq)]
 enum Token<'a> {

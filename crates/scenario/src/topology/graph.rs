@@ -1,11 +1,13 @@
 //! A map as it is read, before it becomes a network.
 
+use std::borrow::Cow;
 use std::cmp::Reverse;
 use std::time::Duration;
 
 use cacheplane_core::Map;
 use cacheplane_core::network::{Link, RouterId, Wire};
 use serde::Serialize;
+use unicode_normalization::UnicodeNormalization;
 
 use crate::error::{quoted, unknown};
 use crate::settings::{MAX_LINKS, MAX_ROUTERS, Topology};
@@ -70,6 +72,7 @@ pub(crate) struct Layout {
 impl Graph {
     /// The router called `name`, which is added if it is new.
     pub(super) fn router(&mut self, name: &str) -> Result<usize, String> {
+        let name = &*composed(name);
         if let Some(&router) = self.by_name.get(name) {
             return Ok(router);
         } else if !(1..=MAX_NAME_BYTES).contains(&name.len()) || name.contains(char::is_control) {
@@ -89,7 +92,7 @@ impl Graph {
         name: &str,
         position: Option<Position>,
     ) -> Result<usize, String> {
-        if self.by_name.contains_key(name) {
+        if self.by_name.contains_key(&*composed(name)) {
             return Err(format!("the router {} is listed twice", quoted(name)));
         }
         let router = self.router(name)?;
@@ -105,6 +108,7 @@ impl Graph {
 
     /// The router with this name, or else with this id.
     pub(crate) fn named(&self, name: &str) -> Option<usize> {
+        let name = &*composed(name);
         let by_id = || self.routers.iter().position(|router| router.id.as_deref() == Some(name));
         self.by_name.get(name).copied().or_else(by_id)
     }
@@ -228,6 +232,11 @@ impl Graph {
         let spread = known.next().is_some_and(|first| known.any(|other| other != first));
         self.routers.iter().map(|router| router.position.filter(|_| spread)).collect()
     }
+}
+
+/// macOS writes `ü` as a `u` and two dots, and others as one character. Both are one name.
+pub(super) fn composed(name: &str) -> Cow<'_, str> {
+    if name.is_ascii() { name.into() } else { name.nfc().collect() }
 }
 
 /// The link between a consumer or an origin and its router.

@@ -1,32 +1,22 @@
-//! GraphML. Entities that a document defines are never expanded, and nothing is fetched.
+//! GraphML.
 
 use cacheplane_core::Map;
-use quick_xml::events::{BytesStart, Event};
-use quick_xml::{Reader, XmlVersion};
 
-use super::attributed::{Document, Element, MAX_DEPTH};
+use super::attributed::{Document, Element};
 use super::graph::Graph;
 use crate::error::{Fault, quoted};
+use crate::input::xml::{Step, Tag, walk};
 
 /// A default is copied to every element, so these bound the memory that it can take.
 const MAX_DEFAULTS: usize = 16;
 const MAX_DEFAULT_BYTES: usize = 255;
 
-pub(super) fn starts(text: &str) -> bool {
-    let text = text.trim_start();
-    ["<?xml", "<!--", "<!DOCTYPE", "<graphml"].iter().any(|opening| text.starts_with(opening))
-}
-
-/// An open element.
+/// What an open element is.
+#[derive(Clone, Copy)]
 enum Open {
     Graph,
     Node(usize),
     Edge(usize),
-    /// The declaration of an attribute: its name and what it is for.
-    Key(String, String),
-    /// Its text is the value of the attribute with this name.
-    Value(String),
-    Default,
     Other,
 }
 
@@ -38,65 +28,29 @@ struct Parser {
     names: Map<String, String>,
     /// What each is for, its name and its value.
     defaults: Vec<[String; 3]>,
-    text: String,
     graphs: usize,
 }
 
 pub(super) fn parse(text: &str) -> Result<Graph, Fault> {
-    let mut reader = Reader::from_str(text);
-    reader.config_mut().expand_empty_elements = true;
     let mut parser = Parser::default();
-    loop {
-        let offset = reader.buffer_position() as usize;
-        let handled = match reader.read_event() {
-            Ok(Event::Eof) if parser.open.is_empty() => return parser.finish().into_graph(text),
-            Ok(Event::Eof) => Err("the file is cut short".to_owned()),
-            Ok(event) => parser.handle(event, offset),
-            Err(error) => Err(error.to_string()),
-        };
-        handled.map_err(|cause| Fault::within(text, offset, cause))?;
-    }
+    walk(text.as_bytes(), |step, tag, around| {
+        match step {
+            Step::Open => parser.start(tag).map(|open| parser.open.push(open))?,
+            Step::Close => parser.end(tag, around.last()),
+        }
+        parser.document.check_size()
+    })?;
+    parser.finish().into_graph(text)
+}
+
+fn key_name(key: &Tag) -> &str {
+    key.get("attr.name").or(key.get("id")).unwrap_or_default()
 }
 
 impl Parser {
-    fn handle(&mut self, event: Event, offset: usize) -> Result<(), String> {
-        match event {
-            Event::Start(_) if self.open.len() == MAX_DEPTH => {
-                return Err(format!("elements may nest at most {MAX_DEPTH} deep"));
-            }
-            Event::Start(tag) => {
-                let element = self.start(&tag, offset)?;
-                self.document.check_size()?;
-                self.open.push(element);
-                self.text.clear();
-            }
-            Event::End(_) => self.end(),
-            Event::Text(text) => self.text.push_str(&text.xml10_content()),
-            Event::CData(text) => self.text.push_str(&text.xml10_content()),
-            Event::GeneralRef(name) => {
-                let entity = format!("&{};", name.xml10_content());
-                let text = quick_xml::escape::unescape(&entity);
-                self.text
-                    .push_str(&text.map_err(|_| format!("unknown entity {}", quoted(&entity)))?);
-            }
-            _ => {}
-        }
-        Ok(())
-    }
-
-    fn start(&mut self, tag: &BytesStart, offset: usize) -> Result<Open, String> {
-        let attribute = |name: &str| -> Result<Option<String>, String> {
-            let found = tag.try_get_attribute(name).map_err(|error| error.to_string())?;
-            let value = found.map(|found| found.normalized_value(XmlVersion::Implicit1_0));
-            Ok(value.transpose().map_err(|error| error.to_string())?.map(String::from))
-        };
-        let element = |ids| {
-            let mut element = Element::at(offset);
-            element.ids = ids;
-            element
-        };
+    fn start(&mut self, tag: &Tag) -> Result<Open, String> {
         let Document { nodes, edges, .. } = &mut self.document;
-        Ok(match (self.open.last(), tag.local_name().as_ref()) {
+        Ok(match (self.open.last(), &*tag.name) {
             (None, "graphml") => Open::Other,
             (None, other) => return Err(format!("this XML is {}, not GraphML", quoted(other))),
             (Some(Open::Node(_) | Open::Edge(_)), "graph") => Open::Graph,
@@ -105,53 +59,46 @@ impl Parser {
                 (self.graphs == 1).then_some(Open::Graph).ok_or("a file may hold only one graph")?
             }
             (Some(Open::Graph), "node") => {
-                nodes.push(element([attribute("id")?, None]));
+                nodes.push(Element::with_ids(tag.offset, [tag.get("id"), None]));
                 Open::Node(nodes.len() - 1)
             }
             (Some(Open::Graph), "edge") => {
-                edges.push(element([attribute("source")?, attribute("target")?]));
+                edges.push(Element::with_ids(tag.offset, [tag.get("source"), tag.get("target")]));
                 Open::Edge(edges.len() - 1)
             }
             (Some(Open::Graph), "hyperedge") => {
                 return Err("a hyperedge is no link; make it a node".to_owned());
             }
             (_, "key") => {
-                let id = attribute("id")?.unwrap_or_default();
-                let name = attribute("attr.name")?.unwrap_or_else(|| id.clone());
-                self.names.insert(id, name.clone());
-                Open::Key(name, attribute("for")?.unwrap_or_else(|| "all".to_owned()))
+                self.names.insert(tag.get("id").unwrap_or_default().into(), key_name(tag).into());
+                Open::Other
             }
-            (Some(Open::Key(..)), "default") => Open::Default,
-            (_, "data") => {
-                let key = attribute("key")?.unwrap_or_default();
-                Open::Value(self.names.get(&key).cloned().unwrap_or(key))
-            }
-            // Where yEd keeps a label.
-            (_, "NodeLabel") => Open::Value("label".to_owned()),
             _ => Open::Other,
         })
     }
 
-    fn end(&mut self) {
-        let text = std::mem::take(&mut self.text);
-        match (self.open.pop(), self.open.last()) {
-            (Some(Open::Default), Some(Open::Key(name, owner)))
-                if Element::reads(name)
-                    && self.defaults.len() < MAX_DEFAULTS
-                    && text.len() <= MAX_DEFAULT_BYTES =>
-            {
-                self.defaults.push([owner.clone(), name.clone(), text]);
+    fn end(&mut self, tag: &Tag, parent: Option<&Tag>) {
+        self.open.pop();
+        let name = match (&*tag.name, parent) {
+            ("default", Some(key)) if key.name == "key" => {
+                let fits =
+                    self.defaults.len() < MAX_DEFAULTS && tag.text.len() <= MAX_DEFAULT_BYTES;
+                let default = [key.get("for").unwrap_or("all"), key_name(key), &tag.text];
+                let is_kept = fits && Element::reads(key_name(key));
+                return self.defaults.extend(is_kept.then(|| default.map(str::to_owned)));
             }
-            (Some(Open::Value(name)), _) => {
-                let is_owner =
-                    |open: &&Open| matches!(open, Open::Graph | Open::Node(_) | Open::Edge(_));
-                match self.open.iter().rfind(is_owner) {
-                    Some(&Open::Node(node)) => self.document.nodes[node].set(&name, &text),
-                    Some(&Open::Edge(edge)) => self.document.edges[edge].set(&name, &text),
-                    _ => self.document.graph.set(&name, &text),
-                }
+            ("data", _) => {
+                let key = tag.get("key").unwrap_or_default();
+                self.names.get(key).map_or(key, String::as_str)
             }
-            _ => {}
+            // Where yEd keeps a label.
+            ("NodeLabel", _) => "label",
+            _ => return,
+        };
+        match self.open.iter().rfind(|open| !matches!(open, Open::Other)) {
+            Some(&Open::Node(node)) => self.document.nodes[node].set(name, &tag.text),
+            Some(&Open::Edge(edge)) => self.document.edges[edge].set(name, &tag.text),
+            _ => self.document.graph.set(name, &tag.text),
         }
     }
 

@@ -1,6 +1,8 @@
-//! Mini-NDN's topology files: `[nodes]`, `[switches]` and `[links]`.
+//! Mini-NDN's topology files: `[nodes]`, `[switches]` and `[links]`. Case does not count in names.
 
-use super::graph::{Graph, Speed};
+use cacheplane_core::Map;
+
+use super::graph::{Graph, Speed, composed};
 use super::{cell, content};
 use crate::error::{Fault, quoted};
 use crate::input::number::Numbers;
@@ -15,6 +17,7 @@ fn section(line: &str) -> Option<String> {
 
 pub(super) fn parse(text: &str) -> Result<Graph, Fault> {
     let (mut graph, mut links, mut current) = (Graph::default(), Vec::new(), None);
+    let mut routers = Map::default();
     for (number, line) in content(text).filter(|(_, line)| !line.trim_start().starts_with(';')) {
         if let Some(name) = section(line) {
             if !starts(line) {
@@ -26,7 +29,12 @@ pub(super) fn parse(text: &str) -> Result<Graph, Fault> {
         match current.as_deref() {
             Some("nodes" | "switches") => {
                 let name = line.trim().split([':', ' ', '\t']).next().unwrap_or_default();
-                graph.declare(name, None).map_err(|cause| Fault::at(number, cause))?;
+                let known =
+                    routers.get(&folded(name)).map(|&it: &usize| graph.routers[it].name.clone());
+                let declared = graph.declare(known.as_deref().unwrap_or(name), None);
+                let router = declared.map_err(|cause| Fault::at(number, cause))?;
+                graph.routers[router].id = Some(folded(name));
+                routers.insert(folded(name), router);
             }
             Some("links") => links.push((number, line)),
             Some(_) => {}
@@ -36,13 +44,17 @@ pub(super) fn parse(text: &str) -> Result<Graph, Fault> {
         }
     }
     for (number, line) in links {
-        add_link(&mut graph, line).map_err(|cause| Fault::at(number, cause))?;
+        add_link(&mut graph, &routers, line).map_err(|cause| Fault::at(number, cause))?;
     }
     Ok(graph)
 }
 
+fn folded(name: &str) -> String {
+    composed(name).to_lowercase()
+}
+
 /// From `a:b delay=10ms bw=100`. Bare numbers are as Mininet takes them: microseconds and Mbit/s.
-fn add_link(graph: &mut Graph, line: &str) -> Result<(), String> {
+fn add_link(graph: &mut Graph, routers: &Map<String, usize>, line: &str) -> Result<(), String> {
     let malformed = || format!("expected a link such as `a:b delay=10ms`, not {}", quoted(line));
     let (a, rest) = line.split_once(':').ok_or_else(malformed)?;
     let rest = rest.split('=').map(str::trim).collect::<Vec<_>>().join("=");
@@ -57,5 +69,6 @@ fn add_link(graph: &mut Graph, line: &str) -> Result<(), String> {
             _ => graph.note(format!("unused link setting: {}", quoted(name))),
         }
     }
-    graph.link(graph.find(a.trim())?, graph.find(b)?, speed)
+    let find = |name| routers.get(&folded(name)).copied().map_or_else(|| graph.find(name), Ok);
+    graph.link(find(a.trim())?, find(b)?, speed)
 }

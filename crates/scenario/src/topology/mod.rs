@@ -1,22 +1,33 @@
 //! Routers and their links, generated or read from a map.
 
+mod adjacency_list;
 mod attributed;
 mod brite;
+mod caida;
 mod cell;
-pub(crate) mod edge_list;
+mod dot;
+mod edge_header;
+mod edge_list;
 mod generate;
 mod gml;
 mod graph;
 mod graphml;
+mod inet;
+mod matrix;
 mod minindn;
 mod ndnsim;
+mod node_link;
+mod pajek;
+mod repetita;
 mod rocketfuel;
+mod sndlib;
+mod xml;
 
 use crate::error::{Error, Fault, counted, listed};
 use crate::input::table::is_blank;
-use crate::input::{Input, MAX_LINE_BYTES};
+use crate::input::{Input, MAX_LINE_BYTES, Sample};
+use crate::recognise::{Fit, Format, Kind, most, recognise};
 use crate::settings::{Source, Topology, TopologyFormat, Workload};
-use crate::trace;
 pub use graph::Position;
 pub(crate) use graph::{Graph, Layout, access_wire};
 
@@ -48,64 +59,101 @@ pub(crate) fn read(
 ) -> Result<(TopologyFormat, Graph, Vec<String>), Error> {
     let name = input.name().to_owned();
     let mut lines = input.lines(MAX_BYTES)?;
-    let text = lines.text(MAX_BYTES)?;
-    let format = settings.format.or_else(|| recognise(&text));
-    if !matches!(format, Some(TopologyFormat::Graphml | TopologyFormat::Gml))
-        && let Some((number, _)) =
-            (1..).zip(text.lines()).find(|(_, line)| line.len() > MAX_LINE_BYTES)
-    {
-        let cause = format!("a line may have at most {} MiB", MAX_LINE_BYTES >> 20);
-        return Err(Error::new(name, Fault::at(number, cause)));
-    }
-    let format = match format {
-        Some(format) => format,
-        // Two columns of anything would pass for links.
-        None if !edge_list::has_header(&text)
-            && trace::announced(&text, &Workload::default()).is_some() =>
-        {
-            return Err(Error::new(
-                name,
-                "this is a trace; if it is a map, set topology.format=edge-list",
-            ));
+    let sample = Sample { text: lines.text(MAX_BYTES)?, is_whole: true };
+    let refuse = |fault: Fault| Error::new(&name, fault);
+    let (format, doubt) = match settings.format {
+        Some(format) => (format, None),
+        None => {
+            match recognise(&sample, Some(Kind::Topology), &Workload::default()).map_err(refuse)? {
+                (Format::Topology(format), doubt) => (format, doubt),
+                _ => unreachable!("a map was expected"),
+            }
         }
-        None => TopologyFormat::EdgeList,
     };
-    let parse = match format {
-        TopologyFormat::EdgeList | TopologyFormat::RocketfuelIntra => edge_list::parse,
-        TopologyFormat::Graphml => graphml::parse,
-        TopologyFormat::Gml => gml::parse,
-        TopologyFormat::Ndnsim => ndnsim::parse,
-        TopologyFormat::RocketfuelCch => rocketfuel::parse,
-        TopologyFormat::Minindn => minindn::parse,
-        TopologyFormat::Brite => brite::parse,
-    };
-    let graph = parse(&text).map_err(|fault| Error::new(&name, fault))?;
+    let graph = parse(format, &sample.text).map_err(refuse)?;
     if graph.routers.is_empty() {
         return Err(Error::new(name, "there is no router in it"));
     }
     let is_delay_set = settings.link_delay.is_some();
     let delays = assumed_delays(&graph, format, &name).filter(|_| !is_delay_set);
-    let notes = graph.notes.iter().cloned().chain(left_out(&graph)).chain(delays);
+    let notes = doubt.into_iter().chain(graph.notes.clone()).chain(left_out(&graph)).chain(delays);
     let warnings = notes.map(|note| format!("{name}: {note}")).chain(lines.warning()).collect();
     Ok((format, graph, warnings))
 }
 
-/// The format that a text announces. An edge list announces nothing.
-pub(crate) fn recognise(text: &str) -> Option<TopologyFormat> {
-    let first = || content(text).take(5).map(|(_, line)| line);
+fn parse(format: TopologyFormat, text: &str) -> Result<Graph, Fault> {
+    use TopologyFormat::*;
+    if !matches!(format, Graphml | Gml | NodeLink | Dot | Sndlib | Fnss | Gexf)
+        && let Some((number, _)) =
+            (1..).zip(text.lines()).find(|(_, line)| line.len() > MAX_LINE_BYTES)
+    {
+        return Err(Fault::at(
+            number,
+            format!("a line may have at most {} MiB", MAX_LINE_BYTES >> 20),
+        ));
+    }
+    match format {
+        EdgeList | RocketfuelIntra => edge_list::parse(text),
+        Graphml => graphml::parse(text),
+        Gml => gml::parse(text),
+        Ndnsim => ndnsim::parse(text),
+        RocketfuelCch => rocketfuel::parse(text),
+        Minindn => minindn::parse(text),
+        Brite => brite::parse(text),
+        NodeLink => node_link::parse(text),
+        Dot => dot::parse(text),
+        Sndlib => sndlib::parse(text),
+        Fnss => xml::fnss(text),
+        Gexf => xml::gexf(text),
+        AsRelationships => caida::parse(text),
+        Inet => inet::parse(text),
+        Matrix => matrix::parse(text),
+        AdjacencyList => adjacency_list::parse(text),
+        Pajek => pajek::parse(text),
+        Repetita => repetita::parse(text),
+    }
+}
+
+/// How well each format fits.
+pub(crate) fn fits(sample: &Sample) -> impl Iterator<Item = (TopologyFormat, Fit)> {
+    use TopologyFormat::*;
+    let text = &*sample.text;
+    let lines = || content(text).map(|(_, line)| line);
+    let first = || lines().take(5);
+    let root = crate::input::xml::root(text).map(|(name, _)| name).unwrap_or_default();
     let signs = [
-        (graphml::starts(text), TopologyFormat::Graphml),
-        (first().any(minindn::starts), TopologyFormat::Minindn),
-        (gml::starts(text), TopologyFormat::Gml),
-        (first().any(brite::starts), TopologyFormat::Brite),
-        (first().any(ndnsim::starts), TopologyFormat::Ndnsim),
-        (first().any(rocketfuel::is_router), TopologyFormat::RocketfuelCch),
+        (Graphml, root == "graphml"),
+        (Gexf, root == "gexf"),
+        (Fnss, root == "topology"),
         (
-            first().filter(|line| rocketfuel::is_intra(line)).count() * 2 > first().count(),
-            TopologyFormat::RocketfuelIntra,
+            Sndlib,
+            root == "network" && text.contains("networkStructure") || first().any(sndlib::starts),
         ),
+        (NodeLink, node_link::starts(text)),
+        (Minindn, first().any(minindn::starts)),
+        (Dot, dot::starts(text)),
+        (Gml, gml::starts(text)),
+        (Brite, first().any(brite::starts)),
+        (Ndnsim, first().any(ndnsim::starts)),
+        (Pajek, lines().take(100).any(pajek::starts)),
+        (Repetita, first().any(repetita::starts)),
+        (
+            RocketfuelCch,
+            most(lines(), |line| rocketfuel::is_router(line) || rocketfuel::is_external(line)),
+        ),
+        (RocketfuelIntra, most(lines(), rocketfuel::is_intra)),
     ];
-    signs.into_iter().find_map(|(shown, format)| shown.then_some(format))
+    let fits = match signs.into_iter().find(|&(_, is_shown)| is_shown) {
+        Some((format, _)) => vec![(format, Fit::Signed)],
+        None => vec![
+            (Inet, inet::fit(sample)),
+            (Matrix, matrix::fit(sample)),
+            (AsRelationships, caida::fit(text)),
+            (AdjacencyList, adjacency_list::fit(sample)),
+            (EdgeList, edge_list::fit(text)),
+        ],
+    };
+    fits.into_iter()
 }
 
 /// What a run on this map does without.
@@ -136,7 +184,7 @@ fn left_out(graph: &Graph) -> Vec<String> {
 fn assumed_delays(graph: &Graph, format: TopologyFormat, name: &str) -> Option<String> {
     // Nothing but its name tells Rocketfuel's file of weights from its file of latencies.
     if format == TopologyFormat::RocketfuelIntra && name.contains("weights.intra") {
-        return Some("weights are read as delays in milliseconds".to_owned());
+        return Some(cell::WEIGHT_AS_DELAY.to_owned());
     }
     let links = graph.edges.len();
     let unknown = graph.edges.iter().filter(|edge| graph.delay(edge).is_none()).count();

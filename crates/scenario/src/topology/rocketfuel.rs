@@ -12,6 +12,13 @@ pub(super) fn is_router(line: &str) -> bool {
         && line.contains(['@', '('])
 }
 
+/// A router of another network: `-uid =name r1`.
+pub(super) fn is_external(line: &str) -> bool {
+    let mut fields = line.split_whitespace();
+    fields.next().is_some_and(|uid| uid.parse::<i64>().is_ok_and(|uid| uid < 0))
+        && fields.any(|field| field.starts_with('='))
+}
+
 /// A line of an `.intra` file, which is an edge list with names like `Sydney,+Australia4242`.
 pub(super) fn is_intra(line: &str) -> bool {
     line.contains(",+") && line.split_whitespace().count() == 3
@@ -20,11 +27,7 @@ pub(super) fn is_intra(line: &str) -> bool {
 pub(super) fn parse(text: &str) -> Result<Graph, Fault> {
     let (mut graph, mut external) = (Graph::default(), 0);
     for (number, line) in content(text) {
-        if line
-            .split_whitespace()
-            .next()
-            .is_some_and(|uid| uid.parse::<i64>().is_ok_and(|uid| uid < 0))
-        {
+        if is_external(line) {
             external += 1;
         } else {
             add(&mut graph, line).map_err(|cause| Fault::at(number, cause))?;

@@ -1,64 +1,42 @@
-//! Finds a table's header, and which column holds what.
+//! Finds a table's delimiter and its header.
 
 use std::borrow::Cow;
 use std::cmp::Reverse;
-use std::time::Duration;
 
+use super::layout::{Field, Layout};
+use super::role::Role;
 use super::text::rows;
-use crate::error::{Fault, listed, quoted, unknown};
+use super::{describe, known};
+use crate::error::Fault;
 use crate::input::date;
 use crate::input::number::{Unread, is_number};
-use crate::input::table::{DELIMITERS, cells, filled_cells, heading, is_blank};
-use crate::settings::units::{parse_bytes, parse_duration};
-use crate::settings::{Column, Columns, Field, Workload};
+use crate::input::table::{DELIMITERS, cells, filled_cells, heading, is_absent, is_blank};
+use crate::recognise::{Fit, JUDGED_LINES};
+use crate::settings::{Column, Columns, Workload};
 
 /// How far down a header may stand.
 const SEARCHED_LINES: usize = 50;
+/// The most columns that a table may have.
+const MAX_WIDTH: usize = 1000;
 
-/// Each field's headings, in order of preference.
-const SID: &[&str] = &["sid", "url", "uri", "object", "object_id", "obj_id"];
-const TIME: &[&str] = &["time", "timestamp", "datetime", "date_time"];
-const CONSUMER: &[&str] = &["consumer", "client"];
-const ORIGIN: &[&str] = &["origin"];
-const SIZE: &[&str] = &["size", "bytes", "object_size", "obj_size"];
-
-/// How a table is laid out. Columns count from 0.
-#[derive(Debug, Default)]
+/// How a table is laid out.
+#[derive(Clone, Debug)]
 pub(super) struct Shape {
     pub(super) delimiter: char,
     /// The header's line number and text.
     pub(super) header: Option<(u64, String)>,
     pub(super) width: usize,
-    pub(super) sid: usize,
-    pub(super) time: Option<usize>,
-    /// The day, where it has a column beside the time.
-    pub(super) date: Option<usize>,
-    pub(super) consumer: Option<usize>,
-    pub(super) origin: Option<usize>,
-    pub(super) size: Option<usize>,
-    /// From a heading such as `time (ms)`.
-    pub(super) time_unit: Option<Duration>,
-    /// From a heading such as `size (KB)`.
-    pub(super) size_unit: Option<u64>,
-    pub(super) notes: Vec<String>,
+    pub(super) layout: Layout,
 }
 
-impl Shape {
-    /// LRB's traces go on with further features of each request.
-    pub(super) fn time_id_size(sample: &str) -> Self {
-        let width = usual_width(sample, ' ').0.max(3);
-        let unused =
-            (width > 3).then(|| "read as `time id size`; later fields are unused".to_owned());
-        Self {
-            delimiter: ' ',
-            width,
-            time: Some(0),
-            sid: 1,
-            size: Some(2),
-            notes: unused.into_iter().collect(),
-            ..Self::default()
-        }
-    }
+/// The first rows of a table, and its header if it has one.
+pub(super) struct Head<'a> {
+    pub(super) delimiter: char,
+    pub(super) width: usize,
+    /// Of the header, or else of the first row.
+    pub(super) line: u64,
+    pub(super) rows: Vec<Vec<Cow<'a, str>>>,
+    header: Option<Candidate<'a>>,
 }
 
 /// A line that may be the header.
@@ -67,105 +45,111 @@ struct Candidate<'a> {
     line: &'a str,
     delimiter: char,
     cells: Vec<Cow<'a, str>>,
-    headings: Vec<String>,
 }
 
-/// Whether the sample has a header with a column of SIDs.
-pub(super) fn names_sid(sample: &str) -> bool {
-    find(sample, &Columns::default()).is_some_and(|header| header.column(SID).is_some())
-}
-
-pub(super) fn shape(sample: &str, settings: &Workload) -> Result<Shape, Fault> {
-    let columns = settings.columns.clone().unwrap_or_default();
-    let header = match settings.header {
-        Some(false) => None,
-        _ => find(sample, &columns).or_else(|| {
-            first_row(sample).filter(|row| settings.header == Some(true) || row.heads(sample))
-        }),
-    };
-    let delimiter = header.as_ref().map_or_else(|| delimiter(sample), |header| header.delimiter);
-    let width = header
-        .as_ref()
-        .map_or_else(|| usual_width(sample, delimiter).0, |header| header.cells.len());
-    let (number, first_line) = header
-        .as_ref()
-        .map(|h| (h.number, h.line))
-        .or_else(|| rows(sample).next())
-        .ok_or("there is no request in it")?;
-    let locate = |key: &str, mapped: &Option<Column>, usual: &[&str], field: Option<Field>| {
-        let found = match (mapped, &header) {
-            _ if field.is_some_and(|field| settings.ignore.contains(&field)) => Ok(None),
-            (Some(Column::Number(at)), _) if at.get() <= width => Ok(Some(at.get() - 1)),
-            (Some(Column::Number(at)), _) => {
-                Err(format!("workload.columns.{key} is {at}, but there are only {width} columns"))
-            }
-            (Some(Column::Name(name)), Some(header)) => {
-                header.only(&[&heading(name)]).and_then(|column| {
-                    column.map(Some).ok_or_else(|| {
-                        unknown("column", name, header.cells.iter().map(|cell| &**cell))
-                    })
-                })
-            }
-            (Some(Column::Name(name)), None) => {
-                Err(format!("there is no header with a column {}", quoted(name)))
-            }
-            (None, Some(header)) => header.only(usual),
-            (None, None) => Ok(None),
-        };
-        found.map_err(|cause| Fault::at(number, cause))
-    };
-    let sid = locate("sid", &columns.sid, SID, None)?.ok_or_else(|| {
-        let fix = "say which holds the objects' names with `--set workload.columns.sid=NAME` (or its number), \
-                   or set workload.format=names if each whole line is one";
-        Fault::at(number, format!("no column is called `sid` in {}; {fix}", quoted(first_line)))
-    })?;
-    let mut shape = Shape {
-        delimiter,
-        width,
-        sid,
-        time: locate("time", &columns.time, TIME, Some(Field::Time))?,
-        consumer: locate("consumer", &columns.consumer, CONSUMER, Some(Field::Consumer))?,
-        origin: locate("origin", &columns.origin, ORIGIN, Some(Field::Origin))?,
-        size: locate("size", &columns.size, SIZE, Some(Field::Size))?,
-        ..Shape::default()
-    };
-    if let Some(header) = header {
-        header.complete(&mut shape, settings);
+impl Shape {
+    pub(super) fn new(sample: &str, settings: &Workload) -> Result<Self, Fault> {
+        let head = Head::new(sample, settings).ok_or("there is no request in it")?;
+        let Head { delimiter, width, line, .. } = head;
+        if width > MAX_WIDTH {
+            return Err(Fault::at(line, format!("a table may have at most {MAX_WIDTH} columns")));
+        } else if let Some(shape) = known::shape(&head).filter(|_| settings.columns.is_none()) {
+            return Ok(shape);
+        }
+        let fields = head.fields();
+        let mut layout = Layout::new(&fields, settings).map_err(|cause| Fault::at(line, cause))?;
+        if layout.target().is_none() {
+            let (looks, remedy) = describe::table(&fields);
+            return Err(Fault::at(
+                line,
+                format!("no column is known to name objects in {looks}\n  {remedy}"),
+            ));
+        }
+        layout.note_unused(&fields);
+        let header = head.header.as_ref().map(|header| (header.number, header.line.to_owned()));
+        Ok(Self { delimiter, header, width, layout })
     }
-    Ok(shape)
+
+    /// LRB's traces go on with further features of each request.
+    pub(super) fn time_id_size(sample: &str) -> Self {
+        let width = usual_width(sample, ' ').0.max(3);
+        let mut layout = Layout::of([Role::Time, Role::Sid, Role::Size].map(Some));
+        layout
+            .notes
+            .extend((width > 3).then(|| "read as `time id size`; later fields are unused".into()));
+        Self { delimiter: ' ', header: None, width, layout }
+    }
+}
+
+impl<'a> Head<'a> {
+    /// Nothing, if there is no row.
+    pub(super) fn new(sample: &'a str, settings: &Workload) -> Option<Self> {
+        let header = match settings.header {
+            Some(false) => None,
+            _ => find(sample, &settings.columns.clone().unwrap_or_default()).or_else(|| {
+                first_row(sample).filter(|row| settings.header == Some(true) || row.heads(sample))
+            }),
+        };
+        let (delimiter, width, line) = match &header {
+            Some(header) => (header.delimiter, header.cells.len(), header.number),
+            None => {
+                let delimiter = delimiter(sample);
+                (delimiter, usual_width(sample, delimiter).0, rows(sample).next()?.0)
+            }
+        };
+        let body = rows(sample).filter(|&(number, _)| header.is_none() || number > line);
+        let rows = body.take(JUDGED_LINES).filter_map(|(_, row)| cells(row, delimiter)).collect();
+        Some(Self { delimiter, width, line, rows, header })
+    }
+
+    pub(super) fn has_header(&self) -> bool {
+        self.header.is_some()
+    }
+
+    pub(super) fn fields(&self) -> Vec<Field<'_>> {
+        let field = |at: usize| {
+            let values = self.rows.iter().filter_map(|row| Some(&**row.get(at)?));
+            let label = self.header.as_ref().map_or("", |header| &header.cells[at]);
+            Field { values: values.filter(|it| !is_absent(it)).collect(), ..Field::called(label) }
+        };
+        (0..self.width.min(MAX_WIDTH)).map(field).collect()
+    }
+
+    /// How sure it is that this is a table of requests.
+    pub(super) fn fit(&self) -> Fit {
+        let fields = self.fields();
+        let is_clear = |field: &Field| matches!(field.rank(Role::Sid), Some((false, ..)));
+        if fields.iter().any(is_clear) {
+            return Fit::Signed;
+        }
+        let layout = Layout::new(&fields, &Workload::default());
+        Fit::Sure.when(layout.is_ok_and(|it| it.target().is_some()) || known::shape(self).is_some())
+    }
 }
 
 /// The line with the most known headings.
 fn find<'a>(sample: &'a str, columns: &Columns) -> Option<Candidate<'a>> {
-    let Columns { sid, time, consumer, origin, size } = columns;
-    let known = |candidate: &Candidate| {
-        let fields =
-            [(sid, SID), (time, TIME), (consumer, CONSUMER), (origin, ORIGIN), (size, SIZE)];
-        let is_there = |&(mapped, usual): &(&Option<Column>, &[&str])| match mapped {
-            Some(Column::Name(name)) => candidate.column(&[&heading(name)]).is_some(),
-            _ => candidate.column(usual).is_some(),
-        };
-        fields.into_iter().filter(is_there).count()
-    };
     let lines = (1..).zip(sample.lines()).filter(|(_, line)| !is_blank(line)).take(SEARCHED_LINES);
     let first = rows(sample).next().map(|(number, _)| number);
     let candidates = lines.flat_map(|(number, line)| {
         DELIMITERS.into_iter().filter_map(move |delimiter| Candidate::new(number, line, delimiter))
     });
-    let plausible = candidates.filter(|candidate| match known(candidate) {
-        0 => false,
-        // One known word could be part of a title, or an object's name.
-        1 => {
-            candidate.fits_rows(sample)
-                && (Some(candidate.number) == first
-                    || candidate.cells.len() > 1
-                    || candidate.cells[0].eq_ignore_ascii_case("sid"))
-        }
-        _ => candidate.delimiter != ' ' || candidate.fits_rows(sample),
-    });
-
-    let rank = |candidate: &Candidate| (Reverse(known(candidate)), candidate.number);
-    plausible.min_by_key(rank)
+    let plausible =
+        candidates.map(|it| (it.known(columns), it)).filter(|(known, it)| match known {
+            0 => false,
+            // One known word could be part of a title, or an object's name.
+            1 => {
+                it.fits_rows(sample)
+                    && (Some(it.number) == first
+                        || it.cells.len() > 1 && it.is_above_rows(sample)
+                        || it.cells[0].eq_ignore_ascii_case("sid"))
+            }
+            _ => {
+                !it.cells.iter().any(|cell| is_value(cell))
+                    && (it.delimiter != ' ' || it.fits_rows(sample))
+            }
+        });
+    plausible.min_by_key(|(known, it)| (Reverse(*known), it.number)).map(|(_, it)| it)
 }
 
 /// The first row as wide as the table.
@@ -186,14 +170,18 @@ fn delimiter(sample: &str) -> char {
         Some(usual_width(sample, delimiter)).filter(|&(width, _)| width > 1).map(|(_, rows)| rows)
     };
     let rows = rows(sample).take(SEARCHED_LINES).count();
-    let agreed = DELIMITERS
-        .into_iter()
+    // An IPv6 address has `::` too, but only once.
+    let colons = Some(':').filter(|_| {
+        usual_width(sample, ':').0
+            > usual_width(sample, '\t').0.max(usual_width(sample, ',').0).max(2)
+    });
+    let agreed = (colons.into_iter().chain(DELIMITERS))
         .find(|delimiter| agreement(delimiter).is_some_and(|agreed| agreed * 10 >= rows * 8));
     agreed.or_else(|| DELIMITERS.into_iter().rev().max_by_key(agreement)).unwrap_or('\t')
 }
 
 /// The commonest number of cells among the first rows, and how many rows have it.
-fn usual_width(sample: &str, delimiter: char) -> (usize, usize) {
+pub(super) fn usual_width(sample: &str, delimiter: char) -> (usize, usize) {
     let widths = rows(sample)
         .take(SEARCHED_LINES)
         .filter_map(|(_, line)| Some(cells(line, delimiter)?.len()));
@@ -207,43 +195,28 @@ impl<'a> Candidate<'a> {
     fn new(number: u64, line: &'a str, delimiter: char) -> Option<Self> {
         let cells =
             cells(line.trim_start_matches(['#', ' ']).trim_start_matches("Fields:"), delimiter)?;
-        // `/time` is an object's name, not a heading.
-        let is_word = |cell: &str| !cell.starts_with(['/', '.']) && !cell.ends_with('/');
-        let headings = cells
-            .iter()
-            .map(|cell| if is_word(cell) { heading(cell) } else { cell.to_string() })
-            .collect();
-        Some(Self { number, line, delimiter, cells, headings })
+        Some(Self { number, line, delimiter, cells })
     }
 
-    /// The columns with the first of `names` that any has, alone or with a unit.
-    fn columns(&self, names: &[&str]) -> Vec<usize> {
-        let is_called = |heading: &str, name: &str| match heading.strip_prefix(name) {
-            Some("") => true,
-            Some(rest) if names == TIME => ending(rest).and_then(time_unit).is_some(),
-            Some(rest) if names == SIZE => ending(rest).and_then(size_unit).is_some(),
-            _ => false,
+    /// How many of its cells name a role.
+    fn known(&self, columns: &Columns) -> usize {
+        let is_known = |field: &Field| {
+            Role::ALL.into_iter().any(|role| match role.mapped(columns) {
+                Some((_, Column::Name(name))) => field.headings.contains(&heading(name)),
+                _ => field.rank(role).is_some(),
+            })
         };
-        let called = |name: &&str| {
-            (0..self.headings.len()).filter(|&at| is_called(&self.headings[at], name)).collect()
-        };
-        names.iter().map(called).find(|columns: &Vec<_>| !columns.is_empty()).unwrap_or_default()
+        let words =
+            self.cells.iter().take(MAX_WIDTH).filter(|cell| cell.len() <= 64 && !is_number(cell));
+        words.map(|cell| Field::called(cell)).filter(is_known).count()
     }
 
-    fn column(&self, names: &[&str]) -> Option<usize> {
-        self.columns(names).first().copied()
-    }
-
-    fn only(&self, names: &[&str]) -> Result<Option<usize>, String> {
-        match self.columns(names)[..] {
-            [one, other, ..] => Err(format!(
-                "columns {} and {} are both called {}; choose one by its number in `workload.columns`",
-                one + 1,
-                other + 1,
-                quoted(&self.cells[one]),
-            )),
-            ref columns => Ok(columns.first().copied()),
-        }
+    /// Whether no earlier line is as wide, as a row would be.
+    fn is_above_rows(&self, sample: &str) -> bool {
+        let mut earlier = rows(sample).take_while(|&(number, _)| number < self.number);
+        earlier.all(|(_, row)| {
+            filled_cells(row, self.delimiter).is_none_or(|it| it.len() != self.cells.len())
+        })
     }
 
     fn next_rows<'s>(&self, sample: &'s str) -> impl Iterator<Item = &'s str> {
@@ -267,61 +240,8 @@ impl<'a> Candidate<'a> {
         };
         self.fits_rows(sample) && self.next_rows(sample).any(has_value)
     }
-
-    /// Adds what the header says beyond which column is which.
-    fn complete(&self, shape: &mut Shape, settings: &Workload) {
-        let date =
-            self.column(&["date"]).filter(|&date| shape.time != Some(date) && date != shape.sid);
-        match shape.time {
-            _ if settings.ignore.contains(&Field::Time) => {}
-            Some(_) => shape.date = date,
-            None => shape.time = date,
-        }
-        let unit = |column: Option<usize>| Some(self.headings[column?].rsplit_once('_')?.1);
-        // `timestamp_utc` names a zone, and may count milliseconds as well as seconds.
-        shape.time_unit = unit(shape.time).filter(|&unit| unit != "utc").and_then(time_unit);
-        shape.size_unit = unit(shape.size).and_then(size_unit);
-        shape.header = Some((self.number, self.line.to_owned()));
-        let used =
-            [Some(shape.sid), shape.time, shape.date, shape.consumer, shape.origin, shape.size];
-        let unused = (0..)
-            .zip(&self.cells)
-            .filter(|(at, cell)| !cell.is_empty() && !used.contains(&Some(*at)));
-        let unused = listed(unused.map(|(_, cell)| &**cell), 8);
-        if !unused.is_empty() {
-            shape.notes.push(format!("unused columns: {unused}"));
-        }
-    }
 }
 
 fn is_value(cell: &str) -> bool {
     is_number(cell) || date::parse(cell, None) != Err(Unread::Malformed)
-}
-
-/// The unit in `_ms` or `_in_ms`.
-fn ending(rest: &str) -> Option<&str> {
-    Some(rest.strip_prefix('_')?.trim_start_matches("in_"))
-}
-
-fn time_unit(unit: &str) -> Option<Duration> {
-    match unit {
-        "utc" => Some(Duration::from_secs(1)),
-        "milliseconds" => Some(Duration::from_millis(1)),
-        "microseconds" => Some(Duration::from_micros(1)),
-        "nanoseconds" => Some(Duration::from_nanos(1)),
-        "ns" | "nsec" | "nanos" | "us" | "µs" | "usec" | "ms" | "msec" | "millis" | "s" | "sec"
-        | "secs" | "seconds" | "min" | "mins" | "minutes" | "h" | "hr" | "hrs" | "hours"
-        | "days" => parse_duration(&format!("1{unit}")),
-        _ => None,
-    }
-}
-
-fn size_unit(unit: &str) -> Option<u64> {
-    match unit {
-        "bytes" => Some(1),
-        _ if unit.ends_with('b') && unit.starts_with(char::is_alphabetic) => {
-            parse_bytes(&format!("1{unit}"))
-        }
-        _ => None,
-    }
 }

@@ -1,17 +1,38 @@
 //! Traces, streamed one request at a time.
+//!
+//! Each format's parser finds a line's fields, by their [`role::Role`]. One decoder then makes a
+//! request of those, so that methods, statuses, hosts and sizes mean the same in all formats.
 
+mod decode;
+mod describe;
+mod fit;
 mod header;
+mod json;
+mod known;
+mod layout;
+mod log_format;
 mod logs;
 mod oracle;
+mod reader;
+mod role;
+mod sorted;
 mod table;
 mod text;
+mod value;
+mod w3c;
+mod web_log;
+
+use std::path::PathBuf;
 
 use cacheplane_core::Sid;
+pub(crate) use describe::describe;
+pub(crate) use fit::fits;
+pub(crate) use json::is_json_lines;
+pub(crate) use log_format::check_log_format;
+pub(crate) use reader::Reader;
+pub(crate) use sorted::{Rows, sort};
 
 use crate::error::{Error, Fault};
-use crate::input::Input;
-use crate::settings::{Field, TraceFormat, Workload};
-pub(crate) use text::announced;
 
 /// The most distinct objects in a trace.
 const MAX_OBJECTS: usize = 100_000_000;
@@ -24,17 +45,14 @@ pub(crate) struct Row {
     pub(crate) sid: Sid,
     pub(crate) client: String,
     pub(crate) origin: String,
+    /// The least that its object's size can be.
     pub(crate) size: Option<u64>,
-}
-
-/// A request as a parser finds it.
-#[derive(Default)]
-struct Parsed<'a> {
-    time: Option<i128>,
-    sid: &'a str,
-    client: &'a str,
-    origin: &'a str,
-    size: Option<u64>,
+    /// The bytes that answered it.
+    pub(crate) sent: Option<u64>,
+    /// Which of the trace's files has it.
+    file: usize,
+    /// 0 in a binary file.
+    line: u64,
 }
 
 /// Why a line gave no request.
@@ -48,100 +66,27 @@ enum Reject {
 }
 
 impl Row {
-    fn fill(&mut self, parsed: &Parsed) -> Result<(), Reject> {
-        if parsed.size.is_some_and(|size| size > Workload::MAX_OBJECT_SIZE) {
-            return Err(Reject::Malformed("its size is over 1TiB".to_owned()));
-        } else if parsed.sid.contains('\0') {
-            return Err(Reject::Malformed("its name holds a zero byte".to_owned()));
-        }
-        self.sid = Sid::new(parsed.sid).map_err(|error| Reject::Malformed(error.to_string()))?;
-        (self.time, self.size) = (parsed.time, parsed.size);
-        parsed.client.clone_into(&mut self.client);
-        parsed.origin.clone_into(&mut self.origin);
-        Ok(())
-    }
-}
-
-/// The requests of a trace in any format.
-pub(crate) struct Reader {
-    name: String,
-    format: TraceFormat,
-    records: Records,
-    ignore: Vec<Field>,
-    row: Row,
-}
-
-enum Records {
-    Text(Box<text::Text>),
-    Binary(oracle::Records),
-}
-
-impl Reader {
-    pub(crate) fn new(input: Input, settings: &Workload) -> Result<Self, Error> {
-        let name = input.name().to_owned();
-        let is_binary = match settings.format {
-            Some(format) => format == TraceFormat::OracleGeneral,
-            None => !input.is_text(),
-        };
-        let (format, records) = if is_binary {
-            (TraceFormat::OracleGeneral, Records::Binary(oracle::Records::new(input, settings)?))
-        } else {
-            let (format, text) = text::Text::new(input, settings)?;
-            (format, Records::Text(Box::new(text)))
-        };
+    fn new() -> Self {
         let sid = Sid::new("/").expect("one byte is a SID");
-        let row = Row { time: None, sid, client: String::new(), origin: String::new(), size: None };
-        Ok(Self { name, format, records, ignore: settings.ignore.clone(), row })
+        let (time, client, origin, size, sent, file, line) = Default::default();
+        Self { time, sid, client, origin, size, sent, file, line }
     }
 
-    pub(crate) fn format(&self) -> TraceFormat {
-        self.format
+    /// An error at this request, of a trace in these files.
+    pub(crate) fn error(&self, files: &[PathBuf], cause: impl Into<String>) -> Error {
+        let fault =
+            if self.line > 0 { Fault::at(self.line, cause.into()) } else { cause.into().into() };
+        Error::new(files[self.file].display(), fault)
     }
 
-    /// The next request. At the end, a trace that is empty or mostly malformed is refused.
-    pub(crate) fn next(&mut self) -> Result<Option<&Row>, Error> {
-        let found = match &mut self.records {
-            Records::Text(text) => text.next(&mut self.row)?,
-            Records::Binary(records) => records.next(&mut self.row)?,
+    /// Refuses a trace whose distinct objects, up to this request, would not fit in memory.
+    pub(crate) fn check_objects(&self, files: &[PathBuf], objects: usize) -> Result<(), Error> {
+        let refusal = || {
+            self.error(
+                files,
+                format!("a trace may have at most {MAX_OBJECTS} objects; see workload.sample"),
+            )
         };
-        for field in &self.ignore {
-            match field {
-                Field::Time => self.row.time = None,
-                Field::Consumer => self.row.client.clear(),
-                Field::Origin => self.row.origin.clear(),
-                Field::Size => self.row.size = None,
-            }
-        }
-        Ok(found.then_some(&self.row))
-    }
-
-    /// An error at the request last given.
-    pub(crate) fn error(&self, cause: impl Into<String>) -> Error {
-        match &self.records {
-            Records::Text(text) => Error::new(&self.name, Fault::at(text.line(), cause.into())),
-            Records::Binary(_) => Error::new(&self.name, cause.into()),
-        }
-    }
-
-    /// Refuses a trace whose distinct objects would not fit in memory.
-    pub(crate) fn check_objects(&self, objects: usize) -> Result<(), Error> {
-        let refusal = || self.error(format!("a trace may have at most {MAX_OBJECTS} objects"));
         (objects <= MAX_OBJECTS).then_some(()).ok_or_else(refusal)
-    }
-
-    /// How many lines have been skipped.
-    pub(crate) fn skipped(&self) -> u64 {
-        match &self.records {
-            Records::Text(text) => text.skipped(),
-            Records::Binary(_) => 0,
-        }
-    }
-
-    /// What was skipped or assumed so far.
-    pub(crate) fn warnings(&self) -> Vec<String> {
-        match &self.records {
-            Records::Text(text) => text.warnings(),
-            Records::Binary(_) => Vec::new(),
-        }
     }
 }

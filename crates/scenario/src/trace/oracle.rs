@@ -7,7 +7,7 @@ use std::io::{BufRead, BufReader, Read};
 use cacheplane_core::{Map, Sid};
 
 use super::Row;
-use crate::Error;
+use crate::error::{Error, counted};
 use crate::input::date::SECOND;
 use crate::input::{Input, unreadable};
 use crate::settings::Workload;
@@ -19,6 +19,8 @@ pub(super) struct Records {
     stream: BufReader<Box<dyn Read + Send>>,
     unit_nanos: i128,
     scratch: String,
+    /// Records of size 0, which libCacheSim leaves out too.
+    pub(super) skipped: u64,
 }
 
 struct Record {
@@ -68,22 +70,39 @@ impl Records {
             return Err(Error::new(name, cause));
         }
         let unit_nanos = settings.time_unit.map_or(SECOND, |unit| unit.as_nanos() as i128);
-        Ok(Self { name, stream: BufReader::new(input.bytes()), unit_nanos, scratch: String::new() })
+        Ok(Self {
+            name,
+            stream: BufReader::new(input.bytes()),
+            unit_nanos,
+            scratch: String::new(),
+            skipped: 0,
+        })
     }
 
     pub(super) fn next(&mut self, row: &mut Row) -> Result<bool, Error> {
         let unreadable = |error| unreadable(&self.name, &error);
-        if self.stream.fill_buf().map_err(unreadable)?.is_empty() {
-            return Ok(false);
-        }
-        let mut bytes = [0; RECORD_BYTES];
-        self.stream.read_exact(&mut bytes).map_err(unreadable)?;
-        let record = Record::new(&bytes);
+        let record = loop {
+            if self.stream.fill_buf().map_err(unreadable)?.is_empty() {
+                return Ok(false);
+            }
+            let mut bytes = [0; RECORD_BYTES];
+            self.stream.read_exact(&mut bytes).map_err(unreadable)?;
+            match Record::new(&bytes) {
+                Record { size: 0, .. } => self.skipped += 1,
+                record => break record,
+            }
+        };
         self.scratch.clear();
         write!(self.scratch, "{}", record.object).expect("a String takes any text");
         row.sid = Sid::new(&self.scratch).expect("a number is a SID");
         row.time = Some(i128::from(record.time) * self.unit_nanos);
-        row.size = Some(record.size.into());
+        (row.size, row.sent) = (Some(record.size.into()), Some(record.size.into()));
         Ok(true)
+    }
+
+    pub(super) fn warning(&self) -> Option<String> {
+        let skipped = counted(self.skipped, "record");
+        (self.skipped > 0)
+            .then(|| format!("{}: skipped {skipped} of size 0, as libCacheSim does", self.name))
     }
 }

@@ -1,66 +1,143 @@
-//! Traces with one request a line: which format a text is in, and what becomes of its other lines.
+//! Traces with one request a line: each format's parser, and what becomes of the other lines.
 
 use std::borrow::Cow;
+use std::ops::Range;
 
-use super::header::{self, Shape};
-use super::logs::{self, WebLog};
+use cacheplane_core::Sid;
+
+use super::decode::Decoder;
+use super::header::Shape;
+use super::json::JsonLines;
+use super::layout::Layout;
+use super::log_format::LogFormat;
+use super::logs::{self, without_prefix};
+use super::role::{Role, Values};
 use super::table::Table;
-use super::{Parsed, Reject, Row};
-use crate::error::{Error, Fault};
-use crate::input::number::is_number;
-use crate::input::table::{DELIMITERS, cells, is_blank};
+use super::w3c::W3c;
+use super::web_log::WebLog;
+use super::{Reject, Row, value};
+use crate::error::{Error, Fault, counted};
+use crate::input::table::is_blank;
 use crate::input::{Input, Lines, MAX_LINE_BYTES, Skipped};
+use crate::recognise::{Format, Kind, recognise};
 use crate::settings::{TraceFormat, Workload};
+
+/// The most blocks that one line may ask for.
+const MAX_BLOCKS: u64 = 1 << 16;
 
 pub(super) struct Text {
     name: String,
     lines: Lines,
     parser: Parser,
+    decoder: Decoder,
+    /// Those that the last line has yet to ask for.
+    blocks: Range<u64>,
     requests: u64,
+    /// Requests for a URL that ends in `?`.
+    stripped: u64,
     filtered: Skipped,
     malformed: Skipped,
 }
 
+#[derive(Clone)]
 enum Parser {
-    Table(Box<Table>),
+    Table(Table),
     /// With the number of a line that heads the list.
     Names(Option<u64>),
     WebLog(WebLog),
-    Squid,
+    Json(JsonLines),
+    W3c(Box<W3c>),
+    Custom(LogFormat),
+    /// With what to call the format.
+    Fixed(logs::Parse, &'static str),
+}
+
+impl Parser {
+    fn new(format: TraceFormat, sample: &str, settings: &Workload) -> Result<Self, Fault> {
+        if let Some(&(_, parse, name)) = logs::FIXED.iter().find(|fixed| fixed.0 == format) {
+            return Ok(Self::Fixed(parse, name));
+        }
+        Ok(match format {
+            TraceFormat::Csv => Self::Table(Table::new(Shape::new(sample, settings)?)),
+            TraceFormat::TimeIdSize => Self::Table(Table::new(Shape::time_id_size(sample))),
+            TraceFormat::WebLog => Self::WebLog(WebLog::new(sample)),
+            TraceFormat::JsonLines => Self::Json(JsonLines::new(sample, settings)?),
+            TraceFormat::W3c => Self::W3c(W3c::new(settings).into()),
+            TraceFormat::Custom => {
+                let layout = settings
+                    .log_format
+                    .as_ref()
+                    .ok_or("the format `custom` needs workload.log_format")?;
+                Self::Custom(LogFormat::new(layout, settings)?)
+            }
+            _ => Self::Names(heading_of_numbers(sample)),
+        })
+    }
+
+    /// What the first lines said of the fields, and what parts those.
+    fn layout(&self) -> (Layout, char) {
+        match self {
+            Self::Table(table) => (table.shape.layout.clone(), table.shape.delimiter),
+            Self::Json(JsonLines { layout, .. }) | Self::Custom(LogFormat { layout, .. }) => {
+                (layout.clone(), ' ')
+            }
+            Self::WebLog(log) => (Layout { notes: log.notes.clone(), ..Layout::default() }, ' '),
+            _ => (Layout::default(), ' '),
+        }
+    }
+
+    /// Nothing, if the line is no row and no fault either.
+    fn parse<'a>(&mut self, number: u64, line: &'a str) -> Result<Option<Values<'a>>, Reject> {
+        let or_not = |values: Option<_>, format: &str| {
+            values.map(Some).ok_or_else(|| Reject::Malformed(format!("it is not in {format}")))
+        };
+        match self {
+            Self::Table(table) if table.is_within_quotes() => table.parse(number, line),
+            _ if is_blank(line) => Ok(None),
+            Self::Table(table) => table.parse(number, line),
+            Self::W3c(log) => log.parse(line),
+            _ if is_comment(line) => Err(Reject::Filtered("it is a comment")),
+            Self::Names(Some(heading)) if *heading == number => {
+                Err(Reject::Filtered("it heads a list of numbers"))
+            }
+            Self::Names(_) => {
+                let mut values = Values::default();
+                values[Role::Sid] = Some(name(line));
+                Ok(Some(values))
+            }
+            Self::Json(log) => log.parse(line).map(Some),
+            Self::WebLog(log) => or_not(log.parse(line), "the Common or Combined log format"),
+            Self::Custom(log) => or_not(log.parse(line), "the layout of workload.log_format"),
+            Self::Fixed(parse, name) => or_not(parse(without_prefix(line)), name),
+        }
+    }
 }
 
 impl Text {
     pub(super) fn new(input: Input, settings: &Workload) -> Result<(TraceFormat, Self), Error> {
         let (name, sample) = (input.name().to_owned(), input.sample()?);
         let refuse = |fault: Fault| Error::new(&name, fault);
-        let format =
-            settings.format.map_or_else(|| recognise(&sample, settings), Ok).map_err(refuse)?;
-        let table = |shape| Parser::Table(Box::new(Table::new(shape, &sample, settings)));
-        let parser = match format {
-            TraceFormat::Csv => table(header::shape(&sample, settings).map_err(refuse)?),
-            TraceFormat::TimeIdSize => table(Shape::time_id_size(&sample)),
-            TraceFormat::WebLog => Parser::WebLog(WebLog::default()),
-            TraceFormat::Squid => Parser::Squid,
-            TraceFormat::Names | TraceFormat::OracleGeneral => {
-                Parser::Names(heading_of_numbers(&sample))
-            }
-        };
-        let (filtered, malformed) = Default::default();
+        let (format, doubt) =
+            match settings.format.or(settings.log_format.as_ref().map(|_| TraceFormat::Custom)) {
+                Some(format) => (format, None),
+                None => match recognise(&sample, Some(Kind::Trace), settings).map_err(refuse)? {
+                    (Format::Trace(format), doubt) => (format, doubt),
+                    _ => unreachable!("a trace was expected"),
+                },
+            };
+        let parser = Parser::new(format, &sample.text, settings).map_err(refuse)?;
+        let (mut trial, (layout, delimiter)) = (parser.clone(), parser.layout());
+        let first = (1..)
+            .zip(sample.text.lines())
+            .filter_map(|(number, line)| trial.parse(number, line).ok()?);
+        let mut decoder = Decoder::new(layout, delimiter, &first.collect::<Vec<_>>(), settings);
+        decoder.notes.extend(doubt);
+        let (lines, (blocks, requests, stripped, filtered, malformed)) =
+            (input.lines(MAX_LINE_BYTES)?, Default::default());
         Ok((
             format,
-            Self {
-                lines: input.lines(MAX_LINE_BYTES)?,
-                name,
-                parser,
-                requests: 0,
-                filtered,
-                malformed,
-            },
+            Self { name, lines, parser, decoder, blocks, requests, stripped, filtered, malformed },
         ))
-    }
-
-    pub(super) fn line(&self) -> u64 {
-        self.lines.number()
     }
 
     pub(super) fn skipped(&self) -> u64 {
@@ -68,35 +145,22 @@ impl Text {
     }
 
     pub(super) fn next(&mut self, row: &mut Row) -> Result<bool, Error> {
+        if let Some(block) = self.blocks.next() {
+            row.sid = Sid::new(&block.to_string()).expect("a number is a SID");
+            return Ok(true);
+        }
         while self.lines.next()?.is_some() {
             let (number, line) = (self.lines.number(), self.lines.current());
-            if is_blank(line)
-                && !matches!(&self.parser, Parser::Table(table) if table.is_within_quotes())
+            let Some(values) = self.parser.parse(number, line).transpose() else { continue };
+            match values.and_then(|it| self.decoder.fill(&it, row).and_then(|()| later_blocks(&it)))
             {
-                continue;
-            }
-            let filled = match &mut self.parser {
-                Parser::Table(table) => table.parse(number, line, row),
-                _ if is_comment(line) => Err(Reject::Filtered("it is a comment")),
-                Parser::Names(Some(heading)) if *heading == number => {
-                    Err(Reject::Filtered("it heads a list of numbers"))
-                }
-                Parser::Names(_) => {
-                    row.fill(&Parsed { sid: &name(line), ..Parsed::default() }).map(|()| true)
-                }
-                Parser::WebLog(log) => {
-                    log.parse(line).and_then(|parsed| row.fill(&parsed)).map(|()| true)
-                }
-                Parser::Squid => {
-                    logs::squid(line).and_then(|parsed| row.fill(&parsed)).map(|()| true)
-                }
-            };
-            match filled {
-                Ok(true) => {
-                    self.requests += 1;
+                Ok(blocks) => {
+                    let url = row.sid.as_str();
+                    self.stripped +=
+                        u64::from(url.ends_with('?') && value::without_scheme(url).is_some());
+                    (self.requests, self.blocks, row.line) = (self.requests + 1, blocks, number);
                     return Ok(true);
                 }
-                Ok(false) => {}
                 Err(Reject::Filtered(reason)) => self.filtered.add(number, line, reason),
                 Err(Reject::Malformed(reason)) => self.malformed.add(number, line, &reason),
                 Err(Reject::Ambiguous(cause)) => {
@@ -111,35 +175,42 @@ impl Text {
         if let Parser::Table(table) = &self.parser {
             table.check_closed()?;
         }
-        if self.malformed.count > self.requests + self.filtered.count {
-            Err(format!("most of its lines cannot be read; the first is {}", self.malformed.first)
-                .into())
-        } else if self.requests > 0 {
-            Ok(())
-        } else if self.filtered.count > 0 {
-            Err(format!(
-                "there is no request in it; the first line skipped is {}",
-                self.filtered.first
-            )
-            .into())
-        } else {
-            Err("there is no request in it".into())
-        }
+        let is_readable = self.malformed.count <= self.requests + self.filtered.count;
+        let refusal =
+            || format!("most of its lines cannot be read; the first is {}", self.malformed.first);
+        is_readable.then_some(()).ok_or_else(|| refusal().into())
+    }
+
+    /// `line 7, as it is not a GET: …`
+    pub(super) fn first_skipped(&self) -> Option<&str> {
+        [&self.malformed, &self.filtered].into_iter().find(|it| it.count > 0).map(|it| &*it.first)
     }
 
     pub(super) fn warnings(&self) -> Vec<String> {
-        let notes = match &self.parser {
-            Parser::Table(table) => table.notes(),
-            _ => &[],
-        };
-        let skips = self
-            .malformed
-            .summary("malformed line")
-            .into_iter()
-            .chain(self.filtered.summary("line"));
-        let notes = notes.iter().cloned().chain(skips).map(|note| format!("{}: {note}", self.name));
-        notes.chain(self.lines.warning()).collect()
+        let stripped = (self.stripped > 0).then(|| {
+            format!(
+                "the URL of {} ends in `?`: Squid cuts queries off unless `strip_query_terms` is \
+                 off, so different objects may count as one",
+                counted(self.stripped, "request")
+            )
+        });
+        let skips =
+            [self.malformed.summary("malformed line"), self.filtered.summary("line"), stripped];
+        let notes = self.decoder.notes.iter().cloned().chain(skips.into_iter().flatten());
+        notes.map(|note| format!("{}: {note}", self.name)).chain(self.lines.warning()).collect()
     }
+}
+
+/// The blocks that a line asks for after its first.
+fn later_blocks(values: &Values) -> Result<Range<u64>, Reject> {
+    let Some(count) = &values[Role::Blocks] else { return Ok(0..0) };
+    let blocks = || {
+        let first: u64 = values[Role::Sid].as_ref()?.parse().ok()?;
+        let count = count.parse().ok().filter(|count| (1..=MAX_BLOCKS).contains(count))?;
+        first.checked_add(count).map(|end| first + 1..end)
+    };
+    blocks()
+        .ok_or_else(|| Reject::Malformed(format!("it does not ask for 1 to {MAX_BLOCKS} blocks")))
 }
 
 /// `#hashtag` may be a name, but `# a remark` is not.
@@ -167,49 +238,4 @@ fn name(line: &str) -> Cow<'_, str> {
         Some(inner) => inner.replace("\"\"", "\"").into(),
         None => line.into(),
     }
-}
-
-/// The format that a sample announces, by a header or by the form of its lines.
-pub(crate) fn announced(sample: &str, settings: &Workload) -> Option<TraceFormat> {
-    let is_sound = |parsed: Result<Parsed, Reject>| !matches!(parsed, Err(Reject::Malformed(_)));
-    if most(sample, |line| is_sound(WebLog::default().parse(line))) {
-        Some(TraceFormat::WebLog)
-    } else if most(sample, |line| is_sound(logs::squid(line))) {
-        Some(TraceFormat::Squid)
-    } else {
-        (settings.columns.is_some() || header::names_sid(sample)).then_some(TraceFormat::Csv)
-    }
-}
-
-fn recognise(sample: &str, settings: &Workload) -> Result<TraceFormat, Fault> {
-    if let Some(format) = announced(sample, settings) {
-        return Ok(format);
-    }
-    let is_time_id_size = |line: &str| {
-        let fields: Vec<_> = line.split_ascii_whitespace().collect();
-        fields.len() >= 3 && is_number(fields[0]) && fields[2].parse::<u64>().is_ok()
-    };
-    let is_parted = |&delimiter: &char| {
-        most(sample, |line| cells(line, delimiter).is_some_and(|cells| cells.len() > 1))
-    };
-    if most(sample, is_time_id_size) {
-        Ok(TraceFormat::TimeIdSize)
-    } else if DELIMITERS.iter().any(is_parted) {
-        // Its reader will ask which column is which.
-        Ok(TraceFormat::Csv)
-    } else if rows(sample)
-        .next()
-        .is_some_and(|(_, line)| line.trim_start().starts_with(['<', '{', '[']))
-    {
-        Err("this looks like XML, JSON or a settings file, not a trace; if it has one name a line, set workload.format=names".into())
-    } else {
-        Ok(TraceFormat::Names)
-    }
-}
-
-/// Whether at least half of the first rows pass.
-fn most(sample: &str, passes: impl Fn(&str) -> bool) -> bool {
-    let first = || rows(sample).take(200);
-    let passed = first().filter(|(_, line)| passes(line)).count();
-    passed > 0 && passed * 2 >= first().count()
 }

@@ -256,6 +256,6 @@ impl Requests {
             workload.draw(time, consumer as usize, random)
         };
         let sid = workload.catalogue.sid(object, &mut self.scratch);
-        Some(Arrival { time, consumer: ConsumerId(consumer as u32), sid, moment: 0, warmup: false })
+        Some(Arrival::new(time, ConsumerId(consumer as u32), sid))
     }
 }

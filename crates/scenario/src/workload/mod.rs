@@ -7,6 +7,7 @@ mod popularity;
 mod replayed;
 mod replicas;
 mod sensed;
+mod survey;
 
 pub use cacheplane_core::consumer::Arrival;
 use cacheplane_core::{Random, Time};

@@ -1,23 +1,21 @@
 //! Requests from a trace. It is read once to learn its objects, and again for each run.
 
-use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
 use cacheplane_core::control::resolver::Scope;
 use cacheplane_core::network::{ConsumerId, Network, OriginId};
+use cacheplane_core::packet::Request;
 use cacheplane_core::{Map, Random, Sid, Time, seeded};
 use rand::RngExt;
-use smallvec::SmallVec;
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use super::replicas::Replicas;
-use super::{Arrival, Length, MAX_PUBLISHED, Poisson, Stream, below, key, mix};
-use crate::error::{Error, counted, unknown};
-use crate::input::Input;
-use crate::settings::units::spell_duration;
-use crate::settings::{MAX_DURATION, Scenario, Workload};
-use crate::trace::{Reader, Row};
+use super::survey::{Clock, Object, Plan, Survey, survey};
+use super::{Arrival, MAX_PUBLISHED, Stream, below, key, mix};
+use crate::Error;
+use crate::settings::{Files, Order, Scenario};
+use crate::trace::Rows;
 
 pub(crate) struct Replayed {
     plan: Plan,
@@ -29,119 +27,42 @@ pub(crate) struct Replayed {
     has_times: bool,
 }
 
-#[derive(Default)]
-struct Object {
-    /// The largest that the trace gives, since a log also has partial and empty responses.
-    size: Option<u64>,
-    /// Those that the trace names.
-    origins: SmallVec<[OriginId; 4]>,
-}
-
-/// What turns rows into requests.
-struct Plan {
-    path: PathBuf,
-    settings: Workload,
-    consumers: Map<String, ConsumerId>,
-    seed: u64,
-}
-
 impl Replayed {
-    /// Reads the trace as far as the run goes. It fills in the scenario's duration and format.
+    /// Reads the trace through. It fills in the scenario's duration, format and order.
     pub(crate) fn new(
-        path: &Path,
+        files: &Files,
         scenario: &mut Scenario,
         network: &Network,
     ) -> Result<Self, Error> {
-        if !path.is_file() {
-            let cause = if path.exists() {
-                "a trace is read twice, so it must be a plain file, unlike"
-            } else {
-                "no such file:"
+        if let Some(path) = files.iter().find(|path| !path.is_file()) {
+            let cause = match path.metadata() {
+                Ok(it) if it.is_dir() => "add `/*` to read every file in the folder",
+                Ok(_) => "a trace is read twice, so it must be a plain file, unlike",
+                Err(_) => "no such file:",
             };
-            return Err(scenario
-                .source
-                .error(&["workload", "trace"], format!("{cause} {}", path.display())));
+            let cause = format!("{cause} {}", path.display());
+            return Err(scenario.source.error(&["workload", "trace"], cause));
         }
-        let description = network.description();
-        let names = description.consumers.iter().map(|consumer| consumer.name.clone());
-        let plan = Plan {
-            path: path.to_owned(),
-            settings: scenario.workload.clone(),
-            consumers: names.zip((0..).map(ConsumerId)).collect(),
-            seed: scenario.seed,
-        };
-        let (mut reader, mut clock) = (plan.open()?, plan.clock());
-        let (mut objects, mut requests) = (Map::<Sid, Object>::default(), 0);
-        let end = Time::ZERO + scenario.duration.unwrap_or(MAX_DURATION);
-        let (mut last, mut is_cut) = (Time::ZERO, false);
-        let mut length = Length::of(scenario);
-        while !length.is_over()
-            && let Some(row) = reader.next()?
-        {
-            let time = clock.time_of(row);
-            if time > end {
-                is_cut = true;
-                break;
-            }
-            length.take(time);
-            (last, requests) = (time, requests + 1);
-            let object = objects.entry(row.sid.clone()).or_default();
-            object.size = object.size.max(row.size);
-            if !row.origin.is_empty() {
-                let Some(origin) = network.origin_named(&row.origin) else {
-                    let known = description.origins.iter().map(|origin| origin.name.as_str());
-                    let cause = unknown("origin", &row.origin, known);
-                    return Err(reader.error(format!(
-                        "{cause} (name it in `origins.at`, or set workload.ignore=origin)"
-                    )));
-                };
-                if !object.origins.contains(&origin) {
-                    object.origins.push(origin);
-                }
-            }
-            reader.check_objects(objects.len())?;
-        }
-        if is_cut && scenario.duration.is_none() {
-            return Err(reader.error("this is over 100 years after the first request; is `workload.time_unit` or `rate` right?"));
-        }
+        let mut plan = Plan::new(files, scenario, network);
+        let (survey, reader) = survey(&mut plan, scenario, network)?;
         scenario.warnings.extend(reader.warnings());
-        let mut warn =
-            |cause: String| scenario.warnings.push(format!("{}: {cause}", path.display()));
-        if is_cut {
-            let duration = spell_duration(end - Time::ZERO);
-            warn(format!(
-                "`duration` is {duration}, which ends the run after {}, before the trace ends",
-                counted(requests, "request")
-            ));
-        }
-        if let Some(wanted) = scenario.workload.requests.filter(|_| !length.is_over()) {
-            let all = counted(requests, "request");
-            warn(format!(
-                "it ends after {all}, before the {wanted} of `workload.requests` have counted"
-            ));
-        }
-        if scenario.origins.replicas > 1 && objects.values().any(|it| !it.origins.is_empty()) {
-            warn("`origins.replicas` has no effect on an object whose origins it names".to_owned());
-        }
-        if clock.held > 0 {
-            warn(format!(
-                "time steps backwards at {}, each held at the latest time so far",
-                counted(clock.held, "request")
-            ));
-        }
-        if objects.len() as u64 > MAX_PUBLISHED && description.origins.len() > 1 {
-            warn(format!("with over {MAX_PUBLISHED} objects, every origin holds all of them"));
-        }
+        let warnings = survey.warnings(scenario, network);
+        scenario.warnings.extend(warnings.iter().map(|it| format!("{}: {it}", files.name())));
+        let Survey { objects, requests, last, end, has_times, .. } = survey;
         scenario.workload.format = Some(reader.format());
+        scenario.workload.order = scenario.workload.order.or(has_times.then_some(Order::Time));
         scenario.duration.get_or_insert((last - Time::ZERO).max(Duration::from_millis(1)));
         let (replicas, origin_key) =
             (Replicas::of(scenario, network), key(plan.seed, "object origins"));
-        let has_times = clock.first.is_some();
         Ok(Self { plan, objects, replicas, origin_key, requests, end, has_times })
     }
 
     pub(crate) fn has_times(&self) -> bool {
         self.has_times
+    }
+
+    pub(crate) fn is_sorted_on_disk(&self) -> bool {
+        self.plan.sorted.as_ref().is_some_and(|sorted| sorted.is_on_disk())
     }
 
     /// Whether it gives the size of every object.
@@ -191,9 +112,9 @@ impl Replayed {
     }
 
     pub(crate) fn arrivals(self: &Arc<Self>) -> Stream {
-        match self.plan.open() {
-            Ok(reader) => Stream::Replayed(Box::new(Requests {
-                reader,
+        match self.plan.rows() {
+            Ok(rows) => Stream::Replayed(Box::new(Requests {
+                rows,
                 clock: self.plan.clock(),
                 random: seeded(self.plan.seed, "trace consumers"),
                 left: self.requests,
@@ -204,45 +125,9 @@ impl Replayed {
     }
 }
 
-impl Plan {
-    fn open(&self) -> Result<Reader, Error> {
-        Reader::new(Input::open(&self.path)?, &self.settings)
-    }
-
-    fn clock(&self) -> Clock {
-        let rate = self.settings.rate * self.consumers.len() as f64;
-        let untimed = Poisson::new(seeded(self.seed, "trace times"), rate, Time::ZERO);
-        Clock { untimed, first: None, held: 0 }
-    }
-}
-
-/// Puts rows on the run's clock, which starts at the first.
-struct Clock {
-    untimed: Poisson,
-    first: Option<i128>,
-    /// Rows whose time was before an earlier row's.
-    held: u64,
-}
-
-impl Clock {
-    fn time_of(&mut self, row: &Row) -> Time {
-        let now = &mut self.untimed.now;
-        match (row.time, self.first) {
-            (None, None) => return self.untimed.next(),
-            (None, Some(_)) => {}
-            (Some(time), _) => {
-                let elapsed = time - *self.first.get_or_insert(time - i128::from(now.as_nanos()));
-                self.held += u64::from(elapsed < now.as_nanos().into());
-                *now = (*now).max(Time::from_nanos(elapsed.clamp(0, u64::MAX.into()) as u64));
-            }
-        }
-        *now
-    }
-}
-
 pub(crate) struct Requests {
     workload: Arc<Replayed>,
-    reader: Reader,
+    rows: Rows,
     clock: Clock,
     random: Random,
     /// A log may still be growing, so a run takes only what was checked.
@@ -255,8 +140,8 @@ impl Requests {
         self.left = left;
         let Replayed { plan, end, .. } = &*self.workload;
         let changed =
-            || Error::new(plan.path.display(), "the trace has changed since it was checked");
-        let row = self.reader.next()?.ok_or_else(changed)?;
+            || Error::new(plan.files.name(), "the trace has changed since it was checked");
+        let row = self.rows.next()?.ok_or_else(changed)?;
         let time = Some(self.clock.time_of(row)).filter(|time| time <= end).ok_or_else(changed)?;
         let consumer = plan.consumers.get(&row.client).copied().unwrap_or_else(|| {
             let bits = match row.client.as_bytes() {
@@ -265,6 +150,9 @@ impl Requests {
             };
             ConsumerId(below(plan.consumers.len() as u64, bits) as u32)
         });
-        Ok(Some(Arrival { time, consumer, sid: row.sid.clone(), moment: 0, warmup: false }))
+        // Most requests are for all of their object, and nothing on their way need know otherwise.
+        let is_part = |&sent: &u64| self.workload.size_of(&row.sid).is_some_and(|size| sent < size);
+        let length = row.sent.filter(is_part).unwrap_or(Request::WHOLE);
+        Ok(Some(Arrival { length, ..Arrival::new(time, consumer, row.sid.clone()) }))
     }
 }

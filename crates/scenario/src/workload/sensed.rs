@@ -180,7 +180,7 @@ impl Requests {
         }
         *word |= bit;
         let sid = workload.sid(OriginId(origin as u32), number as u32);
-        Some(Arrival { time, consumer: ConsumerId(consumer as u32), sid, moment, warmup: false })
+        Some(Arrival { moment, ..Arrival::new(time, ConsumerId(consumer as u32), sid) })
     }
 }
 
