@@ -77,7 +77,7 @@ services:
   origin-0:
     <<: *member
     command: [serve, origin, --name=o0]
-    volumes: [*scenario, "origin-0:/tmp"] # for large bodies
+    volumes: [*scenario, "origin-0:/tmp"] # for temporary files
   console:
     <<: *cacheplane
     command: [serve, console, --platform=compose, "--http=0.0.0.0:7480", --page-changes=anyone]

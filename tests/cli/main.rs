@@ -16,6 +16,7 @@ mod faults;
 mod flooding;
 mod gateway;
 mod icarus;
+mod inputs;
 mod keys;
 mod library;
 mod live;

@@ -75,6 +75,7 @@ fn one_lru_cache_has_each_traces_true_hits() {
                 "--json",
                 "--set=topology.levels=1",
                 "--set=strategy.name=lce",
+                "--set=workload.order=file",
                 &trace,
                 &cache,
             ];
@@ -155,5 +156,19 @@ fn every_map_carries_a_real_log_given_just_the_two_files() {
             "{path}"
         );
         assert!(results["cache_hits"].as_u64() > Some(0), "{path}");
+    }
+}
+
+/// The sums are of the tenth field of each GET with status 200, 206 or 304.
+#[test]
+#[ignore = "needs ../shared"]
+fn a_replay_delivers_the_bytes_that_were_logged() {
+    for (log, logged) in
+        [("elastic-nginx.log.gz", 33_928_345_755_u64), ("elastic-apache.log.gz", 2_746_940_015)]
+    {
+        let trace = format!("workload.trace={DATA}/traces/{log}");
+        let [cached, uncached] = ["strategy.name=lce", "strategy.name=none"]
+            .map(|it| results(&["sim", "--serial"], &[&trace, it]));
+        assert_eq!([&cached["delivered_bytes"], &uncached["origin_bytes"]], [logged; 2], "{log}");
     }
 }

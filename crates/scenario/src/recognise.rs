@@ -188,7 +188,12 @@ fn unclear(possible: impl IntoIterator<Item = Format>, sample: &Sample) -> Fault
 /// The refusal of a format that can be named, and is not read.
 fn foreign(text: &str) -> Option<Fault> {
     const AS_LINKS: &str = "write its links as lines of `a b`";
-    if let Some((root, offset)) = xml::root(text) {
+    // A router may be called `<b>`.
+    let is_xml = |(root, _): &(String, _)| {
+        ["<?", "<!", "<html"].iter().any(|start| text.trim_start().starts_with(start))
+            || text.trim_end().ends_with(&format!("</{root}>"))
+    };
+    if let Some((root, offset)) = xml::root(text).filter(is_xml) {
         let hint = match &*root.to_lowercase() {
             "html" => "a web page; if it shows the file, download the raw file",
             "routes" | "net" => {

@@ -81,9 +81,9 @@ pub(crate) fn vet(network: &Network, from: Sender, packet: &mut Packet) -> Resul
             Err(Status::permission_denied("only a gateway or an operator may send an envelope"))
         }
         (PeerKind::Consumer, Packet::Request(request)) => {
-            let kept = (request.warmup, request.explain, request.envelope.take());
+            let kept = (request.warmup, request.explain, request.length, request.envelope.take());
             **request = Request::new(request.key.clone(), request.token);
-            (request.warmup, request.explain, request.envelope) = kept;
+            (request.warmup, request.explain, request.length, request.envelope) = kept;
             Ok(())
         }
         (PeerKind::Origin, Packet::Data(data)) => {

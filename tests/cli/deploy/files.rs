@@ -94,9 +94,9 @@ fn routers_names_stay_text() {
 fn a_deployment_carries_its_inputs_and_overrides_with_it() {
     let (inputs, out) = (TempDir::new().unwrap(), TempDir::new().unwrap());
     let scenario = awkward_scenario(inputs.path());
-    let trace = inputs.path().join("requests.csv");
-    fs::write(&trace, "time,sid\n0,/a\n1,/b\n2,/a\n3,/a\n").unwrap();
-    let trace = format!("workload.trace={}", trace.display());
+    fs::write(inputs.path().join("requests.csv.1"), "time,sid\n0,/a\n1,/b\n").unwrap();
+    fs::write(inputs.path().join("requests.csv"), "time,sid\n2,/a\n3,/a\n").unwrap();
+    let trace = format!("workload.trace={}", inputs.path().join("requests.csv*").display());
     let flags = ["--set", &trace, "--set", "strategy.name=lce"];
     let simulate = |scenario: &Path, flags: &[&str]| {
         let mut results =
@@ -115,6 +115,22 @@ fn a_deployment_carries_its_inputs_and_overrides_with_it() {
     assert_eq!(expected["requests"], 4);
     for file in files_in(out.path()) {
         assert_eq!(file.metadata().unwrap().permissions().mode() & 0o777, 0o644, "{file:?}");
+    }
+}
+
+#[test]
+fn processes_get_a_temporary_folder_only_for_a_trace_that_is_sorted_on_disk() {
+    let (inputs, name) = (TempDir::new().unwrap(), "x".repeat(1000));
+    for (rows, is_needed) in [(10, false), (40_000, true)] {
+        let (out, trace) = (TempDir::new().unwrap(), inputs.path().join("newest-first.csv"));
+        let rows: String = (0..rows).rev().map(|time| format!("{time},{name}\n")).collect();
+        fs::write(&trace, format!("time,sid\n{rows}")).unwrap();
+        let trace = format!("--set=workload.trace={}", trace.display());
+        deploy("compose", "quickstart", out.path(), &[IMAGE, &[&trace]].concat()).ok();
+        let compose = fs::read_to_string(out.path().join("docker-compose.yml")).unwrap();
+        for host in ["load", "console", "origin-0", "router-0"] {
+            assert_eq!(compose.contains(&format!("\"{host}:/tmp\"")), is_needed, "{host}");
+        }
     }
 }
 

@@ -72,7 +72,7 @@ impl Row {
     /// Its value names something that is not there.
     pub fn may_be_refused(&self) -> bool {
         let is_service = self.key.starts_with("control.") && self.key != "control.delay";
-        is_service || ["topology.format", "faults.origin"].contains(&self.key)
+        is_service || ["topology.format", "vehicles.format", "faults.origin"].contains(&self.key)
     }
 
     /// It needs no overlap, no fault, no outside server, and the run ends by itself.
@@ -105,6 +105,11 @@ pub fn desk() -> Desk {
         ("map.txt", "a b 1ms\nb c 90ms\nc d 1ms\nb e 1ms\ne f 40ms\n"),
         ("trace.csv", &format!("time,sid,size,other,number,holder\n{trace}")),
         ("bare.csv", "/a,x\n/b,y\n/a,z\n"),
+        (
+            "web.csv",
+            "time,url,first,second,third,fourth\n1,/a,GET,GET,200,200\n0,/b,PUT,GET,500,200\n0.5,/a,GET,GET,200,200\n",
+        ),
+        ("positions.txt", "0 600 0 800 0 0\n0 a 0 0\n0 b 100 0\n0 c 800 0\n600 a 0 0\n"),
         ("dates.csv", "time,sid\n01/01/2024 10:00,/a\n01/02/2024 10:00,/a\n"),
         ("commas.csv", "time;sid\n0;/a\n1,500;/a\n"),
         ("plan.toml", "format = 1\n[routers]\nr1 = ['/o0/1']\n"),

@@ -102,6 +102,7 @@ pub(super) fn fit(sample: &str) -> Fit {
         lines.iter().filter_map(|line| shape.contact(line)).filter(|([a, b], _)| a != b).collect();
     let firsts: Set<_> = contacts.iter().map(|([a, _], _)| a).collect();
     let is_sound = contacts.len() * 20 >= lines.len() * 19
+        && firsts.len() < contacts.len()
         && contacts.iter().any(|([_, b], _)| firsts.contains(b))
         && contacts.iter().any(|(_, [start, _])| *start != contacts[0].1[0]);
     // Haggle adds the number of the pair's contact, and the time since its last.

@@ -32,7 +32,7 @@ pub(super) fn has_commands(sample: &str) -> bool {
 
 pub(super) fn read(input: Input, events: &mut Events) -> Result<(), Error> {
     events.notes.push(
-        "as in ns-2, each node is there from start to end, also before and after it moves".into(),
+        "as in ns-2, each node is there from start to end, also before and after it moves; if SUMO made this, its FCD has when vehicles come and go".into(),
     );
     events.read_lines(input, |events, _, line| match command(line) {
         Some((time, ..)) if time > MAX_DAYS * 86_400.0 => {

@@ -3,7 +3,7 @@
 use cacheplane_core::Set;
 
 use super::cell::{self, BANDWIDTH, DELAY};
-use crate::error::listed;
+use crate::error::{listed, quoted};
 use crate::input::number::is_number;
 use crate::input::table::{DELIMITERS, filled_cells, heading};
 
@@ -29,6 +29,8 @@ const DOUBTFUL_ENDS: &[[&str; 2]] = &[
     ["parent", "child"],
     ["local", "remote"],
     ["left", "right"],
+    ["node", "node"],
+    ["nodeid", "nodeid"],
 ];
 /// Columns that come in pairs, and are no ends.
 const NO_ENDS: &[&str] = &["port", "interface", "iface", "lat", "lon", "lng", "time"];
@@ -73,10 +75,8 @@ impl Shape {
             let are_headings = |ends: &[usize; 2]| {
                 has_quantity || !ends.iter().any(|&at| is_router(&cells[at], delimiter))
             };
-            let exact = ENDS.iter().find_map(|[a, b]| {
-                Some([a, b].map(|it| headings.iter().position(|own| own == it)))
-                    .and_then(|[a, b]| Some([a?, b?]))
-            });
+            let column = |name: &str| headings.iter().position(|heading| heading == name);
+            let exact = ENDS.iter().find_map(|[a, b]| Some([column(a)?, column(b)?]));
             let ends = exact.or_else(|| {
                 ENDS.iter()
                     .chain(DOUBTFUL_ENDS)
@@ -93,6 +93,7 @@ impl Shape {
                 (0..).zip(&cells).filter(|(at, cell)| !used.contains(at) && !cell.is_empty());
             let unused = listed(unused.map(|(_, cell)| &**cell), 8);
             let notes = [
+                (exact.is_none() && cells.len() == 2).then(|| taken_for(line, "a header")),
                 weight.map(|_| cell::WEIGHT_AS_DELAY.to_owned()),
                 (!unused.is_empty()).then(|| format!("unused columns: {unused}")),
             ];
@@ -102,6 +103,10 @@ impl Shape {
     }
 }
 
+pub(super) fn taken_for(line: &str, what: &str) -> String {
+    format!("{} is taken for {what}; if it is a link, move it further down", quoted(line))
+}
+
 /// The first two headings that differ only by these marks, at their start or at their end.
 fn pair(headings: &[String], [one, other]: &[&str; 2]) -> Option<[usize; 2]> {
     headings.iter().enumerate().find_map(|(at, heading)| {
@@ -109,7 +114,8 @@ fn pair(headings: &[String], [one, other]: &[&str; 2]) -> Option<[usize; 2]> {
             heading.strip_prefix(one).map(|rest| format!("{other}{rest}")),
             heading.strip_suffix(one).map(|rest| format!("{rest}{other}")),
         ];
-        let twin = headings.iter().position(|it| twins.iter().flatten().any(|twin| twin == it))?;
+        let is_twin = |other: &usize| twins.iter().flatten().any(|it| *it == headings[*other]);
+        let twin = (0..headings.len()).filter(|&other| other != at).find(is_twin)?;
         NO_ENDS.iter().all(|word| !heading.contains(word)).then_some([at, twin])
     })
 }

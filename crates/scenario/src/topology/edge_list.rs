@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use cacheplane_core::{Map, Set};
 
 use super::cell::{self, BANDWIDTH, DELAY};
-use super::edge_header::{Quantity, Shape, is_counts};
+use super::edge_header::{Quantity, Shape, is_counts, taken_for};
 use super::graph::{Graph, Speed};
 use crate::error::{Fault, counted, quoted};
 use crate::input::number::{Numbers, is_number, is_whole_number};
@@ -15,6 +15,8 @@ use crate::recognise::{Fit, JUDGED_LINES, most};
 /// How many lines are looked at to find the header and the delimiter.
 const SAMPLE: usize = 50;
 
+/// How Matrix Market's and KONECT's files start.
+const SIGNS: [&str; 3] = ["%%MatrixMarket matrix coordinate", "% sym", "% asym"];
 const ADD_HEADER: &str = "other columns need a header, such as `source,target,delay,bandwidth`";
 
 /// Matrix Market and KONECT write comments with `%`.
@@ -28,38 +30,41 @@ fn first_lines(text: &str) -> impl Iterator<Item = &str> {
 
 /// Any two columns can be read as links. In a map both have the same names, and pairs seldom repeat.
 pub(super) fn fit(text: &str) -> Fit {
-    let mut comments = text.lines().take(SAMPLE).filter(|line| line.starts_with('%'));
-    if comments.any(|line| {
-        ["%%MatrixMarket matrix coordinate", "% sym", "% asym"]
-            .iter()
-            .any(|it| line.starts_with(it))
-    }) {
+    let is_sign = |line: &str| SIGNS.iter().any(|sign| line.starts_with(sign));
+    if text.lines().take(SAMPLE).any(is_sign) {
         return Fit::Signed;
-    } else if header(text).is_some() {
-        return Fit::Sure;
     }
     let delimiter = delimiter(text);
-    let lines: Vec<_> =
-        content(text).take(10 * JUDGED_LINES).map(|(_, line)| link(line, delimiter)).collect();
-    if !most(&lines, |row| row.as_ref().is_some_and(|row| row.len() <= 3)) {
+    if header(text).is_some() || described(text, delimiter).is_some() {
+        return Fit::Sure;
+    }
+    let lines = content(text).take(10 * JUDGED_LINES).map(|(_, line)| link(line, delimiter));
+    let lines: Vec<_> = lines.collect();
+    let is_prose = |name: &str| name.split(' ').count() > 6;
+    let is_link = |row: &Vec<Cow<str>>| row.len() <= 3 && !row.iter().any(|it| is_prose(it));
+    let has_other_header = first_lines(text).next().is_some_and(|line| {
+        filled_cells(line, delimiter).is_some_and(|it| it.len() > 2) && lines[0].is_none()
+    });
+    if has_other_header || !most(&lines, |row| row.as_ref().is_some_and(is_link)) {
         return Fit::No;
     }
     let rows: Vec<_> = lines.iter().flatten().collect();
     let [firsts, seconds] = [0, 1].map(|at| rows.iter().map(|row| &row[at]).collect::<Set<_>>());
-    let pairs =
-        rows.iter().filter(|row| row[0] != row[1]).map(|row| &row[..2]).collect::<Set<_>>().len();
-    let fewer = firsts.len().min(seconds.len());
-    let are_apart = fewer > 2 && firsts.intersection(&seconds).count() * 10 < fewer;
-    let (has_numbers, has_third) =
-        (most(&rows, |row| is_number(&row[0])), most(&rows, |row| row.len() == 3));
+    let pairs: Set<_> = rows.iter().filter(|row| row[0] != row[1]).map(|row| &row[..2]).collect();
+    let (fewer, shared) = (firsts.len().min(seconds.len()), firsts.intersection(&seconds).count());
+    let kind = |at: usize| {
+        (most(&rows, |row| is_number(&row[at])), most(&rows, |row| row[at].contains('/')))
+    };
+    let (has_numbers, has_third) = (kind(0).0, most(&rows, |row| row.len() == 3));
     // Each row has a new number, and names an earlier one: a tree, or requests for what is popular.
     let is_counter =
         firsts.len() == rows.len() && seconds.len() * 3 < rows.len() && rows.len() > SAMPLE;
     match () {
-        _ if pairs * 10 < rows.len() * 7 => Fit::Possible,
-        _ if are_apart && (has_numbers || most(&rows, |row| row[1].contains('/'))) => Fit::Possible,
-        _ if has_numbers && is_counter => Fit::Possible,
-        _ if are_apart || has_numbers && has_third => Fit::Likely,
+        _ if pairs.len() * 10 < rows.len() * 7 || shared == 0 && kind(0) != kind(1) => {
+            Fit::Possible
+        }
+        _ if has_numbers && (is_counter || fewer > 2 && shared * 10 < fewer) => Fit::Possible,
+        _ if shared * 10 < fewer || has_numbers && has_third => Fit::Likely,
         _ => Fit::Sure,
     }
 }
@@ -106,9 +111,12 @@ fn header(text: &str) -> Option<(usize, &str, Shape)> {
                 .peekable();
             let follows_links =
                 first_lines(text).take(at).any(|row| link(row, delimiter).is_some());
+            // `r1` is a router where `r3` is one.
+            let stem = name.trim_end_matches(char::is_numeric);
+            let is_alike = |other: &Cow<str>| other.trim_end_matches(char::is_numeric) == stem;
             let has_name = |row: &str| {
-                row.contains(name)
-                    && filled_cells(row, delimiter).is_some_and(|it| it.iter().any(|it| it == name))
+                row.contains(stem)
+                    && filled_cells(row, delimiter).is_some_and(|it| it.iter().any(is_alike))
             };
             follows_links || below.peek().is_none() || below.any(has_name)
         };
@@ -116,29 +124,25 @@ fn header(text: &str) -> Option<(usize, &str, Shape)> {
     })
 }
 
-/// The shape of a list without a header, which a comment above it may still describe.
+/// The shape that a comment right above the links gives them.
+fn described(text: &str, delimiter: char) -> Option<Shape> {
+    let above = content(text).next()?.0 as usize - 1;
+    let comment = text.lines().take(above).filter(|line| !line.trim().is_empty()).last()?;
+    let shape = Shape::from_header(comment.trim_start_matches(['#', '%']), |_, _| false)?;
+    let widths = first_lines(text).filter_map(|line| Some(filled_cells(line, delimiter)?.len()));
+    (widths.max() == Some(shape.width)).then_some(Shape { delimiter, ..shape })
+}
+
 fn headless(text: &str) -> Shape {
     let delimiter = delimiter(text);
-    let first = content(text).next().map_or(0, |(number, _)| number as usize - 1);
-    let comment = text.lines().take(first).filter(|line| !line.trim().is_empty()).last();
-    let described =
-        comment.and_then(|it| Shape::from_header(it.trim_start_matches(['#', '%']), |_, _| false));
-    let width =
-        first_lines(text).filter_map(|line| Some(filled_cells(line, delimiter)?.len())).max();
-    match described {
-        Some(shape) if Some(shape.width) == width => Shape { delimiter, ..shape },
-        _ if text.trim_start().starts_with('%') => {
-            let notes = Vec::from_iter(
-                (width > Some(3)
-                    || most(first_lines(text), |it| {
-                        link(it, delimiter).is_some_and(|it| it.len() > 2)
-                    }))
-                .then(|| "the links' weights are unused".to_owned()),
-            );
-            Shape { delay: None, width: 4, notes, ..Shape::plain(delimiter) }
-        }
-        _ => Shape::plain(delimiter),
+    if !text.trim_start().starts_with('%') {
+        return described(text, delimiter).unwrap_or(Shape::plain(delimiter));
     }
+    // Matrix Market goes on with a weight, and KONECT also with a time.
+    let has_weights =
+        most(first_lines(text), |it| link(it, delimiter).is_some_and(|it| it.len() > 2));
+    let notes = Vec::from_iter(has_weights.then(|| "the links' weights are unused".to_owned()));
+    Shape { delay: None, width: 4, notes, ..Shape::plain(delimiter) }
 }
 
 /// How many lines at the top are no links, but counts or unknown headings.
@@ -169,10 +173,7 @@ fn preamble(text: &str, delimiter: char, graph: &mut Graph) -> usize {
             _ if is_heading() => "a header",
             _ => break,
         };
-        graph.note(format!(
-            "{} is taken for {what}; if it is a link, move it further down",
-            quoted(line)
-        ));
+        graph.note(taken_for(line, what));
         skipped += 1;
     }
     skipped

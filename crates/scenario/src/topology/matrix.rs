@@ -2,6 +2,8 @@
 
 use std::borrow::Cow;
 
+use cacheplane_core::Set;
+
 use super::graph::{Graph, Speed};
 use super::{cell, content};
 use crate::error::{Fault, quoted};
@@ -33,7 +35,10 @@ impl<'a> Matrix<'a> {
             let width = second.len();
             let labelled =
                 first.len().checked_sub(width.saturating_sub(1)).filter(|&corner| corner <= 1);
+            // A number in the corner is an entry, unless the header goes on to count the columns.
+            let counts = width > 3 && (0..).zip(&first).all(|(at, cell)| cell.parse() == Ok(at));
             let labelled = labelled
+                .filter(|&corner| corner == 0 || !is_number(&first[0]) || counts)
                 .map(|corner| first[corner..].to_vec())
                 .filter(|it| it.first() == second.first());
             let headed = Some(first.clone()).filter(|it| it.len() == width);
@@ -48,7 +53,9 @@ impl<'a> Matrix<'a> {
                 headed.as_ref().map(|_| matrix(None, false)),
                 headed.map(|names| matrix(Some(names), false)),
             ];
-            all.into_iter().flatten().filter(|matrix| matrix.size >= 2)
+            all.into_iter()
+                .flatten()
+                .filter(|matrix| matrix.size >= 2 && matrix.names.as_ref().is_none_or(are_distinct))
         })
     }
 
@@ -100,6 +107,10 @@ impl<'a> Matrix<'a> {
     }
 }
 
+fn are_distinct(names: &Row) -> bool {
+    names.iter().collect::<Set<_>>().len() == names.len()
+}
+
 fn is_no_link(cell: &str) -> bool {
     is_absent(cell)
         || cell.replace(',', ".").parse::<f64>().is_ok_and(|it| it <= 0.0 || it.is_infinite())
@@ -116,11 +127,11 @@ pub(super) fn parse(text: &str) -> Result<Graph, Fault> {
     let matrix = Matrix::candidates(&sample.text).find(|matrix| matrix.fits(&sample));
     let matrix = matrix.or_else(|| Matrix::candidates(&sample.text).next());
     let matrix = matrix.ok_or("expected a square matrix, with two columns or more")?;
-    let mut graph = Graph::default();
+    let (mut graph, top) = (Graph::default(), content(text).next().map_or(1, |(number, _)| number));
     for nth in 0..matrix.size {
         let name =
             matrix.names.as_ref().map_or_else(|| nth.to_string(), |names| names[nth].to_string());
-        graph.declare(&name, None)?;
+        graph.declare(&name, None).map_err(|cause| Fault::at(top, cause))?;
     }
     let (numbers, mut rows, mut is_weighted) =
         (Numbers::learn(None, matrix.delimiter, []), 0, false);

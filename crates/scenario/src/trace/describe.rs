@@ -11,7 +11,9 @@ use crate::input::number::is_number;
 use crate::recognise::{JUDGED_LINES, most};
 use crate::settings::Workload;
 
-const MAX_DESCRIBED: usize = 16;
+const MAX_DESCRIBED: usize = 32;
+const AS_MAP: &str =
+    "if it is a map, give it a header that calls a link's ends `source` and `target`";
 
 /// The first line's number, what the text looks like, and a remedy. Nothing, if it is empty.
 pub(crate) fn describe(sample: &str) -> Option<(u64, String, Option<String>)> {
@@ -25,13 +27,18 @@ pub(crate) fn describe(sample: &str) -> Option<(u64, String, Option<String>)> {
     };
     let is_regular =
         head.rows.iter().filter(|row| row.len() == head.width).count() * 10 >= head.rows.len() * 8;
-    let (looks, remedy) = if most(&lines, has_request) && (head.delimiter == ' ' || !is_regular) {
+    let fields = head.fields();
+    let is_export = is_regular
+        && head.delimiter != ' '
+        && fields.iter().any(|it| it.mostly(value::is_request_line));
+    let (looks, remedy) = if most(&lines, has_request) && !is_export {
         let remedy = "give the server's `log_format` or `LogFormat`, as in \
             `--set 'workload.log_format=$remote_addr [$time_local] $status \"$request\" $body_bytes_sent'`";
         (format!("an access log in a layout of its own: {first}"), Some(remedy.to_owned()))
     } else if is_regular && head.width > 1 {
-        let (looks, remedy) = table(&head.fields());
-        (looks, Some(remedy))
+        let (looks, remedy) = table(&fields);
+        let has_urls = fields.iter().any(|field| field.mostly(value::is_url));
+        (looks, Some(if has_urls { remedy } else { format!("{remedy}\n  {AS_MAP}") }))
     } else {
         let repeats = lines.iter().collect::<Set<_>>().len() < lines.len();
         let remedy = "if each whole line is an object's name, add `--set workload.format=names`";

@@ -72,9 +72,11 @@ fn time_id_size(sample: &str) -> Fit {
     let rises = times.windows(2).filter(|pair| pair[1] < pair[0]).count() * 10 <= times.len();
     let is_dated = rows.iter().all(|row| value::is_date(row[0]));
     let [firsts, seconds] = [0, 1].map(|at| rows.iter().map(|row| row[at]).collect::<Set<_>>());
-    // A link's two ends come from one set of names.
+    // A link's two ends come from one set of names, and a map lists it once.
+    let (fewer, shared) = (firsts.len().min(seconds.len()), firsts.intersection(&seconds).count());
+    let pairs = rows.iter().map(|row| &row[..2]).collect::<Set<_>>().len();
     let are_apart =
-        is_dated || firsts.len() > 2 && firsts.intersection(&seconds).count() * 3 < firsts.len();
+        is_dated || firsts.len() > 2 && shared * 3 < fewer || pairs * 10 < rows.len() * 9;
 
     let (mut sizes, mut kept) = (Map::default(), 0);
     for row in &rows {
@@ -82,13 +84,14 @@ fn time_id_size(sample: &str) -> Fit {
     }
     let repeats = rows.len() - sizes.len();
     let chance = chance_of_equals(sizes.into_values());
-    let keeps = kept * 10 >= repeats * 8 && chance.powi(kept as i32) < 0.01;
+    let keeps = kept * 10 >= repeats * 8 && chance.powi(kept as i32) < 0.05;
     let changes = repeats > 0 && kept * 2 < repeats;
     let (is_timed, is_narrow) = (rises || is_dated, most(&rows, |row| row.len() == 3));
     match () {
         _ if !is_narrow && (changes || !is_timed) => Fit::No,
         _ if keeps && is_timed && (chance < 0.2 || are_apart) => Fit::Sure,
         _ if is_narrow && !changes && are_apart && (is_timed || keeps) => Fit::Likely,
+        _ if is_narrow && is_timed && kept == repeats && kept > 0 && chance < 0.2 => Fit::Likely,
         _ => Fit::Possible,
     }
 }

@@ -52,9 +52,24 @@ impl JsonLines {
         });
         let fields: Vec<_> = fields.collect();
         let line = rows(sample).next().map_or(1, |(number, _)| number);
-        let layout = Layout::new(&fields, settings).map_err(|cause| Fault::at(line, cause))?;
+        let mut layout = Layout::new(&fields, settings).map_err(|cause| Fault::at(line, cause))?;
         if layout.target().is_none() {
             return Err(Fault::at(line, nameless(&fields)));
+        }
+        let wanted: [(_, &[_]); 3] = [
+            ("time", &[Role::Time]),
+            ("consumer", &[Role::Consumer]),
+            ("size", &[Role::Size, Role::ResponseSize]),
+        ];
+        for (key, roles) in wanted {
+            if roles
+                .iter()
+                .all(|&role| layout.at[role].is_none() && !role.is_ignored(&settings.ignore))
+            {
+                layout.notes.push(format!(
+                    "no field is known to give the {key}; workload.columns.{key} can name one"
+                ));
+            }
         }
         let paths = layout.at.map(|at| at.map(|at| found.fields[at].0.clone()));
         Ok(Self { layout, paths })

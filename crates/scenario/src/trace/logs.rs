@@ -130,10 +130,12 @@ fn s3(line: &str) -> Option<Values<'_>> {
 fn haproxy(line: &str) -> Option<Values<'_>> {
     let ([client, time, _, _, timers, status, bytes], rest) = words(line);
     let (time, bytes) = (time.strip_prefix('[')?.strip_suffix(']')?, bytes.trim_start_matches('+'));
+    // A connection that is proxied as TCP, or fails in its handshake, has no request.
     if !timers.contains('/') || !is_whole_number(bytes) {
-        return None;
+        let is_connection =
+            address(without_port(client)?).is_some() && time.contains('.') && !line.contains('"');
+        return is_connection.then(|| Values::of([(Request, "-")]));
     }
-    // A connection that is proxied as TCP has no request.
     let (before, request) = rest.split_once(" \"").unwrap_or((rest, "-"));
     let request = request.split('"').next()?;
     let captured = before.split_once('{').and_then(|(_, headers)| headers.split('}').next());

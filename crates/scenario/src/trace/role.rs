@@ -70,7 +70,7 @@ impl Role {
             Self::Request => "request requestline httprequest firstline",
             Self::Sid => {
                 "sid requesturi url requesturl clientrequesturi csuri urloriginal urlfull httpurl \
-                 uri httpuri csuristem requestpath reqpath clientrequestpath urlpath uripath object \
+                 uri httpuri csuristem requestpath reqpath clientrequestpath urlpath uripath xenvoyoriginpath xenvoyoriginalpath object \
                  objectid objid cachekey hashedpathquery hashedhostpathquery movieid itemid \
                  contentid videoid"
             }
@@ -79,7 +79,7 @@ impl Role {
             }
             Self::Time => {
                 "startutc time timestamp datetime ts msec timeiso8601 timelocal edgestarttimestamp \
-                 starttime eventtime reqtimesec relativeunix unixtime epoch createdat"
+                 starttime eventtime optime reqtimesec relativeunix unixtime epoch createdat"
             }
             Self::Date => "date",
             Self::Consumer => {

@@ -1,6 +1,9 @@
 //! The Common and Combined log formats, with the fields that servers usually add:
 //! `[host] client ident user [time] … "GET /a HTTP/1.1" status bytes …`.
 
+use std::cmp::Reverse;
+use std::collections::BTreeSet;
+
 use super::layout::Field;
 use super::logs::{is_bytes, request_and_status, without_prefix};
 use super::role::{Role, Values};
@@ -8,7 +11,7 @@ use super::text::rows;
 use super::value::{address, is_host_name, is_request_line};
 use crate::error::quoted;
 use crate::input::table::{cells, is_absent};
-use crate::recognise::JUDGED_LINES;
+use crate::recognise::{JUDGED_LINES, most};
 
 /// How many words are looked at on either side of the time, and after the bytes.
 const MAX_WORDS: usize = 16;
@@ -73,47 +76,73 @@ impl<'a> Line<'a> {
     }
 }
 
+/// The first lines of a log, by which its words are told apart.
+struct Head<'a>(Vec<Line<'a>>);
+
+impl Head<'_> {
+    fn column(&self, part: Part, at: usize) -> Field<'_> {
+        let words = self.0.iter().filter_map(|line| line.words(part).nth(at));
+        Field { values: words.filter(|word| !is_absent(word)).collect(), ..Field::default() }
+    }
+
+    /// In how many tenths of the lines that word passes.
+    fn tenths(&self, (part, at): (Part, usize), passes: impl Fn(&str) -> bool) -> usize {
+        let passed = self.column(part, at).values.into_iter().filter(|word| passes(word)).count();
+        passed * 10 / self.0.len().max(1)
+    }
+
+    fn usually_has(&self, words: impl Fn(usize) -> bool) -> bool {
+        most(&self.0, |line| words(line.words(Part::BeforeTime).count()))
+    }
+
+    /// As in Apache's `vhost_combined`: `host:port client ident user`.
+    fn starts_with_host(&self) -> bool {
+        let has_port = |word: &str| address(word).is_some_and(|address| address != word);
+        self.usually_has(|words| words == 4)
+            && self.tenths((Part::BeforeTime, 0), |word| is_host_name(word) || has_port(word)) >= 5
+            && self.tenths((Part::BeforeTime, 1), |_| true) >= 9
+    }
+
+    /// The words that hold addresses, the client's first. A proxy has few, and its clients have many.
+    fn addresses(&self) -> Vec<usize> {
+        let ranked = (0..MAX_WORDS).filter_map(|at| {
+            let tenths = self.tenths((Part::BeforeTime, at), |word| address(word).is_some());
+            (tenths > 0)
+                .then(|| (Reverse((tenths, self.column(Part::BeforeTime, at).distinct())), at))
+        });
+        ranked.collect::<BTreeSet<_>>().into_iter().map(|(_, at)| at).collect()
+    }
+
+    /// lighttpd puts it in place of the ident, and others before the client or the request.
+    fn host(&self, client: usize) -> Option<(Part, usize)> {
+        let has_ident = self.usually_has(|words| words > client + 2);
+        let beside = [(client == 1).then_some(0), has_ident.then_some(client + 1)];
+        let beside = beside.into_iter().flatten().map(|at| (Part::BeforeTime, at));
+        let mut places = beside.chain((0..MAX_WORDS).map(|at| (Part::BeforeRequest, at)));
+        places.find(|&place| self.tenths(place, is_host_name) >= 5)
+    }
+}
+
 impl WebLog {
     pub(super) fn new(sample: &str) -> Self {
         let lines = rows(sample).take(JUDGED_LINES).filter_map(|(_, line)| Line::new(line));
-        let lines: Vec<_> = lines.collect();
-        let column = |part, at| {
-            let words = lines.iter().filter_map(|line| line.words(part).nth(at));
-            Field { values: words.filter(|word| !is_absent(word)).collect(), ..Field::default() }
-        };
-        let who: Vec<_> = (0..MAX_WORDS).map(|at| column(Part::BeforeTime, at)).collect();
-        let share = |count: usize| count * 10 / lines.len().max(1);
-        let addresses =
-            |field: &Field| share(field.values.iter().filter(|it| address(it).is_some()).count());
-        // A proxy or a server has few addresses, and its clients have many.
-        let by_address = (0..MAX_WORDS).rev().filter(|&at| addresses(&who[at]) > 0);
-        let has_port = |it: &str| it.contains(':') && address(it) != Some(it);
-        let by_address = by_address
-            .max_by_key(|&at| (addresses(&who[at]), !who[at].mostly(has_port), who[at].distinct()));
-        let has_four = lines.first().is_some_and(|it| it.words(Part::BeforeTime).count() == 4);
-        let client = by_address.unwrap_or(usize::from(has_four && who[1].mostly(is_host_name)));
-
-        let is_host = |&(part, at): &(Part, usize)| {
-            share(column(part, at).values.iter().filter(|it| is_host_name(it)).count()) >= 5
-        };
-        // Apache's `vhost_combined` puts it first, and lighttpd in place of the ident.
-        let has_ident =
-            lines.first().is_some_and(|it| it.words(Part::BeforeTime).count() > client + 2);
-        let beside = [(client == 1).then_some(0), has_ident.then_some(client + 1)];
-        let beside = beside.into_iter().flatten().map(|at| (Part::BeforeTime, at));
-        let host = beside.chain((0..MAX_WORDS).map(|at| (Part::BeforeRequest, at))).find(is_host);
-
-        let mut notes = Vec::new();
-        if (0..MAX_WORDS)
-            .any(|at| at != client && addresses(&who[at]) >= 5 && who[at].distinct() > 1)
-        {
-            let number = client + 1;
-            notes.push(format!("several fields are addresses, and field {number} is taken for the client; if it is not, {REMEDY}"));
+        let head = Head(lines.collect());
+        if head.starts_with_host() {
+            return Self { client: 1, host: Some((Part::BeforeTime, 0)), notes: Vec::new() };
         }
-        if let Some(example) = unused_host(&lines).filter(|_| host.is_none()) {
-            notes.push(format!("a field with names such as {example} is unused, so objects are told apart by path alone; if it is the virtual host, {REMEDY}"));
-        }
-        Self { client, host, notes }
+        let addresses = head.addresses();
+        let client = addresses.first().copied().unwrap_or(0);
+        let host = head.host(client);
+        let notes = [
+            (addresses.len() > 1).then(|| {
+                let number = client + 1;
+                format!("several fields are addresses, and field {number} is taken for the client; if it is not, {REMEDY}")
+            }),
+            unused_host(&head.0).filter(|_| host.is_none()).map(|example| {
+                format!("a field with names such as {example} is unused; if it is the virtual host, {REMEDY}")
+            }),
+        ];
+        Self { client, host, notes: notes.into_iter().flatten().collect() }
     }
 
     pub(super) fn parse<'a>(&self, line: &'a str) -> Option<Values<'a>> {

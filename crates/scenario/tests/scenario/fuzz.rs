@@ -7,7 +7,7 @@ use cacheplane_scenario::inspect::{Summary, inspect};
 use rand::RngExt;
 use rand::seq::IndexedRandom;
 
-use crate::samples::{BRITE, CCH, CONTACTS, MAPS, SCENARIO, TRACES, oracle_general};
+use crate::samples::{BRITE, CCH, CONTACTS, MAPS, SCENARIO, TRACES, input, inputs, oracle_general};
 use crate::{encodings, file, set, try_load};
 
 const TOKENS: &[&str] = &[
@@ -100,7 +100,8 @@ fn count_requests(experiment: &Experiment, most: usize) -> u64 {
 
 #[test]
 fn maps() {
-    let samples: Vec<_> = MAPS.iter().chain([&BRITE, &CCH]).map(|&map| map.into()).collect();
+    let mut samples: Vec<_> = MAPS.iter().chain([&BRITE, &CCH]).map(|&map| map.into()).collect();
+    samples.extend(inputs("topology"));
     fuzz(&samples, |bytes| {
         let map = file(bytes);
         let summary = inspect(map.path(), None, &[]).map(|inspection| inspection.summary);
@@ -116,8 +117,9 @@ fn maps() {
 
 #[test]
 fn traces() {
-    let mut samples: Vec<_> = TRACES.iter().chain([&CONTACTS]).map(|&trace| trace.into()).collect();
+    let mut samples: Vec<_> = TRACES.iter().map(|&trace| trace.into()).collect();
     samples.extend(encodings(TRACES[0]).into_iter().skip(7).chain([oracle_general()]));
+    samples.extend(inputs("trace"));
     fuzz(&samples, |bytes| {
         let trace = file(bytes);
         let summary = inspect(trace.path(), None, &[]).map(|inspection| inspection.summary);
@@ -126,6 +128,32 @@ fn traces() {
             if let Ok(Summary::Trace(summary)) = summary {
                 assert_eq!(summary.requests, experiment.expected_requests());
             }
+        }
+    });
+}
+
+#[test]
+fn contacts() {
+    let samples: Vec<_> = inputs("contacts").into_iter().chain([CONTACTS.into()]).collect();
+    fuzz(&samples, |bytes| {
+        let summary = inspect(file(bytes).path(), None, &[]).map(|inspection| inspection.summary);
+        if let Ok(Summary::Contacts(found)) = summary {
+            assert!(found.pairs <= found.contacts.min(found.nodes * found.nodes / 2));
+            assert!(found.duration_s >= 0.0);
+        }
+    });
+}
+
+#[test]
+fn layouts_of_logs() {
+    let log = file(input("xff.log"));
+    let nginx = r#"$http_x_forwarded_for - $remote_user [$time_local] "$request" $status ${body_bytes_sent} $rest"#;
+    let apache = r#"LogFormat "%{X-Forwarded-For}i %l %u %t \"%m %U%q %H\" %>s %b" common"#;
+    fuzz(&[nginx.into(), apache.into()], |bytes| {
+        let layout = toml::Value::from(&*String::from_utf8_lossy(bytes));
+        let summary = inspect(log.path(), None, &[format!("workload.log_format={layout}")]);
+        if let Ok(Summary::Trace(found)) = summary.map(|inspection| inspection.summary) {
+            assert_eq!(found.requests + found.skipped_lines, 8);
         }
     });
 }

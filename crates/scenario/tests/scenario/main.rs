@@ -1,11 +1,16 @@
 //! Scenarios, maps and traces as users write them.
 
+mod archives;
 mod contacts;
 mod faults;
 mod fuzz;
 mod lengths;
+mod logs;
+mod map_formats;
 mod maps;
 mod networks;
+mod recognition;
+mod replay;
 mod roles;
 mod samples;
 mod settings;

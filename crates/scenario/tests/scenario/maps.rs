@@ -4,13 +4,13 @@ use cacheplane_scenario::{Error, Experiment};
 use crate::samples::{BRITE, CCH, MAPS, TRACES};
 use crate::{assert_refused, assert_warned, encodings, file, set, try_load};
 
-fn read(map: impl AsRef<[u8]>, overrides: &[&str]) -> Result<Experiment, Error> {
+pub fn read(map: impl AsRef<[u8]>, overrides: &[&str]) -> Result<Experiment, Error> {
     try_load("workload.objects = 100", &[&[&*set("topology.file", &file(map))], overrides].concat())
 }
 
 /// Each link as `a-b microseconds`.
 #[track_caller]
-fn links(map: impl AsRef<[u8]>) -> Vec<String> {
+pub fn links(map: impl AsRef<[u8]>) -> Vec<String> {
     let network = read(map, &[]).unwrap().network().clone();
     let links = network.description().links.iter().map(|link| {
         let [a, b] = link.ends.map(|end| &network.router(end).name);
@@ -19,7 +19,7 @@ fn links(map: impl AsRef<[u8]>) -> Vec<String> {
     links.collect()
 }
 
-fn bandwidths(map: &str) -> Vec<Option<u64>> {
+pub fn bandwidths(map: &str) -> Vec<Option<u64>> {
     read(map, &[])
         .unwrap()
         .network()
@@ -133,7 +133,7 @@ fn bad_maps_are_refused_at_their_line() {
         ("a b\nc\n", "line 2: expected two routers"),
         ("a b 1\nb c 1 2\n", "line 2: expected two routers, in at most 3 fields"),
         ("a b 1\nb c -1\n", "line 2: expected a delay"),
-        ("a b 1\nb c NaN\n", "line 2: expected a delay"),
+        ("a b 1\nb c inf\n", "line 2: expected a delay"),
         ("a;b;1.250\n", "line 1: `1.250` could hold a decimal mark or a thousands mark"),
         (TRACES[0], "this is a trace"),
         ("router\nab\nlink\nab abc\n", "line 4: unknown router `abc`; did you mean `ab`?"),

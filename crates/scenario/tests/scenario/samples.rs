@@ -34,6 +34,35 @@ graph [
   </graph>
 </graphml>
 "#,
+    r#"{"graph": {"delay_unit": "us"}, "nodes": [{"id": 7, "name": "Z\u00fcrich"}, {"id": "Bern"}, {"id": "Basel"}],
+ "edges": [{"source": 7, "target": "Bern", "delay": 1500}, {"source": "Bern", "target": "Basel", "latency": "2ms"}]}
+"#,
+    r#"{"links": [{"source": 0, "target": 1, "delay": 1.5}, {"source": 1, "target": 2, "delay": 2}],
+ "nodes": [{"name": "Zürich"}, {"name": "Bern"}, {"name": "Basel"}]}
+"#,
+    r#"// links
+strict digraph "a net" { rankdir=LR; edge [delay=2]
+  z [label="Zür" + "ich", shape=box]; /* a -> b */
+  z:east -> Bern [delay="1.5ms"][color=red]
+  subgraph cluster { Bern -> { Basel } }
+}
+"#,
+    r#"<topology><property name="delay_unit" type="string">us</property>
+<node id="Zürich"><stack name="x"><property name="label">no</property></stack></node><node id="Bern"/><node id="Basel"/>
+<link><from>Zürich</from><to>Bern</to><property name="delay">1500</property></link>
+<link><from>Bern</from><to>Basel</to><property name="delay">2000</property></link></topology>
+"#,
+    r#"<gexf><graph><attributes class="edge"><attribute id="0" title="delay"/></attributes>
+<nodes><node id="0" label="Zürich"/><node id="1" label="Bern"/><node id="2" label="Basel"/></nodes><edges>
+<edge source="0" target="1"><attvalues><attvalue for="0" value="1.5"/></attvalues></edge>
+<edge source="1" target="2"><attvalues><attvalue for="0" value="2"/></attvalues></edge></edges></graph></gexf>
+"#,
+    ";Zürich;Bern;Basel\nZürich;0;1,5;\nBern;1,5;0;2\nBasel;0;2;0\n",
+    "Zürich Bern Basel\nZürich 0 1.5 inf\nBern 1.5 0 2\nBasel inf 2 0\n",
+    "NODES 3\nlabel x y\nZürich 0 0\nBern 1 1\nBasel 2 2\n\nEDGES 2\nlabel src dest weight bw delay\ne0 0 1 9 10 1500\ne1 1 2 9 10 2000\n",
+    "link,city_a,city_b,latency (ms)\n1,Zürich,Bern,1.5\n2,Bern,Basel,2\n",
+    "3 2\nZürich Bern 1.5\nBern Basel 2\n",
+    "# from to bandwidth delay_us\nZürich Bern 1Mbps 1500\nBern Basel 1Mbps 2000\n",
 ];
 
 pub const BRITE: &str = "Topology: ( 3 Nodes, 2 Edges )\nModel (1 - RTWaxman): 3\n\nNodes: ( 3 )
@@ -63,6 +92,15 @@ a.example - - [01/Jul/1995:00:01:02 -0400] "GET /café HTTP/1.1" 304 99999
 1532418125.000  9 192.0.2.1 TCP_TUNNEL/200 6651 CONNECT a.example:443 - HIER_DIRECT/192.0.2.9 -
 1532418126.147 48 192.0.2.2 TCP_MISS/200 50 GET /b - HIER_DIRECT/192.0.2.9 -
 1532418185.147  0 192.0.2.1 TCP_IMS_HIT/304 300 GET /café - HIER_NONE/- -\n",
+    r#"{"msg":"listening"}
+{"ts":1700000100.5,"time":0.9,"request":{"uri":"/café","method":"GET","size":7},"upstream":{"status":502},"status":200,"size":1200}
+{"ts":1700000101,"time":0.1,"request":{"uri":"/b","method":"POST"},"status":200,"size":9}
+{"ts":1700000102.5,"time":0.2,"request":{"uri":"/b","method":"GET"},"status":"206","size":50}
+{"ts":1700000161.5,"time":0.3,"request":{"uri":"/café","method":"GET"},"status":304,"size":0}
+"#,
+    "#Version: 1.0\n#Fields: date time cs-method cs-uri-stem sc-status sc-bytes
+2024-03-14 10:00:00 GET /café 200 1200\n2024-03-14 10:00:01 GET /gone 404 9
+#Fields: sc-bytes cs-uri-stem cs-uri-query date time\n50 /b - 2024-03-14 10:00:02\n1200 /café - 2024-03-14 10:01:01\n",
 ];
 
 pub const CONTACTS: &str = "0.5 CONN a b up\n1 CONN b a up\n2 CONN c c up\n3 C M1 a b 100
@@ -113,3 +151,14 @@ p = 0.5
 [control]
 css = "127.0.0.1:7003"
 "#;
+
+/// The files of `tests/inputs` that are of this kind.
+pub fn inputs(kind: &str) -> Vec<Vec<u8>> {
+    let cases: Vec<serde_json::Value> = serde_json::from_slice(&input("expected.json")).unwrap();
+    let of_kind = cases.iter().filter(|case| case["kind"] == kind);
+    of_kind.map(|case| input(case["file"].as_str().unwrap())).collect()
+}
+
+pub fn input(name: &str) -> Vec<u8> {
+    std::fs::read(format!("{}/../../tests/inputs/{name}", env!("CARGO_MANIFEST_DIR"))).unwrap()
+}

@@ -7,14 +7,17 @@ use crate::samples::{TRACES, oracle_general};
 use crate::{arrivals, assert_refused, assert_warned, encodings, file, set, try_load};
 
 /// The file must outlive the experiment.
-fn read(trace: impl AsRef<[u8]>, overrides: &[&str]) -> Result<(Experiment, NamedTempFile), Error> {
+pub fn read(
+    trace: impl AsRef<[u8]>,
+    overrides: &[&str],
+) -> Result<(Experiment, NamedTempFile), Error> {
     let trace = file(trace);
     Ok((try_load("", &[&[&*set("workload.trace", &trace)], overrides].concat())?, trace))
 }
 
 /// Each request as `seconds sid size`.
 #[track_caller]
-fn requests(trace: impl AsRef<[u8]>, overrides: &[&str]) -> Vec<String> {
+pub fn requests(trace: impl AsRef<[u8]>, overrides: &[&str]) -> Vec<String> {
     let (experiment, _file) = read(trace, overrides).unwrap();
     let requests = arrivals(&experiment).into_iter().map(|request| {
         let size = experiment.size_of(&request.sid).unwrap();
@@ -23,7 +26,7 @@ fn requests(trace: impl AsRef<[u8]>, overrides: &[&str]) -> Vec<String> {
     requests.collect()
 }
 
-fn sids(trace: &str, overrides: &[&str]) -> Vec<String> {
+pub fn sids(trace: &str, overrides: &[&str]) -> Vec<String> {
     let (experiment, _file) = read(trace, overrides).unwrap();
     arrivals(&experiment).iter().map(|request| request.sid.to_string()).collect()
 }
@@ -78,7 +81,7 @@ fn columns_are_mapped_by_name_or_number() {
         ["0 7 1000", "0.002 8 1000"]
     );
     assert_eq!(sids("k,v\na,b\n", &["workload.columns.sid=1", "workload.header=true"]), ["a"]);
-    assert_refused(read(format!("{header}{rows}"), &[]), "line 1: no column is called `sid`");
+    assert_refused(read(format!("{header}{rows}"), &[]), "line 1: cannot tell how to read this");
     assert_refused(
         read(format!("{header}{rows}"), &["workload.columns.sid=lnb"]),
         "did you mean `LBN`?",
@@ -172,8 +175,8 @@ fn damaged_traces_are_refused() {
         (b"time,sid\n0,\"a\n1,b\n2,c\"\n".to_vec(), "is a quote missing?"),
         (b"time,sid\n0,a\n9e9,a\n".to_vec(), "line 3: this is over 100 years"),
         (b"sid,origin\na,o1\n".to_vec(), "line 2: unknown origin `o1`"),
-        (b"{\"url\":\"/a\"}\n".to_vec(), "JSON"),
-        (b"PK\x03\x04".to_vec(), "a zip file or a workbook"),
+        (b"[{\"url\":\"/a\"}]\n".to_vec(), "a JSON array"),
+        (b"PK\x03\x04".to_vec(), "zip archive is damaged"),
         ([&b"a\n"[..], &[b'x'; 2 << 20]].concat(), "line 2: a line may have at most 1 MiB"),
         (vec![0; 240], "neither text"),
         (cut(&oracle_general()), "cut short"),
@@ -182,16 +185,6 @@ fn damaged_traces_are_refused() {
     ] {
         assert_refused(read(trace, &[]), cause);
     }
-}
-
-#[test]
-fn time_never_steps_backwards() {
-    let trace = "time,sid\n10,a\n15,b\n12,c\n,d\n16,e\n";
-    assert_eq!(
-        requests(trace, &["workload.object_size=1B"]),
-        ["0 a 1", "5 b 1", "5 c 1", "5 d 1", "6 e 1"]
-    );
-    assert_warned(read(trace, &[]).unwrap().0.warnings(), "backwards at 1 request");
 }
 
 #[test]
