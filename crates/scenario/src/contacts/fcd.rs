@@ -34,12 +34,11 @@ pub(super) fn read(input: Input, sample: &str, events: &mut Events) -> Result<()
         _ => Ok(()),
     };
     let walked = walk(BufReader::new(input.xml()), |step, tag, around| {
-        (step == Step::Open).then(|| add(tag, around)).unwrap_or(Ok(())).map_err(|reject| {
-            match reject {
-                Reject::Skip(cause) => cause.to_owned(),
-                Reject::Refuse(cause) => cause,
-                Reject::Fail(error) => failure.insert(error).to_string(),
-            }
+        let added = if step == Step::Open { add(tag, around) } else { Ok(()) };
+        added.map_err(|reject| match reject {
+            Reject::Skip(cause) => cause.to_owned(),
+            Reject::Refuse(cause) => cause,
+            Reject::Fail(error) => failure.insert(error).to_string(),
         })
     });
     walked.map_err(|fault| failure.unwrap_or_else(|| Error::new(name, fault)))?;

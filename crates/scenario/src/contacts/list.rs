@@ -7,7 +7,7 @@ use crate::error::Error;
 use crate::input::Input;
 use crate::input::date::{self, SECOND};
 use crate::input::number::is_whole_number;
-use crate::input::table::{DELIMITERS, filled_cells, heading, is_blank};
+use crate::input::table::{DELIMITERS, filled_cells, heading, is_absent, is_blank};
 use crate::recognise::{Fit, JUDGED_LINES};
 
 const STARTS: &str = "start starttime tstart timestart begin begintime up firstseen";
@@ -74,7 +74,7 @@ impl Shape {
     fn contact(&self, line: &str) -> Option<([String; 2], [f64; 2])> {
         let cells = filled_cells(line, self.delimiter)?;
         let [a, b, start, end] =
-            self.columns.map(|at| cells.get(at).filter(|cell| !cell.is_empty()));
+            self.columns.map(|at| cells.get(at).filter(|cell| !is_absent(cell)));
         let time = |cell: &str| {
             let date = || {
                 date::parse(cell, None)
@@ -86,9 +86,15 @@ impl Shape {
         };
         let (start, end) = (time(start?)?, time(end?)?);
         let end = if self.has_duration { start + end } else { end };
-        (start <= end && end.is_finite())
-            .then_some(([a?.to_string(), b?.to_string()], [start, end]))
+        (start <= end && end.is_finite()).then_some(([name(a?), name(b?)], [start, end]))
     }
+}
+
+/// pandas and spreadsheets write the node 1 as `1.0` or `1E+00`.
+fn name(cell: &str) -> String {
+    let number =
+        cell.parse::<f64>().ok().filter(|it| cell.contains(['.', '+']) && it.fract() == 0.0);
+    number.map_or_else(|| cell.to_owned(), |number| number.to_string())
 }
 
 /// Without a header, the ends must never precede the starts, and both nodes come from one set.

@@ -36,7 +36,7 @@ pub struct TraceSummary {
     pub clients: Option<u64>,
     /// The sum of the sizes of distinct objects, if it gives any.
     pub object_bytes: Option<u64>,
-    /// The sum of the responses' sizes, if it gives any.
+    /// The sum of the responses' sizes, if it gives them all.
     pub response_bytes: Option<u64>,
     /// Lines that gave no request, other than blank ones and the header.
     pub skipped_lines: u64,
@@ -45,7 +45,8 @@ pub struct TraceSummary {
 pub(super) fn summarise(mut reader: Reader, files: &Files) -> Result<Inspection, Error> {
     let mut objects = Map::<Sid, (u64, Option<u64>)>::default();
     let mut clients = Set::default();
-    let (mut requests, mut response_bytes, mut span, mut first_rows) = (0, None, None, Vec::new());
+    let (mut requests, mut response_bytes, mut span, mut first_rows) =
+        (0, Some(0_u64), None, Vec::new());
     while let Some(row) = reader.next()? {
         requests += 1;
         let (count, size) = objects.entry(row.sid.clone()).or_default();
@@ -57,7 +58,7 @@ pub(super) fn summarise(mut reader: Reader, files: &Files) -> Result<Inspection,
             let (earliest, latest) = span.get_or_insert((time, time));
             (*earliest, *latest) = (time.min(*earliest), time.max(*latest));
         }
-        response_bytes = response_bytes.into_iter().chain(row.sent).reduce(u64::saturating_add);
+        response_bytes = response_bytes.zip(row.sent).map(|(sum, sent)| sum.saturating_add(sent));
         first_rows.extend((first_rows.len() < FIRST_ROWS).then(|| shown(row)));
         row.check_objects(files, objects.len())?;
     }

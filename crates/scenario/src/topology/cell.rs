@@ -38,7 +38,7 @@ pub(super) fn unit_in(label: &str, names: &[&str]) -> Option<String> {
 /// A delay. A bare number counts `unit`, or milliseconds if that is empty.
 pub(super) fn delay(cell: &str, unit: &str, numbers: Numbers) -> Result<Duration, String> {
     let spelt = spell(cell, if unit.is_empty() { "ms" } else { unit }, numbers)?;
-    parse_duration(&spelt).ok_or_else(|| format!("expected a delay, not {}", quoted(cell)))
+    parse_duration(&spelt).ok_or_else(|| unread("a delay", cell, unit, &spelt))
 }
 
 /// Bits a second. A bare number counts `unit`; if that is empty, or the number 0, it says nothing.
@@ -48,7 +48,13 @@ pub(super) fn bandwidth(cell: &str, unit: &str, numbers: Numbers) -> Result<Opti
         return Ok(None);
     }
     let bits = parse_bandwidth(&spelt);
-    bits.map(Some).ok_or_else(|| format!("expected a bandwidth, not {}", quoted(cell)))
+    bits.map(Some).ok_or_else(|| unread("a bandwidth", cell, unit, &spelt))
+}
+
+fn unread(wanted: &str, cell: &str, unit: &str, spelt: &str) -> String {
+    let counts_unit = !unit.is_empty() && spelt.ends_with(unit) && figure(cell) == cell.trim();
+    let unit = if counts_unit { format!(" in {}", quoted(unit)) } else { String::new() };
+    format!("expected {wanted}, not {}{unit}", quoted(cell))
 }
 
 /// The cell without its unit.

@@ -3,7 +3,7 @@
 use cacheplane_core::Set;
 
 use super::cell::{self, BANDWIDTH, DELAY};
-use crate::error::{listed, quoted};
+use crate::error::listed;
 use crate::input::number::is_number;
 use crate::input::table::{DELIMITERS, filled_cells, heading};
 
@@ -44,6 +44,8 @@ pub(super) struct Shape {
     pub(super) delay: Quantity,
     pub(super) bandwidth: Quantity,
     pub(super) width: usize,
+    /// Its header is two words, which could be routers too.
+    pub(super) may_be_link: bool,
     pub(super) notes: Vec<String>,
 }
 
@@ -51,7 +53,15 @@ impl Shape {
     /// `a b [delay]`
     pub(super) fn plain(delimiter: char) -> Self {
         let delay = Some((2, String::new()));
-        Self { delimiter, ends: [0, 1], delay, bandwidth: None, width: 3, notes: Vec::new() }
+        Self {
+            delimiter,
+            ends: [0, 1],
+            delay,
+            bandwidth: None,
+            width: 3,
+            may_be_link: false,
+            notes: Vec::new(),
+        }
     }
 
     /// Reads `line` as a header. `is_router` says whether the lines below name a router so.
@@ -93,18 +103,14 @@ impl Shape {
                 (0..).zip(&cells).filter(|(at, cell)| !used.contains(at) && !cell.is_empty());
             let unused = listed(unused.map(|(_, cell)| &**cell), 8);
             let notes = [
-                (exact.is_none() && cells.len() == 2).then(|| taken_for(line, "a header")),
                 weight.map(|_| cell::WEIGHT_AS_DELAY.to_owned()),
                 (!unused.is_empty()).then(|| format!("unused columns: {unused}")),
             ];
             let notes = notes.into_iter().flatten().collect();
-            Some(Self { delimiter, ends, delay, bandwidth, width: cells.len(), notes })
+            let (width, may_be_link) = (cells.len(), exact.is_none() && cells.len() == 2);
+            Some(Self { delimiter, ends, delay, bandwidth, width, may_be_link, notes })
         })
     }
-}
-
-pub(super) fn taken_for(line: &str, what: &str) -> String {
-    format!("{} is taken for {what}; if it is a link, move it further down", quoted(line))
 }
 
 /// The first two headings that differ only by these marks, at their start or at their end.

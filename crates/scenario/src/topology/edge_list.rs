@@ -3,9 +3,10 @@
 use std::borrow::Cow;
 
 use cacheplane_core::{Map, Set};
+use unicode_normalization::UnicodeNormalization;
 
 use super::cell::{self, BANDWIDTH, DELAY};
-use super::edge_header::{Quantity, Shape, is_counts, taken_for};
+use super::edge_header::{Quantity, Shape, is_counts};
 use super::graph::{Graph, Speed};
 use crate::error::{Fault, counted, quoted};
 use crate::input::number::{Numbers, is_number, is_whole_number};
@@ -59,11 +60,15 @@ pub(super) fn fit(text: &str) -> Fit {
     // Each row has a new number, and names an earlier one: a tree, or requests for what is popular.
     let is_counter =
         firsts.len() == rows.len() && seconds.len() * 3 < rows.len() && rows.len() > SAMPLE;
+    // Requests repeat a pair now and then, and a long list of links hardly ever.
+    let repeats = rows.len() > SAMPLE && pairs.len() * 100 < rows.len() * 97;
     match () {
         _ if pairs.len() * 10 < rows.len() * 7 || shared == 0 && kind(0) != kind(1) => {
             Fit::Possible
         }
-        _ if has_numbers && (is_counter || fewer > 2 && shared * 10 < fewer) => Fit::Possible,
+        _ if has_numbers && (is_counter || repeats || fewer > 2 && shared * 10 < fewer) => {
+            Fit::Possible
+        }
         _ if shared * 10 < fewer || has_numbers && has_third => Fit::Likely,
         _ => Fit::Sure,
     }
@@ -75,6 +80,9 @@ pub(super) fn parse(text: &str) -> Result<Graph, Fault> {
         Some((title, header, shape)) => {
             if title > 0 {
                 graph.note(format!("skipped {} above the header", counted(title as u64, "line")));
+            }
+            if shape.may_be_link {
+                graph.note(taken_for(header, "a header"));
             }
             (title + 1, header, shape)
         }
@@ -179,13 +187,20 @@ fn preamble(text: &str, delimiter: char, graph: &mut Graph) -> usize {
     skipped
 }
 
+fn taken_for(line: &str, what: &str) -> String {
+    format!("{} is taken for {what}; if it is a link, move it further down", quoted(line))
+}
+
 /// Routers are never declared here, so a slip of case or punctuation makes a new one.
 fn lookalikes(graph: &Graph) -> Option<[String; 2]> {
     let mut seen = Map::default();
     graph.routers.iter().find_map(|router| {
         Some(
-            [seen.insert(heading(&router.name), &router.name)?, &router.name]
-                .map(|name| quoted(name)),
+            [
+                seen.insert(heading(&router.name.nfkc().collect::<String>()), &router.name)?,
+                &router.name,
+            ]
+            .map(|name| quoted(name)),
         )
     })
 }

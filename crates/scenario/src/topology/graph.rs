@@ -239,6 +239,11 @@ pub(super) fn composed(name: &str) -> Cow<'_, str> {
     if name.is_ascii() { name.into() } else { name.nfc().collect() }
 }
 
+/// A name as it is compared where case does not count.
+pub(super) fn folded(name: &str) -> String {
+    composed(name).to_lowercase()
+}
+
 /// The link between a consumer or an origin and its router.
 pub(crate) fn access_wire(settings: &Topology) -> Wire {
     Wire { delay: settings.link_delay.unwrap_or(DEFAULT_DELAY), bandwidth: settings.link_bandwidth }

@@ -2,7 +2,7 @@
 
 use cacheplane_core::Map;
 
-use super::graph::{Graph, Speed, composed};
+use super::graph::{Graph, Speed, folded};
 use super::{cell, content};
 use crate::error::{Fault, quoted};
 use crate::input::number::Numbers;
@@ -47,10 +47,6 @@ pub(super) fn parse(text: &str) -> Result<Graph, Fault> {
         add_link(&mut graph, &routers, line).map_err(|cause| Fault::at(number, cause))?;
     }
     Ok(graph)
-}
-
-fn folded(name: &str) -> String {
-    composed(name).to_lowercase()
 }
 
 /// From `a:b delay=10ms bw=100`. Bare numbers are as Mininet takes them: microseconds and Mbit/s.

@@ -178,6 +178,9 @@ fn left_out(graph: &Graph) -> Vec<String> {
     if graph.parallel_links > 0 {
         notes.push(format!("merged: {}", counted(graph.parallel_links, "parallel link")));
     }
+    if graph.parallel_links > graph.edges.len() as u64 {
+        notes.push("most of its links repeat another; is it a map, and not traffic?".to_owned());
+    }
     notes
 }
 

@@ -7,7 +7,7 @@ use serde_json::value::RawValue;
 
 use super::attributed::{Document, Element};
 use super::graph::Graph;
-use crate::error::Fault;
+use crate::error::{Fault, quoted};
 
 /// The lists are read an entry at a time, and each entry keeps its place in the text.
 #[derive(Deserialize)]
@@ -40,8 +40,12 @@ pub(super) fn parse(text: &str) -> Result<Graph, Fault> {
     let offset = |part: &RawValue| part.get().as_ptr().addr() - text.as_ptr().addr();
     let within =
         |part| move |error: serde_json::Error| Fault::within(text, offset(part), cause(&error));
-    let mut file: File =
-        serde_json::from_str(text).map_err(|it| Fault::at(it.line() as u64, cause(&it)))?;
+    let mut file: File = serde_json::from_str(text).map_err(|error| {
+        // All of it may be one line.
+        let line = text.lines().nth(error.line().saturating_sub(1)).unwrap_or_default();
+        let rest = line.get(error.column().saturating_sub(1)..).unwrap_or_default();
+        Fault::at(error.line() as u64, format!("{} at {}", cause(&error), quoted(rest)))
+    })?;
     let mut document = Document::default();
     match (&file.nodes, file.graph) {
         (None, Some(graph)) => file = serde_json::from_str(graph.get()).map_err(within(graph))?,

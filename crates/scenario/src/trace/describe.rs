@@ -37,10 +37,12 @@ pub(crate) fn describe(sample: &str) -> Option<(u64, String, Option<String>)> {
         (format!("an access log in a layout of its own: {first}"), Some(remedy.to_owned()))
     } else if is_regular && head.width > 1 {
         let (looks, remedy) = table(&fields);
-        let has_urls = fields.iter().any(|field| field.mostly(value::is_url));
-        (looks, Some(if has_urls { remedy } else { format!("{remedy}\n  {AS_MAP}") }))
+        // Up to three columns need no header to be links.
+        let may_be_map = (head.width > 3 || head.has_header())
+            && !fields.iter().any(|it| it.mostly(value::is_url));
+        (looks, Some(if may_be_map { format!("{remedy}\n  {AS_MAP}") } else { remedy }))
     } else {
-        let repeats = lines.iter().collect::<Set<_>>().len() < lines.len();
+        let repeats = lines.iter().collect::<Set<_>>().len() * 10 < lines.len() * 9;
         let remedy = "if each whole line is an object's name, add `--set workload.format=names`";
         (format!("text that is no table and no log: {first}"), repeats.then(|| remedy.to_owned()))
     };

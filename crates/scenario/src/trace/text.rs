@@ -45,7 +45,7 @@ enum Parser {
     /// With the number of a line that heads the list.
     Names(Option<u64>),
     WebLog(WebLog),
-    Json(JsonLines),
+    Json(Box<JsonLines>),
     W3c(Box<W3c>),
     Custom(LogFormat),
     /// With what to call the format.
@@ -61,7 +61,7 @@ impl Parser {
             TraceFormat::Csv => Self::Table(Table::new(Shape::new(sample, settings)?)),
             TraceFormat::TimeIdSize => Self::Table(Table::new(Shape::time_id_size(sample))),
             TraceFormat::WebLog => Self::WebLog(WebLog::new(sample)),
-            TraceFormat::JsonLines => Self::Json(JsonLines::new(sample, settings)?),
+            TraceFormat::JsonLines => Self::Json(JsonLines::new(sample, settings)?.into()),
             TraceFormat::W3c => Self::W3c(W3c::new(settings).into()),
             TraceFormat::Custom => {
                 let layout = settings
@@ -78,9 +78,8 @@ impl Parser {
     fn layout(&self) -> (Layout, char) {
         match self {
             Self::Table(table) => (table.shape.layout.clone(), table.shape.delimiter),
-            Self::Json(JsonLines { layout, .. }) | Self::Custom(LogFormat { layout, .. }) => {
-                (layout.clone(), ' ')
-            }
+            Self::Json(log) => (log.layout.clone(), ' '),
+            Self::Custom(log) => (log.layout.clone(), ' '),
             Self::WebLog(log) => (Layout { notes: log.notes.clone(), ..Layout::default() }, ' '),
             _ => (Layout::default(), ' '),
         }

@@ -56,6 +56,10 @@ fn a_pair_is_in_contact_while_any_interface_or_interval_lasts() {
 #[test]
 fn a_number_is_the_host_with_that_number_unless_letters_tell_hosts_apart() {
     assert_eq!(changes("1 CONN p1 c2 up\n2 CONN 2 1 down\n", &[]), (2, "1+p1c2 2-p1c2".into()));
+    assert_eq!(
+        changes("a,b,start,end\n1.0,2,0,1\n1,NaN,0,1\n2,1E+00,1,2\n", &[]),
+        (2, "0+12 2-12".into())
+    );
     assert_eq!(changes("1 CONN car1 bus1 up\n2 CONN 1 bus1 up\n", &[]).0, 3);
 }
 

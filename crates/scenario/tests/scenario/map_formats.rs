@@ -18,6 +18,8 @@ fn counts_coordinates_and_relationships_are_no_links_or_delays() {
         "0|1|-1|bgp\n1|2|0|bgp\n",
         "%%MatrixMarket matrix coordinate real general\n3 3 2\n0 1 0.5\n1 2 0.7\n",
         "0 1 0\n1 0 1\n0 1 0\n",
+        "0,1,2\n0,1,0\n1,0,1\n0,1,0\n",
+        "sep=;\n;0;1;2;\n0;0;1;0;\n1;1;0;1;\n2;0;1;0;\n",
         "0: 1\n1: 0, 2\n2: 1\n",
         "left right\n0 1\n1 2\n",
         "Von Nach\n0 1\n1 2\n",
@@ -25,6 +27,7 @@ fn counts_coordinates_and_relationships_are_no_links_or_delays() {
     ] {
         assert_eq!(pairs(map), "0-1 1-2", "{map}");
     }
+    assert_eq!(pairs(",A,B,C\nc,1,0,0\na,0,1,1\nb,1,0,0\n"), "C-A A-B");
     assert_eq!(pairs("3 1\n1 2\n2 3\n3 4\n"), "3-1 1-2 2-3 3-4");
     assert_eq!(pairs("node1 node2\nnode2 node3\n"), "node1-node2 node2-node3");
     assert_warned(read("r1 r2\nr3 r4\nr4 r5\n", &[]).unwrap().warnings(), "left out: `r1`, `r2`");
@@ -84,11 +87,12 @@ fn bad_maps_are_refused_at_their_line() {
         ("3 2\n0 5 5\n1 6 6\n2 7 7\n0 1 14\n", "line 1: this announces 5 lines, but 4 follow"),
         ("NODES (\n a ( 1 2 )\n)\nLINKS (\n L0 ( a b )\n)\n", "line 5: unknown router `b`"),
         ("<topology>\n<link><from>a</from></link></topology>", "line 2: no node has the id `a`"),
+        (",a,b,c\na,0,1,1\nb,1,0,0\nd,1,0,0\n", "line 4: the header has no `d`"),
+        (",a,b,c\na,0,1,1\nb,1,0,0\n", "line 1: `c` has no row"),
+        ("{\"nodes\": [{\"x\": NaN}], \"links\": []}", "expected value at `NaN}]"),
         ("*Vertices 4000000000\n", "at most 200000 routers"),
         ("c a graph\np edge 2 1\ne 1 2\n", "the DIMACS format"),
     ] {
         assert_refused(read(map, &[]), cause);
     }
-    let swapped = ",a,b,c\na,0,1,1\nc,1,0,0\nb,1,0,0\n";
-    assert_refused(read(swapped, &["topology.format=matrix"]), "line 3: expected the row of `b`");
 }

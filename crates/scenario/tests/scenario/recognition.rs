@@ -63,6 +63,11 @@ fn what_can_be_read_two_ways_is_refused_with_a_remedy_for_each() {
     let tree: String = (1..=120).map(|node| format!("{node} {} 1\n", (node - 1) / 4)).collect();
     assert_eq!(counts(&tree, &remedy(&tree, "if it is a map of")).unwrap(), ("map", 121, 120));
     assert_eq!(counts(&tree, &remedy(&tree, "if it is a trace of")).unwrap(), ("trace", 120, 30));
+    let mut random = seeded(1, "pairs");
+    let pairs: String = (0..300)
+        .map(|_| format!("{} {}\n", random.random_range(0..30), random.random_range(0..30)))
+        .collect();
+    assert_refused(counts(&pairs, &[]), "if it is a map of links");
     // A scenario's key says which it is.
     assert_eq!(maps::links(&tree).len(), 120);
     assert_eq!(traces::sids(&tree, &[]).len(), 120);
