@@ -29,19 +29,21 @@ pub(super) struct Decoder {
 
 impl Decoder {
     /// Learns from the first lines how numbers and dates are written.
-    pub(super) fn new(
+    pub(super) fn new<'a>(
         layout: Layout,
         delimiter: char,
-        sample: &[Values],
+        sample: impl Iterator<Item = Values<'a>>,
         settings: &Workload,
     ) -> Self {
         let Layout { time_unit, size_units, mut notes, .. } = layout;
         let mut ignored = ByRole::default();
         Role::ALL.into_iter().for_each(|role| ignored[role] = role.is_ignored(&settings.ignore));
-        let column = |role| {
-            let lines = if ignored[role] { &[] } else { sample };
-            lines.iter().filter_map(move |values| values[role].as_deref())
-        };
+        let mut columns = ByRole::<Vec<_>>::default();
+        for mut values in sample {
+            let roles = [Role::Date, Role::Time, Role::Size, Role::ResponseSize].into_iter();
+            roles.filter(|&it| !ignored[it]).for_each(|it| columns[it].extend(values[it].take()));
+        }
+        let column = |role| columns[role].iter().map(|cell| &**cell);
         let figures = [Role::Time, Role::Size, Role::ResponseSize].into_iter().flat_map(column);
         let numbers = Numbers::learn(settings.decimal, delimiter, figures);
         let unit = settings.time_unit.or(time_unit).map(|unit| unit.as_nanos() as i128);

@@ -62,7 +62,9 @@ impl Shape {
             let (looks, remedy) = describe::table(&fields);
             return Err(Fault::at(
                 line,
-                format!("no column is known to name objects in {looks}\n  {remedy}"),
+                format!(
+                    "no column is known as the `sid`, which names objects, in {looks}\n  {remedy}"
+                ),
             ));
         }
         layout.note_unused(&fields);

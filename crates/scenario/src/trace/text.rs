@@ -126,10 +126,9 @@ impl Text {
             };
         let parser = Parser::new(format, &sample.text, settings).map_err(refuse)?;
         let (mut trial, (layout, delimiter)) = (parser.clone(), parser.layout());
-        let first = (1..)
-            .zip(sample.text.lines())
-            .filter_map(|(number, line)| trial.parse(number, line).ok()?);
-        let mut decoder = Decoder::new(layout, delimiter, &first.collect::<Vec<_>>(), settings);
+        let lines = (1..).zip(sample.text.lines());
+        let first = lines.filter_map(|(number, line)| trial.parse(number, line).ok()?);
+        let mut decoder = Decoder::new(layout, delimiter, first, settings);
         decoder.notes.extend(doubt);
         let (lines, (blocks, requests, stripped, filtered, malformed)) =
             (input.lines(MAX_LINE_BYTES)?, Default::default());
