@@ -132,17 +132,16 @@ pub(super) fn is_counts(line: &str, links: &[[&str; 2]], could_be_link: bool) ->
     let words = line.split(DELIMITERS).filter(|word| !word.is_empty());
     let Ok(counts) = words.map(str::parse).collect::<Result<Vec<usize>, _>>() else { return false };
     let routers = links.iter().flatten().collect::<Set<_>>().len();
+    let pairs = links.iter().map(|&[a, b]| [a.min(b), a.max(b)]).collect::<Set<_>>().len();
     // A link may be listed from both ends, and a router may have none.
-    let counts_links =
-        |count: usize| count == links.len() || count.checked_mul(2) == Some(links.len());
+    let counts_links = |count| count == links.len() || count == pairs;
     match counts[..] {
         [_] => true,
         [nodes, count] | [nodes, _, count] if !could_be_link => {
             nodes >= routers || counts_links(count)
         }
-        [nodes, count] => {
-            counts_links(count) && nodes >= routers || count == routers && nodes == links.len()
-        }
+        // With fewer links, as in a triangle that starts with `3 2`, the numbers agree by chance.
+        [nodes, count] => pairs >= 3 && counts_links(count) && nodes >= routers,
         [nodes, columns, count] => nodes == columns && counts_links(count),
         _ => false,
     }

@@ -193,7 +193,7 @@ impl Decoder {
         let is_date = |unit: &i128| THIS_CENTURY.contains(&first.saturating_mul(*unit));
         let unit = [1_000_000, 1000, 1].into_iter().find(is_date).ok_or_else(|| {
             Reject::Ambiguous(format!(
-                "{} is too large for seconds; set workload.time_unit, to 1us for example",
+                "{} is too large for seconds; set workload.time_unit to what it counts, which on Windows is 100ns",
                 quoted(cell)
             ))
         })?;

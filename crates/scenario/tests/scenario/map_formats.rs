@@ -12,7 +12,6 @@ fn pairs(map: impl AsRef<[u8]>) -> String {
 #[test]
 fn counts_coordinates_and_relationships_are_no_links_or_delays() {
     for map in [
-        "3 2\n0 1\n1 2\n",
         "3\n2\n0 1\n1 2\n",
         "3 2\n0 50 50\n1 60 60\n2 70 70\n0 1 14\n1 2 14\n",
         "0|1|-1|bgp\n1|2|0|bgp\n",
@@ -28,6 +27,9 @@ fn counts_coordinates_and_relationships_are_no_links_or_delays() {
         assert_eq!(pairs(map), "0-1 1-2", "{map}");
     }
     assert_eq!(pairs(",A,B,C\nc,1,0,0\na,0,1,1\nb,1,0,0\n"), "C-A A-B");
+    assert_eq!(pairs("4 3\n0 1\n1 2\n1 3\n"), "0-1 1-2 1-3");
+    assert_eq!(pairs("3 2\n1 2\n1 3\n"), "3-2 1-2 1-3");
+    assert_eq!(pairs("1 2\n2 3\n"), "1-2 2-3");
     assert_eq!(pairs("3 1\n1 2\n2 3\n3 4\n"), "3-1 1-2 2-3 3-4");
     assert_eq!(pairs("node1 node2\nnode2 node3\n"), "node1-node2 node2-node3");
     assert_warned(read("r1 r2\nr3 r4\nr4 r5\n", &[]).unwrap().warnings(), "left out: `r1`, `r2`");
