@@ -8,7 +8,7 @@ use cacheplane::Registry;
 use serde_json::Value;
 
 use crate::compare::Desk;
-use crate::support::{Outcome, figure, results, run};
+use crate::support::{Outcome, figure, figures, results, run};
 
 const INPUTS: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/inputs");
 
@@ -161,11 +161,6 @@ fn vehicles_run_on_positions() {
             "{file}"
         );
     }
-}
-
-fn figures(mut results: Value) -> Value {
-    results.as_object_mut().unwrap().retain(|key, _| key != "scenario" && key != "warnings");
-    results
 }
 
 #[test]

@@ -82,12 +82,9 @@ impl Format {
         format!("{} {lines}", self.kind().words()[0])
     }
 
-    fn setting(self) -> String {
-        format!("--set {}={}", self.kind().words()[2], self.name())
-    }
-
     fn remedy(self) -> String {
-        format!("if it is {}, add `{}`", self.meaning(), self.setting())
+        let [.., key] = self.kind().words();
+        format!("if it is {}, add `--set {key}={}`", self.meaning(), self.name())
     }
 }
 

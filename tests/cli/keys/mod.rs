@@ -9,6 +9,7 @@ use cacheplane_scenario::{Mode, Scenario, World};
 use serde_json::{Value, json};
 
 use crate::compare::Desk;
+use crate::support::figures;
 use rows::{Row, desk, rows};
 
 /// The keys within `table`, as the reader lists them when it meets one that it does not know.
@@ -58,10 +59,6 @@ fn silent(command: &str, rows: impl Iterator<Item = Row>) -> Vec<&'static str> {
     let run = |file: &str, sets: &[String]| {
         let sets: String = sets.iter().map(|set| format!(" --set {set}")).collect();
         desk.run(&format!("{command} {file} --json{sets}"))
-    };
-    let figures = |mut results: Value| {
-        results.as_object_mut().unwrap().retain(|key, _| key != "scenario" && key != "warnings");
-        results
     };
     let is_silent = |row: &Row| {
         let outcome = run(row.file, &row.with);

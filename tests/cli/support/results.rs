@@ -46,3 +46,9 @@ pub fn kibibytes(pid: u32, field: &str) -> Option<u64> {
 pub fn figure(results: &Value, field: &str) -> f64 {
     results[field].as_f64().unwrap_or_else(|| panic!("no {field} in {results}"))
 }
+
+/// The results without what they say of their input.
+pub fn figures(mut results: Value) -> Value {
+    results.as_object_mut().unwrap().retain(|key, _| key != "scenario" && key != "warnings");
+    results
+}

@@ -50,8 +50,7 @@ pub(super) fn parse(text: &str) -> Result<Graph, Fault> {
 /// From `id x y …`.
 fn add_node(graph: &mut Graph, fields: &[&str]) -> Option<Result<(), String>> {
     let [id, x, y, ..] = fields else { return None };
-    let position = x.parse().ok().zip(y.parse().ok()).map(|(x, y)| Position { x, y });
-    Some(graph.declare(id, position).map(drop))
+    Some(graph.declare(id, Position::parse(x, y)).map(drop))
 }
 
 /// From `id from to length delay bandwidth …`, in milliseconds and Mbit/s.

@@ -4,11 +4,12 @@ use super::content;
 use super::graph::{Graph, Speed};
 use crate::error::{Fault, quoted};
 use crate::input::number::is_whole_number;
+use crate::input::table::DELIMITERS;
 use crate::recognise::{Fit, JUDGED_LINES};
 
 /// Two numbers and their relationship. Early files also have 1 for a customer and 2 for a sibling.
 fn link(line: &str) -> Option<[&str; 3]> {
-    let mut fields = line.split(['|', ' ', '\t', ',', ';']).filter(|field| !field.is_empty());
+    let mut fields = line.split(DELIMITERS).filter(|field| !field.is_empty());
     let [a, b, relation] = [fields.next()?, fields.next()?, fields.next()?];
     let is_sound =
         is_whole_number(a) && is_whole_number(b) && matches!(relation, "-1" | "0" | "1" | "2");

@@ -24,6 +24,12 @@ pub struct Position {
     pub y: f64,
 }
 
+impl Position {
+    pub(super) fn parse(x: &str, y: &str) -> Option<Self> {
+        Some(Self { x: x.parse().ok()?, y: y.parse().ok()? })
+    }
+}
+
 #[derive(Debug)]
 pub(crate) struct Router {
     pub(crate) name: String,

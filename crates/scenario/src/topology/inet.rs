@@ -40,8 +40,7 @@ pub(super) fn parse(text: &str) -> Result<Graph, Fault> {
     for (position, (number, line)) in lines.clone().enumerate() {
         let added = match fields(line) {
             Some([id, x, y]) if position < nodes => {
-                let place = x.parse().ok().zip(y.parse().ok()).map(|(x, y)| Position { x, y });
-                graph.declare(id, place).map(drop)
+                graph.declare(id, Position::parse(x, y)).map(drop)
             }
             Some([a, b, _]) => {
                 graph.find(a).and_then(|a| graph.link(a, graph.find(b)?, Speed::default()))

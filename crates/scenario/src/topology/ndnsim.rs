@@ -36,7 +36,7 @@ pub(super) fn parse(text: &str) -> Result<Graph, Fault> {
 /// From `comment y x`.
 fn position(fields: &[&str]) -> Option<Position> {
     let [_, y, x, ..] = fields else { return None };
-    Some(Position { x: x.parse().ok()?, y: y.parse().ok()? })
+    Position::parse(x, y)
 }
 
 /// The unit that a comment above the links gives to one of `names`, as in `capacity(kbps)`.

@@ -29,11 +29,13 @@ pub(super) fn starts(text: &str) -> bool {
             rest.strip_prefix(':').is_some_and(|rest| rest.trim_start().starts_with('['))
         })
     };
-    let is_one_document = text.lines().filter(|line| line.starts_with("{\"")).nth(1).is_none()
-        || !crate::trace::is_json_lines(text);
+    let is_one_document = || {
+        text.lines().filter(|line| line.starts_with("{\"")).nth(1).is_none()
+            || !crate::trace::is_json_lines(text)
+    };
     text.trim_start().starts_with('{')
         && ["\"nodes\"", "\"links\"", "\"edges\""].into_iter().any(has_list)
-        && is_one_document
+        && is_one_document()
 }
 
 pub(super) fn parse(text: &str) -> Result<Graph, Fault> {

@@ -37,10 +37,7 @@ pub(super) fn parse(text: &str) -> Result<Graph, Fault> {
 fn add(graph: &mut Graph, section: &str, line: &str) -> Result<(), String> {
     let numbers = Numbers::learn(None, ' ', []);
     match (section, &line.split_whitespace().collect::<Vec<_>>()[..]) {
-        ("NODES", &[label, x, y]) => {
-            let place = x.parse().ok().zip(y.parse().ok()).map(|(x, y)| Position { x, y });
-            graph.declare(label, place).map(drop)
-        }
+        ("NODES", &[label, x, y]) => graph.declare(label, Position::parse(x, y)).map(drop),
         ("EDGES", &[_, a, b, _, bandwidth, delay]) => {
             let end = |end: &str| {
                 let router = end.parse().ok().filter(|&it| it < graph.routers.len());

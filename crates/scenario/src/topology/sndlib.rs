@@ -55,5 +55,5 @@ pub(super) fn parse(text: &str) -> Result<Graph, Fault> {
 
 fn position(words: &[&str]) -> Option<Position> {
     let [x, y] = words else { return None };
-    Some(Position { x: x.parse().ok()?, y: y.parse().ok()? })
+    Position::parse(x, y)
 }

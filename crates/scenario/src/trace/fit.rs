@@ -31,11 +31,10 @@ pub(crate) fn fits(sample: &str, settings: &Workload) -> impl Iterator<Item = (T
     ];
     let signed = logs.into_iter().chain(others).find(|&(_, fit)| fit == Fit::Signed);
     let plain = signed.is_none().then(|| {
-        let head = Head::new(sample, settings);
         let table = if settings.columns.is_some() {
             Fit::Signed
         } else {
-            head.map_or(Fit::No, |it| it.fit())
+            Head::new(sample, settings).map_or(Fit::No, |it| it.fit())
         };
         [
             (TraceFormat::Csv, table),

@@ -183,7 +183,7 @@ fn delimiter(sample: &str) -> char {
 }
 
 /// The commonest number of cells among the first rows, and how many rows have it.
-pub(super) fn usual_width(sample: &str, delimiter: char) -> (usize, usize) {
+fn usual_width(sample: &str, delimiter: char) -> (usize, usize) {
     let widths = rows(sample)
         .take(SEARCHED_LINES)
         .filter_map(|(_, line)| Some(cells(line, delimiter)?.len()));

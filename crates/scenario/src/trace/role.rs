@@ -70,9 +70,9 @@ impl Role {
             Self::Request => "request requestline httprequest firstline",
             Self::Sid => {
                 "sid requesturi url requesturl clientrequesturi csuri urloriginal urlfull httpurl \
-                 uri httpuri csuristem requestpath reqpath clientrequestpath urlpath uripath xenvoyoriginpath xenvoyoriginalpath object \
-                 objectid objid cachekey hashedpathquery hashedhostpathquery movieid itemid \
-                 contentid videoid"
+                 uri httpuri csuristem requestpath reqpath clientrequestpath urlpath uripath \
+                 xenvoyoriginpath xenvoyoriginalpath object objectid objid cachekey \
+                 hashedpathquery hashedhostpathquery movieid itemid contentid videoid"
             }
             Self::Query => {
                 "csuriquery querystring querystr uriquery urlquery requestquery args query"
