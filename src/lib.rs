@@ -34,8 +34,8 @@ pub use self::scenario::{Error, Scenario};
 /// What a run measured.
 pub mod results {
     pub use cacheplane_results::{
-        AccessResults, Carrying, Control, DelayShare, HopCount, Interval, LinkResults, Mode,
-        OriginResults, Results, RouterResults, RouterUsage,
+        AccessResults, Carrying, Control, DelayShare, Driver, HopCount, Interval, LinkResults,
+        Mode, OriginResults, Results, RouterResults, RouterUsage,
     };
 }
 

@@ -62,6 +62,15 @@ impl Scenario {
         self.simulate_with(options)
     }
 
+    /// Runs it as `cacheplane sim --instant` does: each request ends at the moment that it is sent.
+    /// It fails for faults, limited bandwidth, flooding and vehicles.
+    pub fn simulate_instant(&self) -> Result<Results, Error> {
+        self.0.check_instant().map_err(Error::of)?;
+        let mut options = Options::default();
+        options.instant = true;
+        self.simulate_with(options)
+    }
+
     fn simulate_with(&self, options: Options) -> Result<Results, Error> {
         let run = PluginError::catch(|| cacheplane_sim::simulate(&self.0, options));
         run.map_err(Error::of)?.map_err(Error::of)

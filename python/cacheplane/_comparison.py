@@ -103,6 +103,7 @@ def compare(
     seeds: int = 5,
     rank_by: str | None = None,
     serial: bool = False,
+    instant: bool = False,
     live: bool = False,
     speed: float | None = None,
     all_charts: bool = False,
@@ -136,8 +137,8 @@ def compare(
             "speed": [speed],
         }
         flags = [f"--{flag}={it}" for flag in options for it in options[flag] if it is not None]
-        switches = {"--serial": serial, "--live": live, "--all-charts": all_charts}
-        flags += [flag for flag, is_on in switches.items() if is_on]
+        switches = {"serial": serial, "instant": instant, "live": live, "all-charts": all_charts}
+        flags += [f"--{flag}" for flag, is_on in switches.items() if is_on]
 
         # A Dask client is not an executor itself.
         executor = getattr(executor, "get_executor", lambda: executor)()

@@ -364,7 +364,7 @@ class Simulation:
         source: tuple[str | os.PathLike[str], str | None],
         overrides: list[str],
         definitions: list[Definition],
-        serial: bool,
+        stepping: tuple[bool, bool],
         counts_demand: bool,
         request_log: str | os.PathLike[str] | None,
     ) -> Simulation: ...

@@ -43,6 +43,7 @@ def simulate(
     overrides: Overrides | None = None,
     *,
     serial: bool = False,
+    instant: bool = False,
     request_log: str | os.PathLike[str] | None = None,
 ) -> Results:
     """Runs a scenario in virtual time, as `cacheplane sim` does.
@@ -50,11 +51,12 @@ def simulate(
     `scenario` is a built-in name, a file, or a dict in the shape of a file. `overrides` has keys as
     `--set` takes them, such as `{"cache.size": 100}`. In either, `topology` may be a networkx graph
     and `workload.trace` a pandas or Polars frame. With `serial`, each request waits until the one
-    before has ended. `request_log` is a CSV file that gets a row for each request.
+    before has ended. With `instant`, each ends at the moment that it is sent, which is faster.
+    `request_log` is a CSV file that gets a row for each request.
     """
     inputs = Inputs()
     try:
-        run = _start(scenario, overrides, inputs, serial, False, request_log)
+        run = _start(scenario, overrides, inputs, (serial, instant), False, request_log)
         run.advance(math.inf)
         return Results(json.loads(inputs.hide(run.results())))
     finally:
@@ -70,11 +72,12 @@ class Simulation:
         overrides: Overrides | None = None,
         *,
         serial: bool = False,
+        instant: bool = False,
         request_log: str | os.PathLike[str] | None = None,
     ) -> None:
         self._inputs = Inputs()
         weakref.finalize(self, self._inputs.close)
-        self._run = _start(scenario, overrides, self._inputs, serial, True, request_log)
+        self._run = _start(scenario, overrides, self._inputs, (serial, instant), True, request_log)
 
     @property
     def now(self) -> float:
@@ -122,14 +125,14 @@ def _start(
     scenario: Source,
     overrides: Overrides | None,
     inputs: Inputs,
-    serial: bool,
+    stepping: tuple[bool, bool],
     counts_demand: bool,
     request_log: str | os.PathLike[str] | None,
 ) -> _native.Simulation:
     source = ("", inputs.text(scenario)) if isinstance(scenario, Mapping) else (scenario, None)
     sets = inputs.overrides(overrides)
     try:
-        run = _native.Simulation(source, sets, definitions(), serial, counts_demand, request_log)
+        run = _native.Simulation(source, sets, definitions(), stepping, counts_demand, request_log)
     except ScenarioError as error:
         raise ScenarioError(inputs.hide(str(error))) from None
     warn(map(inputs.hide, run.warnings), stacklevel=4)

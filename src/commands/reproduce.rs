@@ -56,7 +56,7 @@ pub(crate) fn run(args: Args, host: &dyn Host) -> Result<()> {
     let Some(out) = &args.out else { return output::line(paper.text().trim_end()) };
     let (batch, points) = plan(&paper, registry).map_err(bad_input)?;
     make_folder(out)?;
-    let outcomes = batch.run(Driver::simulated(false, host), out, &args.running, host)?;
+    let outcomes = batch.run(Driver::simulated(false, false, host), out, &args.running, host)?;
     let bounds = bounds(&paper, &batch, &points, registry);
     let runs = outcomes.into_iter().map(|outcome| outcome.results()).collect();
     let mut reproduction = Reproduction::new(&paper, points, runs);

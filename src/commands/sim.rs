@@ -21,6 +21,7 @@ const SHORT_RUN: Duration = Duration::from_millis(500);
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   cacheplane sim ca-tree --set strategy.name=lcd
+  cacheplane sim ca-tree --instant
   cacheplane sim quickstart --explain /o0/0o")]
 pub(crate) struct Args {
     #[command(flatten)]
@@ -29,6 +30,10 @@ pub(crate) struct Args {
     /// Hold each request until the one before has ended
     #[arg(long)]
     serial: bool,
+
+    /// End each request at the moment it is sent, as Icarus does. It is faster, and models no aggregation, bandwidth, faults, flooding or vehicles
+    #[arg(long)]
+    instant: bool,
 
     /// Print the path of each request for this SID, and why each router did or did not store it
     #[arg(long, value_name = "SID")]
@@ -54,10 +59,12 @@ pub(crate) struct Args {
 
 pub(crate) fn run(args: Args, host: &dyn Host) -> Result<()> {
     let registry = host.registry();
-    let world = prepare(args.scenario.read(registry, &[])?, Mode::Simulated, registry)?;
+    let world =
+        prepare(args.scenario.read(registry, &[])?, Mode::simulated(args.instant), registry)?;
     args.report.prepare()?;
     let mut options = Options::default();
     (options.serial, options.explain) = (args.serial, args.explain.clone());
+    options.instant = args.instant;
     let log = args.request_log.open(&args.scenario, world.scenario())?;
     options.request_log = log.clone();
     let mut simulation = world.start(options);

@@ -18,6 +18,7 @@ const EVENTS_BETWEEN_LOOKS: u64 = 1 << 18;
 pub(crate) enum Driver {
     Sim {
         serial: bool,
+        instant: bool,
         stop: CancellationToken,
     },
     /// A signal must stop the network's processes, so here it does not simply end the program.
@@ -29,8 +30,8 @@ pub(crate) enum Driver {
 }
 
 impl Driver {
-    pub(crate) fn simulated(serial: bool, host: &dyn Host) -> Self {
-        Self::Sim { serial, stop: host.stop().unwrap_or_default() }
+    pub(crate) fn simulated(serial: bool, instant: bool, host: &dyn Host) -> Self {
+        Self::Sim { serial, instant, stop: host.stop().unwrap_or_default() }
     }
 
     pub(crate) fn live(speed: Speed, serial: bool, host: &dyn Host) -> Result<Self> {
@@ -45,6 +46,7 @@ impl Driver {
     /// Whatever about it changes results.
     pub(super) fn manner(&self) -> Value {
         match self {
+            Self::Sim { instant: true, .. } => json!(["instant"]),
             Self::Sim { serial, .. } => json!(["sim", serial]),
             Self::Live { options, .. } => {
                 json!(["live", options.pace.serial, options.pace.speed.factor()])
@@ -73,9 +75,9 @@ impl Driver {
         mut progress: impl FnMut(u64),
     ) -> Result<Outcome> {
         let results = match self {
-            Self::Sim { serial, stop } => {
+            Self::Sim { serial, instant, stop } => {
                 let mut options = cacheplane_sim::Options::default();
-                options.serial = *serial;
+                (options.serial, options.instant) = (*serial, *instant);
                 let mut simulation = world.start(options);
                 while simulation.advance(EVENTS_BETWEEN_LOOKS)? {
                     ensure!(!stop.is_cancelled(), "interrupted");

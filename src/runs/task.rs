@@ -24,6 +24,7 @@ pub(super) struct Task {
     inputs: BTreeMap<String, String>,
     strategies: Vec<String>,
     serial: bool,
+    instant: bool,
 }
 
 impl Task {
@@ -32,7 +33,8 @@ impl Task {
         inputs.retain(|path, _| named.contains(&path.as_str()));
         let (scenario, settings) = (Portable::of(&job.scenario), job.settings.clone());
         let (version, strategies) = (VERSION.to_owned(), batch.strategies.clone());
-        Self { version, scenario, settings, inputs, strategies, serial }
+        let instant = batch.mode == Mode::Instant;
+        Self { version, scenario, settings, inputs, strategies, serial, instant }
     }
 
     fn run(self, registry: &Registry) -> Result<Outcome> {
@@ -51,8 +53,9 @@ impl Task {
         let kept = &self.settings["strategy"];
         scenario.strategy.tables.retain(|name, _| kept.get(name).is_some());
         ensure!(scenario.to_json() == self.settings, "the worker reads the scenario differently");
-        match World::in_mode(scenario, Mode::Simulated, &self.strategies, registry) {
-            Ok(world) => Driver::simulated(self.serial, registry).run(&world, registry, |_| ()),
+        let driver = Driver::simulated(self.serial, self.instant, registry);
+        match World::in_mode(scenario, Mode::simulated(self.instant), &self.strategies, registry) {
+            Ok(world) => driver.run(&world, registry, |_| ()),
             Err(error) => Ok(Outcome::Refused(error.to_string())),
         }
     }

@@ -1,5 +1,6 @@
 //! The loads that need nothing set up.
 
+use cacheplane_core::control::css::{Hop, Path};
 use cacheplane_core::packet::{Key, Packet, Request};
 use cacheplane_proto::packet::{MAX_BATCH, MAX_LINK_MESSAGE};
 use cacheplane_proto::v1;
@@ -19,12 +20,19 @@ pub const REPORT: usize = 1024;
 const PATH: usize = 10;
 
 /// Asks for summaries of a path of ten routers, of which eight have room.
+/// A stream has them packed if the service takes that, as a router's does.
 pub async fn css(channel: Channel, mode: Mode, pace: Pace) -> Result<Measured, Status> {
-    let hop = |at: usize| v1::Hop { idle_ports: at as u32 % 3 + 1, free: at as u64 % 5 * 10 };
-    let path = v1::SummarizeRequest { size: 1, distance: 2, hops: (0..PATH).map(hop).collect() };
-    let is_whole = |summary: v1::SummarizeResponse| summary.commitment_nanos.len() == PATH;
-    let mut client = CssServiceClient::new(channel);
+    let hop = |at: usize| Hop { idle_ports: at as u32 % 3 + 1, free: at as u64 % 5 * 10 };
+    let asked = Path { size: 1, distance: 2, hops: (0..PATH).map(hop).collect() };
+    let is_whole = |it: v1::SummarizeResponse| {
+        it.commitment_nanos.len() + it.packed_commitment_nanos.len() == PATH
+    };
+    let (mut client, mut path) = (CssServiceClient::new(channel), v1::SummarizeRequest::from(&asked));
     if mode == Mode::Stream {
+        let first = client.summarize_stream(stream::iter([path.clone()]));
+        if first.await?.into_inner().message().await?.is_some_and(|it| it.takes_packed) {
+            path = v1::SummarizeRequest::packed(&asked);
+        }
         let open = async |paths| client.summarize_stream(paths).await;
         return streamed(pace, move || path.clone(), open, is_whole).await;
     }

@@ -27,6 +27,7 @@ const CHECKS: &[Check] = checks![
     stream_order: "A stream gives one response for each request, in order",
     stream_prompt: "A stream answers a request without waiting for the next",
     stream_invalid: "An invalid request ends a stream after the responses before it",
+    packed: "If it says that it takes packed paths, they get packed commitments by the formula",
     path_limit: "255 routers are accepted, and 256 are INVALID_ARGUMENT",
     message_limit: "A request of over 64 KiB is refused as too large",
 ];
@@ -36,7 +37,7 @@ const YEAR_NANOS: u64 = 365 * 86_400 * 1_000_000_000;
 /// `hops` are idle ports and free space.
 fn path(size: u64, distance: u32, hops: &[(u32, u64)]) -> SummarizeRequest {
     let hops = hops.iter().map(|&(idle_ports, free)| Hop { idle_ports, free }).collect();
-    SummarizeRequest { size, distance, hops }
+    SummarizeRequest { size, distance, hops, ..Default::default() }
 }
 
 fn varied(seed: u64) -> SummarizeRequest {
@@ -164,6 +165,29 @@ async fn stream_invalid(probe: &Probe<'_>) -> Verdict {
     let mut stream = probe.connect().await?.open_twin();
     [varied(1), path(1, 0, &[(1, 1); 256]), varied(2)].into_iter().for_each(|it| stream.send(it));
     judge(&varied(1), &stream.next("the first summary").await?)?;
+    refused(stream.read("an error").await?, Code::InvalidArgument)
+}
+
+async fn packed(probe: &Probe<'_>) -> Verdict {
+    let mut stream = probe.connect().await?.open_twin();
+    stream.send(path(0, 0, &[]));
+    if !stream.next("a summary").await?.takes_packed {
+        return Ok(());
+    }
+    let pack = |path: &SummarizeRequest| {
+        let lists = path.hops.iter().map(|hop| (hop.idle_ports, hop.free)).unzip();
+        let mut packed = SummarizeRequest { hops: Vec::new(), ..path.clone() };
+        (packed.packed_idle_ports, packed.packed_free) = lists;
+        packed
+    };
+    for path in (0..50).map(varied) {
+        stream.send(pack(&path));
+        let mut summary = stream.next("a summary").await?;
+        require(summary.commitment_nanos.is_empty(), "packed_commitment_nanos alone", &summary)?;
+        summary.commitment_nanos = std::mem::take(&mut summary.packed_commitment_nanos);
+        judge(&path, &summary)?;
+    }
+    stream.send(SummarizeRequest { packed_free: vec![1], ..pack(&path(1, 0, &[(1, 1); 2])) });
     refused(stream.read("an error").await?, Code::InvalidArgument)
 }
 

@@ -17,12 +17,14 @@ pub mod vehicle;
 mod counters;
 mod digest;
 mod energy;
+mod fifo;
 mod plugin;
 mod random;
 mod recent;
 mod role;
 mod settings;
 mod sid;
+mod slots;
 mod speed;
 mod time;
 mod unit;
@@ -33,6 +35,8 @@ pub use plugin::PluginError;
 pub use random::{Random, seeded};
 pub use role::{Role, UnknownRole};
 pub use sid::{InvalidSid, Sid};
+#[doc(hidden)]
+pub use slots::fill;
 pub use speed::{InvalidSpeed, Speed};
 pub use time::Time;
 

@@ -5,7 +5,7 @@ use std::time::Duration;
 use rand::RngExt;
 
 use crate::network::{Transmitter, Wire};
-use crate::packet::{Failure, Packet};
+use crate::packet::{Data, Failure, Packet, Request};
 use crate::{Random, Time};
 
 /// The largest object that a live link carries.
@@ -74,14 +74,27 @@ impl LinkLoad {
     #[inline(always)]
     fn carry(&mut self, packet: &Packet) {
         match packet {
-            Packet::Request(request) if !request.warmup => {}
-            Packet::Data(data) if !data.warmup => {
-                self.data_bytes = self.data_bytes.saturating_add(data.payload.size());
-            }
-            _ => return,
+            Packet::Request(request) => self.add_request(request),
+            Packet::Data(data) => self.add_data(data),
+            _ => {}
         }
-        self.packets += 1;
-        self.bytes = self.bytes.saturating_add(packet.wire_size());
+    }
+
+    #[inline(always)]
+    fn add_request(&mut self, request: &Request) {
+        if !request.warmup {
+            self.packets += 1;
+            self.bytes = self.bytes.saturating_add(request.wire_size());
+        }
+    }
+
+    #[inline(always)]
+    fn add_data(&mut self, data: &Data) {
+        if !data.warmup {
+            self.packets += 1;
+            self.bytes = self.bytes.saturating_add(data.wire_size());
+            self.data_bytes = self.data_bytes.saturating_add(data.payload.size());
+        }
     }
 }
 
@@ -148,6 +161,33 @@ impl LinkQueue {
         Sent::Arrives(arrives + condition.delay, packet)
     }
 
+    /// Whether it has neither a bandwidth nor a fault, and so only delays what it carries.
+    #[inline(always)]
+    pub fn only_delays(&self) -> bool {
+        self.transmitter.is_unlimited() && self.condition.is_none()
+    }
+
+    /// On a link that [only delays](Self::only_delays), counts a packet and says when it arrives.
+    #[inline(always)]
+    pub fn pass(&mut self, now: Time, packet: &Packet) -> Time {
+        self.load.carry(packet);
+        self.transmitter.after_delay(now)
+    }
+
+    /// The same for a request.
+    #[inline(always)]
+    pub fn pass_request(&mut self, now: Time, request: &Request) -> Time {
+        self.load.add_request(request);
+        self.transmitter.after_delay(now)
+    }
+
+    /// The same for data.
+    #[inline(always)]
+    pub fn pass_data(&mut self, now: Time, data: &Data) -> Time {
+        self.load.add_data(data);
+        self.transmitter.after_delay(now)
+    }
+
     /// Applies to what is sent from now on.
     pub fn set_condition(&mut self, condition: Condition) {
         self.condition = (condition != Condition::SOUND).then(|| Box::new(condition));
@@ -178,7 +218,7 @@ impl LinkQueue {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::packet::{Data, Key, Payload, Purged, Request};
+    use crate::packet::{Key, Payload, Purged};
     use crate::{Sid, seeded};
 
     const MS: Duration = Duration::from_millis(1);

@@ -75,11 +75,11 @@ impl Simulation {
         source: (PathBuf, Option<String>),
         overrides: Vec<String>,
         definitions: Vec<Bound<PyAny>>,
-        serial: bool,
+        stepping: (bool, bool),
         counts_demand: bool,
         request_log: Option<PathBuf>,
     ) -> PyResult<Self> {
-        let (name, text) = source;
+        let ((name, text), (serial, instant)) = (source, stepping);
         let read =
             || definitions.iter().map(|it| it.extract()).collect::<PyResult<Vec<Definition>>>();
         let (registry, definitions) = (registry(read()?), read()?);
@@ -89,8 +89,8 @@ impl Simulation {
                     .map_err(bad_input)?,
                 None => read_scenario(&name, &overrides, &registry)?,
             };
-            let world =
-                World::in_mode(scenario, Mode::Simulated, &[], &registry).map_err(bad_input)?;
+            let world = World::in_mode(scenario, Mode::simulated(instant), &[], &registry)
+                .map_err(bad_input)?;
             let log = request_log.map(|path| open_request_log(&path, &name, world.scenario()));
             Ok((world, log.transpose()?))
         })?;
@@ -105,7 +105,7 @@ impl Simulation {
             World::Vehicles(_) => (None, None),
         };
         let (warnings, mut options) = (world.warnings().to_vec(), Options::default());
-        (options.serial, options.counts_demand) = (serial, counts_demand);
+        (options.serial, options.instant, options.counts_demand) = (serial, instant, counts_demand);
         options.request_log = log.clone();
         let start = || PluginError::catch(|| Run::new(world, |world| world.start(options)));
         let run = if keeps_gil { start() } else { py.detach(start) }.map_err(from_plugin)?;

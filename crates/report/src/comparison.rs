@@ -192,12 +192,8 @@ impl Comparison {
         }
         factors.extend((self.cases.len() > 1).then(|| counted(self.cases.len(), "setting")));
         factors.push(counted(self.seeds().len(), "seed"));
-        let mode = match self.runs().next().map(|run| run.mode) {
-            Some(Mode::Live) => ", live",
-            Some(Mode::Sim) => ", simulated",
-            None => "",
-        };
-        factors.join(" × ") + mode
+        let driver = self.runs().next().map(|run| format!(", {}", run.driver().description()));
+        factors.join(" × ") + &driver.unwrap_or_default()
     }
 }
 

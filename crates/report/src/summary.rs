@@ -26,7 +26,7 @@ type Row = (String, String, String);
 impl fmt::Display for Summary<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let run = self.results;
-        let mode = if run.mode == Mode::Live { "live" } else { "simulated" };
+        let mode = run.driver().description();
         let nodes =
             counted(run.routers.len(), run.carrying.as_ref().map_or("router", |_| "vehicle"));
         writeln!(f, "{} on {nodes}, {mode}, seed {}\n", run.strategy, run.seed)?;

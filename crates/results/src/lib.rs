@@ -18,7 +18,7 @@ pub use parts::{
     RouterUsage,
 };
 pub use request_log::{RequestLog, csv_cell};
-pub use results::{Carrying, Control, Mode, Results};
+pub use results::{Carrying, Control, Driver, Mode, Results};
 pub use run::Run;
 pub use sums::ratio;
 pub use tally::Tally;

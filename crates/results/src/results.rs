@@ -10,7 +10,7 @@ use crate::{
     AccessResults, DelayShare, HopCount, Interval, LinkResults, OriginResults, RouterResults,
 };
 
-/// Which driver ran it.
+/// Whether a run took real time.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Mode {
@@ -20,14 +20,51 @@ pub enum Mode {
     Sim,
 }
 
+/// What moved the requests of a run.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Driver {
+    /// Real services.
+    Live,
+    /// The simulator of packets in flight.
+    Packet,
+    /// The simulator in which a request ends at the moment that it is sent.
+    Instant,
+}
+
+impl Driver {
+    /// As in "31 routers, simulated".
+    #[doc(hidden)]
+    pub fn description(self) -> &'static str {
+        match self {
+            Self::Live => "live",
+            Self::Packet => "simulated",
+            Self::Instant => "simulated with --instant",
+        }
+    }
+}
+
+impl From<Mode> for Driver {
+    fn from(mode: Mode) -> Self {
+        match mode {
+            Mode::Live => Self::Live,
+            Mode::Sim => Self::Packet,
+        }
+    }
+}
+
 /// The result of one run. Requests of the warm-up are in none of its figures but `control`.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Results {
     /// The version of this format: [`Results::FORMAT`].
     pub format: u32,
-    /// Which driver ran it.
+    /// Live or simulated.
     pub mode: Mode,
+    /// Results of 0.1.0 have none.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) driver: Option<Driver>,
     /// The strategy's name.
     pub strategy: String,
     /// The scenario's seed.
@@ -212,6 +249,11 @@ pub struct Carrying {
 }
 
 impl Results {
+    /// Which driver ran it.
+    pub fn driver(&self) -> Driver {
+        self.driver.unwrap_or(self.mode.into())
+    }
+
     /// The version of the format that is written. Added fields do not change it.
     pub const FORMAT: u32 = 1;
 

@@ -9,7 +9,7 @@ use cacheplane_core::network::Network;
 use cacheplane_core::router::{Counter, Counters};
 use cacheplane_scenario::{Experiment, Scenario};
 
-use crate::{Carrying, Control, Mode, Results, RouterCounts, Tally, ratio};
+use crate::{Carrying, Control, Driver, Mode, Results, RouterCounts, Tally, ratio};
 
 /// What a driver knows at the end of a run, beyond what its consumers saw.
 #[derive(Clone, Debug)]
@@ -26,6 +26,8 @@ pub struct Run {
     strategy_counters: BTreeMap<String, u64>,
     pub(crate) objects: u64,
     pub(crate) carrying: Option<Carrying>,
+    /// The usual one of its mode, unless it is set.
+    pub driver: Driver,
     /// Each router's, in the network's order.
     pub routers: Vec<RouterCounts>,
     /// Times that a consumer asked through another router than its own.
@@ -58,6 +60,7 @@ impl Run {
     pub fn new(mode: Mode, scenario: &Scenario) -> Self {
         Self {
             mode,
+            driver: mode.into(),
             strategy: scenario.strategy.name.clone(),
             seed: scenario.seed,
             scenario: scenario.to_json(),
@@ -110,6 +113,7 @@ impl Run {
         let mut results = Results {
             format: Results::FORMAT,
             mode: self.mode,
+            driver: Some(self.driver),
             strategy: self.strategy,
             seed: self.seed,
             requests,

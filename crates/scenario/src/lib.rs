@@ -14,6 +14,7 @@ mod error;
 mod experiment;
 mod fleet;
 mod input;
+mod instant;
 mod placement;
 mod processes;
 mod radio;

@@ -15,6 +15,8 @@ use crate::{Error, Experiment, Scenario, World};
 pub enum Mode {
     /// `sim`, with or without `--serial`.
     Simulated,
+    /// `sim --instant`.
+    Instant,
     /// `run`, or the load of a deployment.
     Live,
     /// `run --serial`.
@@ -31,9 +33,18 @@ impl Mode {
         if serial { Self::LiveSerial } else { Self::Live }
     }
 
+    /// Of a simulation.
+    pub fn simulated(instant: bool) -> Self {
+        if instant { Self::Instant } else { Self::Simulated }
+    }
+
+    fn is_live(self) -> bool {
+        !matches!(self, Self::Simulated | Self::Instant)
+    }
+
     /// Refuses a key that `self` cannot honour, where a warning would leave a wrong result.
     pub(crate) fn check(self, scenario: &Scenario, registry: &Registry) -> Result<(), Error> {
-        if self != Self::Simulated {
+        if self.is_live() {
             scenario.check_live(registry)?;
         } else if !scenario.control.routers.is_empty() {
             let cause = "a simulation cannot use an outside router; use `run` or `compare --live`, \
@@ -42,7 +53,7 @@ impl Mode {
         }
         let is_outside = |service: &&Service| !scenario.control.outside(**service).is_empty();
         match Service::ALL.iter().find(is_outside) {
-            Some(service) if self == Self::Simulated => {
+            Some(service) if !self.is_live() => {
                 let cause = "a simulation cannot use an outside service; use `run` or \
                              `compare --live`, or set it to [] for the built-in one";
                 Err(scenario.source.error(&["control", service.name()], cause))
@@ -144,13 +155,18 @@ impl<'a> Unused<'a> {
 
         let serves = matches!(mode, Mode::Gateways | Mode::Endless);
         self.add(!serves, &[], &["content"], "here: the requests come from [workload]");
-        let (live, serial) = (mode != Mode::Simulated, mode == Mode::LiveSerial);
+        let (live, serial) = (mode.is_live(), mode == Mode::LiveSerial);
         self.add(live, &["control"], &["delay"], "live, where the services take their own time");
         let unpaced = "on delays live with --serial, where links are as fast as the machine";
         for table in ["topology", "consumers", "origins"] {
             self.add(serial, &[table], &["link_delay", "link_bandwidth"], unpaced);
         }
         self.add(serial, &["router"], &["queue"], unpaced);
+
+        let (instant, no_wait) = (mode == Mode::Instant, "with --instant, where nothing waits");
+        self.add(instant, &["control"], &["delay"], no_wait);
+        self.add(instant, &["router"], &["timeout", "max_pending"], no_wait);
+        self.add(instant, &["consumers"], &["retries", "failover"], no_wait);
     }
 
     fn for_strategy(&mut self, needs: &Needs, rivals: &[String], file: &toml::Value) {

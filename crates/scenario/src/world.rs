@@ -33,6 +33,9 @@ impl World {
     ) -> Result<Self, Error> {
         mode.check(&scenario, registry)?;
         let mut world = Self::new(scenario, registry)?;
+        if mode == Mode::Instant {
+            world.check_instant()?;
+        }
         let unused = unused::warnings(&world, mode, rivals, registry);
         match &mut world {
             Self::Network(experiment) => experiment.scenario.warnings.extend(unused),

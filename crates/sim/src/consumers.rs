@@ -1,9 +1,11 @@
 //! Carrying out what the consumers decide, and counting how their requests end.
 
+use std::time::Duration;
+
 use cacheplane_core::Sid;
-use cacheplane_core::consumer::Action;
+use cacheplane_core::consumer::{Action, Arrival};
 use cacheplane_core::network::{ConsumerId, Peer, RouterId};
-use cacheplane_core::packet::Packet;
+use cacheplane_core::packet::{Data, Failure, Packet};
 
 use crate::links::End;
 use crate::queue::Event;
@@ -15,7 +17,7 @@ impl Simulation<'_> {
         while let Some(action) = self.consumers.poll_action() {
             match action {
                 Action::Send(consumer, request) => {
-                    self.explain_consumer(consumer, &request.key.sid, || "asks for it".into());
+                    self.explain_sending(consumer, &request.key.sid);
                     let (from, packet) = (End::Consumer(consumer), Packet::Request(request));
                     self.links.send(&mut self.queue, self.now, from, packet);
                 }
@@ -26,25 +28,34 @@ impl Simulation<'_> {
                     });
                     self.tally.retried(&asked);
                 }
-                Action::Failed(asked, failure) => {
-                    self.explain_consumer(asked.consumer, &asked.sid, || {
-                        format!("fails: {failure}")
-                    });
-                    self.tally.failed(&asked, failure);
-                    self.ended += 1;
-                }
-                Action::Delivered(asked, delay, data) => {
-                    self.explain_consumer(asked.consumer, &asked.sid, || {
-                        let source = if data.cache.is_some() { "a cache" } else { "the origin" };
-                        format!("has it from {source}, {} hops away", data.hops)
-                    });
-                    #[cfg(test)]
-                    self.check_version(&asked, &data);
-                    self.tally.delivered(&asked, delay, &data);
-                    self.ended += 1;
-                }
+                Action::Failed(asked, failure) => self.failed(&asked, failure),
+                Action::Delivered(asked, delay, data) => self.delivered(&asked, delay, &data),
             }
         }
+    }
+
+    #[inline(always)]
+    pub(crate) fn explain_sending(&mut self, consumer: ConsumerId, sid: &Sid) {
+        self.explain_consumer(consumer, sid, || "asks for it".into());
+    }
+
+    #[inline(always)]
+    pub(crate) fn delivered(&mut self, asked: &Arrival, delay: Duration, data: &Data) {
+        self.explain_consumer(asked.consumer, &asked.sid, || {
+            let source = if data.cache.is_some() { "a cache" } else { "the origin" };
+            format!("has it from {source}, {} hops away", data.hops)
+        });
+        #[cfg(test)]
+        self.check_version(asked, data);
+        self.tally.delivered(asked, delay, data);
+        self.ended += 1;
+    }
+
+    #[cold]
+    pub(crate) fn failed(&mut self, asked: &Arrival, failure: Failure) {
+        self.explain_consumer(asked.consumer, &asked.sid, || format!("fails: {failure}"));
+        self.tally.failed(asked, failure);
+        self.ended += 1;
     }
 
     /// The consumers of a router lose their connections when it crashes, and regain them after.

@@ -1,17 +1,15 @@
 //! What only a simulation knows: where every copy is.
 
 use cacheplane_core::network::RouterId;
-use cacheplane_core::packet::{Key, Packet};
+use cacheplane_core::packet::{Key, Request};
 
 use crate::simulation::Simulation;
 
 impl Simulation<'_> {
     /// Points a consumer's request, as it reaches the router `at`, to the nearest copy.
     #[inline(never)]
-    pub(crate) fn point_to_nearest_copy(&mut self, at: RouterId, packet: &mut Packet) {
-        if let Packet::Request(request) = packet
-            && request.at_access()
-        {
+    pub(crate) fn point_to_nearest_copy(&mut self, at: RouterId, request: &mut Request) {
+        if request.at_access() {
             request.detour = self.nearest_copy(at, &request.key).filter(|&holder| holder != at);
         }
     }

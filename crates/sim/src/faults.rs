@@ -9,6 +9,7 @@ use cacheplane_core::router::Counters;
 use cacheplane_core::{Map, Time};
 use cacheplane_scenario::{Change, Component, Health};
 
+use crate::links::End;
 use crate::queue::Event;
 use crate::simulation::Simulation;
 
@@ -28,19 +29,13 @@ pub(crate) struct Faults {
 }
 
 impl Faults {
-    #[inline]
-    pub(crate) fn all_are_up(&self) -> bool {
-        self.unhealthy.is_empty()
-    }
-
     /// Gives `event` back, unless it is for a process that cannot take it now.
-    #[cold]
     pub(crate) fn let_through(&mut self, event: Event) -> Option<Event> {
         let process = match event {
-            Event::AtRouter(router, ..) | Event::Timer(router) | Event::Notice(router, _) => {
-                Component::Router(router)
-            }
-            Event::AtOrigin(origin, _) => Component::Origin(origin),
+            Event::Packet(End::Router(router, _), _)
+            | Event::Timer(router)
+            | Event::Notice(router, _) => Component::Router(router),
+            Event::Packet(End::Origin(origin), _) => Component::Origin(origin),
             _ => return Some(event),
         };
         let Some((health, backlog)) = self.unhealthy.get_mut(&process) else { return Some(event) };

@@ -3,12 +3,13 @@
 //! It runs the same routers and the same control logic as the live services, from an event queue.
 //! One experiment gives the same results every time.
 
+mod arrivals;
 mod consumers;
 mod control;
 mod copies;
 mod faults;
+mod instant;
 mod links;
-
 mod queue;
 mod simulation;
 #[cfg(test)]
@@ -29,6 +30,9 @@ use simulation::Simulation;
 pub struct Options {
     /// Hold each request until its time and until the one before has ended.
     pub serial: bool,
+    /// End each request at the moment that it is sent. The world must have passed
+    /// [`World::in_mode`] for [`Mode::Instant`](cacheplane_scenario::Mode::Instant).
+    pub instant: bool,
     /// A SID whose every step gives an [`Explanation`].
     pub explain: Option<Sid>,
     /// Gets a row for each request that counts.

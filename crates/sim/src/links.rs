@@ -26,20 +26,9 @@ pub(crate) struct Links {
     random: Random,
 }
 
-struct Direction {
-    to: End,
-    queue: LinkQueue,
-}
-
-impl End {
-    #[inline]
-    fn gets(self, packet: Packet) -> Event {
-        match self {
-            Self::Router(router, port) => Event::AtRouter(router, port, packet),
-            Self::Origin(origin) => Event::AtOrigin(origin, packet),
-            Self::Consumer(_) => Event::AtConsumer(packet),
-        }
-    }
+pub(crate) struct Direction {
+    pub to: End,
+    pub queue: LinkQueue,
 }
 
 impl From<Peer> for End {
@@ -75,13 +64,29 @@ impl Links {
 
     #[inline(always)]
     pub(crate) fn send(&mut self, events: &mut Queue, now: Time, from: End, packet: Packet) {
+        let Direction { to, queue } = self.leaving(from);
+        if queue.only_delays() {
+            events.push_packet(queue.pass(now, &packet), *to, packet);
+        } else {
+            self.send_through_queue(events, now, from, packet);
+        }
+    }
+
+    #[inline(never)]
+    fn send_through_queue(&mut self, events: &mut Queue, now: Time, from: End, packet: Packet) {
         let position = self.position(from);
         let Direction { to, queue } = &mut self.directions[position];
         match queue.send(now, packet, true, &mut self.random) {
-            Sent::Arrives(time, packet) => events.push_packet(time, to.gets(packet)),
-            Sent::Refused(refusal) => events.push(now, from.gets(refusal)),
+            Sent::Arrives(time, packet) => events.push_packet(time, *to, packet),
+            Sent::Refused(refusal) => events.push(now, Event::Packet(from, refusal)),
             Sent::Lost(_) => {}
         }
+    }
+
+    #[inline(always)]
+    pub(crate) fn leaving(&mut self, from: End) -> &mut Direction {
+        let position = self.position(from);
+        &mut self.directions[position]
     }
 
     /// Whether the link at a router's port is up.

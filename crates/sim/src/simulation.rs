@@ -4,14 +4,16 @@ use cacheplane_core::consumer::Consumers;
 use cacheplane_core::control::Service;
 use cacheplane_core::control::planner::{InvalidPlacement, MeasuredDemand, Placement};
 use cacheplane_core::network::{Network, OriginId, Port, RouterId};
-use cacheplane_core::packet::{Data, Failure, Packet, Payload, Version};
+use cacheplane_core::packet::{Data, Failure, Packet, Payload, Request, Version, boxed};
 use cacheplane_core::router::{Action, Router};
 use cacheplane_core::{Map, Set, Time};
-use cacheplane_results::{Mode, Results, RouterCounts, Run, Tally};
-use cacheplane_scenario::{Arrival, Arrivals, Error, Experiment};
+use cacheplane_results::{Driver, Mode, Results, RouterCounts, Run, Tally};
+use cacheplane_scenario::{Arrival, Error, Experiment};
 
+use crate::arrivals::Upcoming;
 use crate::control::{Control, send_plans};
 use crate::faults::Faults;
+use crate::instant::Stack;
 use crate::links::{End, Links};
 use crate::queue::{Event, Queue};
 use crate::{Explanation, Options, Running, last_before};
@@ -33,13 +35,16 @@ pub(crate) struct Simulation<'a> {
     pub(crate) ended: u64,
     pub(crate) control: Control,
     pub(crate) faults: Faults,
+    /// Under the instant driver, those of the routers that the request at hand has left.
+    pub(crate) frames: Stack,
+    pub(crate) needs_nearest_copy: bool,
 
     pause: Time,
     has_ended: bool,
     demand: MeasuredDemand,
-    needs_nearest_copy: bool,
-    arrivals: std::iter::Fuse<Arrivals>,
-    next_arrival: Option<Arrival>,
+    common_size: Option<u64>,
+    has_faults: bool,
+    upcoming: Upcoming,
     explanations: Vec<Explanation>,
 }
 
@@ -50,24 +55,26 @@ impl<'a> Simulation<'a> {
         let mut simulation = Self {
             experiment,
             network,
-            options,
             now: Time::ZERO,
-            queue: Queue::default(),
+            queue: Queue::new(),
             links: Links::new(network, experiment.scenario().router.queue, experiment.seed()),
             routers: Vec::new(),
             timers: vec![Time::NEVER; network.routers().len()],
             consumers: Consumers::new(experiment.consumers()),
             tally: Tally::of(experiment),
             ended: 0,
-            control: Control::new(experiment),
+            control: Control::new(experiment, &options),
             faults: Faults::default(),
+            frames: Stack::default(),
+            options,
 
             pause: Time::NEVER,
             has_ended: false,
             demand: MeasuredDemand::default(),
             needs_nearest_copy: experiment.strategy().needs().nearest_copy,
-            arrivals: experiment.arrivals().fuse(),
-            next_arrival: None,
+            common_size: experiment.common_size(),
+            has_faults: !experiment.faults().is_empty(),
+            upcoming: Upcoming::new(experiment.arrivals()),
             explanations: Vec::new(),
         };
         simulation.tally.log = simulation.options.request_log.clone();
@@ -89,11 +96,24 @@ impl<'a> Simulation<'a> {
 
     /// The earliest that a consumer will next send a new request.
     pub(crate) fn next_request(&self) -> Time {
-        self.next_arrival.as_ref().map_or(Time::NEVER, |arrival| arrival.time)
+        self.upcoming.peeked().unwrap_or(Time::NEVER)
     }
 
     pub(crate) fn explain(&mut self, who: String, what: String) {
         self.explanations.push(Explanation { time: self.now, who, what });
+    }
+
+    #[inline(always)]
+    fn send(&mut self, arrival: Arrival) -> Result<(), Error> {
+        if self.options.counts_demand {
+            self.count_demand(&arrival);
+        }
+        if self.options.instant {
+            return self.serve_at_once(&arrival);
+        }
+        self.consumers.handle_arrival(self.now, arrival);
+        self.carry_out_for_consumers();
+        Ok(())
     }
 
     #[cold]
@@ -111,23 +131,52 @@ impl<'a> Simulation<'a> {
         self.routers.iter_mut().for_each(|router| router.count_storage(self.now));
     }
 
+    /// Handles up to `most` packets, until `limit`, another event or the end of a request, and
+    /// says how many.
     #[inline(always)]
-    fn handle(&mut self, mut event: Event) {
-        if !self.faults.all_are_up() {
-            let Some(through) = self.faults.let_through(event) else { return };
-            event = through;
-        }
-        match event {
-            Event::AtRouter(id, port, mut packet) => {
-                if self.needs_nearest_copy {
-                    self.point_to_nearest_copy(id, &mut packet);
-                }
-                // What was in flight when a link went down is lost.
-                if self.links.is_up(id, port) {
-                    self.routers[id.index()].handle_packet(self.now, port, packet);
-                    self.carry_out(id);
-                }
+    fn handle_packets(&mut self, limit: Time, most: u64) -> u64 {
+        let (ended, mut count) = (self.ended, 0);
+        while count < most
+            && self.ended == ended
+            && let Some((time, to, packet)) = self.queue.pop_packet_until(limit)
+        {
+            (self.now, count) = (time, count + 1);
+            if self.has_faults {
+                self.handle(Event::Packet(to, packet));
+            } else {
+                self.handle_packet(to, packet);
             }
+        }
+        count
+    }
+
+    #[inline(always)]
+    fn handle_packet(&mut self, at: End, mut packet: Packet) {
+        match at {
+            End::Router(id, port) => {
+                if self.needs_nearest_copy
+                    && let Packet::Request(request) = &mut packet
+                {
+                    self.point_to_nearest_copy(id, request);
+                }
+                self.routers[id.index()].handle_packet(self.now, port, packet);
+                self.carry_out(id);
+            }
+            End::Origin(origin) => self.at_origin(origin, packet),
+            End::Consumer(_) => {
+                self.consumers.handle_packet(self.now, packet);
+                self.carry_out_for_consumers();
+            }
+        }
+    }
+
+    #[inline(never)]
+    pub(crate) fn handle(&mut self, event: Event) {
+        let Some(event) = self.faults.let_through(event) else { return };
+        match event {
+            // What was in flight when a link went down is lost.
+            Event::Packet(End::Router(id, port), _) if !self.links.is_up(id, port) => {}
+            Event::Packet(at, packet) => self.handle_packet(at, packet),
             Event::Timer(id) => {
                 if self.timers[id.index()] <= self.now {
                     self.timers[id.index()] = Time::NEVER;
@@ -139,11 +188,6 @@ impl<'a> Simulation<'a> {
                 self.routers[id.index()].handle_notice(self.now, *notice);
                 self.carry_out(id);
             }
-            Event::AtOrigin(origin, packet) => self.at_origin(origin, packet),
-            Event::AtConsumer(packet) => {
-                self.consumers.handle_packet(self.now, packet);
-                self.carry_out_for_consumers();
-            }
             Event::Query(id, query) => self.at_control(id, query),
             Event::PeriodEnds(service) => self.period_ends(service),
             Event::ConsumerTimer(timer) => {
@@ -154,8 +198,17 @@ impl<'a> Simulation<'a> {
         }
     }
 
+    /// For a router that seldom has anything.
     #[inline(always)]
-    fn carry_out(&mut self, id: RouterId) {
+    pub(crate) fn carry_out_any(&mut self, id: RouterId) {
+        let router = &self.routers[id.index()];
+        if router.has_actions() || router.next_timer() < self.timers[id.index()] {
+            self.carry_out(id);
+        }
+    }
+
+    #[inline(always)]
+    pub(crate) fn carry_out(&mut self, id: RouterId) {
         let (now, router) = (self.now, &mut self.routers[id.index()]);
         for action in router.actions() {
             match action {
@@ -181,32 +234,38 @@ impl<'a> Simulation<'a> {
     #[inline]
     fn at_origin(&mut self, origin: OriginId, packet: Packet) {
         let Packet::Request(request) = packet else { return };
-        let answer = match self.experiment.size_of(&request.key.sid) {
-            Some(size) => {
-                let freshness = self.experiment.freshness();
-                let version = freshness.map(|it| Version::at(request.key.version, it));
-                let payload = Payload::simulated(size).with_version(version);
-                let mut data = Box::new(Data::new(request.key, request.token, payload));
-                data.warmup = request.warmup;
-                data.truncate(request.length);
+        let answer = match self.origin_payload(&request) {
+            Some(payload) => {
+                let mut data = boxed(|| Data::answering(&request, payload));
+                leave_origin(&request, &mut data);
                 Packet::Data(data)
             }
             None => Packet::refusal(request.key, request.token, Failure::UnknownSid),
         };
         self.links.send(&mut self.queue, self.now, End::Origin(origin), answer);
     }
+
+    #[inline(always)]
+    pub(crate) fn origin_payload(&self, request: &Request) -> Option<Payload> {
+        let size = self.common_size.or_else(|| self.experiment.size_of(&request.key.sid))?;
+        let version = self.experiment.freshness().map(|it| Version::at(request.key.version, it));
+        Some(Payload::simulated(size).with_version(version))
+    }
+}
+
+#[inline(always)]
+pub(crate) fn leave_origin(request: &Request, data: &mut Data) {
+    data.warmup = request.warmup;
+    data.truncate(request.length);
 }
 
 impl Running for Simulation<'_> {
-    fn advance(&mut self, events: u64) -> Result<bool, Error> {
+    fn advance(&mut self, mut events: u64) -> Result<bool, Error> {
         let last = last_before(self.pause);
-        for _ in 0..events {
-            if self.next_arrival.is_none() {
-                self.next_arrival = self.arrivals.next().transpose()?;
-            }
+        while events > 0 {
             let may_send = !self.options.serial || self.consumers.open() == 0;
-            let due = match &self.next_arrival {
-                Some(arrival) if may_send => arrival.time.max(self.now),
+            let due = match self.upcoming.peek()? {
+                Some(time) if may_send => time.max(self.now),
                 None if self.consumers.open() == 0 => {
                     self.count_storage();
                     self.has_ended = true;
@@ -214,20 +273,24 @@ impl Running for Simulation<'_> {
                 }
                 _ => Time::NEVER,
             };
-            if let Some((time, event)) = self.queue.pop_until(due.min(last)) {
+            let limit = due.min(last);
+            let packets = self.handle_packets(limit, events);
+            events -= packets.max(1);
+            if packets > 0 {
+                continue;
+            }
+            if self.queue.has_other_until(limit)
+                && let Some((time, event)) = self.queue.pop_until(limit)
+            {
                 self.now = time;
                 self.handle(event);
             } else if due > last {
                 self.now = self.pause;
                 self.count_storage();
                 break;
-            } else if let Some(arrival) = self.next_arrival.take() {
+            } else if let Some(arrival) = self.upcoming.take_peeked() {
                 self.now = due;
-                if self.options.counts_demand {
-                    self.count_demand(&arrival);
-                }
-                self.consumers.handle_arrival(due, arrival);
-                self.carry_out_for_consumers();
+                self.send(arrival)?;
             }
         }
         Ok(true)
@@ -256,6 +319,9 @@ impl Running for Simulation<'_> {
     fn results(&self) -> Results {
         let experiment = self.experiment;
         let mut run = Run::of(Mode::Sim, experiment);
+        if self.options.instant {
+            run.driver = Driver::Instant;
+        }
         if !self.has_ended {
             run.cut_short((self.now - Time::ZERO).saturating_sub(experiment.warmup()));
         }

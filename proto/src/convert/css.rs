@@ -6,29 +6,39 @@ use super::{Invalid, MAX_DURATION, check, nanos};
 use crate::v1;
 
 impl From<&Path> for v1::SummarizeRequest {
-    fn from(path: &Path) -> Self {
+    fn from(&Path { size, distance, ref hops }: &Path) -> Self {
         let hop = |&Hop { idle_ports, free }| v1::Hop { idle_ports, free };
-        Self { size: path.size, distance: path.distance, hops: path.hops.iter().map(hop).collect() }
+        Self { size, distance, hops: hops.iter().map(hop).collect(), ..Self::default() }
     }
 }
 
-impl TryFrom<v1::SummarizeRequest> for Path {
-    type Error = Invalid;
-
-    #[inline]
-    fn try_from(path: v1::SummarizeRequest) -> Result<Self, Invalid> {
-        check::within("the number of hops", path.hops.len(), 0..=MAX_PATH)?;
-        let hops =
-            path.hops.into_iter().map(|v1::Hop { idle_ports, free }| Hop { idle_ports, free });
-        Ok(Self { size: path.size, distance: path.distance, hops: hops.collect() })
+impl v1::SummarizeRequest {
+    /// For a service that has said that it takes this form.
+    pub fn packed(&Path { size, distance, ref hops }: &Path) -> Self {
+        let (packed_idle_ports, packed_free) = hops.iter().map(|it| (it.idle_ports, it.free)).unzip();
+        Self { size, distance, hops: Vec::new(), packed_idle_ports, packed_free }
     }
-}
 
-impl From<Summary> for v1::SummarizeResponse {
+    /// Its summary, in the form that it has itself.
     #[inline]
-    fn from(summary: Summary) -> Self {
-        let commitment_nanos = summary.commitments.into_iter().map(nanos).collect();
-        Self { commitment_nanos, parameters: Some(summary.parameters.into()) }
+    pub fn answer(&self, with: Parameters) -> Result<v1::SummarizeResponse, Invalid> {
+        let Self { size, distance, ref hops, ref packed_idle_ports, ref packed_free } = *self;
+        check::within("the number of hops", hops.len().max(packed_free.len()), 0..=MAX_PATH)?;
+        let mut summary = v1::SummarizeResponse::default();
+        if packed_idle_ports.len() != packed_free.len() {
+            return Err(Invalid::new("a path's packed lists must have one length"));
+        } else if packed_free.is_empty() {
+            let hops = hops.iter().map(|&v1::Hop { idle_ports, free }| Hop { idle_ports, free });
+            summary.commitment_nanos = with.commitment_nanos(size, distance, hops).collect();
+            summary.takes_packed = true;
+        } else if hops.is_empty() {
+            let hops = packed_idle_ports.iter().zip(packed_free);
+            let hops = hops.map(|(&idle_ports, &free)| Hop { idle_ports, free });
+            summary.packed_commitment_nanos = with.commitment_nanos(size, distance, hops).collect();
+        } else {
+            return Err(Invalid::new("a path has hops or packed lists, and not both"));
+        }
+        Ok(v1::SummarizeResponse { parameters: Some(with.into()), ..summary })
     }
 }
 
@@ -36,9 +46,10 @@ impl TryFrom<v1::SummarizeResponse> for Summary {
     type Error = Invalid;
 
     fn try_from(summary: v1::SummarizeResponse) -> Result<Self, Invalid> {
-        check::within("the number of commitments", summary.commitment_nanos.len(), 0..=MAX_PATH)?;
+        let nanos = [summary.commitment_nanos, summary.packed_commitment_nanos].concat();
+        check::within("the number of commitments", nanos.len(), 0..=MAX_PATH)?;
         Ok(Self {
-            commitments: summary.commitment_nanos.into_iter().map(Duration::from_nanos).collect(),
+            commitments: nanos.into_iter().map(Duration::from_nanos).collect(),
             parameters: check::present("parameters", summary.parameters)?.try_into()?,
         })
     }

@@ -136,13 +136,13 @@ fn the_css_services() {
     for_many(|any| {
         let hops = any.list(|any| Hop { idle_ports: any.number() as u32, free: any.number() });
         let path = Path { size: any.number(), distance: any.number() as u32, hops };
-        let sent = v1::SummarizeRequest::from(&path);
-        assert_size(Query::Summarize { ticket: 1, path }.wire_size(), sent);
-
+        let sent = v1::SummarizeRequest::packed(&path);
         let parameters = Parameters { beta: any.real(), gamma: any.real(), time_unit: any.time() };
-        let summary = Summary { commitments: any.list(Any::time), parameters };
-        let sent = v1::SummarizeResponse::from(summary.clone());
-        assert_size(Notice::Summary { ticket: 1, summary }.wire_size(), sent);
+        let (summary, mut answer) = (parameters.summarize(&path), sent.answer(parameters).unwrap());
+        // Routers ask for no summary of an empty path, which alone would have this.
+        answer.takes_packed = false;
+        assert_size(Query::Summarize { ticket: 1, path }.wire_size(), sent);
+        assert_size(Notice::Summary { ticket: 1, summary }.wire_size(), answer);
     });
 }
 

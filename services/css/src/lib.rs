@@ -33,9 +33,9 @@ struct Css {
 
 impl Css {
     fn answer(&self, request: SummarizeRequest) -> Result<SummarizeResponse, Status> {
-        let summary = self.parameters.borrow().summarize(&request.try_into()?);
+        let summary = request.answer(*self.parameters.borrow())?;
         self.summaries.increment(1);
-        Ok(summary.into())
+        Ok(summary)
     }
 }
 

@@ -24,6 +24,9 @@ use crate::runs::{Driver, Outcome, Running, Shard};
 use plan::Plan;
 use vary::Vary;
 
+/// The requests, over all runs, from which `--instant` is suggested.
+const LONG_SWEEP: u64 = 50_000_000;
+
 /// Find the best strategy, policy or size for a scenario, and write a report
 ///
 /// Runs each rival at each varied setting with each seed. A seed gives every rival the same
@@ -81,6 +84,10 @@ pub(crate) struct Args {
     #[arg(long)]
     serial: bool,
 
+    /// End each request at the moment it is sent, as `sim --instant` does, which is faster
+    #[arg(long, conflicts_with = "live")]
+    instant: bool,
+
     #[command(flatten)]
     running: Running,
 
@@ -122,9 +129,16 @@ fn compare(args: &Args, host: &dyn Host) -> Result<(Comparison, usize, usize)> {
     make_folder(&args.out)?;
     let driver = match args.live {
         true => Driver::live(args.speed.unwrap_or_default(), args.serial, host)?,
-        false => Driver::simulated(args.serial, host),
+        false => Driver::simulated(args.serial, args.instant, host),
     };
     let all = plan.batch.jobs.len();
+    if let Some(requests) = plan.instant_requests.filter(|&it| it >= LONG_SWEEP) {
+        output::aside(format_args!(
+            "These runs have about {} million requests. --instant would make them faster, by \
+             leaving out packets in flight.",
+            requests / 1_000_000
+        ));
+    }
     if let Some(shard) = args.shard {
         plan.narrow(shard);
     }
@@ -239,7 +253,7 @@ mod tests {
         let start = ["compare", "--set=duration=0.1s", "--out", out.path().to_str().unwrap()];
         let Flags { args } = Flags::parse_from(start.into_iter().chain(flags.split(' ')));
         let (plan, mut comparison) = (Plan::new(&args, &registry).unwrap(), Comparison::new(""));
-        let driver = Driver::simulated(false, &registry);
+        let driver = Driver::simulated(false, false, &registry);
         let outcomes = plan.batch.run(driver, &args.out, &args.running, &registry);
         plan.gather(outcomes.unwrap(), &mut comparison);
         comparison

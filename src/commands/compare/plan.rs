@@ -24,6 +24,8 @@ pub(super) struct Plan {
     cases: Vec<Case>,
     /// Whether the user chose the rivals, and so wants to hear of each that cannot run.
     pub named: bool,
+    /// About how many requests all the runs have, if they could take `--instant` and do not.
+    pub instant_requests: Option<u64>,
 }
 
 impl Plan {
@@ -34,7 +36,7 @@ impl Plan {
         check_extent(args, strategies.len()).map_err(bad_input)?;
         let policies: Vec<_> = registry.policy_names().collect();
         let rivals = versus::rivals(&strategies, &args.versus, &policies);
-        let mode = if args.live { Mode::live(args.serial) } else { Mode::Simulated };
+        let mode = if args.live { Mode::live(args.serial) } else { Mode::simulated(args.instant) };
         let (mut batch, mut places, mut cases) = (Batch::new(mode, strategies), vec![], vec![]);
         for values in vary::combinations(&args.vary) {
             let varied = args.vary.iter().zip(&values).map(|(it, value)| it.set(value));
@@ -56,7 +58,7 @@ impl Plan {
             cases.push(case);
         }
         let named = !args.strategies.is_empty() || !args.versus.is_empty();
-        let mut plan = Self { batch, places, cases, named };
+        let mut plan = Self { batch, places, cases, named, instant_requests: None };
         plan.survey(args, &policies, registry).map_err(bad_input)?;
         Ok(plan)
     }
@@ -82,8 +84,8 @@ impl Plan {
         let (one_bound, one_map) =
             (args.versus.iter().all(decides), !args.versus.iter().any(shapes));
         let by_case = batch.jobs.par_chunks(batch.jobs.len() / cases.len());
-        let surveyed = cases.par_iter_mut().zip(by_case).map(|(case, jobs)| {
-            let (jobs, world) = first_built(jobs)?;
+        let surveyed = cases.par_iter_mut().zip(by_case).map(|(case, all)| {
+            let (jobs, world) = first_built(all)?;
             if one_map {
                 case.map = map(&world);
             }
@@ -91,10 +93,15 @@ impl Plan {
                 let sum: Option<f64> = jobs.par_iter().map(|job| batch.bound(job, registry)).sum();
                 case.floor = sum.map(|sum| sum / seeds as f64);
             }
-            Ok(())
+            let requests = world.expected_requests().saturating_mul(all.len() as u64);
+            Ok(world.check_instant().ok().map(|()| requests))
         });
-        let mut surveyed: Vec<Result<(), Error>> = surveyed.collect();
-        if surveyed.iter().any(Result::is_ok) { Ok(()) } else { surveyed.swap_remove(0) }
+        let mut surveyed: Vec<Result<Option<u64>, Error>> = surveyed.collect();
+        if !(args.live || args.instant) {
+            let sum = |sum: u64, requests: &Option<u64>| Some(sum.saturating_add((*requests)?));
+            self.instant_requests = surveyed.iter().flatten().try_fold(0, sum);
+        }
+        if surveyed.iter().any(Result::is_ok) { Ok(()) } else { surveyed.swap_remove(0).map(drop) }
     }
 
     /// Keeps only the jobs of `shard`, which may be none.

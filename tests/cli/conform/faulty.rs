@@ -176,6 +176,7 @@ fn faulty_css_services() {
                 "weights",
                 says(|it| it.parameters.iter_mut().for_each(|it| it.beta = f64::NAN)),
             ),
+            ("packed", formula, says(|it| it.packed_commitment_nanos.reverse())),
             ("stateless", "the first answer", drifts),
         ],
     );

@@ -7,7 +7,7 @@ use crate::support::Service;
 
 fn path_of(size: u64, distance: u32, hops: &[(u32, u64)]) -> v1::SummarizeRequest {
     let hops = hops.iter().map(|&(idle_ports, free)| v1::Hop { idle_ports, free }).collect();
-    v1::SummarizeRequest { size, distance, hops }
+    v1::SummarizeRequest { size, distance, hops, ..Default::default() }
 }
 
 fn millis(summary: &v1::SummarizeResponse) -> Vec<f64> {
@@ -47,4 +47,24 @@ async fn the_service_owns_the_parameters_and_streams_in_order() {
     assert_eq!(css.metric(&format!("cacheplane_grpc_calls_total{labels}")), 1.0);
     assert_eq!(css.metric(&format!("cacheplane_grpc_errors_total{labels}")), 1.0);
     assert_eq!(css.metric("cacheplane_css_summaries_total"), 3.0);
+}
+
+#[tokio::test]
+async fn a_packed_path_gets_the_same_commitments_packed() {
+    let css = Service::start(&["css"]);
+    let mut client = CssServiceClient::new(css.channel());
+    let plain = path_of(5, 0, &[(1, 10), (0, 4), (1, 6), (0, 10)]);
+    let mut packed = path_of(5, 0, &[]);
+    (packed.packed_idle_ports, packed.packed_free) = (vec![1, 0, 1, 0], vec![10, 4, 6, 10]);
+    let expected = client.summarize(plain.clone()).await.unwrap().into_inner();
+    let found = client.summarize(packed.clone()).await.unwrap().into_inner();
+    assert!(expected.takes_packed && found.commitment_nanos.is_empty());
+    assert_eq!(found.packed_commitment_nanos, expected.commitment_nanos);
+
+    let both = v1::SummarizeRequest { hops: plain.hops, ..packed.clone() };
+    assert_refused(client.summarize(both).await, Code::InvalidArgument, "not both");
+    let uneven = v1::SummarizeRequest { packed_free: Vec::new(), ..packed.clone() };
+    assert_refused(client.summarize(uneven).await, Code::InvalidArgument, "one length");
+    (packed.packed_idle_ports, packed.packed_free) = (vec![1; 256], vec![1; 256]);
+    assert_refused(client.summarize(packed).await, Code::InvalidArgument, "from 0 to 255");
 }

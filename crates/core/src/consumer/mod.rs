@@ -4,15 +4,15 @@ mod failover;
 #[cfg(test)]
 mod tests;
 
-use std::collections::VecDeque;
 use std::sync::Arc;
 use std::time::Duration;
 
 use slab::Slab;
 
 use self::failover::Failover;
+use crate::fifo::Fifo;
 use crate::network::{ConsumerId, Network};
-use crate::packet::{Data, Failure, Key, Packet, Request};
+use crate::packet::{Data, Failure, Key, Packet, Request, boxed};
 use crate::{Sid, Speed, Time};
 
 /// Real time for routes to settle, or a router to come back.
@@ -52,6 +52,12 @@ impl Arrival {
     #[inline]
     pub fn key(&self) -> Key {
         Key { version: self.moment, ..self.sid.clone().into() }
+    }
+
+    /// Its request, as that reaches the access router.
+    #[inline(always)]
+    pub fn request(&self, token: u64) -> Request {
+        Request { warmup: self.warmup, length: self.length, ..Request::new(self.key(), token) }
     }
 }
 
@@ -103,7 +109,7 @@ pub enum Timer {
 /// to be up until the driver says otherwise.
 pub struct Consumers {
     open: Slab<Open>,
-    actions: VecDeque<Action>,
+    actions: Fifo<Action>,
     linked: Vec<bool>,
     attempts: u32,
     strays: u64,
@@ -137,7 +143,7 @@ impl Consumers {
         let timeout = speed.to_scenario(router_timeout.saturating_add(router_timeout / 4));
         Self {
             open: Slab::new(),
-            actions: VecDeque::new(),
+            actions: Fifo::default(),
             linked: vec![true; count],
             attempts: incarnation,
             strays: 0,
@@ -156,7 +162,7 @@ impl Consumers {
     #[inline]
     pub fn handle_arrival(&mut self, now: Time, arrival: Arrival) {
         if self.open.len() >= self.max_open {
-            return self.actions.push_back(Action::Failed(arrival, Failure::Overload));
+            return self.actions.push(Action::Failed(arrival, Failure::Overload));
         }
         let (link, retries_left) = (arrival.consumer, self.retries);
         let open = Open { arrival, first_sent: now, token: 0, sent: None, link, retries_left };
@@ -170,8 +176,10 @@ impl Consumers {
         match packet {
             Packet::Data(data) => {
                 let Some(position) = self.waiting_for(data.token, &data.key) else { return };
-                let Open { arrival, first_sent, .. } = self.open.remove(position);
-                self.actions.push_back(Action::Delivered(arrival, now - first_sent, data));
+                self.actions.push_with(|| {
+                    let Open { arrival, first_sent, .. } = self.open.remove(position);
+                    Action::Delivered(arrival, now - first_sent, data)
+                });
             }
             Packet::Refusal(refusal) => {
                 if let Some(position) = self.waiting_for(refusal.token, &refusal.key) {
@@ -212,7 +220,7 @@ impl Consumers {
     /// What to do next.
     #[inline]
     pub fn poll_action(&mut self) -> Option<Action> {
-        self.actions.pop_front()
+        self.actions.pop()
     }
 
     /// The requests that have yet to end.
@@ -245,9 +253,8 @@ impl Consumers {
         }
         self.attempts = self.attempts.wrapping_add(1);
         (open.token, open.sent) = (u64::from(self.attempts) << 32 | position as u64, Some(now));
-        let mut request = Box::new(Request::new(open.arrival.key(), open.token));
-        (request.warmup, request.length) = (open.arrival.warmup, open.arrival.length);
-        self.actions.push_back(Action::Send(open.link, request));
+        let request = boxed(|| open.arrival.request(open.token));
+        self.actions.push_with(|| Action::Send(open.link, request));
         self.set_sweep(now);
     }
 
@@ -256,18 +263,17 @@ impl Consumers {
         let open = &mut self.open[position];
         if failure.is_worth_retrying() && open.retries_left > 0 {
             (open.sent, open.retries_left) = (None, open.retries_left - 1);
-            self.actions.push_back(Action::Retrying(open.arrival.clone(), failure));
-            self.actions
-                .push_back(Action::SetTimer(now + self.pause, Timer::Retry(position as u32)));
+            self.actions.push(Action::Retrying(open.arrival.clone(), failure));
+            self.actions.push(Action::SetTimer(now + self.pause, Timer::Retry(position as u32)));
         } else {
-            self.actions.push_back(Action::Failed(self.open.remove(position).arrival, failure));
+            self.actions.push(Action::Failed(self.open.remove(position).arrival, failure));
         }
     }
 
     #[inline]
     fn set_sweep(&mut self, now: Time) {
         if !std::mem::replace(&mut self.is_sweep_set, true) {
-            self.actions.push_back(Action::SetTimer(now + self.sweep_interval, Timer::Sweep));
+            self.actions.push(Action::SetTimer(now + self.sweep_interval, Timer::Sweep));
         }
     }
 

@@ -5,7 +5,6 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 
 use super::size;
-use crate::time::nanos;
 
 /// The most routers on a path.
 pub const MAX_PATH: usize = 255;
@@ -60,33 +59,53 @@ pub struct Summary {
 impl Parameters {
     /// `commitment = (1 + βP + γD)·T` for each router with room, and never below zero.
     pub fn summarize(self, path: &Path) -> Summary {
-        let has_room = |hop: &&Hop| hop.free >= path.size;
-        let n = path.hops.iter().filter(has_room).count();
-        let all_idle: f64 = path.hops.iter().filter(has_room).map(|h| h.idle_ports as f64).sum();
-        let d = f64::from(path.distance);
+        let nanos = self.commitment_nanos(path.size, path.distance, path.hops.iter().copied());
+        Summary { commitments: nanos.map(Duration::from_nanos).collect(), parameters: self }
+    }
+
+    /// The same, for the parts of a [`Path`] wherever they are held.
+    #[doc(hidden)]
+    #[inline]
+    pub fn commitment_nanos(
+        self,
+        size: u64,
+        distance: u32,
+        hops: impl ExactSizeIterator<Item = Hop> + Clone,
+    ) -> impl Iterator<Item = u64> {
+        let with_room = hops.clone().filter(move |hop| hop.free >= size);
+        let (n, all_idle) =
+            with_room.fold((0_u32, 0), |(n, idle), hop| (n + 1, idle + u64::from(hop.idle_ports)));
+        let (d, all_idle) = (f64::from(distance), (all_idle as f64).max(1.0));
+        let (farthest, unit) = (d + hops.len() as f64, self.time_unit.as_nanos() as f64);
         let mut i = 0;
-        let commitment = |(j, hop): (u32, &Hop)| {
-            if !has_room(&hop) {
-                return Duration::ZERO;
+        hops.enumerate().map(move |(at, hop)| {
+            if hop.free < size {
+                return 0;
             }
             i += 1;
-            let peak = i.min(n + 1 - i) as f64;
-            let demand = f64::from(hop.idle_ports) / all_idle.max(1.0);
-            let distance = -(d + f64::from(j)) / (d + path.hops.len() as f64);
-            let units = (1.0 + self.beta * demand + self.gamma * distance) * peak;
-            // The cast saturates, which also turns a negative commitment into none.
-            Duration::from_nanos((units * self.time_unit.as_nanos() as f64).round() as u64)
-        };
-        Summary { commitments: (1..).zip(&path.hops).map(commitment).collect(), parameters: self }
+            let peak = f64::from(u32::min(i, n + 1 - i));
+            let demand = f64::from(hop.idle_ports) / all_idle;
+            let distance = -(d + f64::from(at as u32 + 1)) / farthest;
+            rounded((1.0 + self.beta * demand + self.gamma * distance) * peak * unit)
+        })
     }
 }
 
+/// `value.round() as u64`, without the call that rounding takes on x86-64. The cast saturates,
+/// which also turns a negative commitment into none.
+#[inline]
+fn rounded(value: f64) -> u64 {
+    (value + 0.5_f64.next_down()) as u64
+}
+
+// Both are counted in their packed form.
 impl Path {
     pub(super) fn wire_size(&self) -> u64 {
-        let hop = |hop: &Hop| size::nested(size::number(hop.idle_ports) + size::number(hop.free));
-        size::number(self.size)
-            + size::number(self.distance)
-            + self.hops.iter().map(hop).sum::<u64>()
+        let list = |of: fn(&Hop) -> u64| {
+            size::list(self.hops.iter().map(|hop| size::varint(of(hop))).sum())
+        };
+        let hops = list(|hop| hop.idle_ports.into()) + list(|hop| hop.free);
+        size::number(self.size) + size::number(self.distance) + hops
     }
 }
 
@@ -94,7 +113,21 @@ impl Summary {
     pub(super) fn wire_size(&self) -> u64 {
         let Parameters { beta, gamma, time_unit } = self.parameters;
         let parameters = size::double(beta) + size::double(gamma) + size::duration(time_unit);
-        let commitments = self.commitments.iter().map(|&span| size::varint(nanos(span))).sum();
-        size::nested(parameters) + if commitments > 0 { size::nested(commitments) } else { 0 }
+        size::nested(parameters) + size::list(8 * self.commitments.len() as u64)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn rounding_is_the_usual_one() {
+        let halves = [0.5, 1.5, 2.5, 1e9 + 0.5, 2f64.powi(51) + 0.5, 2f64.powi(52) + 1.0];
+        for value in halves.into_iter().chain([-7.5, 0.0, 1e19, 1e30, f64::NAN]) {
+            for near in [value.next_down(), value, value.next_up()] {
+                assert_eq!(rounded(near), near.round() as u64, "{near}");
+            }
+        }
     }
 }

@@ -186,7 +186,7 @@ impl Query {
     /// The bytes of the protobuf message that carries it. A period only adds these to a registration.
     pub fn wire_size(&self) -> u64 {
         match self {
-            Self::Resolve(sid) => size::text(sid.as_str()),
+            Self::Resolve(sid) => size::sid(sid),
             Self::Register(registration) => size::nested(registration.wire_size()),
             Self::Report(report) => report.wire_size(),
             Self::Summarize { path, .. } => path.wire_size(),

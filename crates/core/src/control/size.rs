@@ -3,6 +3,7 @@
 
 use std::time::Duration;
 
+use crate::Sid;
 use crate::time::nanos;
 
 /// Without its tag, as in a packed list.
@@ -35,8 +36,17 @@ pub(super) fn float(value: f32) -> u64 {
     if value == 0.0 { 0 } else { 5 }
 }
 
+pub(super) fn sid(value: &Sid) -> u64 {
+    nested(value.len() as u64)
+}
+
 pub(super) fn text(value: &str) -> u64 {
-    if value.is_empty() { 0 } else { nested(value.len() as u64) }
+    list(value.len() as u64)
+}
+
+/// A packed list or a text of that many bytes, which is left out if it is empty.
+pub(super) fn list(bytes: u64) -> u64 {
+    if bytes == 0 { 0 } else { nested(bytes) }
 }
 
 /// A message, a list or a text of that many bytes, which is sent even if it is empty.

@@ -37,8 +37,17 @@ impl Transmitter {
     /// When a packet sent `now` arrives, if the link has no limit on its bandwidth.
     #[inline]
     pub(crate) fn unlimited_arrival(&self, now: Time) -> Option<Time> {
-        (self.time_per_byte == 0)
-            .then(|| Time::from_nanos(now.as_nanos().saturating_add(self.delay)))
+        self.is_unlimited().then(|| self.after_delay(now))
+    }
+
+    #[inline]
+    pub(crate) fn is_unlimited(&self) -> bool {
+        self.time_per_byte == 0
+    }
+
+    #[inline]
+    pub(crate) fn after_delay(&self, sent: Time) -> Time {
+        Time::from_nanos(sent.as_nanos().saturating_add(self.delay))
     }
 
     /// Queues a packet of `bytes`, and says when its last bit reaches the other end.
@@ -48,6 +57,6 @@ impl Transmitter {
         let sending = u64::try_from(sending).unwrap_or(u64::MAX);
         let sent = self.idle_at.max(now).as_nanos().saturating_add(sending);
         self.idle_at = Time::from_nanos(sent);
-        Time::from_nanos(sent.saturating_add(self.delay))
+        self.after_delay(self.idle_at)
     }
 }

@@ -2,6 +2,7 @@
 
 mod explanation;
 mod fields;
+mod payload;
 mod purge;
 mod version;
 
@@ -13,13 +14,14 @@ use bytes::Bytes;
 #[doc(hidden)]
 pub use explanation::{Explanation, Visit};
 pub use fields::{Field, Fields, Word};
+pub use payload::Payload;
 pub use purge::{Purge, Purged};
 use serde::{Deserialize, Serialize};
 
 pub use version::Version;
 
 use crate::Sid;
-use crate::digest::{self, Digest};
+use crate::digest::Digest;
 use crate::network::{OriginId, Port, RouterId};
 
 /// One message on a link.
@@ -49,14 +51,6 @@ pub struct Key {
     pub version: u64,
     /// Which part; 0 for an object that travels whole.
     pub chunk: u32,
-}
-
-/// An object's bytes, shared by reference count. The simulator carries only their number.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Payload {
-    size: u64,
-    bytes: Bytes,
-    version: Option<Version>,
 }
 
 /// A request for one object.
@@ -189,25 +183,27 @@ impl Packet {
     /// The bytes that it takes of a link's bandwidth, the same live and simulated.
     #[inline]
     pub fn wire_size(&self) -> u64 {
-        let named = |key: &Key| key.sid.as_str().len() as u64;
-        let body = match self {
-            Self::Request(request) => {
-                let envelope = request.envelope.as_ref().map_or(0, |it| it.len() as u64);
-                named(&request.key) + request.fields.wire_size() + envelope
-            }
-            Self::Data(data) => named(&data.key) + data.fields.wire_size() + data.payload.size,
-            Self::Refusal(refusal) => named(&refusal.key),
-            Self::LinkState(state) => 4 * state.down.len() as u64,
-            Self::Purge(purge) => purge.name.as_str().len() as u64,
-            Self::Purged(_) => 0,
-        };
-        body.saturating_add(Self::HEADER_BYTES)
+        match self {
+            Self::Request(request) => request.wire_size(),
+            Self::Data(data) => data.wire_size(),
+            Self::Refusal(refusal) => refusal.key.wire_size(),
+            Self::LinkState(state) => Self::HEADER_BYTES + 4 * state.down.len() as u64,
+            Self::Purge(purge) => Self::HEADER_BYTES + purge.name.len() as u64,
+            Self::Purged(_) => Self::HEADER_BYTES,
+        }
     }
 
     /// Ends the request with this `token`.
     pub fn refusal(key: Key, token: u64, failure: Failure) -> Self {
         Self::Refusal(Box::new(Refusal::new(key, token, failure)))
     }
+}
+
+/// Makes a packet in its box. `Box::new` would make it on the stack, and then copy it.
+#[doc(hidden)]
+#[inline(always)]
+pub fn boxed<T>(packet: impl FnOnce() -> T) -> Box<T> {
+    Box::write(Box::new_uninit(), packet())
 }
 
 impl Key {
@@ -217,6 +213,12 @@ impl Key {
         const ODD: u64 = 0x9e37_79b9_7f4a_7c15;
         let part = self.version.wrapping_mul(ODD) ^ u64::from(self.chunk);
         self.sid.fixed_hash() ^ part.wrapping_mul(ODD)
+    }
+
+    /// With the header of its packet.
+    #[inline]
+    fn wire_size(&self) -> u64 {
+        Packet::HEADER_BYTES + self.sid.len() as u64
     }
 
     /// Sorts the versions of an object side by side, oldest first.
@@ -229,54 +231,6 @@ impl From<Sid> for Key {
     #[inline]
     fn from(sid: Sid) -> Self {
         Self { sid, version: 0, chunk: 0 }
-    }
-}
-
-impl Payload {
-    /// A payload that has a size but no bytes.
-    #[inline]
-    pub fn simulated(size: u64) -> Self {
-        Self { size, bytes: Bytes::new(), version: None }
-    }
-
-    /// Its size in bytes.
-    #[inline]
-    pub fn size(&self) -> u64 {
-        self.size
-    }
-
-    /// Its bytes, which are empty in a simulation.
-    pub fn bytes(&self) -> &Bytes {
-        &self.bytes
-    }
-
-    /// The same bytes, as one version of their object.
-    #[inline]
-    #[must_use]
-    pub fn with_version(self, version: Option<Version>) -> Self {
-        Self { version, ..self }
-    }
-
-    /// The time that it stands for, if its object changes.
-    #[inline]
-    pub fn version(&self) -> Option<Version> {
-        self.version
-    }
-
-    /// The SHA-256 of its bytes.
-    pub fn digest(&self) -> Digest {
-        digest::of(&self.bytes)
-    }
-
-    #[inline]
-    pub(crate) fn matches(&self, published: Option<&Digest>) -> bool {
-        published.is_none_or(|&digest| self.digest() == digest)
-    }
-}
-
-impl From<Bytes> for Payload {
-    fn from(bytes: Bytes) -> Self {
-        Self { size: bytes.len() as u64, bytes, version: None }
     }
 }
 
@@ -312,6 +266,12 @@ impl Request {
     #[inline]
     pub fn at_access(&self) -> bool {
         self.hops == 1
+    }
+
+    #[inline]
+    pub(crate) fn wire_size(&self) -> u64 {
+        let envelope = self.envelope.as_ref().map_or(0, |it| it.len() as u64);
+        self.key.wire_size() + self.fields.wire_size() + envelope
     }
 }
 
@@ -352,14 +312,25 @@ impl Data {
         }
     }
 
+    #[doc(hidden)]
+    #[inline(always)]
+    pub fn answering(request: &Request, payload: Payload) -> Self {
+        Self::new(request.key.clone(), request.token, payload)
+    }
+
     /// Keeps the first `length` bytes. No router may store what is then only part of an object.
     #[doc(hidden)]
     #[inline]
     pub fn truncate(&mut self, length: u64) {
-        if length < self.payload.size {
-            (self.payload.size, self.transient) = (length, true);
-            self.payload.bytes.truncate(length as usize);
+        if length < self.payload.size() {
+            self.payload.truncate(length);
+            self.transient = true;
         }
+    }
+
+    #[inline]
+    pub(crate) fn wire_size(&self) -> u64 {
+        self.payload.size().saturating_add(self.key.wire_size() + self.fields.wire_size())
     }
 }
 

@@ -7,6 +7,7 @@ use smallvec::SmallVec;
 use crate::control::resolver::{Change, Digest, Record, Resolution, Scope};
 use crate::network::{Network, OriginId};
 use crate::recent::Recent;
+use crate::sid::is_under;
 use crate::{Map, Sid};
 
 const MAX_SIDS: usize = 1 << 17;
@@ -24,7 +25,7 @@ pub(super) struct Answer {
 pub(super) struct Answers {
     by_sid: Recent<Sid, Answer>,
     /// Prefixes that answer for everything under them.
-    by_prefix: Map<Box<str>, Answer>,
+    by_prefix: Map<Box<[u8]>, Answer>,
     /// No prefix that it has had was longer.
     longest_prefix: usize,
     watched: u64,
@@ -47,12 +48,25 @@ impl Answers {
         }
     }
 
+    /// It tries [`Sid::prefixes`] in order, but for those that are too long to be here.
     #[inline]
     pub(super) fn get(&mut self, sid: &Sid) -> Option<&Answer> {
-        let (by_prefix, longest) = (&self.by_prefix, self.longest_prefix);
-        let covering =
-            || sid.prefixes().filter(|it| it.len() <= longest).find_map(|it| by_prefix.get(it));
-        self.by_sid.get_mut(sid).map(|answer| &*answer).or_else(covering)
+        if self.by_sid.len() > 0
+            && let Some(answer) = self.by_sid.get_mut(sid)
+        {
+            return Some(answer);
+        }
+        let name = sid.as_bytes();
+        if self.by_prefix.len() == 1 {
+            return self.by_prefix.iter().find(|it| is_under(name, it.0)).map(|(_, answer)| answer);
+        }
+        for length in (1..self.longest_prefix.min(name.len()) + 1).rev() {
+            let ends_a_part = name.get(length).is_none_or(|&next| next == b'/');
+            if ends_a_part && let Some(answer) = self.by_prefix.get(&name[..length]) {
+                return Some(answer);
+            }
+        }
+        self.by_prefix.get(&b"/"[..])
     }
 
     pub(super) fn remember(&mut self, resolution: Resolution, answer: Answer) {
@@ -61,8 +75,8 @@ impl Answers {
             return;
         };
         if resolution.covers_all && self.by_prefix.len() < MAX_PREFIXES {
-            self.longest_prefix = self.longest_prefix.max(record.name.as_str().len());
-            self.by_prefix.insert(record.name.as_str().into(), answer);
+            self.longest_prefix = self.longest_prefix.max(record.name.len());
+            self.by_prefix.insert(record.name.as_bytes().into(), answer);
         } else {
             self.by_sid.insert(resolution.sid, answer);
         }
@@ -73,7 +87,7 @@ impl Answers {
         self.watched = self.watched.max(change.revision);
         let name = &change.name;
         for covering in name.prefixes() {
-            self.by_prefix.remove(covering);
+            self.by_prefix.remove(covering.as_bytes());
         }
         match change.scope {
             Scope::Exact => self.by_sid.remove(name),

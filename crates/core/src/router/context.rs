@@ -1,6 +1,5 @@
 //! The part of a router that its strategy can see and use.
 
-use std::collections::VecDeque;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -12,6 +11,7 @@ use super::forwarding::Forwarding;
 use super::links::name_links_down;
 use super::{Action, Config, Counter, Counters, ForwardingMode};
 use crate::control::Query;
+use crate::fifo::Fifo;
 use crate::network::{Network, OriginId, Port, Route, RouterId};
 use crate::packet::{Data, Failure, Fields, Key, Packet, Request};
 use crate::store::{Removal, Store, Stored};
@@ -24,14 +24,14 @@ pub struct Context {
     pub(super) forwarding: Forwarding,
     pub(super) flooding: Option<Box<Flooding>>,
     pub(super) store: Store,
-    pub(super) actions: VecDeque<Action>,
+    pub(super) actions: Fifo<Action>,
     pub(super) released: Vec<(u64, Fields)>,
     pub(super) wake_at: Time,
-    /// For requests that count, and for those of the warm-up.
-    pub(super) counters: [Counters; 2],
-    /// The strategy's own, each with the same two values.
+    /// For the phase of the packet at hand, and for the other. They change places with the phase.
+    counters: [Counters; 2],
+    /// The strategy's own, each for requests that count and for those of the warm-up.
     pub(super) strategy_counters: Vec<(&'static str, [u64; 2])>,
-    /// Which of those the time that copies spend in the store goes to.
+    /// Which phase the time that copies spend in the store goes to.
     pub(super) stores_for_warmup: bool,
     pub(super) in_warmup: bool,
     pub(super) explaining: Explaining,
@@ -52,7 +52,7 @@ impl Context {
             random: seeded(config.seed, &format!("router {name}")),
             forwarding: Forwarding::new(config.network, config.id),
             store,
-            actions: VecDeque::new(),
+            actions: Fifo::default(),
             released: Vec::new(),
             wake_at: Time::NEVER,
             counters: Default::default(),
@@ -180,7 +180,7 @@ impl Context {
 
     /// Sends a message to the control plane.
     pub fn ask(&mut self, query: Query) {
-        self.actions.push_back(Action::Ask(Box::new(query)));
+        self.actions.push(Action::Ask(Box::new(query)));
     }
 
     /// Asks for [`Strategy::timer`](crate::strategy::Strategy::timer) to be called at `time`. Only
@@ -216,15 +216,31 @@ impl Context {
 
     #[inline]
     pub(super) fn add(&mut self, counter: Counter, amount: u64) {
-        let value = &mut self.counters[usize::from(self.in_warmup)][counter];
+        let value = &mut self.counters[0][counter];
         *value = value.wrapping_add(amount);
+    }
+
+    pub(super) fn counters(&self, warmup: bool) -> &Counters {
+        &self.counters[usize::from(warmup != self.in_warmup)]
+    }
+
+    pub(super) fn counters_mut(&mut self, warmup: bool) -> &mut Counters {
+        &mut self.counters[usize::from(warmup != self.in_warmup)]
     }
 
     /// Says which request the counts and explanations that follow belong to.
     #[inline]
     pub(super) fn set_current_packet(&mut self, key: &Key, warmup: bool, asker: Option<Asker>) {
-        self.in_warmup = warmup;
+        if warmup != self.in_warmup {
+            self.change_phase();
+        }
         self.explaining.set_current(key, asker);
+    }
+
+    #[cold]
+    fn change_phase(&mut self) {
+        self.in_warmup = !self.in_warmup;
+        self.counters.swap(0, 1);
     }
 
     /// The same, for a request that came on `port`.
@@ -238,19 +254,23 @@ impl Context {
         self.explaining.clear_current();
     }
 
-    #[inline]
-    pub(super) fn send(&mut self, port: Port, mut packet: Packet) {
-        self.explaining.attach(port, &mut packet);
-        self.actions.push_back(Action::Send(port, packet));
+    #[inline(always)]
+    pub(super) fn send(&mut self, port: Port, packet: Packet) {
+        let packet = self.explaining.attach(port, packet);
+        self.actions.push_with(|| Action::Send(port, packet));
     }
 
     pub(super) fn refuse(&mut self, port: Port, key: Key, token: u64, failure: Failure) {
+        self.count_refusal(port, failure);
+        self.send(port, Packet::refusal(key, token, failure));
+    }
+
+    pub(super) fn count_refusal(&mut self, port: Port, failure: Failure) {
         self.count(Counter::Refused);
         self.explain_port(port, |peer| format!("refuses {peer}: {failure}"));
         if self.explaining.is_on() && failure == Failure::NoRoute {
             let down = name_links_down(&self.forwarding.links_down());
             self.explain(|| format!("has heard that {down}"));
         }
-        self.send(port, Packet::refusal(key, token, failure));
     }
 }

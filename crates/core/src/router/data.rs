@@ -1,12 +1,12 @@
-//! The way down: data in, admission, data out.
+//! Data as a packet: it finds its pending request, takes the steps down, and goes to all who wait.
 
 use super::pending::{Entry, Stage};
 use super::{Counter, Router};
 use crate::Time;
 use crate::digest::Digest;
 use crate::network::Port;
-use crate::packet::{Data, Failure, Fields, Key, Packet, Refusal, Request};
-use crate::strategy::{Admission, Passage, Reply, Source, Waiter};
+use crate::packet::{Data, Failure, Fields, Key, Packet, Refusal};
+use crate::strategy::{Reply, Source, Waiter};
 
 /// Data that waits for the strategy.
 pub(super) struct Held {
@@ -26,45 +26,44 @@ impl Router {
             return;
         }
         let Some(entry) = self.awaiting(port, &data.key, data.token) else { return };
-        let (intact, warmup) = (data.payload.matches(entry.digest.as_deref()), entry.lead.warmup);
-        let (stage, asker) =
-            (std::mem::replace(&mut entry.stage, Stage::Answered), entry.lead.asker());
+        let intact = data.payload.matches(entry.digest.as_deref());
+        let (warmup, asker) = (entry.frame.lead.warmup, entry.frame.lead.asker());
+        let stage = std::mem::replace(&mut entry.stage, Stage::Answered);
         self.cx.set_current_packet(&data.key, warmup, asker);
         if let Some(upstream) = data.explanation.take() {
             self.cx.explaining.extend(*upstream);
         }
         if !intact || data.payload.version().is_some_and(|it| !it.covers(data.key.version)) {
             self.cx.count(Counter::Corrupt);
-            return self.fail_pending(&data.key, data.token, Failure::Corrupt);
+            return self.fail_pending(data.token, Failure::Corrupt);
         }
-        if let Stage::AtOrigin(request) = stage {
-            data.origin = request.location;
-            let reply = self.strategy.reply(&mut self.cx, &request, &mut data, Source::Origin);
-            if let Reply::Hold(ticket) = reply {
-                let (since, length) = (self.cx.now, request.length);
-                return self.hold(ticket, Held { since, port: None, warmup, length, data });
-            }
+        if let Stage::AtOrigin(request) = stage
+            && let Reply::Hold(ticket) = self.reply(&request, &mut data, Source::Origin)
+        {
+            let (since, length) = (self.cx.now, request.length);
+            return self.hold(ticket, Held { since, port: None, warmup, length, data });
         }
         self.deliver(data);
     }
 
     pub(super) fn refusal_in(&mut self, port: Port, refusal: Refusal) {
         if !self.branch_refused(port, &refusal)
-            && let Some(&mut Entry { lead, .. }) = self.awaiting(port, &refusal.key, refusal.token)
+            && let Some(&mut Entry { frame, .. }) = self.awaiting(port, &refusal.key, refusal.token)
         {
             if let Some(upstream) = refusal.explanation {
-                self.cx.set_current_packet(&refusal.key, lead.warmup, lead.asker());
+                self.cx.set_current_packet(&refusal.key, frame.lead.warmup, frame.lead.asker());
                 self.cx.explaining.extend(*upstream);
             }
-            self.fail_pending(&refusal.key, refusal.token, refusal.failure);
+            self.fail_pending(refusal.token, refusal.failure);
         }
     }
 
     /// The request that an answer on `port` belongs to. Anything else was not asked for.
-    #[inline]
+    #[inline(always)]
     fn awaiting(&mut self, port: Port, key: &Key, token: u64) -> Option<&mut Entry> {
         let entry = self.pending.get_mut(key, token).filter(|entry| {
-            entry.upstream == port && matches!(entry.stage, Stage::AtRouter | Stage::AtOrigin(_))
+            entry.frame.upstream == port
+                && matches!(entry.stage, Stage::AtRouter | Stage::AtOrigin(_))
         });
         if entry.is_none() {
             self.cx.set_current_packet(key, false, None);
@@ -73,67 +72,22 @@ impl Router {
         entry
     }
 
-    #[inline]
+    #[inline(always)]
     fn deliver(&mut self, mut data: Box<Data>) {
-        let Some(entry) = self.pending.remove(&data.key, data.token) else { return };
-        let Entry { ref lead, ref joined, upstream, since, reserved, purged, .. } = entry;
-        self.cx.store.release(reserved);
-        if !(data.transient || purged) {
-            let (from, to, position, moment) = (upstream, lead.port, lead.hops, data.key.version);
-            let passage = Passage { from, to, position, since, moment, joined };
-            self.admit(&mut data, &passage, lead.wants_present);
-        }
-        data.hops = data.hops.saturating_add(1);
-        if lead.hops == 1 {
-            self.cx.count_delivery(&mut data, lead.location, lead.length);
-        }
-        data.token = lead.token;
-        if joined.is_empty() {
-            return self.data_out(lead.port, data, lead.length);
-        }
-        self.data_out(lead.port, data.clone(), lead.length);
-        entry
-            .joined
-            .into_iter()
-            .for_each(|waiter| self.fork(waiter, &data, entry.digest.as_deref()));
-    }
-
-    /// Strategies are promised that in `admit` the data has the key that its copy would have.
-    #[inline]
-    fn admit(&mut self, data: &mut Data, passage: &Passage, replaces_earlier: bool) {
-        if let Some(version) = data.payload.version() {
-            data.key.version = version.timestamp;
-            if replaces_earlier {
-                self.cx.store.remove_earlier(&data.key);
-            }
-        }
-        self.report_removals();
-        self.store_if_admitted(data, passage);
-        data.key.version = passage.moment;
-    }
-
-    #[inline]
-    fn store_if_admitted(&mut self, data: &mut Data, passage: &Passage) {
-        let at_first = self.cx.store.evictions();
-        let admission = self.strategy.admit(&mut self.cx, data, passage);
-        self.report_removals();
-        let cx = &mut self.cx;
-        let (until, reason) = match admission {
-            Admission::Skip(reason) => {
-                return cx.explain(|| format!("does not store it: {reason}"));
-            }
-            Admission::Store(reason) => (None, reason),
-            Admission::Commit(span, reason) => (Some(cx.now + span), reason),
+        let Some((frame, purged)) = self.pending.remove_if_alone(data.token) else {
+            return self.deliver_to_several(data);
         };
-        let by_strategy = cx.store.evictions();
-        if cx.store.insert(&data.key, &data.payload, until) {
-            cx.count(Counter::Admissions);
-            cx.explain(|| format!("stores it: {reason}"));
-        } else {
-            cx.explain(|| "does not store it: it does not fit".into());
-        }
-        cx.add(Counter::Evictions, cx.store.evictions() - by_strategy);
-        data.evictions = data.evictions.saturating_add((cx.store.evictions() - at_first) as u32);
+        self.pass(&frame, &[], purged, &mut data);
+        self.send_data(frame.lead.port, data, frame.lead.length);
+    }
+
+    #[inline(never)]
+    fn deliver_to_several(&mut self, mut data: Box<Data>) {
+        let Some(entry) = self.pending.remove(data.token) else { return };
+        let Entry { frame, joined, digest, purged, .. } = entry;
+        self.pass(&frame, &joined, purged, &mut data);
+        self.send_data(frame.lead.port, data.clone(), frame.lead.length);
+        joined.into_iter().for_each(|waiter| self.fork(waiter, &data, digest.as_deref()));
     }
 
     /// The data is known to have the `checked` digest.
@@ -145,23 +99,15 @@ impl Router {
         self.cx.set_current_request(waiter.port, request);
         let mut branch = Box::new(Data { token: request.token, aggregated: true, ..data.clone() });
         (branch.evictions, branch.uncached_hops) = (0, 0);
-        self.reply(waiter.port, request, branch, Source::Fork);
+        self.answer(&waiter, branch, Source::Fork);
     }
 
-    /// Answers `request` from this router, as soon as the strategy allows.
+    /// Answers a request from this router, as soon as the strategy allows.
     #[inline]
-    pub(super) fn reply(
-        &mut self,
-        port: Port,
-        request: &Request,
-        mut data: Box<Data>,
-        source: Source,
-    ) {
-        if request.at_access() {
-            self.cx.count_delivery(&mut data, request.location, request.length);
-        }
-        match self.strategy.reply(&mut self.cx, request, &mut data, source) {
-            Reply::Now => self.data_out(port, data, request.length),
+    pub(super) fn answer(&mut self, waiter: &Waiter, mut data: Box<Data>, source: Source) {
+        let Waiter { port, ref request } = *waiter;
+        match self.reply(request, &mut data, source) {
+            Reply::Now => self.send_data(port, data, request.length),
             Reply::Hold(ticket) => {
                 let (since, warmup, length) = (self.cx.now, request.warmup, request.length);
                 self.hold(ticket, Held { since, port: Some(port), warmup, length, data });
@@ -170,12 +116,8 @@ impl Router {
     }
 
     #[inline(always)]
-    fn data_out(&mut self, port: Port, mut data: Box<Data>, length: u64) {
-        self.strategy.data_out(&mut self.cx, &mut data, port);
-        data.truncate(length);
-        self.cx.add(Counter::DataBytes, data.payload.size());
-        data.warmup = self.cx.in_warmup;
-        self.cx.explain_port(port, |peer| format!("sends the data to {peer}"));
+    fn send_data(&mut self, port: Port, mut data: Box<Data>, length: u64) {
+        self.data_out(port, &mut data, length);
         self.cx.send(port, Packet::Data(data));
     }
 
@@ -191,6 +133,13 @@ impl Router {
     #[inline(always)]
     pub(super) fn finish_step(&mut self) {
         self.report_removals();
+        if !self.cx.released.is_empty() {
+            self.release_all();
+        }
+    }
+
+    #[inline(never)]
+    fn release_all(&mut self) {
         while !self.cx.released.is_empty() {
             for (ticket, fields) in std::mem::take(&mut self.cx.released) {
                 self.release(ticket, fields);
@@ -199,29 +148,22 @@ impl Router {
         }
     }
 
-    /// The hook may remove further copies meanwhile.
-    #[inline(always)]
-    fn report_removals(&mut self) {
-        while let Some((ref copy, cause)) = self.cx.store.next_removal() {
-            self.strategy.removed(&mut self.cx, copy, cause);
-        }
-    }
-
     fn release(&mut self, ticket: u64, fields: Fields) {
-        if let Some(mut held) = self.held.remove(&ticket) {
-            held.data.fields = fields;
-            self.resume(held);
-        }
+        let Some(mut held) = self.held.remove(&ticket) else {
+            return self.last_released = Some((ticket, fields));
+        };
+        held.data.fields = fields;
+        self.resume(held);
     }
 
     pub(super) fn resume(&mut self, Held { port, warmup, length, data, .. }: Held) {
         let asker = match port {
             Some(port) => Some((port, data.token)),
-            None => self.pending.get_mut(&data.key, data.token).and_then(|it| it.lead.asker()),
+            None => self.pending.by_token(data.token).and_then(|it| it.frame.lead.asker()),
         };
         self.cx.set_current_packet(&data.key, warmup, asker);
         match port {
-            Some(port) => self.data_out(port, data, length),
+            Some(port) => self.send_data(port, data, length),
             None => self.deliver(data),
         }
     }

@@ -17,6 +17,8 @@ pub(super) type Asker = (Port, u64);
 pub(super) struct Explaining {
     /// The packet at hand is explained, in either way.
     is_on: bool,
+    /// Without this, no packet is.
+    is_possible: bool,
     sid: Option<Sid>,
     is_of_sid: bool,
     /// The requests that asked, until they are answered. This router is first in each path.
@@ -26,7 +28,8 @@ pub(super) struct Explaining {
 
 impl Explaining {
     pub(super) fn new(sid: Option<Sid>) -> Self {
-        Self { is_on: false, sid, is_of_sid: false, asked: Map::default(), current: None }
+        let (is_possible, asked) = (sid.is_some(), Map::default());
+        Self { is_on: false, is_possible, sid, is_of_sid: false, asked, current: None }
     }
 
     #[inline]
@@ -36,8 +39,7 @@ impl Explaining {
 
     #[inline]
     pub(super) fn set_current(&mut self, key: &Key, asker: Option<Asker>) {
-        self.is_on = false;
-        if self.sid.is_some() || !self.asked.is_empty() {
+        if self.is_possible {
             self.choose(key, asker);
         }
     }
@@ -47,16 +49,22 @@ impl Explaining {
     }
 
     /// Puts the explanation into an answer that is leaving, if its request asked for one.
-    #[inline]
-    pub(super) fn attach(&mut self, port: Port, packet: &mut Packet) {
-        if !self.asked.is_empty() {
-            let (token, explanation) = match packet {
-                Packet::Data(data) => (data.token, &mut data.explanation),
-                Packet::Refusal(refusal) => (refusal.token, &mut refusal.explanation),
-                _ => return,
-            };
-            *explanation = self.asked.remove(&(port, token)).map(Box::new);
+    #[inline(always)]
+    pub(super) fn attach(&mut self, port: Port, packet: Packet) -> Packet {
+        if self.is_possible { self.attach_if_asked(port, packet) } else { packet }
+    }
+
+    #[cold]
+    fn attach_if_asked(&mut self, port: Port, mut packet: Packet) -> Packet {
+        let (token, explanation) = match &mut packet {
+            Packet::Data(data) => (data.token, &mut data.explanation),
+            Packet::Refusal(refusal) => (refusal.token, &mut refusal.explanation),
+            _ => return packet,
+        };
+        if let Some(asked) = self.asked.remove(&(port, token)) {
+            *explanation = Some(Box::new(asked));
         }
+        packet
     }
 
     /// Takes what the routers upstream said of the request at hand.
@@ -69,6 +77,7 @@ impl Explaining {
 
     #[cold]
     fn choose(&mut self, key: &Key, asker: Option<Asker>) {
+        self.is_possible = self.sid.is_some() || !self.asked.is_empty();
         self.is_of_sid = self.sid.as_ref() == Some(&key.sid);
         self.current = asker.filter(|asker| self.asked.contains_key(asker));
         self.is_on = self.is_of_sid || self.current.is_some();
@@ -102,6 +111,7 @@ impl Context {
             let router = self.network().router(self.router()).name.clone();
             let path = vec![Visit { router, steps: Vec::new() }];
             self.explaining.asked.insert(asker, Explanation { path });
+            self.explaining.is_possible = true;
         }
     }
 
@@ -116,7 +126,7 @@ impl Context {
             steps.push(line.chars().take(MAX_STEP_CHARS).collect());
         }
         if self.explaining.is_of_sid {
-            self.actions.push_back(Action::Explain(line.into()));
+            self.actions.push(Action::Explain(line.into()));
         }
     }
 }

@@ -9,10 +9,11 @@ use rand::RngExt;
 use serde::{Deserialize, Serialize};
 use smallvec::SmallVec;
 
+use super::frame::Frame;
 use super::pending::{Entry, Stage};
 use super::{Context, Counter, Router};
 use crate::network::Port;
-use crate::packet::{Data, Failure, Key, Packet, Progress, Refusal, Request};
+use crate::packet::{Data, Failure, Key, Packet, Refusal, Request};
 use crate::strategy::Waiter;
 use crate::{Map, Random, Set, Time};
 
@@ -125,6 +126,19 @@ impl Router {
         true
     }
 
+    /// Refuses a request that has no route, unless it is flooded: a flood may find a copy when the origin is cut off.
+    #[cold]
+    pub(super) fn no_route_for(&mut self, waiter: Waiter) {
+        let Waiter { port, request } = &waiter;
+        let is_flooded = self.cx.flooding.is_some() && request.nonce.is_some();
+        let branch = self.cx.branches(*port).first().copied();
+        let branch = branch.filter(|_| is_flooded && request.hops < Request::MAX_HOPS);
+        match branch.zip(request.progress.then(u32::MAX)) {
+            Some((branch, progress)) => self.wait_on(self.way(request, branch, progress), waiter),
+            None => self.turn_away(waiter, Failure::NoRoute),
+        }
+    }
+
     /// Lets the first data of a flood go on as if it had been routed, and drops the rest.
     #[inline(never)]
     pub(super) fn is_first_data(&mut self, port: Port, Data { key, token, .. }: &Data) -> bool {
@@ -132,7 +146,7 @@ impl Router {
         let closed = flooding.and_then(|it| it.close(port, key, *token, Failure::NoRoute));
         let Some((warmup, _)) = closed else { return true };
         if let Some(entry) = self.pending.get_mut(key, *token) {
-            (entry.upstream, entry.stage) = (port, Stage::AtRouter);
+            (entry.frame.upstream, entry.stage) = (port, Stage::AtRouter);
             return true;
         }
         self.cx.set_current_packet(key, warmup, None);
@@ -146,7 +160,7 @@ impl Router {
         let Refusal { ref key, token, failure, .. } = *refusal;
         let closed = self.cx.flooding.as_mut().and_then(|it| it.close(port, key, token, failure));
         if let Some((_, Some(failure))) = closed
-            && let Some(entry) = self.pending.remove(key, token)
+            && let Some(entry) = self.pending.remove(token)
         {
             self.flood_failed(entry, failure);
         }
@@ -173,11 +187,12 @@ impl Router {
             return self.fail(entry, failure);
         }
         let joined = std::mem::take(&mut entry.joined);
-        if entry.lead.hops == 1 {
+        let lead = entry.frame.lead;
+        if lead.hops == 1 {
             self.fail(entry, failure);
         } else {
-            self.give_up(&entry, failure);
-            self.cx.end_branch(entry.lead.port, entry.key, entry.lead.token);
+            self.give_up(&entry.frame, &entry.key, failure);
+            self.cx.end_branch(lead.port, entry.key, lead.token);
         }
         for waiter in joined {
             self.cx.set_current_request(waiter.port, &waiter.request);
@@ -187,37 +202,27 @@ impl Router {
 }
 
 impl Context {
-    /// Floods the request of `entry`, and says so. One that is bound for a known copy is routed
+    /// Floods the request of `frame`, and says so. One that is bound for a known copy is routed
     /// from here on, since its way may lead back through routers that have seen it.
     #[inline(never)]
-    pub(super) fn flood(&mut self, entry: &mut Entry, request: &mut Request) -> bool {
-        let branches = self.branches(entry.lead.port);
+    pub(super) fn flood(&mut self, frame: &Frame, request: &mut Request) -> bool {
+        let branches = self.branches(frame.lead.port);
         let is_routed = request.detour.is_some() || self.has_origin_of(request);
         let Some(flooding) = self.flooding.as_mut().filter(|_| !is_routed && !branches.is_empty())
         else {
             request.nonce = None;
             return false;
         };
-        let (key, warmup, since) = (entry.key.clone(), request.warmup, entry.since);
+        let (key, warmup, since) = (request.key.clone(), request.warmup, frame.since);
         let flood =
             Flood { key, warmup, since, branches: branches.clone(), failure: Failure::NoRoute };
-        flooding.floods.insert(entry.token, flood);
-        entry.stage = Stage::Flooded;
+        flooding.floods.insert(request.token, flood);
         for port in branches {
             self.count(Counter::Forwarded);
             self.explain_port(port, |peer| format!("floods it to {peer}"));
             self.send(port, Packet::Request(Box::new(request.clone())));
         }
         true
-    }
-
-    /// A flood needs no route: it may find a copy when the origin is cut off.
-    #[cold]
-    pub(super) fn way_without_route(&self, waiter: &Waiter) -> Option<(Port, Progress)> {
-        let Waiter { port, request } = waiter;
-        let may_go_on = self.flooding.is_some() && request.hops < Request::MAX_HOPS;
-        request.nonce.filter(|_| may_go_on)?;
-        Some((*self.branches(*port).first()?, request.progress.then(u32::MAX)?))
     }
 
     /// The links to other routers that are up, but for the one on `from`.

@@ -15,6 +15,8 @@ pub(super) struct Forwarding {
     all_up: bool,
     /// Routes around the links that are down, by destination.
     repaired: Map<RouterId, Option<Route>>,
+    /// The latest of [`Self::hop_to_origin`].
+    last_hop: Option<(OriginId, (Port, u32))>,
 }
 
 /// What to do about a [`LinkState`] that arrived.
@@ -27,7 +29,14 @@ pub(super) enum News {
 
 impl Forwarding {
     pub(super) fn new(network: Arc<Network>, here: RouterId) -> Self {
-        Self { network, here, states: Map::default(), all_up: true, repaired: Map::default() }
+        Self {
+            network,
+            here,
+            states: Map::default(),
+            all_up: true,
+            repaired: Map::default(),
+            last_hop: None,
+        }
     }
 
     #[inline(always)]
@@ -56,6 +65,20 @@ impl Forwarding {
         Some(Route { port: route.port.or(Some(port)), hops: route.hops + 1, ..route })
     }
 
+    /// The port to leave by on that route, if its link is up, and the hops.
+    #[inline(always)]
+    pub(super) fn hop_to_origin(&mut self, origin: OriginId) -> Option<(Port, u32)> {
+        if let Some((known, hop)) = self.last_hop
+            && known == origin
+        {
+            return Some(hop);
+        }
+        let route = self.towards_origin(origin)?;
+        let hop = (route.port.filter(|&port| !self.is_down(self.here, port))?, route.hops);
+        self.last_hop = Some((origin, hop));
+        Some(hop)
+    }
+
     /// Whether the link between an origin and its router is up.
     #[inline]
     pub(super) fn is_linked(&self, origin: OriginId) -> bool {
@@ -64,12 +87,19 @@ impl Forwarding {
     }
 
     /// The hops to `origin`. If it is cut off, they are those with every link up.
-    #[inline]
+    #[inline(always)]
     pub(super) fn hops_to_origin(&mut self, origin: OriginId) -> Option<u32> {
-        self.towards_origin(origin).map(|route| route.hops).or_else(|| {
-            self.network.description().origins.get(origin.index())?;
-            Some(self.network.route(self.here, self.network.origin_at(origin).0)?.hops + 1)
-        })
+        match self.hop_to_origin(origin) {
+            Some((_, hops)) => Some(hops),
+            None => self.hops_to_lost_origin(origin),
+        }
+    }
+
+    #[cold]
+    fn hops_to_lost_origin(&mut self, origin: OriginId) -> Option<u32> {
+        self.network.description().origins.get(origin.index())?;
+        let with_all_up = self.network.route(self.here, self.network.origin_at(origin).0);
+        self.towards_origin(origin).map(|route| route.hops).or(Some(with_all_up?.hops + 1))
     }
 
     /// The names at the ends of each link that is down, in order.
@@ -140,6 +170,7 @@ impl Forwarding {
         self.states.insert(state.router, state);
         self.all_up = self.states.values().all(|state| state.down.is_empty());
         self.repaired.clear();
+        self.last_hop = None;
     }
 
     #[cold]

@@ -34,7 +34,8 @@ impl Router {
         }
         if !up {
             let lost = self.pending.remove_where(|entry| {
-                entry.upstream == port && !matches!(entry.stage, Stage::Answered | Stage::Flooded)
+                entry.frame.upstream == port
+                    && !matches!(entry.stage, Stage::Answered | Stage::Flooded)
             });
             lost.into_iter().for_each(|entry| self.fail(entry, Failure::NoRoute));
             self.lose_branches(port);

@@ -4,9 +4,12 @@ mod answers;
 mod context;
 mod counters;
 mod data;
+mod down;
 mod explaining;
 mod flooding;
 mod forwarding;
+mod frame;
+mod instant;
 mod links;
 mod pending;
 mod purging;
@@ -14,6 +17,7 @@ mod reconfiguring;
 mod requests;
 mod resolving;
 mod timeouts;
+mod up;
 mod usage;
 
 use std::sync::Arc;
@@ -23,6 +27,8 @@ pub use context::Context;
 pub use counters::{Counter, Counters};
 use data::Held;
 pub use flooding::ForwardingMode;
+pub use frame::Frame;
+pub use instant::Ascent;
 pub use links::name_links_down;
 use pending::Pending;
 use purging::Purging;
@@ -30,9 +36,10 @@ use resolving::Resolving;
 
 use crate::control::{Notice, Query};
 use crate::network::{Network, Node, Port, Route, RouterId};
-use crate::packet::{Key, Packet};
+use crate::packet::{Fields, Packet};
 use crate::store::{ConfiguredPolicy, Policy, Store};
 use crate::strategy::{Configured, Strategy};
+use crate::time::nanos;
 use crate::{Map, Sid, Speed, Time};
 
 /// What a router starts with.
@@ -121,10 +128,12 @@ pub struct Router {
     resolving: Resolving,
     purging: Purging,
     held: Map<u64, Held>,
-    gathering: Vec<(Key, u64)>,
-    last_token: u64,
+    /// The latest release of data that is not held here, which the instant driver has.
+    last_released: Option<(u64, Fields)>,
+    /// The tokens of the requests that are yet to be sent.
+    gathering: Vec<u64>,
     sweep_at: Time,
-    timeout: Duration,
+    timeout_nanos: u64,
     max_pending: usize,
 }
 
@@ -140,15 +149,14 @@ impl Router {
         Self {
             gathers: strategy.prefers_longest_path(),
             strategy,
-            pending: Pending::default(),
+            pending: Pending::new(incarnation),
             resolving: Resolving::default(),
             purging: Purging::new(),
             held: Map::default(),
             gathering: Vec::new(),
-            // Answers to the requests of an earlier life must not match this one's.
-            last_token: incarnation.rotate_left(40),
+            last_released: None,
             sweep_at: Time::NEVER,
-            timeout: cx.real_time(timeout),
+            timeout_nanos: nanos(cx.real_time(timeout)),
             max_pending,
             cx,
         }
@@ -212,10 +220,16 @@ impl Router {
         if self.gathering.is_empty() { self.sweep_at.min(self.cx.wake_at) } else { self.cx.now }
     }
 
+    /// Whether [`Router::actions`] has any.
+    #[inline]
+    pub fn has_actions(&self) -> bool {
+        !self.cx.actions.is_empty()
+    }
+
     /// What to do, in order.
     #[inline]
     pub fn actions(&mut self) -> impl Iterator<Item = Action> {
-        std::iter::from_fn(|| self.cx.actions.pop_front())
+        std::iter::from_fn(|| self.cx.actions.pop())
     }
 
     /// The content store.
@@ -235,12 +249,12 @@ impl Router {
 
     /// The counts for requests that are not part of the warm-up.
     pub fn counters(&self) -> &Counters {
-        &self.cx.counters[0]
+        self.cx.counters(false)
     }
 
     /// The counts for the warm-up.
     pub fn warmup_counters(&self) -> &Counters {
-        &self.cx.counters[1]
+        self.cx.counters(true)
     }
 
     /// What the strategy has counted, by name: for requests that count, and for the warm-up.

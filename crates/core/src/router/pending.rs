@@ -2,43 +2,26 @@
 
 use std::sync::Arc;
 
-use hashbrown::HashTable;
-
-use super::explaining::Asker;
+use super::frame::{Frame, Lead};
+use super::up::Way;
 use crate::Time;
 use crate::digest::Digest;
-use crate::network::{OriginId, Port};
-use crate::packet::{Key, Progress, Request};
+use crate::network::Port;
+use crate::packet::{Key, Request};
+use crate::slots::Slots;
 use crate::strategy::Waiter;
 
 /// One request upstream.
 pub(super) struct Entry {
     pub key: Key,
     pub token: u64,
-    pub upstream: Port,
-    pub progress: Progress,
-    pub since: Time,
-    pub lead: Lead,
+    pub frame: Frame,
+    pub way: Way,
     pub joined: Vec<Waiter>,
     pub stage: Stage,
-    pub reserved: u64,
-    /// How much of the object was asked for upstream.
-    pub length: u64,
     pub digest: Option<Arc<Digest>>,
     /// A purge has overtaken it, so nobody joins it and its data is not stored.
     pub purged: bool,
-}
-
-/// The request that went upstream, as it was when it arrived.
-#[derive(Clone, Copy)]
-pub(super) struct Lead {
-    pub port: Port,
-    pub token: u64,
-    pub hops: u32,
-    pub length: u64,
-    pub location: Option<OriginId>,
-    pub warmup: bool,
-    pub wants_present: bool,
 }
 
 pub(super) enum Stage {
@@ -53,24 +36,12 @@ pub(super) enum Stage {
     Answered,
 }
 
-#[derive(Default)]
+/// A token is a serial number above its entry's slot, so an answer finds its entry without a search.
 pub(super) struct Pending {
-    entries: HashTable<Entry>,
+    /// Hashed by key, for requests that might join.
+    entries: Slots<Entry>,
     joined: usize,
-}
-
-impl Lead {
-    #[inline]
-    pub(super) fn of(port: Port, request: &Request) -> Self {
-        let Request { token, hops, length, location, warmup, .. } = *request;
-        let wants_present = request.envelope.is_some();
-        Self { port, token, hops, length, location, warmup, wants_present }
-    }
-
-    #[inline]
-    pub(super) fn asker(&self) -> Option<Asker> {
-        Some((self.port, self.token))
-    }
+    serial: u32,
 }
 
 impl Entry {
@@ -82,7 +53,7 @@ impl Entry {
 
     fn distinct_ports(&self) -> u32 {
         let mut ports: Vec<Port> = self.joined.iter().map(|waiter| waiter.port).collect();
-        ports.push(self.lead.port);
+        ports.push(self.frame.lead.port);
         ports.sort_unstable();
         ports.dedup();
         ports.len() as u32
@@ -96,7 +67,8 @@ impl Entry {
             let longer = &mut waiter.request;
             (longer.location, longer.detour) = (first.location, first.detour);
             self.digest = longer.digest.clone();
-            waiter.port = std::mem::replace(&mut self.lead, Lead::of(waiter.port, longer)).port;
+            waiter.port =
+                std::mem::replace(&mut self.frame.lead, Lead::of(waiter.port, longer)).port;
             std::mem::swap(first, longer);
         }
         self.joined.push(waiter);
@@ -104,65 +76,91 @@ impl Entry {
 }
 
 impl Pending {
+    /// Answers to the requests of an earlier `incarnation` must not match this one's.
+    pub(super) fn new(incarnation: u64) -> Self {
+        let serial = ((incarnation ^ incarnation >> 32) as u32).rotate_left(24);
+        Self { entries: Slots::default(), joined: 0, serial }
+    }
+
     /// The number of requests that wait.
     #[inline]
     pub(super) fn len(&self) -> usize {
         self.entries.len() + self.joined
     }
 
+    /// For the entry that is inserted next.
     #[inline]
-    pub(super) fn insert(&mut self, entry: Entry) {
-        self.entries.insert_unique(entry.key.fixed_hash(), entry, |entry| entry.key.fixed_hash());
+    pub(super) fn next_token(&mut self) -> u64 {
+        self.serial = self.serial.wrapping_add(1);
+        u64::from(self.serial) << 32 | u64::from(self.entries.vacant())
     }
 
-    /// Adds `waiter` to a request that went up after `oldest`, or gives it back if it may join none.
-    #[inline]
-    pub(super) fn join(&mut self, waiter: Waiter, oldest: Option<Time>) -> Option<Waiter> {
-        let Request { key, progress, length, .. } = &*waiter.request;
+    #[inline(always)]
+    pub(super) fn insert(&mut self, key: &Key, entry: impl FnOnce() -> Entry) -> &mut Entry {
+        self.entries.insert_with(key.fixed_hash(), entry).1
+    }
+
+    /// The slot of a request that went up after `oldest`, and that this one may join.
+    #[inline(always)]
+    pub(super) fn joinable(&self, request: &Request, oldest: Option<Time>) -> Option<u32> {
+        let Request { key, progress, length, .. } = request;
         let joinable = |entry: &Entry| {
             entry.key == *key
-                && entry.progress.is_further_than(*progress)
-                && Some(entry.since) > oldest
-                && entry.length >= *length
+                && entry.way.progress.is_further_than(*progress)
+                && Some(entry.frame.since) > oldest
+                && entry.way.length >= *length
                 && !entry.purged
         };
-        let Some(entry) = self.entries.find_mut(key.fixed_hash(), joinable) else {
-            return Some(waiter);
-        };
-        entry.add(waiter);
+        self.entries.find(key.fixed_hash(), joinable)
+    }
+
+    pub(super) fn join(&mut self, slot: u32, waiter: Waiter) {
+        self.entries[slot].add(waiter);
         self.joined += 1;
-        None
     }
 
-    #[inline]
+    #[inline(always)]
+    pub(super) fn by_token(&mut self, token: u64) -> Option<&mut Entry> {
+        self.entries.get_mut(token as u32).filter(|entry| entry.token == token)
+    }
+
+    #[inline(always)]
     pub(super) fn get_mut(&mut self, key: &Key, token: u64) -> Option<&mut Entry> {
-        self.entries.find_mut(key.fixed_hash(), |entry| entry.token == token && entry.key == *key)
+        self.by_token(token).filter(|entry| entry.key == *key)
     }
 
-    #[inline]
-    pub(super) fn remove(&mut self, key: &Key, token: u64) -> Option<Entry> {
-        let found = self.entries.find_entry(key.fixed_hash(), |entry| entry.token == token);
-        let (entry, _) = found.ok()?.remove();
-        self.joined -= entry.joined.len();
-        Some(entry)
+    pub(super) fn remove(&mut self, token: u64) -> Option<Entry> {
+        self.joined -= self.by_token(token)?.joined.len();
+        Some(self.entries.remove(token as u32))
     }
 
+    /// Removes an entry that nobody has joined, and gives its frame and whether it was purged.
+    #[inline(always)]
+    pub(super) fn remove_if_alone(&mut self, token: u64) -> Option<(Frame, bool)> {
+        let entry = self.by_token(token).filter(|entry| entry.joined.is_empty())?;
+        let kept = (entry.frame, entry.purged);
+        self.entries.discard(token as u32);
+        Some(kept)
+    }
+
+    /// Oldest first.
     pub(super) fn remove_where(&mut self, doomed: impl Fn(&Entry) -> bool) -> Vec<Entry> {
-        let removed: Vec<Entry> = self.entries.extract_if(|entry| doomed(entry)).collect();
-        self.joined -= removed.iter().map(|entry| entry.joined.len()).sum::<usize>();
-        removed
+        let entries = self.entries.iter().map(|(_, entry)| entry).filter(|entry| doomed(entry));
+        let mut tokens: Vec<_> = entries.map(|entry| (entry.frame.since, entry.token)).collect();
+        tokens.sort_unstable();
+        tokens.into_iter().filter_map(|(_, token)| self.remove(token)).collect()
     }
 
     pub(super) fn mark_purged(&mut self, doomed: impl Fn(&Key) -> bool) {
-        self.entries.iter_mut().for_each(|entry| entry.purged |= doomed(&entry.key));
+        self.entries.values_mut().for_each(|entry| entry.purged |= doomed(&entry.key));
     }
 
     /// Their store has been replaced by one in which nothing is reserved.
     pub(super) fn forget_reservations(&mut self) {
-        self.entries.iter_mut().for_each(|entry| entry.reserved = 0);
+        self.entries.values_mut().for_each(|entry| entry.frame.reserved = 0);
     }
 
     pub(super) fn oldest(&self) -> Option<Time> {
-        self.entries.iter().map(|entry| entry.since).min()
+        self.entries.iter().map(|(_, entry)| entry.frame.since).min()
     }
 }

@@ -60,8 +60,7 @@ impl Router {
             return self.turn_away(waiter, Failure::Overload);
         }
         let (_, waiters) = self.resolving.asked.entry(sid).or_insert_with_key(|sid| {
-            self.cx.explain(|| "asks the resolver".into());
-            self.cx.ask(Query::Resolve(sid.clone()));
+            self.cx.ask_resolver(sid);
             (self.cx.now, Vec::new())
         });
         waiters.push(waiter);
@@ -78,7 +77,7 @@ impl Router {
         for Waiter { port, mut request } in waiters {
             self.cx.set_current_request(port, &request);
             self.cx.address(&mut request, &answer);
-            self.look_up(port, request);
+            self.answer_or_forward(Waiter { port, request });
         }
         self.resolving.answers.remember(resolution, answer);
     }
@@ -92,6 +91,11 @@ impl Router {
 }
 
 impl Context {
+    pub(super) fn ask_resolver(&mut self, sid: &Sid) {
+        self.explain(|| "asks the resolver".into());
+        self.ask(Query::Resolve(sid.clone()));
+    }
+
     /// Writes the answer into the request. With no location in reach a copy may still serve it, so
     /// the request is not refused yet.
     #[inline]

@@ -44,8 +44,8 @@ impl Context {
     }
 
     fn count_storage(&mut self) {
-        let counters = &mut self.counters[usize::from(self.stores_for_warmup)];
-        let total = &mut counters[Counter::StoredByteSeconds];
-        *total = total.saturating_add(self.store.take_byte_seconds());
+        let byte_seconds = self.store.take_byte_seconds();
+        let total = &mut self.counters_mut(self.stores_for_warmup)[Counter::StoredByteSeconds];
+        *total = total.saturating_add(byte_seconds);
     }
 }

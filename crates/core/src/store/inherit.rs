@@ -17,9 +17,7 @@ impl Store {
         });
         for Stored { key, payload, hits, .. } in copies.iter().rev() {
             self.insert(key, payload, None);
-            self.find_exactly(key)
-                .into_iter()
-                .for_each(|slot| self.slots[slot as usize].hits = *hits);
+            self.find_exactly(key).into_iter().for_each(|slot| self.slots[slot].hits = *hits);
         }
         (before - copies.len()) as u64
     }
@@ -29,9 +27,9 @@ impl Store {
             self.hand_to_policy(slot);
         }
         let next = || {
-            let victim = (!self.slots.is_empty()).then(|| self.policy.victim())?;
+            let victim = (self.slots.len() > 0).then(|| self.policy.victim())?;
             let slot = self.remove_from_policy(victim);
-            Some(self.slots.remove(slot as usize))
+            Some(self.slots.remove(slot))
         };
         std::iter::from_fn(next).collect()
     }

@@ -8,18 +8,17 @@ pub(crate) mod policy;
 #[cfg(test)]
 mod tests;
 
-use std::collections::{BTreeSet, VecDeque};
+use std::collections::BTreeSet;
 
 pub use eviction::{ConfiguredPolicy, EvictionPolicy, PolicyContext, PolicySettings, Slot};
 pub use future::Future;
-use hashbrown::HashTable;
 use occupancy::Occupancy;
 pub use policy::Policy;
 
-use slab::Slab;
-
 use crate::digest::Digest;
+use crate::fifo::Fifo;
 use crate::packet::{Key, Payload};
+use crate::slots::Slots;
 pub use crate::unit::Unit;
 use crate::{Map, Time, seeded};
 
@@ -34,8 +33,7 @@ pub struct Store {
     committed: u64,
     reserved: u64,
     evictions: u64,
-    slots: Slab<Stored>,
-    index: HashTable<u32>,
+    slots: Slots<Stored>,
     policy: Box<dyn EvictionPolicy>,
     policy_name: &'static str,
     commitments: BTreeSet<(Time, u32)>,
@@ -45,9 +43,7 @@ pub struct Store {
     /// By slot. Each is worked out when a request first asks for it.
     digests: Map<u32, Digest>,
     /// The copies that have left, if anyone reads them. The reader empties it after each step.
-    removed: VecDeque<Stored>,
-    /// Kept apart from those, because moving a value of over 128 bytes takes a call of `memcpy`.
-    causes: VecDeque<Removal>,
+    removed: Fifo<(Stored, Removal)>,
     records_removals: bool,
 }
 
@@ -98,16 +94,14 @@ impl Store {
             committed: 0,
             reserved: 0,
             evictions: 0,
-            slots: Slab::new(),
-            index: HashTable::new(),
+            slots: Slots::default(),
             policy: policy.build(owner, unit, capacity, random),
             policy_name: policy.name(),
             commitments: BTreeSet::new(),
             versions: BTreeSet::new(),
             occupancy: Occupancy::default(),
             digests: Map::default(),
-            removed: VecDeque::new(),
-            causes: VecDeque::new(),
+            removed: Fifo::default(),
             records_removals: false,
         }
     }
@@ -123,10 +117,9 @@ impl Store {
     }
 
     /// The earliest copy that has left and is yet to be reported, and why it left.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn next_removal(&mut self) -> Option<(Stored, Removal)> {
-        let cause = self.causes.pop_front()?;
-        Some((self.removed.pop_front()?, cause))
+        self.removed.pop()
     }
 
     /// What the capacity counts.
@@ -158,7 +151,7 @@ impl Store {
 
     /// The copy of `key`, or the version that covers its moment. Looking does not count as a use.
     pub fn get(&self, key: &Key) -> Option<&Stored> {
-        self.find(key).map(|slot| &self.slots[slot as usize])
+        self.find(key).map(|slot| &self.slots[slot])
     }
 
     #[inline]
@@ -166,31 +159,37 @@ impl Store {
         self.evictions
     }
 
-    #[inline]
-    pub(crate) fn serve(&mut self, key: &Key) -> Option<&Stored> {
+    #[inline(always)]
+    pub(crate) fn serve(&mut self, key: &Key) -> Option<Slot> {
         self.policy.on_lookup(key, self.occupancy.now);
         let slot = self.find(key)?;
-        let copy = &mut self.slots[slot as usize];
+        let copy = &mut self.slots[slot];
         copy.hits += 1;
         if copy.committed_until.is_none() {
             self.policy.on_hit(Slot(slot), copy);
         }
-        Some(copy)
+        Some(Slot(slot))
+    }
+
+    #[inline(always)]
+    pub(crate) fn payload(&self, Slot(slot): Slot) -> Payload {
+        self.slots[slot].payload.clone()
     }
 
     /// Whether the copy of `key` has the `published` digest. It is hashed only once.
     pub(crate) fn has_digest(&mut self, key: &Key, published: &Digest) -> bool {
         self.find(key).is_some_and(|slot| {
-            let payload = &self.slots[slot as usize].payload;
+            let payload = &self.slots[slot].payload;
             self.digests.entry(slot).or_insert_with(|| payload.digest()) == published
         })
     }
 
     /// Stores a copy, evicting as needed, and says whether it fitted. A copy that is already here
     /// stays in its place, and its commitment can only grow.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn insert(&mut self, key: &Key, payload: &Payload, until: Option<Time>) -> bool {
-        if let Some(slot) = self.find_exactly(key) {
+        let hash = key.fixed_hash();
+        if let Some(slot) = self.slots.find(hash, |copy| copy.key == *key) {
             return until.is_none_or(|until| self.extend(slot, until));
         }
         let weight = self.unit.weight(payload.size());
@@ -201,11 +200,12 @@ impl Store {
             let victim = self.take_victim(key);
             self.vacate(victim, Removal::Evicted);
         }
-        let hash = key.fixed_hash();
-        let copy =
-            Stored { key: key.clone(), payload: payload.clone(), hits: 0, committed_until: None };
-        let slot = self.slots.insert(copy) as u32;
-        self.index.insert_unique(hash, slot, |&slot| self.slots[slot as usize].key.fixed_hash());
+        let (slot, copy) = self.slots.insert_with(hash, || Stored {
+            key: key.clone(),
+            payload: payload.clone(),
+            hits: 0,
+            committed_until: None,
+        });
         self.used += weight;
         self.occupancy.add(payload.size());
         if payload.version().is_some() {
@@ -213,7 +213,7 @@ impl Store {
         }
         match until {
             Some(until) => self.commit(slot, until),
-            None => self.policy.on_insert(Slot(slot), &self.slots[slot as usize]),
+            None => self.policy.on_insert(Slot(slot), copy),
         }
         true
     }
@@ -228,7 +228,7 @@ impl Store {
     ) {
         while self.unit.weight(size) > self.capacity - self.used && self.used > self.committed {
             let slot = self.take_victim(key);
-            let copy = &self.slots[slot as usize];
+            let copy = &self.slots[slot];
             if spared(copy) {
                 self.policy.on_insert(Slot(slot), copy);
             } else {
@@ -250,7 +250,7 @@ impl Store {
         let first = Key { version: 0, ..key.clone() }.version_order();
         let earlier = self.versions.range((first, 0)..(key.version_order(), 0));
         for slot in earlier.map(|&(_, slot)| slot).collect::<Vec<_>>() {
-            if self.slots[slot as usize].key.sid == key.sid {
+            if self.slots[slot].key.sid == key.sid {
                 self.detach(slot);
                 self.vacate(slot, Removal::Replaced);
             }
@@ -296,7 +296,7 @@ impl Store {
 
     /// Ends a copy's commitment early.
     pub(crate) fn uncommit(&mut self, key: &Key) {
-        let is_committed = |&slot: &u32| self.slots[slot as usize].committed_until.is_some();
+        let is_committed = |&slot: &u32| self.slots[slot].committed_until.is_some();
         if let Some(slot) = self.find(key).filter(is_committed) {
             self.hand_to_policy(slot);
         }
@@ -304,22 +304,21 @@ impl Store {
 
     fn hand_to_policy(&mut self, slot: u32) {
         self.detach(slot);
-        self.policy.on_insert(Slot(slot), &self.slots[slot as usize]);
+        self.policy.on_insert(Slot(slot), &self.slots[slot]);
     }
 
     /// Asks the policy for a victim, and tells it that the copy is gone.
-    #[inline]
+    #[inline(always)]
     fn take_victim(&mut self, incoming: &Key) -> u32 {
         let victim = self.policy.victim_for(incoming);
         self.remove_from_policy(victim)
     }
 
-    #[inline]
+    #[inline(always)]
     fn remove_from_policy(&mut self, victim: Option<Slot>) -> u32 {
-        let named = victim.and_then(|slot| Some((slot, self.slots.get(slot.index())?)));
+        let named = victim.and_then(|slot| Some((slot, self.slots.get(slot.0)?)));
         let Some((slot, copy)) = named.filter(|(_, copy)| copy.committed_until.is_none()) else {
-            let name = self.policy_name;
-            panic!("`victim` of the policy {name:?} gave {victim:?}, which is none of its copies");
+            bad_victim(self.policy_name, victim)
         };
         self.policy.on_remove(slot, copy);
         slot.0
@@ -330,7 +329,7 @@ impl Store {
         self.occupancy.take_byte_seconds()
     }
 
-    #[inline]
+    #[inline(always)]
     fn find(&self, key: &Key) -> Option<u32> {
         match self.find_exactly(key) {
             None if key.version != 0 => self.find_covering(key),
@@ -341,22 +340,22 @@ impl Store {
     /// The last version made before the key's moment, if it still held then.
     fn find_covering(&self, key: &Key) -> Option<u32> {
         let &(_, slot) = self.versions.range(..(key.version_order(), 0)).next_back()?;
-        let Stored { key: stored, payload, .. } = &self.slots[slot as usize];
+        let Stored { key: stored, payload, .. } = &self.slots[slot];
         let is_same_object = stored.sid == key.sid && stored.chunk == key.chunk;
         (is_same_object && payload.version()?.covers(key.version)).then_some(slot)
     }
 
-    #[inline]
+    #[inline(always)]
     fn find_exactly(&self, key: &Key) -> Option<u32> {
-        self.index.find(key.fixed_hash(), |&slot| self.slots[slot as usize].key == *key).copied()
+        self.slots.find(key.fixed_hash(), |copy| copy.key == *key)
     }
 
     fn weight(&self, slot: u32) -> u64 {
-        self.unit.weight(self.slots[slot as usize].payload.size())
+        self.unit.weight(self.slots[slot].payload.size())
     }
 
     fn extend(&mut self, slot: u32, until: Time) -> bool {
-        let before = self.slots[slot as usize].committed_until;
+        let before = self.slots[slot].committed_until;
         let fits = before.is_some() || self.weight(slot) <= self.free();
         if fits {
             self.detach(slot);
@@ -366,40 +365,43 @@ impl Store {
     }
 
     fn commit(&mut self, slot: u32, until: Time) {
-        self.slots[slot as usize].committed_until = Some(until);
+        self.slots[slot].committed_until = Some(until);
         self.commitments.insert((until, slot));
         self.committed += self.weight(slot);
     }
 
     /// Takes a copy out of the commitments or the policy, whichever has it.
     fn detach(&mut self, slot: u32) {
-        match self.slots[slot as usize].committed_until.take() {
+        match self.slots[slot].committed_until.take() {
             Some(until) => {
                 self.commitments.remove(&(until, slot));
                 self.committed -= self.weight(slot);
             }
-            None => self.policy.on_remove(Slot(slot), &self.slots[slot as usize]),
+            None => self.policy.on_remove(Slot(slot), &self.slots[slot]),
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn vacate(&mut self, slot: u32, cause: Removal) {
-        let copy = self.slots.remove(slot as usize);
+        let Stored { key, payload, .. } = &self.slots[slot];
         self.evictions += u64::from(cause == Removal::Evicted);
-        self.used -= self.unit.weight(copy.payload.size());
-        self.occupancy.remove(copy.payload.size());
-        if copy.payload.version().is_some() {
-            self.versions.remove(&(copy.key.version_order(), slot));
-        }
-        if let Ok(entry) = self.index.find_entry(copy.key.fixed_hash(), |&other| other == slot) {
-            entry.remove();
+        self.used -= self.unit.weight(payload.size());
+        self.occupancy.remove(payload.size());
+        if payload.version().is_some() {
+            self.versions.remove(&(key.version_order(), slot));
         }
         if !self.digests.is_empty() {
             self.digests.remove(&slot);
         }
         if self.records_removals {
-            self.removed.push_back(copy);
-            self.causes.push_back(cause);
+            self.removed.push_with(|| (self.slots.remove(slot), cause));
+        } else {
+            self.slots.discard(slot);
         }
     }
+}
+
+#[cold]
+fn bad_victim(policy: &str, victim: Option<Slot>) -> ! {
+    panic!("`victim` of the policy {policy:?} gave {victim:?}, which is none of its copies");
 }

@@ -36,8 +36,10 @@ impl Occupancy {
 
     #[inline]
     fn catch_up(&mut self) {
-        let nanos = self.now.as_nanos().saturating_sub(self.counted_until.as_nanos());
-        self.byte_nanos += u128::from(self.bytes) * u128::from(nanos);
-        self.counted_until = self.now;
+        if self.now > self.counted_until {
+            let nanos = self.now.as_nanos() - self.counted_until.as_nanos();
+            self.byte_nanos += u128::from(self.bytes) * u128::from(nanos);
+            self.counted_until = self.now;
+        }
     }
 }

@@ -3,6 +3,8 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use hashbrown::HashTable;
+
 use crate::control::Query;
 use crate::control::popularity::{Count, MAX_REPORT, Registration, Report};
 use crate::network::OriginId;
@@ -19,7 +21,8 @@ const REPORTS_PER_PERIOD: u32 = 10;
 pub(super) struct Reporter {
     interval: Duration,
     counts: Vec<Count>,
-    positions: Map<Sid, usize>,
+    /// Into those, by SID.
+    positions: HashTable<u32>,
     sequence: u64,
     locations: Map<OriginId, Arc<str>>,
 }
@@ -59,12 +62,13 @@ impl Reporter {
         if self.counts.is_empty() {
             cx.wake_at(cx.now() + self.interval);
         }
-        if let Some(&position) = self.positions.get(sid) {
+        if let Some(position) = self.position(sid) {
             let count = &mut self.counts[position].count;
             *count = count.saturating_add(1);
             return;
         }
-        self.positions.insert(sid.clone(), self.counts.len());
+        let hash = |&position: &u32| self.counts[position as usize].sid.fixed_hash();
+        self.positions.insert_unique(sid.fixed_hash(), self.counts.len() as u32, hash);
         let location = origin.and_then(|origin| {
             let name = &*cx.network().description().origins.get(origin.index())?.name;
             Some(self.locations.entry(origin).or_insert_with(|| name.into()).clone())
@@ -81,17 +85,23 @@ impl Reporter {
     pub(super) fn measure(&mut self, cx: &Context, data: &Data) {
         if cx.store().unit() == Unit::Bytes
             && !data.transient
-            && let Some(&position) = self.positions.get(&data.key.sid)
+            && let Some(position) = self.position(&data.key.sid)
         {
             self.counts[position].size = Some(data.payload.size());
         }
+    }
+
+    #[inline(always)]
+    fn position(&self, sid: &Sid) -> Option<usize> {
+        let is_it = |&position: &u32| self.counts[position as usize].sid == *sid;
+        self.positions.find(sid.fixed_hash(), is_it).map(|&position| position as usize)
     }
 
     pub(super) fn report(&mut self, cx: &mut Context) {
         if !self.counts.is_empty() {
             self.positions.clear();
             self.sequence += 1;
-            let next = Vec::with_capacity(self.counts.len());
+            let next = Vec::with_capacity(self.counts.len() + self.counts.len() / 4);
             let counts = std::mem::replace(&mut self.counts, next);
             cx.ask(Query::Report(Report { sequence: self.sequence, counts }));
         }

@@ -127,11 +127,10 @@ impl Cache {
         let key = Key::from(sid.clone());
         match self {
             Self::Nothing => None,
-            Self::Everything(store) => store.serve(&key).map(|copy| copy.payload.clone()),
-            Self::Cvr(.., parts) => parts
-                .stores
-                .iter_mut()
-                .find_map(|it| it.serve(&key).map(|copy| copy.payload.clone())),
+            Self::Everything(store) => store.serve(&key).map(|slot| store.payload(slot)),
+            Self::Cvr(.., parts) => {
+                parts.stores.iter_mut().find_map(|it| it.serve(&key).map(|slot| it.payload(slot)))
+            }
         }
     }
 

@@ -148,7 +148,7 @@ impl Frame {
         let body = match self {
             Self::Message(_) => return None,
             Self::Hello(_) | Self::OfferAgain => 0,
-            Self::Offer(offer) => offer.labels.iter().map(|it| ID + it.sid.as_str().len()).sum(),
+            Self::Offer(offer) => offer.labels.iter().map(|it| ID + it.sid.len()).sum(),
             Self::Choice(choice) => ID * (1 + choice.needless.len() + choice.back_up.len()),
         };
         Some((HEADER + body) as u64)

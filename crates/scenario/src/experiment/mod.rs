@@ -251,6 +251,18 @@ impl Experiment {
         }
     }
 
+    /// The size of every object, if they all have one.
+    pub fn common_size(&self) -> Option<u64> {
+        let usual = self.scenario.workload.object_size;
+        match &self.demand {
+            Demand::Generated(generated) => (!generated.sizes_vary()).then_some(usual),
+            Demand::Replayed(replayed) => {
+                replayed.sizes().next().filter(|&first| replayed.sizes().all(|it| it == first))
+            }
+            Demand::Sensed(_) => Some(usual),
+        }
+    }
+
     /// How long each version of an object holds, if objects have versions.
     #[inline]
     pub fn freshness(&self) -> Option<Duration> {

@@ -14,6 +14,7 @@ use rand::seq::SliceRandom;
 pub(crate) use self::caches::size_caches;
 use self::select::Selector;
 use crate::error::Error;
+use crate::settings::units::bandwidth_or;
 use crate::settings::{Count, On, Scenario};
 use crate::topology::{Layout, access_wire};
 
@@ -22,7 +23,10 @@ pub(crate) fn network(scenario: &mut Scenario, layout: &Layout) -> Result<Networ
     let Scenario { topology, consumers, origins, source, .. } = &*scenario;
     let wire = |delay: Option<_>, bandwidth: Option<_>| {
         let usual = access_wire(topology);
-        Wire { delay: delay.unwrap_or(usual.delay), bandwidth: bandwidth.or(usual.bandwidth) }
+        Wire {
+            delay: delay.unwrap_or(usual.delay),
+            bandwidth: bandwidth_or(bandwidth, usual.bandwidth),
+        }
     };
     let mut selector = Selector::new(scenario, layout);
     let placed = selector.hosts("consumers", &consumers.at, &consumers.on, consumers.count, &[])?;

@@ -9,7 +9,7 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use toml::Value;
 
 use super::Source;
-use super::units::{names, one_or_many, optional_bandwidth, optional_duration, router_name};
+use super::units::{link_bandwidth, names, one_or_many, optional_duration, router_name};
 use crate::Error;
 
 /// The most consumers, and the most origins.
@@ -34,7 +34,7 @@ pub struct Consumers {
     #[serde(with = "optional_duration", skip_serializing_if = "Option::is_none")]
     pub link_delay: Option<Duration>,
     /// The bits a second of their own links, likewise.
-    #[serde(with = "optional_bandwidth", skip_serializing_if = "Option::is_none")]
+    #[serde(with = "link_bandwidth", skip_serializing_if = "Option::is_none")]
     pub link_bandwidth: Option<u64>,
     /// Each consumer's router, by name, instead of `count` and `on`.
     #[serde(deserialize_with = "names", skip_serializing_if = "BTreeMap::is_empty")]
@@ -58,7 +58,7 @@ pub struct Origins {
     #[serde(with = "optional_duration", skip_serializing_if = "Option::is_none")]
     pub link_delay: Option<Duration>,
     /// The bits a second of their own links, likewise.
-    #[serde(with = "optional_bandwidth", skip_serializing_if = "Option::is_none")]
+    #[serde(with = "link_bandwidth", skip_serializing_if = "Option::is_none")]
     pub link_bandwidth: Option<u64>,
     /// Each origin's router, by name, instead of `count` and `on`.
     #[serde(deserialize_with = "names", skip_serializing_if = "BTreeMap::is_empty")]

@@ -4,7 +4,7 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 
 use super::Source;
-use super::units::{optional_bandwidth, optional_duration};
+use super::units::{link_bandwidth, optional_duration};
 use crate::Error;
 
 pub(crate) const MAX_ROUTERS: u32 = 200_000;
@@ -88,7 +88,7 @@ pub struct Topology {
     #[serde(with = "optional_duration", skip_serializing_if = "Option::is_none")]
     pub link_delay: Option<Duration>,
     /// The bits a second of every link, in place of the map's.
-    #[serde(with = "optional_bandwidth", skip_serializing_if = "Option::is_none")]
+    #[serde(with = "link_bandwidth", skip_serializing_if = "Option::is_none")]
     pub link_bandwidth: Option<u64>,
 }
 

@@ -142,6 +142,19 @@ spelling!(
     |value: Option<_>| value.map(spell_bandwidth)
 );
 spelling!(
+    link_bandwidth,
+    Option<u64>,
+    "a bandwidth with its unit, such as \"100Mbps\", or \"unlimited\"",
+    |text| if text == "unlimited" {
+        Some(Some(UNLIMITED))
+    } else {
+        parse_bandwidth(text).map(Some)
+    },
+    |value: Option<_>| {
+        value.map(|bits| if bits == UNLIMITED { "unlimited".into() } else { spell_bandwidth(bits) })
+    }
+);
+spelling!(
     optional_count,
     Option<u64>,
     "a whole number",
@@ -192,6 +205,14 @@ pub fn parse_bytes(text: &str) -> Option<u64> {
         Some((value * one.as_u64() as f64).round() as u64)
     });
     bytes.filter(|&bytes| bytes <= 1 << 60)
+}
+
+/// The `link_bandwidth` that lifts the limit of a map or of another key.
+const UNLIMITED: u64 = u64::MAX;
+
+/// A link's limit: its own setting, or else what it would otherwise have.
+pub(crate) fn bandwidth_or(setting: Option<u64>, otherwise: Option<u64>) -> Option<u64> {
+    setting.or(otherwise).filter(|&bits| bits != UNLIMITED)
 }
 
 /// Bits a second, from `10Mbps`, `2.5 Gbit/s` or `250kB/s`.

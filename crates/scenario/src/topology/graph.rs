@@ -10,6 +10,7 @@ use serde::Serialize;
 use unicode_normalization::UnicodeNormalization;
 
 use crate::error::{quoted, unknown};
+use crate::settings::units::bandwidth_or;
 use crate::settings::{MAX_LINKS, MAX_ROUTERS, Topology};
 
 const DEFAULT_DELAY: Duration = Duration::from_millis(1);
@@ -220,7 +221,7 @@ impl Graph {
             ends: edge.ends.map(|end| RouterId(end as u32)),
             wire: Wire {
                 delay: settings.link_delay.or_else(|| self.delay(edge)).unwrap_or(DEFAULT_DELAY),
-                bandwidth: settings.link_bandwidth.or(edge.speed.bandwidth),
+                bandwidth: bandwidth_or(settings.link_bandwidth, edge.speed.bandwidth),
             },
         };
         self.edges.iter().map(link).collect()
@@ -252,7 +253,10 @@ pub(super) fn folded(name: &str) -> String {
 
 /// The link between a consumer or an origin and its router.
 pub(crate) fn access_wire(settings: &Topology) -> Wire {
-    Wire { delay: settings.link_delay.unwrap_or(DEFAULT_DELAY), bandwidth: settings.link_bandwidth }
+    Wire {
+        delay: settings.link_delay.unwrap_or(DEFAULT_DELAY),
+        bandwidth: bandwidth_or(settings.link_bandwidth, None),
+    }
 }
 
 /// The routers without a parent that `start` reaches, nearest first. It gives each its parent.

@@ -13,11 +13,13 @@ use rand::RngExt;
 use super::catalogue::Catalogue;
 use super::popularity::{Ranks, shuffled};
 use super::replicas::Replicas;
-use super::{Arrival, MAX_PUBLISHED, Poisson, Stream, below, key, mix};
+use super::{Arrival, Length, MAX_PUBLISHED, Poisson, Stream, below, key, mix};
 use crate::settings::Scenario;
 
 /// The most objects whose place in the common ranking is kept in a table, of 4 bytes each.
 const MAX_RANKING_TABLE: u64 = 1 << 18;
+/// The most popular objects' names are spelt once, and kept in 32 bytes each.
+const MAX_NAMED: u64 = 1 << 15;
 
 pub(crate) struct Generated {
     catalogue: Catalogue,
@@ -26,6 +28,8 @@ pub(crate) struct Generated {
     /// The seed of the shuffle that is the common ranking, and that shuffle if it is small.
     ranking_seed: u64,
     ranking: Vec<u32>,
+    /// The first names of that ranking.
+    names: Vec<Sid>,
     /// The seed of each consumer's regional ranking.
     regional_seeds: Vec<u64>,
     regional_share: f64,
@@ -34,6 +38,13 @@ pub(crate) struct Generated {
     steady: Phase,
     crowd: Option<(Phase, u64)>,
     seed: u64,
+}
+
+/// What a request is for.
+#[derive(Clone, Copy)]
+enum Drawn {
+    CommonRank(u64),
+    Object(u64),
 }
 
 /// Requests a second, from all consumers, between two moments.
@@ -60,7 +71,10 @@ impl Generated {
         });
         let regions = regions(network, root, workload.regions.unwrap_or(1));
         let tabled = if objects <= MAX_RANKING_TABLE { objects } else { 0 };
+        let mut scratch = String::new();
+        let name = |rank| catalogue.sid(shuffled(rank, objects, ranking_seed), &mut scratch);
         Self {
+            names: (0..objects.min(MAX_NAMED)).map(name).collect(),
             ranks: Ranks::new(objects, workload.alpha.unwrap_or(0.0)),
             catalogue,
             replicas: Replicas::of(scenario, network),
@@ -86,6 +100,10 @@ impl Generated {
             .map(|phase| phase.rate * (phase.end - phase.start).as_secs_f64())
             .sum::<f64>()
             .round() as u64
+    }
+
+    pub(crate) fn sizes_vary(&self) -> bool {
+        self.catalogue.sizes_vary()
     }
 
     #[inline]
@@ -163,12 +181,12 @@ impl Generated {
         }))
     }
 
-    #[inline]
-    fn draw(&self, time: Time, consumer: usize, random: &mut Random) -> u64 {
+    #[inline(always)]
+    fn draw(&self, time: Time, consumer: usize, random: &mut Random) -> Drawn {
         let objects = self.catalogue.objects;
         let mut happens = |share: f64| share > 0.0 && random.random::<f64>() < share;
         if happens(self.uniform_share) {
-            return below(objects, random.random());
+            return Drawn::Object(below(objects, random.random()));
         }
         let mut ranking_seed = if happens(self.regional_share) {
             self.regional_seeds[consumer]
@@ -181,10 +199,26 @@ impl Generated {
             let head_start = below(self.drift_nanos, mix(ranking_seed, rank));
             ranking_seed = mix(ranking_seed, (time.as_nanos() + head_start) / self.drift_nanos);
         }
-        match self.ranking.get(rank as usize) {
-            Some(&object) if ranking_seed == self.ranking_seed => object.into(),
-            _ => shuffled(rank, objects, ranking_seed),
+        if ranking_seed == self.ranking_seed {
+            Drawn::CommonRank(rank)
+        } else {
+            Drawn::Object(shuffled(rank, objects, ranking_seed))
         }
+    }
+
+    #[inline(always)]
+    fn name(&self, drawn: Drawn, scratch: &mut String) -> Sid {
+        let object = match drawn {
+            Drawn::CommonRank(rank) if let Some(sid) = self.names.get(rank as usize) => {
+                return sid.clone();
+            }
+            Drawn::CommonRank(rank) => match self.ranking.get(rank as usize) {
+                Some(&object) => object.into(),
+                None => shuffled(rank, self.catalogue.objects, self.ranking_seed),
+            },
+            Drawn::Object(object) => object,
+        };
+        self.catalogue.sid(object, scratch)
     }
 
     /// A flash crowd asks for the least popular objects.
@@ -245,17 +279,37 @@ pub(crate) struct Requests {
 
 impl Requests {
     pub(super) fn next(&mut self) -> Option<Arrival> {
+        let (time, consumer, drawn) = self.draw()?;
+        Some(Arrival::new(time, consumer, self.workload.name(drawn, &mut self.scratch)))
+    }
+
+    /// It draws them all before it names any, so that no draw waits for a name to be read.
+    pub(super) fn fill(&mut self, batch: &mut Vec<Arrival>, count: usize, length: &mut Length) {
+        let mut draws = Vec::with_capacity(count);
+        while draws.len() < count
+            && !length.is_over()
+            && let Some((time, consumer, drawn)) = self.draw()
+        {
+            draws.push((time, consumer, drawn, length.take(time)));
+        }
+        batch.extend(draws.into_iter().map(|(time, consumer, drawn, warmup)| {
+            let sid = self.workload.name(drawn, &mut self.scratch);
+            Arrival { warmup, ..Arrival::new(time, consumer, sid) }
+        }));
+    }
+
+    #[inline(always)]
+    fn draw(&mut self) -> Option<(Time, ConsumerId, Drawn)> {
         let is_crowd = self.crowd.due < self.steady.due;
         let process = if is_crowd { &mut self.crowd } else { &mut self.steady };
         let time = Some(process.advance()).filter(|&time| time != Time::NEVER)?;
         let (workload, random) = (&*self.workload, &mut process.times.random);
         let consumer = below(workload.regional_seeds.len() as u64, random.random());
-        let object = if is_crowd {
-            workload.draw_cold(random)
+        let drawn = if is_crowd {
+            Drawn::Object(workload.draw_cold(random))
         } else {
             workload.draw(time, consumer as usize, random)
         };
-        let sid = workload.catalogue.sid(object, &mut self.scratch);
-        Some(Arrival::new(time, ConsumerId(consumer as u32), sid))
+        Some((time, ConsumerId(consumer as u32), drawn))
     }
 }

@@ -37,6 +37,17 @@ pub(crate) enum Stream {
     Failed(Option<Error>),
 }
 
+impl Arrivals {
+    /// Adds up to `count` requests to `batch`. Drawn together, their reads of memory overlap.
+    pub fn fill(&mut self, batch: &mut Vec<Arrival>, count: usize) -> Result<(), Error> {
+        let Stream::Generated(requests) = &mut self.stream else {
+            return self.take(count).try_for_each(|arrival| arrival.map(|it| batch.push(it)));
+        };
+        requests.fill(batch, count, &mut self.length);
+        Ok(())
+    }
+}
+
 impl Iterator for Arrivals {
     type Item = Result<Arrival, Error>;
 

@@ -26,7 +26,7 @@ impl Ranks {
         Self::Table(WeightedAliasIndex::new(weights).expect(checked))
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn draw(&self, random: &mut Random) -> u64 {
         match self {
             Self::Table(table) => random.sample(table) as u64,

@@ -17,6 +17,7 @@ use cacheplane_core::{Sid, Time};
 use cacheplane_scenario::{Experiment, Health};
 
 pub(crate) use self::planner::send_plans;
+use crate::Options;
 use crate::queue::Event;
 use crate::simulation::Simulation;
 
@@ -107,11 +108,15 @@ impl Handler for Asked<'_, '_> {
 }
 
 impl Control {
-    pub(crate) fn new(experiment: &Experiment) -> Self {
+    pub(crate) fn new(experiment: &Experiment, options: &Options) -> Self {
         Self {
             messages: 0,
             bytes: 0,
-            delay: experiment.scenario().control.delay,
+            delay: if options.instant {
+                Duration::ZERO
+            } else {
+                experiment.scenario().control.delay
+            },
             last_news: Time::ZERO,
             health: [Health::Up; _],
             resolver: resolver::new(experiment),

@@ -139,7 +139,7 @@ impl Standing {
 
 impl Plan {
     pub(super) fn wire_size(&self) -> u64 {
-        let sid = |sid: &Sid| size::text(sid.as_str());
+        let sid = size::sid;
         let copy = |it: &PlannedCopy| sid(&it.sid) + size::number(it.size) + size::float(it.saving);
         let detours = |it: &Detours| size::text(&it.router) + it.sids.iter().map(sid).sum::<u64>();
         let parts = self.copies.iter().map(copy).chain(self.detours.iter().map(detours));

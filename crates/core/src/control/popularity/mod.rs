@@ -133,7 +133,7 @@ impl Report {
         let count = |it: &Count| {
             let location = it.location.as_ref().map_or(0, |name| size::nested(name.len() as u64));
             let numbers = size::number(it.count) + size::optional(it.size);
-            size::nested(size::text(it.sid.as_str()) + numbers + location)
+            size::nested(size::sid(&it.sid) + numbers + location)
         };
         size::nested(size::number(self.sequence) + self.counts.iter().map(count).sum::<u64>())
     }
@@ -142,9 +142,7 @@ impl Report {
 impl Ranking {
     pub(super) fn wire_size(&self) -> u64 {
         let entry = |it: &Ranked| {
-            size::nested(
-                size::text(it.sid.as_str()) + size::double(it.value) + size::number(it.size),
-            )
+            size::nested(size::sid(&it.sid) + size::double(it.value) + size::number(it.size))
         };
         let entries: u64 = self.entries.iter().map(entry).sum();
         size::number(self.epoch) + size::duration(self.lifetime) + entries

@@ -178,6 +178,7 @@ impl Popularity {
             return Ok(false);
         }
         member.sequence = report.sequence;
+        region.table.prefetch(&report.counts);
         for count in report.counts.iter().filter(|count| count.count > 0) {
             region.table.add(count);
             (region.active, region.dormant) = (self.epoch, false);

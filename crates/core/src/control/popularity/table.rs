@@ -79,6 +79,14 @@ impl Table {
         self.entries.len()
     }
 
+    /// Reads the entries that `counts` will need. Nothing here waits for one read before the next,
+    /// so their cache misses overlap.
+    pub(super) fn prefetch(&self, counts: &[Count]) {
+        let slots = counts.iter().filter_map(|it| self.slots.find(it.sid.fixed_hash(), |_| true));
+        let entries = slots.map(|&slot| &self.entries[slot as usize]);
+        std::hint::black_box(entries.fold(0, |any, it| any ^ it.sid.len() as u64 ^ it.size));
+    }
+
     pub(super) fn add(&mut self, count: &Count) {
         let is_it = |&slot: &u32| self.entries[slot as usize].sid == count.sid;
         let known = self.slots.find(count.sid.fixed_hash(), is_it).copied();
@@ -214,7 +222,7 @@ impl Table {
         let fits = |place: &&Place| {
             let entry = &self.entries[place.slot as usize];
             used = used.saturating_add(unit.weight(entry.size().unwrap_or(mean)));
-            bytes += entry.sid.as_str().len() + 32;
+            bytes += entry.sid.len() + 32;
             used <= length && bytes <= MAX_RANKING_BYTES
         };
         places.iter().take_while(fits).count()

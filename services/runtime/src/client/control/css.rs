@@ -25,14 +25,17 @@ pub(super) type Client = mpsc::Sender<(Option<u64>, Path)>;
 pub(super) fn start(sessions: &mut Sessions) -> Client {
     let (client, queue) = mpsc::channel(MAX_QUEUED);
     if let Some(Line { dialer, addresses, notices, meter }) = sessions.open(Service::Css) {
-        let encode = |(_, path): &(_, Path)| path.into();
-        let paths = Pipeline::new(Service::Css, queue, encode, meter.clone(), &sessions.metrics);
+        let paths = Pipeline::new(Service::Css, queue, unpacked, meter.clone(), &sessions.metrics);
         sessions.spawn(
             Service::Css,
             failover::run(CssSession { paths, notices, meter }, dialer, addresses),
         );
     }
     client
+}
+
+fn unpacked((_, path): &(Option<u64>, Path)) -> v1::SummarizeRequest {
+    path.into()
 }
 
 struct CssSession {
@@ -48,13 +51,15 @@ impl Session for CssSession {
     async fn online(&mut self, channel: Channel) -> Result<Infallible, Status> {
         // Some servers send no headers before their first response, so there must be a request.
         self.paths.lead_with((None, Path { size: 0, distance: 0, hops: Vec::new() }));
+        // The service at the other end of a new stream may be another.
+        self.paths.set_encoding(unpacked);
         let mut client = CssServiceClient::new(channel);
         let opening = client.summarize_stream(self.paths.reopen());
         let mut summaries = promptly(opening).await?.into_inner();
         self.meter.connected();
         loop {
-            let (&(ticket, ref path), summary) = self.paths.response(&mut summaries).await?;
-            let summary = Summary::try_from(summary)?;
+            let (&(ticket, ref path), summary): (_, v1::SummarizeResponse) = self.paths.response(&mut summaries).await?;
+            let (takes_packed, summary) = (summary.takes_packed, Summary::try_from(summary)?);
             if summary.commitments.len() != path.hops.len() {
                 return Err(Status::invalid_argument("its summary does not fit the path"));
             }
@@ -62,6 +67,9 @@ impl Session for CssSession {
                 room(&self.notices).await.send(Notice::Summary { ticket, summary });
             }
             self.paths.answered();
+            if takes_packed {
+                self.paths.set_encoding(|(_, path)| v1::SummarizeRequest::packed(path));
+            }
         }
     }
 

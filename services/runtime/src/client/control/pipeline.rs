@@ -54,6 +54,11 @@ impl<Q, W: Message> Pipeline<Q, W> {
         Self { queries, waiting: VecDeque::new(), encode, wire, heard, alarm, meter, latency }
     }
 
+    /// For the queries that are sent from now on.
+    pub(super) fn set_encoding(&mut self, encode: fn(&Q) -> W) {
+        self.encode = encode;
+    }
+
     /// Makes sure that the next stream starts with a query.
     pub(super) fn lead_with(&mut self, query: Q) {
         if self.waiting.is_empty() {
