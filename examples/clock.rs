@@ -66,6 +66,4 @@ impl EvictionPolicy for Clock {
     }
 }
 
-fn main() -> std::process::ExitCode {
-    cacheplane::main(Registry::builtin().with_policy::<ClockSettings>())
-}
+cacheplane::main!(Registry::builtin().with_policy::<ClockSettings>());

@@ -5,8 +5,6 @@
 //! cargo test --example second_request
 //! ```
 
-use std::process::ExitCode;
-
 use cacheplane::Registry;
 use cacheplane::packet::{Data, Field, Request};
 use cacheplane::router::Context;
@@ -69,9 +67,7 @@ impl Strategy for SecondRequest {
     }
 }
 
-fn main() -> ExitCode {
-    cacheplane::main(Registry::builtin().with::<SecondRequestSettings>())
-}
+cacheplane::main!(Registry::builtin().with::<SecondRequestSettings>());
 
 #[test]
 fn an_object_is_stored_on_its_second_request() {

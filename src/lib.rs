@@ -1,32 +1,20 @@
 //! A control plane and testbed for in-network caching.
 //!
 //! This library is the whole `cacheplane` command line. A program that adds its own strategy,
-//! eviction policy or planner to the [`Registry`] and calls [`main`] can simulate, run and deploy it.
+//! eviction policy or planner to the [`Registry`] and gives that to [`main!`] can simulate, run and deploy it.
 //! Its tests can load a [`Scenario`], simulate it and check the [`Results`].
 
-#[doc(hidden)]
-pub mod host;
-
-mod backup;
-mod builtin;
-mod commands;
-mod failure;
-mod hex;
-mod inputs;
-mod output;
-mod progress;
-mod runs;
 mod scenario;
 
-use std::io::IsTerminal;
 use std::process::ExitCode;
 
-use anyhow::anyhow;
+#[doc(hidden)]
+pub use cacheplane_cli::host;
 pub use cacheplane_core::strategy::Registry;
 pub use cacheplane_core::{InvalidSid, Map, PluginError, Random, Set, Sid, Time};
 pub use cacheplane_core::{control, network, packet, store, strategy};
-use clap::Parser;
-use tracing::level_filters::LevelFilter;
+#[doc(hidden)]
+pub use mimalloc::MiMalloc;
 
 pub use self::results::Results;
 pub use self::scenario::{Error, Scenario};
@@ -44,41 +32,28 @@ pub mod router {
     pub use cacheplane_core::router::{Context, Counter};
 }
 
-/// A control plane and testbed for in-network caching
-#[derive(Parser)]
-#[command(name = "cacheplane", version)]
-struct Cli {
-    #[command(subcommand)]
-    command: commands::Command,
-
-    /// How much to log on standard error: off, error, warn, info, debug or trace
-    #[arg(long, global = true, env = "CACHEPLANE_LOG", default_value = "info")]
-    #[arg(value_name = "LEVEL", display_order = usize::MAX)]
-    log: LevelFilter,
-}
-
 /// Runs the command that this process was started with, knowing the strategies of `registry`.
 ///
 /// The status is 0 when it is done, 1 when it failed, and 2 for bad usage or input.
 pub fn main(registry: Registry) -> ExitCode {
-    let load = |plugins: &[_]| match plugins {
-        [] => Ok(registry),
-        _ => Err(failure::bad_input(anyhow!(
-            "--plugin needs the `cacheplane` command of the Python package, and this one has no \
-             Python: run `pip install .` in a clone of the source"
-        ))),
-    };
-    host::main(std::env::args_os().collect(), load).into()
+    cacheplane_cli::main(registry)
 }
 
-fn start_logging(level: LevelFilter) {
-    let logger = tracing_subscriber::fmt()
-        .with_max_level(level)
-        .with_target(false)
-        .with_ansi(std::io::stderr().is_terminal())
-        .with_writer(std::io::stderr)
-        // Otherwise a closed standard error is a panic.
-        .log_internal_errors(false);
-    // A program that has its own logger keeps it.
-    let _ = logger.try_init();
+/// Defines a `main` that calls [`main()`] with a [`Registry`], and gives the program the allocator
+/// that `cacheplane` has, mimalloc.
+///
+/// ```no_run
+/// cacheplane::main!(cacheplane::Registry::builtin());
+/// ```
+#[macro_export]
+macro_rules! main {
+    ($registry:expr) => {
+        // A gRPC call makes dozens of small allocations, and this takes a fifth off its cost.
+        #[global_allocator]
+        static CACHEPLANE_ALLOCATOR: $crate::MiMalloc = $crate::MiMalloc;
+
+        fn main() -> ::std::process::ExitCode {
+            $crate::main($registry)
+        }
+    };
 }

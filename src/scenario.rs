@@ -2,12 +2,12 @@
 
 use std::path::Path;
 
-use anyhow::anyhow;
+use cacheplane_cli::read_settings;
 use cacheplane_results::Results;
 use cacheplane_scenario::{Mode, Scenario as Settings, World};
 use cacheplane_sim::Options;
 
-use crate::{PluginError, Registry, builtin};
+use crate::{PluginError, Registry};
 
 /// A scenario with all its inputs checked, ready to simulate.
 ///
@@ -35,7 +35,10 @@ impl Scenario {
         overrides: &[&str],
         registry: &Registry,
     ) -> Result<Self, Error> {
-        Self::of(read(scenario.as_ref(), &owned(overrides), registry).map_err(Error)?, registry)
+        Self::of(
+            read_settings(scenario.as_ref(), &owned(overrides), registry).map_err(Error)?,
+            registry,
+        )
     }
 
     /// As [`Scenario::load`], from the text of a file. Paths in it start at the current folder.
@@ -84,25 +87,6 @@ impl Scenario {
 impl Error {
     fn of(error: impl Into<anyhow::Error>) -> Self {
         Self(error.into())
-    }
-}
-
-/// The settings of a file, or else of the built-in scenario of that name.
-pub(crate) fn read(
-    path: &Path,
-    overrides: &[String],
-    registry: &Registry,
-) -> anyhow::Result<Settings> {
-    let name = path.to_string_lossy();
-    match builtin::SCENARIOS.text(&name) {
-        Some(text) if !path.is_file() => {
-            Ok(Settings::from_builtin(&name, text, overrides, registry)?)
-        }
-        _ if path.exists() => Ok(Settings::from_file(path, overrides, registry)?),
-        _ => Err(anyhow!(
-            "{name}: no such file or built-in scenario. {}",
-            builtin::SCENARIOS.suggestion(&name)
-        )),
     }
 }
 

@@ -23,3 +23,6 @@ pub enum Mode {
     /// A call for each.
     Unary,
 }
+
+/// A load under way. Boxed, it is compiled once, with this crate's optimisation.
+pub type Load<'a> = futures_util::future::LocalBoxFuture<'a, Result<Measured, tonic::Status>>;

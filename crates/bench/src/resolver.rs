@@ -7,7 +7,7 @@ use cacheplane_proto::v1::{self, resolver_service_client::ResolverServiceClient}
 use tonic::Status;
 use tonic::transport::Channel;
 
-use crate::{Measured, Mode, Pace, names, streamed, unary};
+use crate::{Load, Measured, Mode, Pace, names, streamed, unary};
 
 /// SIDs under a prefix and a lease of their own, so that even a killed load leaves none for long.
 pub struct Published {
@@ -44,7 +44,11 @@ impl Published {
     }
 
     /// Looks them up at random. One that is not found has failed.
-    pub async fn resolve(&self, mode: Mode, pace: Pace) -> Result<Measured, Status> {
+    pub fn resolve(&self, mode: Mode, pace: Pace) -> Load<'_> {
+        Box::pin(self.look_up(mode, pace))
+    }
+
+    async fn look_up(&self, mode: Mode, pace: Pace) -> Result<Measured, Status> {
         let (mut client, mut sid) = (self.client.clone(), names::uniform(&self.prefix, self.count));
         let mut request = move || v1::ResolveRequest { sid: sid() };
         let is_found = |response: v1::ResolveResponse| response.record.is_some();

@@ -12,7 +12,7 @@ use tonic::Status;
 use tonic::transport::Channel;
 
 use crate::calls::responses;
-use crate::{Answer, Measured, Mode, Pace, drive, in_order, names, streamed, unary};
+use crate::{Answer, Load, Measured, Mode, Pace, drive, in_order, names, streamed, unary};
 
 /// The SIDs in each report to a popularity node.
 pub const REPORT: usize = 1024;
@@ -21,13 +21,18 @@ const PATH: usize = 10;
 
 /// Asks for summaries of a path of ten routers, of which eight have room.
 /// A stream has them packed if the service takes that, as a router's does.
-pub async fn css(channel: Channel, mode: Mode, pace: Pace) -> Result<Measured, Status> {
+pub fn css(channel: Channel, mode: Mode, pace: Pace) -> Load<'static> {
+    Box::pin(summarize(channel, mode, pace))
+}
+
+async fn summarize(channel: Channel, mode: Mode, pace: Pace) -> Result<Measured, Status> {
     let hop = |at: usize| Hop { idle_ports: at as u32 % 3 + 1, free: at as u64 % 5 * 10 };
     let asked = Path { size: 1, distance: 2, hops: (0..PATH).map(hop).collect() };
     let is_whole = |it: v1::SummarizeResponse| {
         it.commitment_nanos.len() + it.packed_commitment_nanos.len() == PATH
     };
-    let (mut client, mut path) = (CssServiceClient::new(channel), v1::SummarizeRequest::from(&asked));
+    let (mut client, mut path) =
+        (CssServiceClient::new(channel), v1::SummarizeRequest::from(&asked));
     if mode == Mode::Stream {
         let first = client.summarize_stream(stream::iter([path.clone()]));
         if first.await?.into_inner().message().await?.is_some_and(|it| it.takes_packed) {
@@ -46,7 +51,11 @@ pub async fn css(channel: Channel, mode: Mode, pace: Pace) -> Result<Measured, S
 /// Reports requests for so many `sids`, by Zipf's law, in a region of its own.
 ///
 /// A report has no answer, so each is followed by a registration, which has one.
-pub async fn popularity(channel: Channel, sids: u32, pace: Pace) -> Result<Measured, Status> {
+pub fn popularity(channel: Channel, sids: u32, pace: Pace) -> Load<'static> {
+    Box::pin(report(channel, sids, pace))
+}
+
+async fn report(channel: Channel, sids: u32, pace: Pace) -> Result<Measured, Status> {
     use v1::session_request::Message::{Registration, Report};
 
     let (name, mut sid) = (names::own(), names::zipf("/load", sids));
@@ -80,7 +89,11 @@ pub async fn popularity(channel: Channel, sids: u32, pace: Pace) -> Result<Measu
 }
 
 /// Requests `keys` in turn and over again, as a visitor.
-pub async fn router(
+pub fn router(channel: Channel, keys: Vec<Key>, mode: Mode, pace: Pace) -> Load<'static> {
+    Box::pin(request(channel, keys, mode, pace))
+}
+
+async fn request(
     channel: Channel,
     keys: Vec<Key>,
     mode: Mode,

@@ -157,7 +157,14 @@ impl Target {
 
     /// Runs the checks. After `stop`, they clean up and count as skipped. It fails only if a server
     /// cannot be reached at all, or with `INVALID_ARGUMENT` if a part to play is not vacant.
-    pub async fn check(&self, stop: &CancellationToken) -> Result<Report, Status> {
+    pub fn check<'a>(
+        &'a self,
+        stop: &'a CancellationToken,
+    ) -> LocalBoxFuture<'a, Result<Report, Status>> {
+        Box::pin(self.run_checks(stop))
+    }
+
+    async fn run_checks(&self, stop: &CancellationToken) -> Result<Report, Status> {
         let servers = [
             (Some(&self.address), self.role),
             (self.resolver.as_ref(), Role::Control(Service::Resolver)),

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use cacheplane_results::{Mode, Results};
+use cacheplane_results::Results;
 
 use crate::measure::{HOPS, Measure};
 use crate::text::counted;

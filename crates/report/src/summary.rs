@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use cacheplane_results::{Mode, Results, ratio};
+use cacheplane_results::{Results, ratio};
 
 use crate::links;
 use crate::measure::shows_delivery;

@@ -15,7 +15,8 @@ impl From<&Path> for v1::SummarizeRequest {
 impl v1::SummarizeRequest {
     /// For a service that has said that it takes this form.
     pub fn packed(&Path { size, distance, ref hops }: &Path) -> Self {
-        let (packed_idle_ports, packed_free) = hops.iter().map(|it| (it.idle_ports, it.free)).unzip();
+        let (packed_idle_ports, packed_free) =
+            hops.iter().map(|it| (it.idle_ports, it.free)).unzip();
         Self { size, distance, hops: Vec::new(), packed_idle_ports, packed_free }
     }
 

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use cacheplane_core::control::css::{Hop, Parameters, Path, Summary};
+use cacheplane_core::control::css::{Hop, Parameters, Path};
 use cacheplane_core::control::planner::{Detours, Plan, PlannedCopy, Rejection, Standing};
 use cacheplane_core::control::popularity::{Count, Ranked, Ranking, Registration, Report, Terms};
 use cacheplane_core::control::resolver::{Change, Record, Resolution, Scope};

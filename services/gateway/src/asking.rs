@@ -13,7 +13,7 @@ use cacheplane_runtime::client::Backoff;
 use http::StatusCode;
 use prost::Message;
 
-use crate::{Access, Gateway};
+use crate::Gateway;
 
 /// How long routes are given to mend.
 const REROUTING: Duration = Duration::from_secs(1);
@@ -68,7 +68,7 @@ impl From<Answer> for ErrorResponse {
     }
 }
 
-impl<A: Access> Gateway<A> {
+impl Gateway {
     /// Sends `envelope`. If it `may_repeat`, it does so while the network is full or mends a route.
     pub(crate) async fn ask(
         &self,

@@ -19,10 +19,10 @@ use hyper::body::Frame;
 use tokio::sync::OwnedSemaphorePermit;
 use tokio_util::task::AbortOnDropHandle;
 
+use crate::Gateway;
 use crate::asked::Asked;
 use crate::asking::{ErrorResponse, envelope};
 use crate::exchange::Exchange;
-use crate::{Access, Gateway};
 
 /// The most chunks of one response that are asked for at once.
 const WINDOW: usize = 8;
@@ -37,8 +37,8 @@ pub(crate) fn full(data: Bytes) -> Body {
 }
 
 /// The chunks of one version, in order.
-struct Chunks<A> {
-    gateway: Arc<Gateway<A>>,
+struct Chunks {
+    gateway: Arc<Gateway>,
     sid: Sid,
     id: u64,
     length: Option<u64>,
@@ -49,7 +49,7 @@ struct Chunks<A> {
     _place: OwnedSemaphorePermit,
 }
 
-impl<A: Access> Gateway<A> {
+impl Gateway {
     /// The `bytes` of a large body, unless its version is gone already.
     pub(crate) async fn chunked(
         self: &Arc<Self>,
@@ -80,7 +80,7 @@ impl<A: Access> Gateway<A> {
     }
 
     /// The body of a private response, which starts with `first`.
-    pub(crate) fn relayed(&self, first: Bytes, exchange: Exchange<A>) -> Body {
+    pub(crate) fn relayed(&self, first: Bytes, exchange: Exchange) -> Body {
         let rest = stream::try_unfold(Some(exchange), |exchange| async move {
             let Some(mut exchange) = exchange else { return Ok(None) };
             let piece = exchange.download().await?;
@@ -116,7 +116,7 @@ impl<A: Access> Gateway<A> {
     }
 }
 
-impl<A: Access> Chunks<A> {
+impl Chunks {
     /// The next of the bytes, unless their version is gone. If the origin cannot give them, the
     /// head that promised them is purged.
     async fn next(&mut self) -> Result<Option<Bytes>, ErrorResponse> {

@@ -16,17 +16,17 @@ use http_body_util::BodyExt;
 use hyper::body::Incoming;
 use tokio::sync::OwnedSemaphorePermit;
 
+use crate::Gateway;
 use crate::asked::Asked;
 use crate::asking::{ErrorResponse, envelope};
 use crate::listening::IDLE;
-use crate::{Access, Gateway};
 
 /// How long bytes of a request's body wait for others to travel with.
 const LINGER: Duration = Duration::from_millis(5);
 
 /// Dropping it lets the origin drop its connection to the upstream.
-pub(crate) struct Exchange<A: Access> {
-    gateway: Arc<Gateway<A>>,
+pub(crate) struct Exchange {
+    gateway: Arc<Gateway>,
     sid: Sid,
     id: u64,
     steps: u64,
@@ -34,10 +34,10 @@ pub(crate) struct Exchange<A: Access> {
     _place: OwnedSemaphorePermit,
 }
 
-impl<A: Access> Exchange<A> {
+impl Exchange {
     /// Sends the request and its body, and waits for the response to start.
     pub(crate) async fn open(
-        gateway: Arc<Gateway<A>>,
+        gateway: Arc<Gateway>,
         asked: &Asked,
         body: Option<Incoming>,
     ) -> Result<(HttpHead, Self), ErrorResponse> {
@@ -72,7 +72,7 @@ impl<A: Access> Exchange<A> {
         &mut self,
         step: Step,
         may_repeat: bool,
-    ) -> impl Future<Output = Result<Answer, ErrorResponse>> + use<A> {
+    ) -> impl Future<Output = Result<Answer, ErrorResponse>> + use<> {
         let key = keys::private(&self.sid, self.id, self.steps);
         let envelope = envelope(Ask::Step(HttpStep { number: self.steps, kind: Some(step) }));
         self.steps += 1;
@@ -81,7 +81,7 @@ impl<A: Access> Exchange<A> {
     }
 }
 
-impl<A: Access> Drop for Exchange<A> {
+impl Drop for Exchange {
     fn drop(&mut self) {
         if self.is_open
             && let Ok(runtime) = tokio::runtime::Handle::try_current()

@@ -18,6 +18,7 @@ use cacheplane_core::Sid;
 use cacheplane_core::network::{Network, RouterId};
 use cacheplane_core::packet::{Data, Failure, Key};
 use cacheplane_runtime::Metrics;
+use futures_util::future::BoxFuture;
 use tokio::sync::Semaphore;
 
 use self::metrics::Series;
@@ -32,19 +33,15 @@ const MAX_AHEAD: usize = 64;
 /// A gateway's way into the network: a router in its own process, or a [`Remote`] one.
 pub trait Access: Send + Sync + 'static {
     /// Sends one request, as a consumer.
-    fn fetch(
-        &self,
-        key: Key,
-        envelope: Bytes,
-    ) -> impl Future<Output = Result<Box<Data>, Failure>> + Send;
+    fn fetch(&self, key: Key, envelope: Bytes) -> BoxFuture<'_, Result<Box<Data>, Failure>>;
 
     /// Drops the copies of `sid` from every router, and says whether all confirmed that.
-    fn purge(&self, sid: Sid) -> impl Future<Output = bool> + Send;
+    fn purge(&self, sid: Sid) -> BoxFuture<'_, bool>;
 }
 
 /// One gateway.
-pub struct Gateway<A> {
-    access: A,
+pub struct Gateway {
+    access: Box<dyn Access>,
     names: Names,
     timeout: Duration,
     streams: Arc<Semaphore>,
@@ -52,17 +49,17 @@ pub struct Gateway<A> {
     series: Series,
 }
 
-impl<A: Access> Gateway<A> {
+impl Gateway {
     /// A gateway at the router `here`, which ends each request within `timeout`.
     pub fn new(
-        access: A,
+        access: impl Access,
         network: Arc<Network>,
         here: RouterId,
         timeout: Duration,
         metrics: &Metrics,
     ) -> Self {
         Self {
-            access,
+            access: Box::new(access),
             names: Names::new(network, here),
             timeout,
             streams: Semaphore::new(MAX_STREAMS).into(),

@@ -10,6 +10,7 @@ use std::time::Duration;
 
 use cacheplane_runtime::next_connection;
 use futures_util::FutureExt;
+use futures_util::future::BoxFuture;
 use hyper::service::service_fn;
 use hyper_util::rt::{TokioExecutor, TokioIo};
 use hyper_util::server::conn::auto::Builder;
@@ -17,7 +18,7 @@ use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::Semaphore;
 
-use crate::{Access, Gateway};
+use crate::Gateway;
 
 const MAX_CONNECTIONS: usize = 4096;
 const MAX_STREAMS_EACH: u32 = 128;
@@ -28,9 +29,13 @@ pub(crate) const IDLE: Duration = Duration::from_secs(60);
 /// After a request's first bytes, only this many more count as movement.
 const TRICKLE: usize = 1024;
 
-impl<A: Access> Gateway<A> {
+impl Gateway {
     /// Serves HTTP/1.1, and HTTP/2 to clients that start with it.
-    pub async fn serve(self, listener: TcpListener) -> Infallible {
+    pub fn serve(self, listener: TcpListener) -> BoxFuture<'static, Infallible> {
+        Box::pin(self.accept(listener))
+    }
+
+    async fn accept(self, listener: TcpListener) -> Infallible {
         let (gateway, places) = (Arc::new(self), Arc::new(Semaphore::new(MAX_CONNECTIONS)));
         loop {
             let (socket, place) = next_connection(&listener, &places).await;

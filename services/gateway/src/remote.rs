@@ -13,6 +13,7 @@ use cacheplane_proto::v1::{Hello, PeerKind, PurgeRequest};
 use cacheplane_runtime::Address;
 use cacheplane_runtime::client::Dialer;
 use cacheplane_runtime::link::{self, Outbox, Redialer};
+use futures_util::future::BoxFuture;
 use tokio::sync::{OnceCell, oneshot, watch};
 use tokio::time::timeout;
 use tokio_util::task::AbortOnDropHandle;
@@ -75,7 +76,17 @@ impl Remote {
 }
 
 impl Access for Remote {
-    async fn fetch(&self, key: Key, envelope: Bytes) -> Outcome {
+    fn fetch(&self, key: Key, envelope: Bytes) -> BoxFuture<'_, Outcome> {
+        Box::pin(self.ask(key, envelope))
+    }
+
+    fn purge(&self, sid: Sid) -> BoxFuture<'_, bool> {
+        Box::pin(self.purge_network(sid))
+    }
+}
+
+impl Remote {
+    async fn ask(&self, key: Key, envelope: Bytes) -> Outcome {
         let session = self.session().await.ok_or(Failure::NoRoute)?;
         let outcome = session.send(key, envelope)?;
         drop(session);
@@ -85,7 +96,7 @@ impl Access for Remote {
             .unwrap_or(Err(Failure::NoRoute))
     }
 
-    async fn purge(&self, sid: Sid) -> bool {
+    async fn purge_network(&self, sid: Sid) -> bool {
         let Some(session) = self.session().await else { return false };
         let connect = || link::connect(&self.dialer, &self.address);
         let Ok(mut router) = session.calls.get_or_try_init(connect).await.cloned() else {

@@ -15,11 +15,11 @@ use http::header::{self, HeaderMap, HeaderValue};
 use http::{Method, Request, Response, StatusCode};
 use hyper::body::{Body as _, Incoming};
 
+use crate::Gateway;
 use crate::asked::Asked;
 use crate::asking::{Answered, ErrorResponse, envelope};
 use crate::bodies::{Body, full};
 use crate::exchange::Exchange;
-use crate::{Access, Gateway};
 
 /// How a response came.
 #[derive(Clone, Copy)]
@@ -31,7 +31,7 @@ enum Way {
     Pass(&'static str),
 }
 
-impl<A: Access> Gateway<A> {
+impl Gateway {
     pub(crate) async fn respond(self: Arc<Self>, request: Request<Incoming>) -> Response<Body> {
         let (started, is_head) = (Instant::now(), request.method() == Method::HEAD);
         let response = self.route(request).await.unwrap_or_else(|ErrorResponse(status, cause)| {
@@ -160,7 +160,7 @@ impl<A: Access> Gateway<A> {
         asked: &Asked,
         mut head: HttpHead,
         way: Way,
-        exchange: Option<Exchange<A>>,
+        exchange: Option<Exchange>,
         is_verbatim: bool,
     ) -> Result<Option<Response<Body>>, ErrorResponse> {
         let status = u16::try_from(head.status).ok().filter(|&status| status >= 200);

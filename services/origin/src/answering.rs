@@ -3,7 +3,6 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use cacheplane_core::Sid;
 use cacheplane_core::packet::{Data, Failure, Packet, Payload, Purge, Request, Version};
 use cacheplane_proto::packet::MAX_PAYLOAD;
 use cacheplane_runtime::link::{Link, Outbox};
@@ -15,14 +14,14 @@ use crate::{Content, Series, generated};
 const MAX_TASKS: usize = 4096;
 const REVIEW_INTERVAL: Duration = Duration::from_millis(250);
 
-pub(crate) struct Answering<F> {
-    pub size_of: F,
+pub(crate) struct Answering {
+    pub size_of: crate::SizeOf,
     pub freshness: Option<Duration>,
     pub content: Option<Arc<Content>>,
     pub series: Series,
 }
 
-impl<F: Fn(&Sid) -> Option<u64>> Answering<F> {
+impl Answering {
     /// Until the link ends.
     pub(crate) async fn answer(&self, (outbox, mut incoming): Link, routers_are_new: bool) {
         let read = async {

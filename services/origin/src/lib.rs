@@ -18,6 +18,7 @@ use cacheplane_runtime::client::{Dialer, Publisher};
 use cacheplane_runtime::link::Redialer;
 use cacheplane_runtime::security::Role;
 use cacheplane_runtime::{Address, Metrics};
+use futures_util::future::BoxFuture;
 use metrics::{Counter, Gauge};
 use tonic::Status;
 
@@ -26,6 +27,9 @@ pub use self::content::{Content, Times};
 
 /// How often an origin that has yet to publish looks whether there is a resolver to wait for.
 const RESOLVER_WAIT: Duration = Duration::from_secs(5);
+
+/// The bytes of each generated object, or `None` if there is no such object.
+pub type SizeOf = Box<dyn Fn(&Sid) -> Option<u64> + Send + Sync>;
 
 /// One origin.
 #[non_exhaustive]
@@ -80,11 +84,15 @@ impl Origin {
 
     /// Serves objects of the sizes that `size_of` gives, for ever, unless a resolver refuses its
     /// publications. Its link opens only once they stand, or no resolver can be reached.
-    pub async fn run(
+    pub fn run(
         self,
-        size_of: impl Fn(&Sid) -> Option<u64>,
+        size_of: SizeOf,
         metrics: Metrics,
-    ) -> Result<Infallible, Status> {
+    ) -> BoxFuture<'static, Result<Infallible, Status>> {
+        Box::pin(self.serve(size_of, metrics))
+    }
+
+    async fn serve(self, size_of: SizeOf, metrics: Metrics) -> Result<Infallible, Status> {
         let Self {
             name,
             router,

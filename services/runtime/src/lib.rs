@@ -10,6 +10,7 @@ pub mod security;
 
 mod address;
 mod clock;
+mod executor;
 mod metrics;
 mod server;
 mod stop;
@@ -20,6 +21,7 @@ pub use tokio_util::sync::CancellationToken;
 
 pub use self::address::{Address, InvalidAddress};
 pub use self::clock::Clock;
+pub use self::executor::block_on;
 pub use self::metrics::Metrics;
 pub use self::server::{BindError, Endpoint, Limited, Listen, Rule, Server, next_connection};
 pub use self::stop::stop_signal;

@@ -72,7 +72,11 @@ impl Css {
         loop {
             if let Mode::Committing(nanos) = states.borrow_and_update().mode {
                 let commitment_nanos = (1..=routers).map(|j| j.saturating_mul(nanos)).collect();
-                return Ok(SummarizeResponse { commitment_nanos, parameters: Some(PARAMETERS), ..Default::default() });
+                return Ok(SummarizeResponse {
+                    commitment_nanos,
+                    parameters: Some(PARAMETERS),
+                    ..Default::default()
+                });
             }
             states.changed().await.map_err(|_| Status::unavailable("the checks have ended"))?;
         }

@@ -64,7 +64,11 @@ async fn summary_path(probe: &Probe<'_>) -> Verdict {
     let hops = hops.map(|(idle, free)| Hop { idle_ports: idle as u32, free }).collect();
     let size = if relay.status.store.unwrap_or_default().in_bytes { 7 } else { 1 };
     let path = css.path(|path| path.hops.iter().any(|hop| hop.free == 777));
-    same("the path", path, Some(SummarizeRequest { size, distance: 0, hops, ..Default::default() }))?;
+    same(
+        "the path",
+        path,
+        Some(SummarizeRequest { size, distance: 0, hops, ..Default::default() }),
+    )?;
     same("the data's routers", words(&data.fields, 1), routers)?;
     same("the data's commitments", words(&data.fields, 4), [HOUR, 2 * HOUR])
 }

@@ -21,6 +21,7 @@ use cacheplane_runtime::client::Dialer;
 use cacheplane_runtime::link::{Arrived, Directory, Outbox, Redialer};
 use cacheplane_runtime::{Address, Clock, Metrics};
 use cacheplane_scenario::Experiment;
+use futures_util::future::LocalBoxFuture;
 use tokio::sync::{mpsc, watch};
 use tokio::task::JoinSet;
 
@@ -188,7 +189,24 @@ impl<'a> Load<'a> {
     pub async fn run(
         &mut self,
         forever: bool,
-        progress: impl FnMut(&Progress),
+        mut progress: impl FnMut(&Progress),
+    ) -> Result<Results, Error> {
+        self.run_boxed(forever, &mut progress).await
+    }
+
+    /// Boxed here, the sending is compiled once, with this crate's optimisation.
+    fn run_boxed<'b>(
+        &'b mut self,
+        forever: bool,
+        progress: &'b mut dyn FnMut(&Progress),
+    ) -> LocalBoxFuture<'b, Result<Results, Error>> {
+        Box::pin(self.run_with_faults(forever, progress))
+    }
+
+    async fn run_with_faults(
+        &mut self,
+        forever: bool,
+        progress: &mut dyn FnMut(&Progress),
     ) -> Result<Results, Error> {
         let scenario = self.base.scenario();
         let of_links = scenario.faults.iter().filter(|fault| fault.link.is_some()).count();

@@ -10,6 +10,7 @@ use cacheplane_results::Results;
 use cacheplane_runtime::Address;
 use cacheplane_runtime::client::Dialer;
 use cacheplane_scenario::Fleet;
+use futures_util::future::LocalBoxFuture;
 
 use self::driver::Driver;
 use crate::folder::Folder;
@@ -56,9 +57,22 @@ impl<'a> Vehicles<'a> {
         addresses: Vec<Address>,
         dialer: &Dialer,
         options: &Options,
-        progress: impl FnMut(&Progress),
+        mut progress: impl FnMut(&Progress),
     ) -> Result<Results, Error> {
-        Driver::connect(fleet, addresses, dialer).await?.run(options, progress).await
+        Self::drive_boxed(fleet, addresses, dialer, options, &mut progress).await
+    }
+
+    /// Boxed here, the driver is compiled once, with this crate's optimisation.
+    fn drive_boxed<'b>(
+        fleet: &'b Fleet,
+        addresses: Vec<Address>,
+        dialer: &'b Dialer,
+        options: &'b Options,
+        progress: &'b mut dyn FnMut(&Progress),
+    ) -> LocalBoxFuture<'b, Result<Results, Error>> {
+        Box::pin(async {
+            Driver::connect(fleet, addresses, dialer).await?.run(options, progress).await
+        })
     }
 
     pub(crate) fn folder(&self) -> &Path {

@@ -14,6 +14,7 @@ use std::pin::pin;
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use cacheplane_core::PluginError;
+use futures_util::future::BoxFuture;
 use serde::{Deserialize, Serialize};
 use tokio::net::{TcpListener, TcpSocket};
 use tokio::task::{JoinError, JoinSet};
@@ -186,7 +187,11 @@ impl Server {
 
     /// Serves until `stop`. Streams then end with `UNAVAILABLE`, and other calls get a second to
     /// finish. Dropping the future cuts every connection at once, as a crash would.
-    pub async fn serve(mut self, stop: CancellationToken) -> io::Result<()> {
+    pub fn serve(self, stop: CancellationToken) -> BoxFuture<'static, io::Result<()>> {
+        Box::pin(self.serve_until(stop))
+    }
+
+    async fn serve_until(mut self, stop: CancellationToken) -> io::Result<()> {
         let (reporter, health) = tonic_health::server::health_reporter();
         for service in &self.services {
             reporter.set_service_status(service, ServingStatus::Serving).await;

@@ -58,7 +58,8 @@ impl Session for CssSession {
         let mut summaries = promptly(opening).await?.into_inner();
         self.meter.connected();
         loop {
-            let (&(ticket, ref path), summary): (_, v1::SummarizeResponse) = self.paths.response(&mut summaries).await?;
+            let (&(ticket, ref path), summary): (_, v1::SummarizeResponse) =
+                self.paths.response(&mut summaries).await?;
             let (takes_packed, summary) = (summary.takes_packed, Summary::try_from(summary)?);
             if summary.commitments.len() != path.hops.len() {
                 return Err(Status::invalid_argument("its summary does not fit the path"));

@@ -9,6 +9,7 @@ use cacheplane_router::{Handle, fingerprint, labelled_metrics};
 use cacheplane_runtime::security::Role;
 use cacheplane_runtime::{Address, Server};
 use cacheplane_scenario::Blueprint;
+use futures_util::future::BoxFuture;
 
 use super::described::Described;
 use super::member::{self, Member};
@@ -82,12 +83,13 @@ pub(super) struct Inside {
 }
 
 impl Access for Inside {
-    async fn fetch(&self, key: Key, envelope: Bytes) -> Result<Box<Data>, Failure> {
-        self.router.fetch(key, Some(envelope)).await.unwrap_or(Err(Failure::NoRoute))
+    fn fetch(&self, key: Key, envelope: Bytes) -> BoxFuture<'_, Result<Box<Data>, Failure>> {
+        let fetched = self.router.fetch(key, Some(envelope));
+        Box::pin(async { fetched.await.unwrap_or(Err(Failure::NoRoute)) })
     }
 
-    async fn purge(&self, sid: Sid) -> bool {
-        let answer = self.router.purge_network(sid, Scope::Exact).await;
-        answer.is_ok_and(|answer| answer.routers as usize >= self.routers)
+    fn purge(&self, sid: Sid) -> BoxFuture<'_, bool> {
+        let answer = self.router.purge_network(sid, Scope::Exact);
+        Box::pin(async { answer.await.is_ok_and(|it| it.routers as usize >= self.routers) })
     }
 }

@@ -4,22 +4,22 @@
 pub(crate) struct Files(pub &'static [(&'static str, &'static str)]);
 
 pub(crate) const SCENARIOS: Files = Files(&[
-    ("quickstart", include_str!("../scenarios/quickstart.toml")),
-    ("ca-tree", include_str!("../scenarios/ca-tree.toml")),
-    ("ca-isp", include_str!("../scenarios/ca-isp.toml")),
-    ("icarus", include_str!("../scenarios/icarus.toml")),
-    ("apdr", include_str!("../scenarios/apdr.toml")),
-    ("e2apc", include_str!("../scenarios/e2apc.toml")),
-    ("fptc", include_str!("../scenarios/fptc.toml")),
-    ("cvr", include_str!("../scenarios/cvr.toml")),
+    ("quickstart", include_str!("../../../scenarios/quickstart.toml")),
+    ("ca-tree", include_str!("../../../scenarios/ca-tree.toml")),
+    ("ca-isp", include_str!("../../../scenarios/ca-isp.toml")),
+    ("icarus", include_str!("../../../scenarios/icarus.toml")),
+    ("apdr", include_str!("../../../scenarios/apdr.toml")),
+    ("e2apc", include_str!("../../../scenarios/e2apc.toml")),
+    ("fptc", include_str!("../../../scenarios/fptc.toml")),
+    ("cvr", include_str!("../../../scenarios/cvr.toml")),
 ]);
 
 pub(crate) const PAPERS: Files = Files(&[
-    ("ca", include_str!("../experiments/ca.toml")),
-    ("apdr", include_str!("../experiments/apdr.toml")),
-    ("e2apc", include_str!("../experiments/e2apc.toml")),
-    ("fptc", include_str!("../experiments/fptc.toml")),
-    ("cvr", include_str!("../experiments/cvr.toml")),
+    ("ca", include_str!("../../../experiments/ca.toml")),
+    ("apdr", include_str!("../../../experiments/apdr.toml")),
+    ("e2apc", include_str!("../../../experiments/e2apc.toml")),
+    ("fptc", include_str!("../../../experiments/fptc.toml")),
+    ("cvr", include_str!("../../../experiments/cvr.toml")),
 ]);
 
 impl Files {

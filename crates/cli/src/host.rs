@@ -11,6 +11,7 @@ use cacheplane_testbed::Launcher;
 use clap::Parser;
 use tokio_util::sync::CancellationToken;
 
+use crate::commands::LoadPlugins;
 pub use crate::commands::compare::{check_runs, compare_with};
 pub use crate::commands::request_log_args::open_request_log;
 pub use crate::failure::{bad_input, describe, is_bad_input};
@@ -84,9 +85,14 @@ pub fn main<H: Host + 'static>(
     words: Vec<OsString>,
     load: impl FnOnce(&[PathBuf]) -> Result<H>,
 ) -> u8 {
+    run(words, Box::new(|plugins| Ok(Box::new(load(plugins)?))))
+}
+
+/// It is not generic, so that no host compiles the commands again.
+fn run(words: Vec<OsString>, load: LoadPlugins) -> u8 {
     let cli = Cli::parse_from(words);
     start_logging(cli.log);
-    let run = || cli.command.run(|plugins| Ok(Box::new(load(plugins)?)));
+    let run = || cli.command.run(load);
     let outcome = PluginError::catch(run).unwrap_or_else(|error| Err(error.into()));
     outcome.map_or_else(|error| failure::report(&error), |()| 0)
 }

@@ -77,7 +77,7 @@ pub(super) async fn run(args: Args, registry: &Registry) -> Result<()> {
             (experiment.clone(), server.metrics().clone(), stop.clone());
         origins.spawn(async move {
             tokio::select! {
-                Err(refusal) = origin.run(|sid| experiment.size_of(sid), metrics) => {
+                Err(refusal) = origin.run(Box::new(move |sid| experiment.size_of(sid)), metrics) => {
                     Err(anyhow!("{name} cannot publish: {}", describe(&refusal)))
                 }
                 served = server.serve(stop) => Ok(served?),

@@ -41,6 +41,9 @@ use anyhow::{Context, Result};
 
 use crate::host::Host;
 
+/// Gets the files of `--plugin`.
+pub(crate) type LoadPlugins<'a> = Box<dyn FnOnce(&[PathBuf]) -> Result<Box<dyn Host>> + 'a>;
+
 #[derive(clap::Subcommand)]
 pub(crate) enum Command {
     Run(WithPlugins<run::Args>),
@@ -85,17 +88,13 @@ pub(crate) struct WithPlugins<A: clap::Args> {
 }
 
 impl<A: clap::Args> WithPlugins<A> {
-    fn run(
-        self,
-        load: impl FnOnce(&[PathBuf]) -> Result<Box<dyn Host>>,
-        run: impl FnOnce(A, &dyn Host) -> Result<()>,
-    ) -> Result<()> {
+    fn run(self, load: LoadPlugins, run: impl FnOnce(A, &dyn Host) -> Result<()>) -> Result<()> {
         run(self.args, &*load(&self.plugin)?)
     }
 }
 
 impl Command {
-    pub(crate) fn run(self, load: impl FnOnce(&[PathBuf]) -> Result<Box<dyn Host>>) -> Result<()> {
+    pub(crate) fn run(self, load: LoadPlugins) -> Result<()> {
         match self {
             Self::Run(it) => it.run(load, |args, host| block_on(run::run(args, host))),
             Self::Compare(it) => it.run(load, compare::run),
@@ -129,12 +128,6 @@ impl Command {
     }
 }
 
-/// Runs `work` on a new tokio runtime. One thread does the most calls for each CPU-second.
 fn block_on<T>(work: impl Future<Output = Result<T>>) -> Result<T> {
-    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build();
-    let runtime = runtime.context("cannot start the async runtime")?;
-    let result = runtime.block_on(work);
-    // A blocked name lookup must not hold up the exit.
-    runtime.shutdown_background();
-    result
+    cacheplane_runtime::block_on(work).context("cannot start the async runtime")?
 }
