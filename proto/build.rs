@@ -36,7 +36,9 @@ fn main() -> Result<(), Box<dyn Error>> {
     fs::write(out.join("descriptors.bin"), bare.encode_to_vec())?;
 
     let builder = tonic_prost_build::configure().bytes(".").codec_path("crate::codec::Slices");
-    let builder = builder.extern_path(".cacheplane.v1.PacketBatch", "crate::v1::PacketBatch");
+    let builder = ["PacketBatch", "SummarizeRequest"].into_iter().fold(builder, |builder, name| {
+        builder.extern_path(format!(".cacheplane.v1.{name}"), format!("crate::v1::{name}"))
+    });
     // It is rare, and inline it would nearly double each answer that a stream moves.
     let builder = builder.boxed(".cacheplane.v1.ResolveResponse.lapsed");
     Ok(builder.compile_fds(descriptors)?)

@@ -1,6 +1,7 @@
 """Runs Icarus on the network and the demand of `ca-tree`, and prints what it cost as JSON.
 
-Its argument is one of Icarus's strategies, such as LCE. The time leaves out Python's start-up.
+Its arguments are one of Icarus's strategies, such as LCE, and a number of requests. The time
+leaves out Python's start-up.
 """
 
 import json
@@ -10,10 +11,10 @@ import time
 from icarus.execution import exec_experiment
 from icarus.scenarios import StationaryWorkload, topology_tree
 
-LEVELS, CAPACITY, OBJECTS, REQUESTS = 5, 25, 25_000, 200_000
+LEVELS, CAPACITY, OBJECTS = 5, 25, 25_000
 
 
-def main(strategy: str) -> None:
+def main(strategy: str, requests: int) -> None:
     # Icarus's tree has the origin as its root and the consumers as its leaves. Half of a binary
     # tree that is one level higher, without the second consumer of each router, is ours.
     tree = topology_tree(k=2, h=LEVELS + 1, delay=1)
@@ -29,14 +30,15 @@ def main(strategy: str) -> None:
             properties["cache_size"] = CAPACITY
         elif role == "source":
             properties["contents"] = set(range(1, OBJECTS + 1))
-    workload = StationaryWorkload(tree, OBJECTS, 1.0, n_warmup=0, n_measured=REQUESTS, seed=1)
+    workload = StationaryWorkload(tree, OBJECTS, 1.0, n_warmup=0, n_measured=requests, seed=1)
     collectors: dict[str, dict[str, object]] = {"CACHE_HIT_RATIO": {}, "LATENCY": {}}
     start = time.process_time()
     results = exec_experiment(tree, workload, {}, {"name": strategy}, {"name": "LRU"}, collectors)
-    rate = REQUESTS / (time.process_time() - start)
+    rate = requests / (time.process_time() - start)
     # Each link takes 1 ms each way.
-    print(json.dumps({"rate": rate, "mean_hops": results["LATENCY"]["MEAN"] / 2}))
+    hops = results["LATENCY"]["MEAN"] / 2
+    print(json.dumps({"requests": requests, "rate": rate, "mean_hops": hops}))
 
 
 if __name__ == "__main__":
-    main(sys.argv[1])
+    main(sys.argv[1], int(sys.argv[2]))

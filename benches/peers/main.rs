@@ -3,6 +3,7 @@
 //! `cargo bench --bench peers -- WORD…` runs the parts with those names. It needs Linux, and
 //! etcd, redis-server, nginx and wrk.
 
+mod build;
 mod contest;
 mod costs;
 mod echo;
@@ -33,7 +34,7 @@ async fn main() {
     if !cfg!(target_os = "linux") {
         return eprintln!("The benchmark reads CPU time from /proc, so it needs Linux.");
     }
-    let parts: [(&str, &dyn Fn() -> LocalBoxFuture<'static, ()>); 9] = [
+    let parts: [(&str, &dyn Fn() -> LocalBoxFuture<'static, ()>); 10] = [
         ("resolver", &|| Box::pin(services::resolver())),
         ("popularity", &|| Box::pin(services::popularity())),
         ("css", &|| Box::pin(services::css())),
@@ -43,6 +44,7 @@ async fn main() {
         ("start", &|| Box::pin(async { costs::start_up() })),
         ("planner", &|| Box::pin(async { planner::plans() })),
         ("growth", &|| Box::pin(async { costs::growth() })),
+        ("build", &|| Box::pin(async { build::builds() })),
     ];
     let names = parts.map(|(name, _)| name);
     if let Some(unknown) = words.iter().find(|word| !names.contains(&word.as_str())) {

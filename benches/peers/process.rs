@@ -6,7 +6,7 @@ use std::process::Command;
 
 use tonic::transport::Channel;
 
-use crate::support::{Child, kibibytes, wait_until};
+use crate::support::{Child, Outcome, kibibytes, wait_until};
 
 /// As cacheplane's own clients ask of a server.
 const MAX_FRAME: u32 = 128 << 10;
@@ -38,6 +38,17 @@ pub fn cpu_seconds(pid: u32) -> f64 {
 /// The same for this process's children that have ended.
 pub fn childrens_cpu_seconds() -> f64 {
     seconds(std::process::id(), 16)
+}
+
+/// The instructions that `command` takes, and what it printed. `None` if there is no valgrind.
+pub fn instructions(command: &Command) -> Option<(f64, Outcome)> {
+    Command::new("valgrind").arg("--version").output().ok()?;
+    let mut counted = Command::new("valgrind");
+    counted.args(["--tool=cachegrind", "--cache-sim=no", "--cachegrind-out-file=/dev/null"]);
+    let outcome = Outcome::of(counted.arg(command.get_program()).args(command.get_args()));
+    let total = outcome.stderr.lines().find_map(|line| Some(line.split_once("refs:")?.1));
+    let total = total.and_then(|it| it.trim().replace(',', "").parse().ok());
+    Some((total.expect("valgrind prints its count"), outcome))
 }
 
 /// The sum of a field of `stat`, numbered as in proc(5), and the next.

@@ -1,6 +1,7 @@
 //! Protobuf on plain slices. prost reads and writes numbers a byte at a time, and on tonic's own
 //! buffers each byte is a call.
 
+use std::cell::RefCell;
 use std::marker::PhantomData;
 
 use bytes::{Buf, BufMut};
@@ -9,7 +10,12 @@ use tonic::Status;
 use tonic::codec::{Codec, DecodeBuf, Decoder, EncodeBuf, Encoder};
 
 /// A longer message is mostly payload, which is better copied only once.
-const SHORT_MESSAGE: usize = 256;
+const SHORT_MESSAGE: usize = 128 << 10;
+
+thread_local! {
+    /// Where a short message is written first.
+    static SCRATCH: RefCell<Vec<u8>> = const { RefCell::new(Vec::new()) };
+}
 
 /// Sends `Out` and receives `In`. What it decodes is a copy, so a stored payload does not keep the
 /// rest of its message alive.
@@ -42,9 +48,12 @@ impl<Out: Message, In> Encoder for Slices<Out, In> {
 
     fn encode(&mut self, message: Out, wire: &mut EncodeBuf<'_>) -> Result<(), Status> {
         let length = message.encoded_len();
-        if let Some(short) = [0; SHORT_MESSAGE].get_mut(..length) {
-            message.encode_raw(&mut &mut *short);
-            wire.put_slice(short);
+        if length <= SHORT_MESSAGE {
+            SCRATCH.with_borrow_mut(|scratch| {
+                scratch.resize(length.max(scratch.len()), 0);
+                message.encode_raw(&mut &mut scratch[..length]);
+                wire.put_slice(&scratch[..length]);
+            });
         } else {
             wire.reserve(length);
             message.encode_raw(wire);
@@ -58,8 +67,12 @@ impl<Out, In: Message + Default> Decoder for Slices<Out, In> {
     type Error = Status;
 
     fn decode(&mut self, wire: &mut DecodeBuf<'_>) -> Result<Option<In>, Status> {
-        // tonic gathers a message in one piece, so this takes a share of its buffer.
-        let message = In::decode(&*wire.copy_to_bytes(wire.remaining()));
+        // tonic gathers a message in one piece, but does not promise to.
+        let length = wire.remaining();
+        let message = match wire.chunk().get(..length) {
+            Some(whole) => In::decode(whole).inspect(|_| wire.advance(length)),
+            None => In::decode(&*wire.copy_to_bytes(length)),
+        };
         message.map(Some).map_err(|error| Status::internal(error.to_string()))
     }
 }

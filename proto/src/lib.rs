@@ -7,6 +7,7 @@ pub mod packet;
 
 mod codec;
 mod convert;
+mod path;
 
 pub use convert::{Invalid, MAX_DURATION, MAX_NAME_BYTES, MAX_SIZE, check};
 
@@ -16,6 +17,7 @@ pub mod v1 {
     tonic::include_proto!("cacheplane.v1");
 
     pub use crate::packet::batch::PacketBatch;
+    pub use crate::path::SummarizeRequest;
 }
 
 /// The encoded `FileDescriptorSet`, for reflection.

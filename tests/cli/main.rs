@@ -17,6 +17,7 @@ mod flooding;
 mod gateway;
 mod icarus;
 mod inputs;
+mod instant;
 mod keys;
 mod library;
 mod live;

@@ -7,7 +7,7 @@ use crate::support::results;
 const CASES: [&str; 3] = ["line", "ring", "scale-free"];
 
 /// Checks each expected result that is `wanted`, and that there is one.
-fn assert_matches(mode: &str, case: &str, wanted: impl Fn(&str, &str) -> bool) {
+fn assert_matches([command, flag]: [&str; 2], case: &str, wanted: impl Fn(&str, &str) -> bool) {
     let expected = std::fs::read(format!("tests/oracle/{case}/expected.json")).unwrap();
     let expected: Value = serde_json::from_slice(&expected).unwrap();
     let mut checked = 0;
@@ -17,7 +17,7 @@ fn assert_matches(mode: &str, case: &str, wanted: impl Fn(&str, &str) -> bool) {
             continue;
         }
         let found = results(
-            &[mode, &format!("tests/oracle/{case}/scenario.toml"), "--serial"],
+            &[command, &format!("tests/oracle/{case}/scenario.toml"), flag],
             &[&format!("strategy.name={strategy}"), &format!("cache.policy={policy}")],
         );
         let which = format!("{case}, {strategy}, {policy}");
@@ -34,16 +34,23 @@ fn assert_matches(mode: &str, case: &str, wanted: impl Fn(&str, &str) -> bool) {
 
 #[test]
 fn every_simulated_result_is_exact() {
-    CASES.iter().for_each(|case| assert_matches("sim", case, |_, _| true));
+    CASES.iter().for_each(|case| assert_matches(["sim", "--serial"], case, |_, _| true));
+}
+
+#[test]
+fn every_instant_result_is_exact() {
+    CASES.iter().for_each(|case| assert_matches(["sim", "--instant"], case, |_, _| true));
 }
 
 #[test]
 fn a_live_line_is_exact() {
-    assert_matches("run", "line", |strategy, policy| (strategy, policy) == ("lce", "lru"));
+    assert_matches(["run", "--serial"], "line", |strategy, policy| {
+        (strategy, policy) == ("lce", "lru")
+    });
 }
 
 #[test]
 #[ignore = "long"]
 fn every_live_result_is_exact() {
-    CASES.iter().for_each(|case| assert_matches("run", case, |_, _| true));
+    CASES.iter().for_each(|case| assert_matches(["run", "--serial"], case, |_, _| true));
 }

@@ -23,12 +23,20 @@ impl Speed {
     }
 
     /// A span of real time, on the scenario's clock.
+    #[inline]
     pub fn to_scenario(self, real: Duration) -> Duration {
+        if self == Self::REAL_TIME {
+            return real;
+        }
         Duration::try_from_secs_f64(real.as_secs_f64() * self.0).unwrap_or(Duration::MAX)
     }
 
     /// The real time that a span of the scenario's clock takes.
+    #[inline]
     pub fn to_real(self, span: Duration) -> Duration {
+        if self == Self::REAL_TIME {
+            return span;
+        }
         Duration::try_from_secs_f64(span.as_secs_f64() / self.0).unwrap_or(Duration::MAX)
     }
 }

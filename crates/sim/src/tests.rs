@@ -277,3 +277,42 @@ fn the_invariants_hold_under_random_faults() {
 fn the_invariants_hold_under_a_thousand_more_fault_schedules() {
     check_fault_schedules(50..1050);
 }
+
+/// The results of both drivers on a random scenario, where no request overlaps another.
+fn serial_and_instant(seed: u64, strategy: &str, link_delay: &str) -> [Results; 2] {
+    let random = &mut seeded(seed, "instant");
+    let policy = *Policy::ALL.choose(random).unwrap();
+    let text = random_scenario(random, strategy, policy).replace("'20Mbps'", "'unlimited'");
+    let set_delay = |line: &str| match line.split_once(" = ") {
+        Some(("link_delay", _)) => format!("link_delay = '{link_delay}'\n"),
+        Some(("delay", _)) => String::new(),
+        _ => format!("{line}\n"),
+    };
+    let text =
+        text.lines().map(set_delay).collect::<String>().replace("'4s'", "'4s'\nwarmup = '1s'");
+    let experiment = experiment(&if seed % 3 == 2 { with_sensors(&text, false) } else { text });
+    [false, true].map(|instant| {
+        simulate(&experiment, Options { serial: true, instant, ..Options::default() }).unwrap()
+    })
+}
+
+#[test]
+fn on_links_without_delay_the_instant_driver_gives_every_figure_of_the_packet_driver() {
+    for (seed, strategy) in (0..).zip(strategies().repeat(3)) {
+        let [packets, instant] =
+            serial_and_instant(seed, strategy, "0ms").map(|it| format!("{it:#?}"));
+        let differences = packets.lines().zip(instant.lines()).filter(|(a, b)| a != b);
+        let differences: Vec<_> = differences.map(|(a, b)| [a.trim(), b.trim()]).collect();
+        assert_eq!(differences, [["Packet,", "Instant,"]], "{strategy}, seed {seed}");
+    }
+}
+
+#[test]
+fn an_instant_request_takes_the_sum_of_its_links() {
+    for (seed, strategy) in (0..).zip(["lce", "hash", "nrr", "none"]) {
+        let [packets, instant] = serial_and_instant(seed * 3, strategy, "3ms");
+        assert_eq!(instant.delay_distribution, packets.delay_distribution, "{strategy}");
+        assert_eq!(instant.links, packets.links, "{strategy}");
+        assert!((instant.mean_delay_s - 0.006 * instant.mean_hops).abs() < 1e-9, "{strategy}");
+    }
+}

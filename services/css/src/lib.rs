@@ -32,8 +32,12 @@ struct Css {
 }
 
 impl Css {
-    fn answer(&self, request: SummarizeRequest) -> Result<SummarizeResponse, Status> {
-        let summary = request.answer(*self.parameters.borrow())?;
+    fn answer(
+        &self,
+        request: &SummarizeRequest,
+        with: Parameters,
+    ) -> Result<SummarizeResponse, Status> {
+        let summary = request.answer(with)?;
         self.summaries.increment(1);
         Ok(summary)
     }
@@ -45,7 +49,7 @@ impl CssService for Css {
         &self,
         request: Request<SummarizeRequest>,
     ) -> Result<Response<SummarizeResponse>, Status> {
-        self.answer(request.into_inner()).map(Response::new)
+        self.answer(request.get_ref(), *self.parameters.borrow()).map(Response::new)
     }
 
     type SummarizeStreamStream =
@@ -55,7 +59,14 @@ impl CssService for Css {
         &self,
         requests: Request<Streaming<SummarizeRequest>>,
     ) -> Result<Response<Self::SummarizeStreamStream>, Status> {
-        let css = self.clone();
-        Ok(Response::new(Box::pin(requests.into_inner().map(move |request| css.answer(request?)))))
+        let mut css = self.clone();
+        let mut parameters = *css.parameters.borrow_and_update();
+        Ok(Response::new(Box::pin(requests.into_inner().map(move |request| {
+            // Reading them takes a lock, and this does not.
+            if css.parameters.has_changed().unwrap_or(true) {
+                parameters = *css.parameters.borrow_and_update();
+            }
+            css.answer(&request?, parameters)
+        }))))
     }
 }

@@ -50,6 +50,8 @@ pub(crate) struct Agent {
     pub late_packets: u64,
     fetches: Map<u64, oneshot::Sender<Outcome>>,
     last_fetch: u64,
+    /// Empty, and kept for its room.
+    spare_inputs: Vec<Input>,
     purges: Map<u64, oneshot::Sender<Purged>>,
     series: Series,
     outages: Outages,
@@ -88,6 +90,7 @@ impl Agent {
             late_packets: 0,
             fetches: Map::default(),
             last_fetch: 0,
+            spare_inputs: Vec::new(),
             purges: Map::default(),
             outages: Outages::default(),
         };
@@ -199,7 +202,9 @@ impl Agent {
     fn drain(&mut self) {
         self.act();
         while !self.links.inputs.is_empty() {
-            for input in std::mem::take(&mut self.links.inputs) {
+            let mut inputs =
+                std::mem::replace(&mut self.links.inputs, std::mem::take(&mut self.spare_inputs));
+            for input in inputs.drain(..) {
                 match input {
                     Input::Packet(port, packet) => {
                         self.router.handle_packet(self.now, port, packet)
@@ -210,8 +215,9 @@ impl Agent {
                     }
                     Input::Notice(notice) => self.router.handle_notice(self.now, *notice),
                 }
+                self.act();
             }
-            self.act();
+            self.spare_inputs = inputs;
         }
     }
 

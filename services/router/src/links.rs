@@ -261,8 +261,7 @@ impl Links {
         }
         let answers = matches!(packet, Packet::Data(_) | Packet::Refusal(_));
         open.owed = open.owed.saturating_sub(answers.into());
-        open.outbox.push(due, packet);
-        if open.outbox.is_closed() || (open.finishing && open.owed == 0) {
+        if !open.outbox.push_while_open(due, packet) || (open.finishing && open.owed == 0) {
             self.lose(session.port);
         }
     }

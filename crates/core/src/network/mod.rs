@@ -2,12 +2,15 @@
 
 mod centrality;
 mod description;
+mod outage;
 mod routes;
 mod transmitter;
 
 use std::sync::OnceLock;
 
 pub use description::{ConsumerId, Description, Host, Link, Node, OriginId, Port, RouterId, Wire};
+pub(crate) use outage::Outage;
+use outage::Outages;
 pub use routes::Route;
 pub(crate) use routes::Tree;
 pub use transmitter::Transmitter;
@@ -27,6 +30,7 @@ pub struct Network {
     consumer_ports: Vec<Port>,
     caches: Vec<RouterId>,
     trees: Vec<OnceLock<Tree>>,
+    outages: Outages,
     betweenness: OnceLock<Vec<f64>>,
 }
 
@@ -83,6 +87,7 @@ impl Network {
             consumer_ports: attach(consumers, |id| Peer::Consumer(ConsumerId(id))),
             caches: (0..).map(RouterId).zip(routers).filter(has_store).map(|(id, _)| id).collect(),
             trees: routers.iter().map(|_| OnceLock::new()).collect(),
+            outages: Outages::default(),
             betweenness: OnceLock::new(),
             ports,
             description,

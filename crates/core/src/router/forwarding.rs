@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use crate::Map;
-use crate::network::{Network, OriginId, Port, Route, RouterId, Tree};
+use crate::network::{Network, OriginId, Outage, Port, Route, RouterId};
 use crate::packet::LinkState;
 
 pub(super) struct Forwarding {
@@ -13,8 +13,8 @@ pub(super) struct Forwarding {
     /// The latest from each router that has had something to say.
     states: Map<RouterId, LinkState>,
     all_up: bool,
-    /// Routes around the links that are down, by destination.
-    repaired: Map<RouterId, Option<Route>>,
+    /// Of the links that are down, once a route has been needed.
+    outage: Option<Arc<Outage>>,
     /// The latest of [`Self::hop_to_origin`].
     last_hop: Option<(OriginId, (Port, u32))>,
 }
@@ -29,14 +29,7 @@ pub(super) enum News {
 
 impl Forwarding {
     pub(super) fn new(network: Arc<Network>, here: RouterId) -> Self {
-        Self {
-            network,
-            here,
-            states: Map::default(),
-            all_up: true,
-            repaired: Map::default(),
-            last_hop: None,
-        }
+        Self { network, here, states: Map::default(), all_up: true, outage: None, last_hop: None }
     }
 
     #[inline(always)]
@@ -169,16 +162,16 @@ impl Forwarding {
     fn record(&mut self, state: LinkState) {
         self.states.insert(state.router, state);
         self.all_up = self.states.values().all(|state| state.down.is_empty());
-        self.repaired.clear();
-        self.last_hop = None;
+        (self.outage, self.last_hop) = (None, None);
     }
 
     #[cold]
     fn repaired_route(&mut self, to: RouterId) -> Option<Route> {
-        if let Some(&route) = self.repaired.get(&to) {
-            return route;
-        }
-        let tree = Tree::towards(&self.network, to, |router, port| !self.is_down(router, port));
-        *self.repaired.entry(to).or_insert(tree.route(self.here))
+        let outage = self.outage.get_or_insert_with(|| {
+            let down =
+                self.states.values().flat_map(|it| it.down.iter().map(|&port| (it.router, port)));
+            self.network.outage(down)
+        });
+        outage.route(&self.network, self.here, to)
     }
 }

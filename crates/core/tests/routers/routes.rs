@@ -1,8 +1,10 @@
 use std::time::Duration;
 
-use cacheplane_core::network::{Network, Port, RouterId};
+use cacheplane_core::network::{Network, Port, Route, RouterId};
 use cacheplane_core::packet::{Failure, LinkState, Packet};
 use cacheplane_core::router::Counter;
+
+use rand::RngExt;
 
 use crate::net::{Net, describe, line};
 
@@ -28,6 +30,69 @@ fn betweenness_counts_paths_between_hosts_too() {
     let network = network.unwrap();
     let found: Vec<_> = network.routers().map(|router| network.betweenness(router)).collect();
     assert_eq!(found, [8.0, 11.0, 4.0, 16.0, 13.0]);
+}
+
+/// Perhaps in several parts, with trees that hang off rings.
+fn random_links(seed: u64, routers: u32) -> Vec<[u32; 2]> {
+    let mut random = cacheplane_core::seeded(seed, "links");
+    let pairs = (0..routers).flat_map(|a| (0..a).map(move |b| [b, a]));
+    pairs.filter(|_| random.random_bool(0.12 + 0.03 * (seed % 5) as f64)).collect()
+}
+
+#[test]
+fn betweenness_is_the_share_of_every_pairs_shortest_paths() {
+    for seed in 0..40 {
+        let links = random_links(seed, 12);
+        let network = Network::new(describe(&[0; 12], &links, &[3, 3, 7])).unwrap();
+        let all = [&links[..], &[[0, 12], [3, 13], [3, 14], [7, 15]]].concat();
+        // The shortest walks between two nodes are their shortest paths.
+        let (mut walks, mut shortest) = ([[0.0; 16]; 16], [[None; 16]; 16]);
+        (0..16).for_each(|node| walks[node][node] = 1.0);
+        let pairs = || (0..16).flat_map(|s| (0..16).map(move |t| (s, t)));
+        for length in 0..16 {
+            let mut longer = [[0.0; 16]; 16];
+            for (s, t) in pairs().filter(|&(s, t)| walks[s][t] > 0.0) {
+                shortest[s][t].get_or_insert((length, walks[s][t]));
+                for &[a, b] in all.iter().filter(|ends| ends.contains(&(t as u32))) {
+                    longer[s][(a + b) as usize - t] += walks[s][t];
+                }
+            }
+            walks = longer;
+        }
+        for router in network.routers() {
+            let via = router.index();
+            let share = |(s, t): (usize, usize)| {
+                let [before, after, whole] =
+                    [shortest[s][via]?, shortest[via][t]?, shortest[s][t]?];
+                (before.0 + after.0 == whole.0).then_some(before.1 * after.1 / whole.1)
+            };
+            let expected: f64 =
+                pairs().filter(|&(s, t)| s < t && s != via && t != via).filter_map(share).sum();
+            assert!((network.betweenness(router) - expected).abs() < 1e-5, "{seed} {router:?}");
+        }
+    }
+}
+
+#[test]
+fn routes_around_dead_links_are_those_of_a_network_without_them() {
+    for seed in 0..30 {
+        let links = [random_links(seed, 10), vec![[0, 10], [1, 10], [2, 10]]].concat();
+        let mut net = Net::new(describe(&[0; 11], &links, &[0]), "none");
+        let (dead, left) = links.split_at(2);
+        dead.iter().for_each(|&link| net.set_link(link, false));
+        net.drain();
+        let without = Network::new(describe(&[0; 11], left, &[0])).unwrap();
+        for (from, to) in without.routers().flat_map(|a| without.routers().map(move |b| (a, b))) {
+            let way = |network: &Network, route: Route| {
+                (route.hops, route.port.and_then(|port| network.neighbour(from, port)))
+            };
+            let found = net.routers[from.index()].route(to).map(|it| way(&net.network, it));
+            // A router that is cut off from another may not have heard why.
+            if let Some(expected) = without.route(from, to) {
+                assert_eq!(found, Some(way(&without, expected)), "{seed}: {from:?} to {to:?}");
+            }
+        }
+    }
 }
 
 #[test]

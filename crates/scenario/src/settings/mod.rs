@@ -198,17 +198,21 @@ pub struct Results {
 impl Scenario {
     /// The scenario as a file that reads back to the same settings.
     pub fn to_toml(&self) -> Result<String, Error> {
-        let text = vehicles::InForce::of(self).map_or_else(
-            || toml::to_string(&length::as_given(self)),
-            |in_force| toml::to_string(&in_force),
-        );
+        let text = toml::to_string(&self.in_force());
         text.map_err(|error| self.source.error(&[], error.to_string()))
+    }
+
+    /// Erased, so that its code is compiled once for all formats.
+    fn in_force(&self) -> Box<dyn erased_serde::Serialize + '_> {
+        match vehicles::InForce::of(self) {
+            Some(in_force) => Box::new(in_force),
+            None => Box::new(length::as_given(self)),
+        }
     }
 
     /// The same settings, as results hold them.
     pub fn to_json(&self) -> Value {
-        let json = vehicles::InForce::of(self)
-            .map_or_else(|| serde_json::to_value(length::as_given(self)), serde_json::to_value);
+        let json = serde_json::to_value(self.in_force());
         // Only a path that is not UTF-8 fails to serialize.
         json.unwrap_or_default()
     }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use cacheplane_core::strategy::Registry;
 use serde::de::DeserializeOwned;
-use serde_path_to_error::Segment;
+use serde_path_to_error::{Segment, Track};
 use toml::{Table, Value};
 
 use super::overrides::Override;
@@ -97,15 +97,24 @@ impl Source {
     }
 
     pub(crate) fn deserialize<T: DeserializeOwned>(&self, table: Table) -> Result<T, Error> {
-        serde_path_to_error::deserialize(table).map_err(|error| {
-            let parts = error.path().iter().map_while(|segment| match segment {
+        // Erased, the code for the settings' many types is compiled once, and not for each wrapper.
+        let mut track = Track::new();
+        let read = {
+            let tracked = serde_path_to_error::Deserializer::new(table, &mut track);
+            erased_serde::deserialize(&mut <dyn erased_serde::Deserializer>::erase(tracked))
+        };
+        read.map_err(|error| {
+            let path = track.path();
+            let parts = path.iter().map_while(|segment| match segment {
                 Segment::Map { key } => Some(key.clone()),
                 Segment::Seq { index } => Some(index.to_string()),
                 _ => None,
             });
             let parts: Vec<_> = parts.collect();
             let key: Vec<_> = parts.iter().map(String::as_str).collect();
-            let message = error.inner().message();
+            let message = error.to_string();
+            // Further lines name the tables that it is in.
+            let message = message.split("\nin `").next().unwrap_or_default().trim_end();
             let unknown = key.last().filter(|_| message.starts_with("unknown field"));
             let cause = unknown.and_then(|name| misplaced(name));
             self.error(&key, cause.unwrap_or_else(|| reworded(message)))

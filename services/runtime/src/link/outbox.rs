@@ -1,6 +1,7 @@
 //! Packets that wait for a link's stream to take them.
 
 use std::collections::VecDeque;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::task::{Context, Poll, Waker};
 use std::time::Instant;
@@ -24,6 +25,8 @@ const CONGESTED_BYTES: u64 = 32 << 20;
 pub struct Outbox {
     queue: Arc<Mutex<Queue>>,
     ended: CancellationToken,
+    /// Follows the queue's bytes, so that asking takes no lock.
+    is_congested: Arc<AtomicBool>,
 }
 
 #[derive(Default)]
@@ -46,9 +49,14 @@ impl Outbox {
     /// accepts them, which may be a link's delay earlier. Nothing holds other packets back, so if
     /// 32 MiB of those come while the link is congested, its peer is not reading and it is closed.
     pub fn push(&self, due: Instant, packet: Packet) {
+        self.push_while_open(due, packet);
+    }
+
+    /// The same, and says whether it is still open.
+    pub fn push_while_open(&self, due: Instant, packet: Packet) -> bool {
         let mut queue = lock(&self.queue);
         if queue.finished {
-            return;
+            return false;
         }
         let bytes = packet.wire_size() + PACKET_OVERHEAD;
         if queue.bytes < CONGESTED_BYTES {
@@ -59,20 +67,19 @@ impl Outbox {
         queue.bytes += bytes;
         queue.packets.push_back((due, packet));
         queue.wake();
+        queue.tell_congestion(&self.is_congested);
         if queue.excess > CONGESTED_BYTES {
             drop(queue);
             self.close(Status::resource_exhausted("the peer does not read what it is sent"));
+            return false;
         }
+        true
     }
 
     /// Whether 32 MiB wait. Nothing that can be refused should then be pushed.
+    #[inline]
     pub fn is_congested(&self) -> bool {
-        lock(&self.queue).bytes >= CONGESTED_BYTES
-    }
-
-    /// Whether it has been closed, as a push can cause.
-    pub fn is_closed(&self) -> bool {
-        self.ended.is_cancelled()
+        self.is_congested.load(Ordering::Relaxed)
     }
 
     /// Drops what waits, and ends both halves of the link with `error`.
@@ -80,6 +87,7 @@ impl Outbox {
         let mut queue = lock(&self.queue);
         queue.wake();
         *queue = Queue { finished: true, error: Some(error), ..Queue::default() };
+        queue.tell_congestion(&self.is_congested);
         self.ended.cancel();
     }
 
@@ -95,7 +103,13 @@ impl Outbox {
     /// The messages to send. One stream takes them all.
     pub fn batches(&self) -> impl Stream<Item = Result<PacketBatch, Status>> + use<> {
         let (queue, started) = (self.queue.clone(), Instant::now());
-        futures_util::stream::poll_fn(move |cx| lock(&queue).poll_batch(cx, started))
+        let is_congested = self.is_congested.clone();
+        futures_util::stream::poll_fn(move |cx| {
+            let mut queue = lock(&queue);
+            let batch = queue.poll_batch(cx, started);
+            queue.tell_congestion(&is_congested);
+            batch
+        })
     }
 }
 
@@ -109,6 +123,10 @@ impl Drop for Outbox {
 }
 
 impl Queue {
+    fn tell_congestion(&self, is_congested: &AtomicBool) {
+        is_congested.store(self.bytes >= CONGESTED_BYTES, Ordering::Relaxed);
+    }
+
     fn wake(&mut self) {
         if let Some(waker) = self.waker.take() {
             waker.wake();
@@ -173,11 +191,14 @@ mod tests {
     #[test]
     fn data_that_lands_together_does_not_close_the_link() {
         let (outbox, key) = (Outbox::default(), Key::from(Sid::new("/a").unwrap()));
+        let mut batches = outbox.batches();
         for token in 0..300 {
             let data = Data::new(key.clone(), token, Payload::simulated(1 << 20));
-            outbox.push(Instant::now(), Packet::Data(data.into()));
+            assert!(outbox.push_while_open(Instant::now(), Packet::Data(data.into())));
         }
-        assert!(outbox.is_congested() && !outbox.is_closed());
+        assert!(outbox.is_congested());
+        while batches.next().now_or_never().is_some() {}
+        assert!(!outbox.is_congested());
     }
 
     #[test]

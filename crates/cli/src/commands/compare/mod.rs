@@ -132,13 +132,7 @@ fn compare(args: &Args, host: &dyn Host) -> Result<(Comparison, usize, usize)> {
         false => Driver::simulated(args.serial, args.instant, host),
     };
     let all = plan.batch.jobs.len();
-    if let Some(requests) = plan.instant_requests.filter(|&it| it >= LONG_SWEEP) {
-        output::aside(format_args!(
-            "These runs have about {} million requests. --instant would make them faster, by \
-             leaving out packets in flight.",
-            requests / 1_000_000
-        ));
-    }
+    suggestion(&plan).into_iter().for_each(output::aside);
     if let Some(shard) = args.shard {
         plan.narrow(shard);
     }
@@ -146,6 +140,14 @@ fn compare(args: &Args, host: &dyn Host) -> Result<(Comparison, usize, usize)> {
     let done = outcomes.iter().filter(|outcome| matches!(outcome, Outcome::Done(_))).count();
     plan.gather(outcomes, &mut comparison);
     Ok((comparison, done, all))
+}
+
+fn suggestion(plan: &Plan) -> Option<String> {
+    let millions = plan.instant_requests.filter(|&it| it >= LONG_SWEEP)? / 1_000_000;
+    Some(format!(
+        "These runs have about {millions} million requests. --instant would make them faster, by \
+         leaving out packets in flight."
+    ))
 }
 
 pub(crate) fn run(args: Args, host: &dyn Host) -> Result<()> {
@@ -264,6 +266,21 @@ mod tests {
         let comparison = compared("--strategies=lce,broken,lcd --seeds=2");
         assert_eq!(json!(comparison)["runs"].as_array().unwrap().len(), 4);
         assert_eq!(comparison.failures(), ["broken (2 runs): it panicked: a bug"]);
+    }
+
+    #[test]
+    fn instant_is_suggested_for_a_long_sweep_that_could_take_it() {
+        let is_suggested = |flags: &str| {
+            let start = ["compare", "--out=unused", "--strategies=lce,lcd", "--set=duration=1d"];
+            let Flags { args } = Flags::parse_from(start.into_iter().chain(flags.split(' ')));
+            suggestion(&Plan::new(&args, &Registry::builtin()).unwrap()).is_some()
+        };
+        assert!(is_suggested("--seeds=5"));
+        for flags in
+            ["--set=duration=1m", "--instant", "--live", "--vary=router.forwarding=route,flood"]
+        {
+            assert!(!is_suggested(flags), "{flags}");
+        }
     }
 
     #[test]
