@@ -48,6 +48,8 @@ impl Message for SummarizeRequest {
             SIZE => uint64::merge(wire, &mut self.size, buf, ctx),
             DISTANCE => uint32::merge(wire, &mut self.distance, buf, ctx),
             HOPS => message::merge_repeated(wire, with_room(&mut self.hops), buf, ctx),
+            PACKED_IDLE_PORTS if take_small(wire, &mut self.packed_idle_ports, buf) => Ok(()),
+            PACKED_FREE if take_small(wire, &mut self.packed_free, buf) => Ok(()),
             PACKED_IDLE_PORTS => {
                 uint32::merge_repeated(wire, with_room(&mut self.packed_idle_ports), buf, ctx)
             }
@@ -71,6 +73,18 @@ impl Message for SummarizeRequest {
 
 fn nonzero<T: Default + PartialEq>(number: &T) -> Option<&T> {
     (*number != T::default()).then_some(number)
+}
+
+/// Reads a packed list at once if its length and its numbers each take one byte, and says so.
+#[inline]
+fn take_small<T: From<u8>>(wire: WireType, list: &mut Vec<T>, buf: &mut impl Buf) -> bool {
+    let Some((&length @ ..0x80, rest)) = buf.chunk().split_first() else { return false };
+    let bytes =
+        rest.get(..length.into()).filter(|it| wire == WireType::LengthDelimited && it.is_ascii());
+    let Some(bytes) = bytes else { return false };
+    list.extend(bytes.iter().map(|&byte| T::from(byte)));
+    buf.advance(1 + usize::from(length));
+    true
 }
 
 #[inline]

@@ -4,6 +4,9 @@ use std::mem::ManuallyDrop;
 use crate::slots::fill;
 
 /// A queue that seldom has more than one item, and is several times quicker than a ring for that.
+///
+/// An item in passing is `ManuallyDrop`. Otherwise it is kept on the stack, to be dropped if there
+/// is a panic.
 pub(crate) struct Fifo<T> {
     first: Option<T>,
     rest: VecDeque<Option<T>>,
@@ -24,7 +27,6 @@ impl<T> Fifo<T> {
     /// The item is made last, so that it can be written straight to its place.
     #[inline(always)]
     pub(crate) fn push_with(&mut self, item: impl FnOnce() -> T) {
-        // Otherwise it must be on the stack, to be dropped if there is a panic.
         let item = ManuallyDrop::new(item);
         let place = if self.is_empty() { &mut self.first } else { self.place_behind() };
         fill(place, ManuallyDrop::into_inner(item)());
@@ -38,12 +40,18 @@ impl<T> Fifo<T> {
     #[inline(always)]
     pub(crate) fn pop(&mut self) -> Option<T> {
         if self.is_empty() {
-            None
-        } else if self.rest.is_empty() {
-            self.first.take()
-        } else {
-            std::mem::replace(&mut self.first, self.rest.pop_front().flatten())
+            return None;
         }
+        let first = ManuallyDrop::new(self.first.take());
+        if !self.rest.is_empty() {
+            self.move_up();
+        }
+        ManuallyDrop::into_inner(first)
+    }
+
+    #[inline(never)]
+    fn move_up(&mut self) {
+        self.first = self.rest.pop_front().flatten();
     }
 
     #[inline(never)]

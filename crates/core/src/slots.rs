@@ -7,7 +7,7 @@ use std::ops::{Index, IndexMut};
 
 const NONE: u32 = u32::MAX;
 /// With this many buckets for each slot, most searches for what is absent end at an empty one.
-const BUCKETS_PER_SLOT: usize = 4;
+const BUCKETS_PER_SLOT: usize = 8;
 
 /// A hash table with chaining. The slot that was freed last is used first.
 pub(crate) struct Slots<T> {

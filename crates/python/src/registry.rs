@@ -86,7 +86,7 @@ impl Definition {
             prefers_longest_path: declared.prefers_longest_path,
         });
         let (needs, counters) = (class.needs.clone(), class.counters.clone());
-        let build = move || Box::new(PythonStrategy::new(Arc::clone(&class))) as _;
+        let build = move || PythonStrategy::new(Arc::clone(&class));
         Configured::dynamic(name, settings, needs, &counters, build)
     }
 

@@ -9,147 +9,122 @@ use cacheplane_core::router::{Ascent, Frame};
 use cacheplane_core::strategy::{Reply, Source};
 use cacheplane_scenario::{Arrival, Error};
 
-use crate::links::End;
+use crate::links::{Direction, End};
 use crate::simulation::{Simulation, leave_origin};
 
-/// A stack whose next frame is written in place, which saves copying it.
-#[derive(Default)]
-pub(crate) struct Stack {
-    frames: Vec<Frame>,
-    depth: usize,
+/// The routers that a request has reached. It crosses at most [`Request::MAX_HOPS`] links.
+pub(crate) type Stack = [Visit; u8::MAX as usize + 1];
+
+#[derive(Clone, Copy)]
+pub(crate) struct Visit {
+    router: RouterId,
+    /// The port that leads back to the consumer, and the link that leaves by it.
+    port: Port,
+    back: usize,
+    /// If the router has sent the request on.
+    frame: Frame,
 }
 
-impl Stack {
-    #[inline(always)]
-    fn spare(&mut self) -> &mut Frame {
-        if self.depth >= self.frames.len() {
-            self.frames.push(Frame::default());
-        }
-        &mut self.frames[self.depth]
-    }
-
-    #[inline(always)]
-    fn keep_spare(&mut self) {
-        self.depth += 1;
-    }
-
-    #[inline(always)]
-    fn pop(&mut self) -> Option<&Frame> {
-        self.depth = self.depth.checked_sub(1)?;
-        self.frames.get(self.depth)
-    }
+pub(crate) fn new_stack() -> Box<Stack> {
+    Box::new([Visit { router: RouterId(0), port: Port(0), back: 0, frame: Frame::default() }; _])
 }
 
 /// How far a request or its answer has come.
 struct Walk {
-    router: RouterId,
-    /// The port of that router which leads to the consumer.
-    port: Port,
+    /// Its router's place in the stack.
+    depth: u8,
     /// When it would be there, if links took their time.
     time: Time,
+}
+
+/// Where a request's way up has ended.
+enum Turn {
+    Store(Payload),
+    /// With the link that leaves the origin.
+    Origin(Payload, usize),
+    Refused(Failure),
 }
 
 impl Simulation<'_> {
     /// Fails only if the strategy holds data for longer than a moment.
     #[inline(never)]
     pub(crate) fn serve_at_once(&mut self, arrival: &Arrival) -> Result<(), Error> {
-        let mut request = arrival.request(0);
+        let (mut request, mut walk) = (arrival.request(0), Walk { depth: 0, time: self.now });
         self.explain_sending(arrival.consumer, &arrival.sid);
-        let (router, port) = self.network.consumer_at(arrival.consumer);
-        let link = self.links.leaving(End::Consumer(arrival.consumer));
-        let mut walk = Walk { router, port, time: link.queue.pass_request(self.now, &request) };
-        if self.needs_nearest_copy {
-            self.point_to_nearest_copy(router, &mut request);
-        }
-        match self.go_up(&mut walk, &mut request) {
-            Ok((payload, origin)) => {
-                let data = &mut Data::answering(&request, payload);
-                match origin {
-                    None => self.leave_store(&walk, &request, data)?,
-                    Some(origin) => self.leave_origin(origin, &mut walk, &request, data)?,
-                }
-                self.go_down(&mut walk, data);
-                self.delivered(arrival, walk.time - self.now, data);
-            }
-            Err(failure) => {
-                self.refuse_down(walk.router, walk.port, &request, failure);
+        let (payload, from_origin) = match self.go_up(arrival, &mut walk, &mut request) {
+            Turn::Store(payload) => (payload, None),
+            Turn::Origin(payload, link) => (payload, Some(link)),
+            Turn::Refused(failure) => {
+                self.refuse_down(walk.depth, &request, failure);
                 self.failed(arrival, failure);
+                return Ok(());
             }
+        };
+        let mut data = Data::answering(&request, payload);
+        let Visit { router, port, .. } = self.stack[usize::from(walk.depth)];
+        if let Some(link) = from_origin {
+            leave_origin(&request, &mut data);
+            walk.time = self.links[link].queue.pass_data(walk.time, &data);
+            self.reply(router, &request, &mut data, Source::Origin)?;
+            let frame = &self.stack[usize::from(walk.depth)].frame;
+            self.routers[router.index()].data_down(frame, &mut data);
+        } else {
+            self.reply(router, &request, &mut data, Source::Store)?;
+            self.routers[router.index()].data_back(port, &request, &mut data);
         }
+        self.carry_out_any(router);
+        self.go_down(&mut walk, &mut data);
+        self.delivered(arrival, walk.time - self.now, &data);
         Ok(())
     }
 
-    /// Leaves `walk` at the last router that the request reached. With the payload it gives the
-    /// origin, if that served it.
+    /// Leaves `walk` at the last router that the request reached.
     #[inline(always)]
-    fn go_up(
-        &mut self,
-        walk: &mut Walk,
-        request: &mut Request,
-    ) -> Result<(Payload, Option<End>), Failure> {
+    fn go_up(&mut self, arrival: &Arrival, walk: &mut Walk, request: &mut Request) -> Turn {
+        let mut link = self.links.position(End::Consumer(arrival.consumer));
+        if self.needs_nearest_copy {
+            self.point_to_nearest_copy(self.network.consumer_at(arrival.consumer).0, request);
+        }
+        // The first router makes this 0.
+        walk.depth = u8::MAX;
         loop {
-            if !self.routers[walk.router.index()].request_arrives(self.now, walk.port, request) {
-                self.wait_for_control(walk.router);
-                self.routers[walk.router.index()].request_resolved(walk.port, request)?;
-            }
-            let router = &mut self.routers[walk.router.index()];
-            let upstream = match router.request_up(walk.port, request, self.frames.spare()) {
-                Ascent::Forwarded(upstream) => upstream,
-                Ascent::Hit(payload) => return Ok((payload, None)),
-                Ascent::Refused(failure) => return Err(failure),
+            let Direction { to, back, ref mut queue } = self.links[link];
+            walk.time = queue.pass_request(walk.time, request);
+            let End::Router(id, port) = to else {
+                return self.ask_origin(walk.depth, back, request);
             };
-            self.frames.keep_spare();
+            walk.depth = walk.depth.wrapping_add(1);
+            let visit = &mut self.stack[usize::from(walk.depth)];
+            (visit.router, visit.port, visit.back) = (id, port, back);
+            if !self.routers[id.index()].request_arrives(self.now, port, request) {
+                self.wait_for_control(id);
+                if let Err(failure) = self.routers[id.index()].request_resolved(port, request) {
+                    return Turn::Refused(failure);
+                }
+            }
+            let router = &mut self.routers[id.index()];
+            let frame = &mut self.stack[usize::from(walk.depth)].frame;
+            match router.request_up(port, request, frame) {
+                Ascent::Forwarded(upstream) => {
+                    link = self.links.position(End::Router(id, upstream))
+                }
+                Ascent::Hit(slot) => return Turn::Store(router.store().payload(slot)),
+                Ascent::Refused(failure) => return Turn::Refused(failure),
+            }
             if self.options.explain.is_some() {
-                self.carry_out(walk.router);
+                self.carry_out_seldom(id);
             }
-            let link = self.links.leaving(End::Router(walk.router, upstream));
-            walk.time = link.queue.pass_request(walk.time, request);
-            let next = link.to;
-            let End::Router(router, port) = next else {
-                return Ok((self.ask_origin(walk.router, request)?, Some(next)));
-            };
-            (walk.router, walk.port) = (router, port);
         }
     }
 
     #[inline(always)]
-    fn ask_origin(&mut self, at: RouterId, request: &Request) -> Result<Payload, Failure> {
-        self.origin_payload(request).ok_or_else(|| {
-            if let Some(frame) = self.frames.pop() {
-                self.routers[at.index()].refusal_down(frame, &request.key, Failure::UnknownSid);
-            }
-            Failure::UnknownSid
-        })
-    }
-
-    #[inline(always)]
-    fn leave_store(
-        &mut self,
-        walk: &Walk,
-        request: &Request,
-        data: &mut Data,
-    ) -> Result<(), Error> {
-        self.reply(walk.router, request, data, Source::Store)?;
-        self.routers[walk.router.index()].data_back(walk.port, request, data);
-        Ok(())
-    }
-
-    /// Takes the data through the origin's router too, which replies on its behalf.
-    #[inline(always)]
-    fn leave_origin(
-        &mut self,
-        origin: End,
-        walk: &mut Walk,
-        request: &Request,
-        data: &mut Data,
-    ) -> Result<(), Error> {
-        leave_origin(request, data);
-        walk.time = self.links.leaving(origin).queue.pass_data(walk.time, data);
-        self.reply(walk.router, request, data, Source::Origin)?;
-        if let Some(frame) = self.frames.pop() {
-            self.routers[walk.router.index()].data_down(frame, data);
-        }
-        Ok(())
+    fn ask_origin(&mut self, depth: u8, back: usize, request: &Request) -> Turn {
+        let Some(payload) = self.origin_payload(request) else {
+            let Visit { router, ref frame, .. } = self.stack[usize::from(depth)];
+            self.routers[router.index()].refusal_down(frame, &request.key, Failure::UnknownSid);
+            return Turn::Refused(Failure::UnknownSid);
+        };
+        Turn::Origin(payload, back)
     }
 
     #[inline(always)]
@@ -172,32 +147,45 @@ impl Simulation<'_> {
     #[inline(always)]
     fn go_down(&mut self, walk: &mut Walk, data: &mut Data) {
         loop {
-            self.carry_out_any(walk.router);
-            let link = self.links.leaving(End::Router(walk.router, walk.port));
-            walk.time = link.queue.pass_data(walk.time, data);
-            let (End::Router(router, _), Some(frame)) = (link.to, self.frames.pop()) else {
-                return;
-            };
-            (walk.router, walk.port) = (router, frame.downstream());
-            self.routers[router.index()].data_down(frame, data);
+            let back = self.stack[usize::from(walk.depth)].back;
+            walk.time = self.links[back].queue.pass_data(walk.time, data);
+            let Some(depth) = walk.depth.checked_sub(1) else { return };
+            walk.depth = depth;
+            let Visit { router: id, ref frame, .. } = self.stack[usize::from(depth)];
+            self.routers[id.index()].data_down(frame, data);
+            self.carry_out_any(id);
         }
     }
 
-    /// The same for a refusal, which takes no time and no link counts.
+    /// The same for a refusal, which no link counts.
     #[cold]
-    fn refuse_down(&mut self, mut at: RouterId, mut port: Port, request: &Request, why: Failure) {
-        self.carry_out(at);
-        while let Some((below, frame)) = self.network.neighbour(at, port).zip(self.frames.pop()) {
-            (at, port) = (below, frame.downstream());
-            self.routers[at.index()].refusal_down(frame, &request.key, why);
-            self.carry_out(at);
+    fn refuse_down(&mut self, last: u8, request: &Request, failure: Failure) {
+        for depth in (0..=last).rev() {
+            let Visit { router, ref frame, .. } = self.stack[usize::from(depth)];
+            if depth < last {
+                self.routers[router.index()].refusal_down(frame, &request.key, failure);
+            }
+            self.carry_out_seldom(router);
         }
+    }
+
+    #[inline(always)]
+    fn carry_out_any(&mut self, id: RouterId) {
+        let router = &self.routers[id.index()];
+        if router.has_actions() || router.next_timer() < self.timers[id.index()] {
+            self.carry_out_seldom(id);
+        }
+    }
+
+    #[inline(never)]
+    fn carry_out_seldom(&mut self, id: RouterId) {
+        self.carry_out(id);
     }
 
     /// Lets what `router` has asked for happen, without time passing.
     #[inline(never)]
     fn wait_for_control(&mut self, router: RouterId) {
-        self.carry_out(router);
+        self.carry_out_seldom(router);
         while let Some((_, event)) = self.queue.pop_until(self.now) {
             self.handle(event);
         }

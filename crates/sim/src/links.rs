@@ -1,5 +1,6 @@
 //! Packets in flight: each direction of each link has its delay, bandwidth and queue.
 
+use std::ops::{Index, IndexMut};
 use std::time::Duration;
 
 use cacheplane_core::link::{Condition, LinkLoad, LinkQueue, Sent};
@@ -28,6 +29,8 @@ pub(crate) struct Links {
 
 pub(crate) struct Direction {
     pub to: End,
+    /// The position of the other direction.
+    pub back: usize,
     pub queue: LinkQueue,
 }
 
@@ -43,7 +46,7 @@ impl From<Peer> for End {
 
 impl Links {
     pub(crate) fn new(network: &Network, max_wait: Duration, seed: u64) -> Self {
-        let direction = |to, wire| Direction { to, queue: LinkQueue::new(wire, max_wait) };
+        let direction = |to, wire| Direction { to, back: 0, queue: LinkQueue::new(wire, max_wait) };
         let (mut directions, mut first_of_router) = (Vec::new(), Vec::new());
         for router in network.routers() {
             first_of_router.push(directions.len());
@@ -59,12 +62,18 @@ impl Links {
         let wire = |at, port: Port| network.ports(at)[port.index()].wire;
         directions.extend(hosts.map(|(at, port)| direction(End::Router(at, port), wire(at, port))));
         let random = seeded(seed, "packet loss");
-        Self { directions, first_of_router, first_of_origins, first_of_consumers, random }
+        let mut links =
+            Self { directions, first_of_router, first_of_origins, first_of_consumers, random };
+        for position in 0..links.directions.len() {
+            links[position].back = links.position(links[position].to);
+        }
+        links
     }
 
     #[inline(always)]
     pub(crate) fn send(&mut self, events: &mut Queue, now: Time, from: End, packet: Packet) {
-        let Direction { to, queue } = self.leaving(from);
+        let position = self.position(from);
+        let Direction { to, queue, .. } = &mut self[position];
         if queue.only_delays() {
             events.push_packet(queue.pass(now, &packet), *to, packet);
         } else {
@@ -75,18 +84,12 @@ impl Links {
     #[inline(never)]
     fn send_through_queue(&mut self, events: &mut Queue, now: Time, from: End, packet: Packet) {
         let position = self.position(from);
-        let Direction { to, queue } = &mut self.directions[position];
+        let Direction { to, queue, .. } = &mut self.directions[position];
         match queue.send(now, packet, true, &mut self.random) {
             Sent::Arrives(time, packet) => events.push_packet(time, *to, packet),
             Sent::Refused(refusal) => events.push(now, Event::Packet(from, refusal)),
             Sent::Lost(_) => {}
         }
-    }
-
-    #[inline(always)]
-    pub(crate) fn leaving(&mut self, from: End) -> &mut Direction {
-        let position = self.position(from);
-        &mut self.directions[position]
     }
 
     /// Whether the link at a router's port is up.
@@ -109,15 +112,31 @@ impl Links {
 
     fn both_ways(&self, router: RouterId, port: Port) -> [usize; 2] {
         let out = self.position(End::Router(router, port));
-        [out, self.position(self.directions[out].to)]
+        [out, self[out].back]
     }
 
-    #[inline]
-    fn position(&self, from: End) -> usize {
+    #[inline(always)]
+    pub(crate) fn position(&self, from: End) -> usize {
         match from {
             End::Router(router, port) => self.first_of_router[router.index()] + port.index(),
             End::Origin(origin) => self.first_of_origins + origin.index(),
             End::Consumer(consumer) => self.first_of_consumers + consumer.index(),
         }
+    }
+}
+
+impl Index<usize> for Links {
+    type Output = Direction;
+
+    #[inline(always)]
+    fn index(&self, position: usize) -> &Direction {
+        &self.directions[position]
+    }
+}
+
+impl IndexMut<usize> for Links {
+    #[inline(always)]
+    fn index_mut(&mut self, position: usize) -> &mut Direction {
+        &mut self.directions[position]
     }
 }

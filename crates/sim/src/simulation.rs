@@ -13,7 +13,7 @@ use cacheplane_scenario::{Arrival, Error, Experiment};
 use crate::arrivals::Upcoming;
 use crate::control::{Control, send_plans};
 use crate::faults::Faults;
-use crate::instant::Stack;
+use crate::instant::{Stack, new_stack};
 use crate::links::{End, Links};
 use crate::queue::{Event, Queue};
 use crate::{Explanation, Options, Running, last_before};
@@ -35,8 +35,8 @@ pub(crate) struct Simulation<'a> {
     pub(crate) ended: u64,
     pub(crate) control: Control,
     pub(crate) faults: Faults,
-    /// Under the instant driver, those of the routers that the request at hand has left.
-    pub(crate) frames: Stack,
+    /// For the instant driver.
+    pub(crate) stack: Box<Stack>,
     pub(crate) needs_nearest_copy: bool,
 
     pause: Time,
@@ -65,7 +65,7 @@ impl<'a> Simulation<'a> {
             ended: 0,
             control: Control::new(experiment, &options),
             faults: Faults::default(),
-            frames: Stack::default(),
+            stack: new_stack(),
             options,
 
             pause: Time::NEVER,
@@ -195,15 +195,6 @@ impl<'a> Simulation<'a> {
                 self.carry_out_for_consumers();
             }
             Event::Fault(position) => self.apply(self.experiment.faults()[position].1),
-        }
-    }
-
-    /// For a router that seldom has anything.
-    #[inline(always)]
-    pub(crate) fn carry_out_any(&mut self, id: RouterId) {
-        let router = &self.routers[id.index()];
-        if router.has_actions() || router.next_timer() < self.timers[id.index()] {
-            self.carry_out(id);
         }
     }
 

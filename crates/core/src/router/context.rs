@@ -256,8 +256,17 @@ impl Context {
 
     #[inline(always)]
     pub(super) fn send(&mut self, port: Port, packet: Packet) {
-        let packet = self.explaining.attach(port, packet);
+        if self.explaining.is_possible {
+            return self.send_explained(port, packet);
+        }
         self.actions.push_with(|| Action::Send(port, packet));
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn send_explained(&mut self, port: Port, mut packet: Packet) {
+        self.explaining.attach(port, &mut packet);
+        self.actions.push(Action::Send(port, packet));
     }
 
     pub(super) fn refuse(&mut self, port: Port, key: Key, token: u64, failure: Failure) {

@@ -38,7 +38,7 @@ impl Router {
             return self.fail_pending(data.token, Failure::Corrupt);
         }
         if let Stage::AtOrigin(request) = stage
-            && let Reply::Hold(ticket) = self.reply(&request, &mut data, Source::Origin)
+            && let Reply::Hold(ticket) = self.steps().reply(&request, &mut data, Source::Origin)
         {
             let (since, length) = (self.cx.now, request.length);
             return self.hold(ticket, Held { since, port: None, warmup, length, data });
@@ -74,18 +74,20 @@ impl Router {
 
     #[inline(always)]
     fn deliver(&mut self, mut data: Box<Data>) {
-        let Some((frame, purged)) = self.pending.remove_if_alone(data.token) else {
+        let token = data.token;
+        let Some(entry) = self.pending.by_token(token).filter(|it| it.joined.is_empty()) else {
             return self.deliver_to_several(data);
         };
-        self.pass(&frame, &[], purged, &mut data);
-        self.send_data(frame.lead.port, data, frame.lead.length);
+        self.strategy.down(&mut self.cx, &entry.frame, entry.purged, &mut data);
+        self.cx.send(entry.frame.lead.port, Packet::Data(data));
+        self.pending.discard_alone(token);
     }
 
     #[inline(never)]
     fn deliver_to_several(&mut self, mut data: Box<Data>) {
         let Some(entry) = self.pending.remove(data.token) else { return };
         let Entry { frame, joined, digest, purged, .. } = entry;
-        self.pass(&frame, &joined, purged, &mut data);
+        self.steps().pass(&frame, &joined, purged, &mut data);
         self.send_data(frame.lead.port, data.clone(), frame.lead.length);
         joined.into_iter().for_each(|waiter| self.fork(waiter, &data, digest.as_deref()));
     }
@@ -106,7 +108,7 @@ impl Router {
     #[inline]
     pub(super) fn answer(&mut self, waiter: &Waiter, mut data: Box<Data>, source: Source) {
         let Waiter { port, ref request } = *waiter;
-        match self.reply(request, &mut data, source) {
+        match self.steps().reply(request, &mut data, source) {
             Reply::Now => self.send_data(port, data, request.length),
             Reply::Hold(ticket) => {
                 let (since, warmup, length) = (self.cx.now, request.warmup, request.length);
@@ -117,7 +119,7 @@ impl Router {
 
     #[inline(always)]
     fn send_data(&mut self, port: Port, mut data: Box<Data>, length: u64) {
-        self.data_out(port, &mut data, length);
+        self.steps().data_out(port, &mut data, length);
         self.cx.send(port, Packet::Data(data));
     }
 
@@ -132,19 +134,19 @@ impl Router {
     /// Follows up what a step left: the copies that went, and the data that was released.
     #[inline(always)]
     pub(super) fn finish_step(&mut self) {
-        self.report_removals();
-        if !self.cx.released.is_empty() {
-            self.release_all();
+        if self.cx.store.has_removals() || !self.cx.released.is_empty() {
+            self.follow_up();
         }
     }
 
     #[inline(never)]
-    fn release_all(&mut self) {
+    fn follow_up(&mut self) {
+        self.steps().report_removals();
         while !self.cx.released.is_empty() {
             for (ticket, fields) in std::mem::take(&mut self.cx.released) {
                 self.release(ticket, fields);
             }
-            self.report_removals();
+            self.steps().report_removals();
         }
     }
 

@@ -1,12 +1,13 @@
 //! The steps of the data's way down, which every driver takes.
 
+use super::Counter;
 use super::frame::Frame;
-use super::{Counter, Router};
+use super::steps::Steps;
 use crate::network::Port;
 use crate::packet::{Data, Failure, Key, Request};
-use crate::strategy::{Admission, Passage, Reply, Source, Waiter};
+use crate::strategy::{Admission, Passage, Reply, Source, Strategy, Waiter};
 
-impl Router {
+impl<S: Strategy + ?Sized> Steps<'_, S> {
     /// Lets the strategy carry what `request` collected over to the data that answers it.
     #[inline(always)]
     pub(super) fn reply(&mut self, request: &Request, data: &mut Data, source: Source) -> Reply {
@@ -15,7 +16,7 @@ impl Router {
         } else if request.at_access() {
             self.cx.count_delivery(data, request.location, request.length);
         }
-        self.strategy.reply(&mut self.cx, request, data, source)
+        self.strategy.reply(self.cx, request, data, source)
     }
 
     /// Offers the data of `frame` to the store, and makes it the answer to that frame's request.
@@ -38,7 +39,7 @@ impl Router {
     /// The data is about to leave by `port`, where `length` bytes of it are wanted.
     #[inline(always)]
     pub(super) fn data_out(&mut self, port: Port, data: &mut Data, length: u64) {
-        self.strategy.data_out(&mut self.cx, data, port);
+        self.strategy.data_out(self.cx, data, port);
         data.truncate(length);
         self.cx.add(Counter::DataBytes, data.payload.size());
         data.warmup = self.cx.in_warmup;
@@ -49,14 +50,14 @@ impl Router {
     pub(super) fn give_up(&mut self, frame: &Frame, key: &Key, failure: Failure) {
         self.cx.store.release(frame.reserved);
         self.cx.set_current_packet(key, frame.lead.warmup, frame.lead.asker());
-        self.strategy.failed(&mut self.cx, key, failure);
+        self.strategy.failed(self.cx, key, failure);
     }
 
     /// Tells the strategy of the copies that have left. Its hook may remove further ones meanwhile.
     #[inline(always)]
     pub(super) fn report_removals(&mut self) {
         while let Some((ref copy, cause)) = self.cx.store.next_removal() {
-            self.strategy.removed(&mut self.cx, copy, cause);
+            self.strategy.removed(self.cx, copy, cause);
         }
     }
 
@@ -77,9 +78,9 @@ impl Router {
     #[inline(always)]
     fn store_if_admitted(&mut self, data: &mut Data, passage: &Passage) {
         let at_first = self.cx.store.evictions();
-        let admission = self.strategy.admit(&mut self.cx, data, passage);
+        let admission = self.strategy.admit(self.cx, data, passage);
         self.report_removals();
-        let cx = &mut self.cx;
+        let cx = &mut *self.cx;
         let (until, reason) = match admission {
             Admission::Skip(reason) => {
                 return cx.explain(|| format!("does not store it: {reason}"));

@@ -18,7 +18,7 @@ pub(super) struct Explaining {
     /// The packet at hand is explained, in either way.
     is_on: bool,
     /// Without this, no packet is.
-    is_possible: bool,
+    pub is_possible: bool,
     sid: Option<Sid>,
     is_of_sid: bool,
     /// The requests that asked, until they are answered. This router is first in each path.
@@ -49,22 +49,15 @@ impl Explaining {
     }
 
     /// Puts the explanation into an answer that is leaving, if its request asked for one.
-    #[inline(always)]
-    pub(super) fn attach(&mut self, port: Port, packet: Packet) -> Packet {
-        if self.is_possible { self.attach_if_asked(port, packet) } else { packet }
-    }
-
-    #[cold]
-    fn attach_if_asked(&mut self, port: Port, mut packet: Packet) -> Packet {
-        let (token, explanation) = match &mut packet {
+    pub(super) fn attach(&mut self, port: Port, packet: &mut Packet) {
+        let (token, explanation) = match packet {
             Packet::Data(data) => (data.token, &mut data.explanation),
             Packet::Refusal(refusal) => (refusal.token, &mut refusal.explanation),
-            _ => return packet,
+            _ => return,
         };
         if let Some(asked) = self.asked.remove(&(port, token)) {
             *explanation = Some(Box::new(asked));
         }
-        packet
     }
 
     /// Takes what the routers upstream said of the request at hand.

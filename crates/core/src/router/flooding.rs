@@ -134,7 +134,10 @@ impl Router {
         let branch = self.cx.branches(*port).first().copied();
         let branch = branch.filter(|_| is_flooded && request.hops < Request::MAX_HOPS);
         match branch.zip(request.progress.then(u32::MAX)) {
-            Some((branch, progress)) => self.wait_on(self.way(request, branch, progress), waiter),
+            Some((branch, progress)) => {
+                let way = self.steps().way(request, branch, progress);
+                self.wait_on(way, waiter);
+            }
             None => self.turn_away(waiter, Failure::NoRoute),
         }
     }
@@ -191,7 +194,7 @@ impl Router {
         if lead.hops == 1 {
             self.fail(entry, failure);
         } else {
-            self.give_up(&entry.frame, &entry.key, failure);
+            self.steps().give_up(&entry.frame, &entry.key, failure);
             self.cx.end_branch(lead.port, entry.key, lead.token);
         }
         for waiter in joined {

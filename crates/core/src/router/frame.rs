@@ -33,12 +33,6 @@ impl Frame {
     pub(super) fn new(now: Time, port: Port, request: &Request, upstream: Port) -> Self {
         Self { lead: Lead::of(port, request), upstream, since: now, reserved: 0 }
     }
-
-    /// The port that the request came by, and the data leaves by.
-    #[inline]
-    pub fn downstream(&self) -> Port {
-        self.lead.port
-    }
 }
 
 /// One to be written over.

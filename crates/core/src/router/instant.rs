@@ -4,14 +4,15 @@
 use super::{Frame, Router};
 use crate::Time;
 use crate::network::Port;
-use crate::packet::{Data, Failure, Fields, Key, Payload, Request};
+use crate::packet::{Data, Failure, Fields, Key, Request};
+use crate::store::Slot;
 use crate::strategy::{Reply, Source};
 
 /// What a router has done with a request.
-#[derive(Debug)]
+#[derive(Clone, Copy, Debug)]
 pub enum Ascent {
     /// It has a copy.
-    Hit(Payload),
+    Hit(Slot),
     /// It has sent the request on, by this port, and filled in the frame.
     Forwarded(Port),
     /// It has ended the request.
@@ -41,18 +42,13 @@ impl Router {
     /// Takes the request that has arrived through this router.
     #[inline(always)]
     pub fn request_up(&mut self, port: Port, request: &mut Request, frame: &mut Frame) -> Ascent {
-        if let Some(slot) = self.look_up(request) {
-            return Ascent::Hit(self.cx.store.payload(slot));
+        let ascent = self.strategy.up(&mut self.cx, port, request, frame);
+        match ascent {
+            Ascent::Hit(_) => {}
+            Ascent::Forwarded(_) => self.finish_step(),
+            Ascent::Refused(failure) => _ = self.refuse_now(port, failure),
         }
-        let detour_ends = self.end_detour(request);
-        let Some(way) = self.next_hop(request, !detour_ends) else {
-            return Ascent::Refused(self.refuse_now(port, Failure::NoRoute));
-        };
-        *frame = Frame::new(self.cx.now, port, request, way.upstream);
-        self.cx.depart(&mut *self.strategy, frame, request, way, 1);
-        self.cx.count_forwarded(way);
-        self.finish_step();
-        Ascent::Forwarded(way.upstream)
+        ascent
     }
 
     /// Starts the data on its way. If it is held, the driver lets timers and control services act,
@@ -60,9 +56,9 @@ impl Router {
     #[inline(always)]
     pub fn reply_now(&mut self, request: &Request, data: &mut Data, source: Source) -> Reply {
         if source == Source::Store {
-            self.serve(request, data);
+            self.steps().serve(request, data);
         }
-        self.reply(request, data, source)
+        self.steps().reply(request, data, source)
     }
 
     /// The fields for the data that was held with `ticket`, if the strategy has released it.
@@ -75,7 +71,7 @@ impl Router {
     /// Sends data from this router's store back to where `request` came from.
     #[inline(always)]
     pub fn data_back(&mut self, port: Port, request: &Request, data: &mut Data) {
-        self.data_out(port, data, request.length);
+        self.steps().data_out(port, data, request.length);
         self.finish_step();
     }
 
@@ -83,14 +79,12 @@ impl Router {
     #[inline(always)]
     pub fn data_down(&mut self, frame: &Frame, data: &mut Data) {
         self.cx.set_current_packet(&data.key, frame.lead.warmup, None);
-        self.pass(frame, &[], false, data);
-        self.data_out(frame.lead.port, data, frame.lead.length);
-        self.finish_step();
+        self.strategy.down(&mut self.cx, frame, false, data);
     }
 
     /// The same for its failure.
     pub fn refusal_down(&mut self, frame: &Frame, key: &Key, failure: Failure) {
-        self.give_up(frame, key, failure);
+        self.steps().give_up(frame, key, failure);
         self.refuse_now(frame.lead.port, failure);
     }
 

@@ -16,6 +16,7 @@ mod purging;
 mod reconfiguring;
 mod requests;
 mod resolving;
+mod steps;
 mod timeouts;
 mod up;
 mod usage;
@@ -33,6 +34,7 @@ pub use links::name_links_down;
 use pending::Pending;
 use purging::Purging;
 use resolving::Resolving;
+pub(crate) use steps::Compiled;
 
 use crate::control::{Notice, Query};
 use crate::network::{Network, Node, Port, Route, RouterId};
@@ -122,7 +124,7 @@ pub enum Action {
 /// or by a refusal. Links are taken to be up until the driver says otherwise.
 pub struct Router {
     cx: Context,
-    strategy: Box<dyn Strategy>,
+    strategy: Box<dyn Compiled>,
     gathers: bool,
     pending: Pending,
     resolving: Resolving,
@@ -140,7 +142,7 @@ pub struct Router {
 impl Router {
     /// Starts a router with an empty store.
     pub fn new(config: Config, now: Time) -> Self {
-        let mut strategy = config.strategy.build();
+        let mut strategy = config.strategy.compiled();
         let store = config.store(&*strategy);
         let Config { timeout, max_pending, incarnation, .. } = config;
         let mut cx = Context::new(config, store);

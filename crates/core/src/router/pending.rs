@@ -134,13 +134,10 @@ impl Pending {
         Some(self.entries.remove(token as u32))
     }
 
-    /// Removes an entry that nobody has joined, and gives its frame and whether it was purged.
+    /// Drops an entry that is there, and that nobody has joined.
     #[inline(always)]
-    pub(super) fn remove_if_alone(&mut self, token: u64) -> Option<(Frame, bool)> {
-        let entry = self.by_token(token).filter(|entry| entry.joined.is_empty())?;
-        let kept = (entry.frame, entry.purged);
+    pub(super) fn discard_alone(&mut self, token: u64) {
         self.entries.discard(token as u32);
-        Some(kept)
     }
 
     /// Oldest first.

@@ -28,7 +28,7 @@ impl Router {
         }
         self.finish_step();
 
-        self.strategy = config.strategy.build();
+        self.strategy = config.strategy.compiled();
         self.gathers = self.strategy.prefers_longest_path();
         self.pending.forget_reservations();
         let cx = &mut self.cx;

@@ -2,6 +2,7 @@
 
 use super::frame::Frame;
 use super::pending::{Entry, Stage};
+use super::steps::Steps;
 use super::up::Way;
 use super::{Context, Counter, Router};
 use crate::network::Port;
@@ -27,12 +28,14 @@ impl Router {
 
     #[inline(always)]
     pub(super) fn answer_or_forward(&mut self, mut waiter: Waiter) {
-        let Some(slot) = self.look_up(&mut waiter.request) else { return self.store_miss(waiter) };
+        let Some(slot) = self.steps().look_up(&mut waiter.request) else {
+            return self.store_miss(waiter);
+        };
         if self.held.len() >= self.max_pending {
             return self.turn_away(waiter, Failure::Overload);
         }
         let mut data = boxed(|| Data::answering(&waiter.request, self.cx.store.payload(slot)));
-        self.serve(&waiter.request, &mut data);
+        self.steps().serve(&waiter.request, &mut data);
         self.answer(&waiter, data, Source::Store);
     }
 
@@ -41,7 +44,7 @@ impl Router {
         if waiter.request.nonce.is_some() && self.is_dead_end(&waiter) {
             return;
         }
-        let detour_ends = self.end_detour(&mut waiter.request);
+        let detour_ends = self.steps().end_detour(&mut waiter.request);
         if self.is_full() {
             return self.turn_away(waiter, Failure::Overload);
         }
@@ -50,7 +53,7 @@ impl Router {
             self.cx.count(Counter::Aggregated);
             return self.cx.explain(|| "joins it to a pending request".into());
         }
-        match self.next_hop(&mut waiter.request, !detour_ends) {
+        match self.steps().next_hop(&mut waiter.request, !detour_ends) {
             Some(way) => self.wait_on(way, waiter),
             None => self.no_route_for(waiter),
         }
@@ -110,7 +113,7 @@ fn request_out(
     mut request: Box<Request>,
 ) {
     let ports = entry.ports();
-    cx.depart(strategy, &mut entry.frame, &mut request, entry.way, ports);
+    Steps { cx, strategy }.depart(&mut entry.frame, &mut request, entry.way, ports);
     request.token = entry.token;
     if request.nonce.is_some() && cx.flood(&entry.frame, &mut request) {
         return entry.stage = Stage::Flooded;

@@ -53,7 +53,7 @@ impl Router {
     }
 
     pub(super) fn fail(&mut self, Entry { key, frame, joined, .. }: Entry, failure: Failure) {
-        self.give_up(&frame, &key, failure);
+        self.steps().give_up(&frame, &key, failure);
         self.cx.refuse(frame.lead.port, key, frame.lead.token, failure);
         joined.into_iter().for_each(|waiter| self.turn_away(waiter, failure));
     }

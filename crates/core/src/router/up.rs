@@ -1,6 +1,7 @@
 //! The steps of a request's way up, which every driver takes.
 
 use super::frame::Frame;
+use super::steps::Steps;
 use super::{Context, Counter, Router};
 use crate::network::{Port, RouterId};
 use crate::packet::{Data, Progress, Request};
@@ -36,11 +37,13 @@ impl Router {
         }
         true
     }
+}
 
+impl<S: Strategy + ?Sized> Steps<'_, S> {
     #[inline(always)]
     pub(super) fn look_up(&mut self, request: &mut Request) -> Option<Slot> {
-        self.strategy.request_in(&mut self.cx, request);
-        if !self.strategy.looks_up(&self.cx, request) {
+        self.strategy.request_in(self.cx, request);
+        if !self.strategy.looks_up(self.cx, request) {
             return None;
         }
         let copy = self.cx.find_copy(request);
@@ -82,7 +85,7 @@ impl Router {
         let mut by = None;
         if may_detour
             && request.progress.leg == 0
-            && let Some(detour) = self.strategy.detour(&mut self.cx, request)
+            && let Some(detour) = self.strategy.detour(self.cx, request)
         {
             (request.detour, by) = (Some(detour.to), detour.by);
         }
@@ -104,32 +107,31 @@ impl Router {
         let fits = || store.unit().weight(request.size.unwrap_or(0)).max(1) <= store.capacity();
         let whole = request.length == Request::WHOLE
             || request.digest.is_some()
-            || fits() && self.strategy.fetches_whole(&self.cx, request);
+            || fits() && self.strategy.fetches_whole(self.cx, request);
         let length = if whole { Request::WHOLE } else { request.length };
         Way { upstream, progress, length, to_origin: false }
     }
-}
 
-impl Context {
     /// Makes the request into the one that the next router gets.
     #[inline(always)]
     pub(super) fn depart(
         &mut self,
-        strategy: &mut dyn Strategy,
         frame: &mut Frame,
         request: &mut Request,
         way: Way,
         waiting_ports: u32,
     ) {
         let mut departure = Departure { waiting_ports, reserve: 0 };
-        strategy.request_out(self, request, &mut departure);
+        self.strategy.request_out(self.cx, request, &mut departure);
         if departure.reserve > 0 {
-            frame.reserved = self.store.reserve(departure.reserve);
+            frame.reserved = self.cx.store.reserve(departure.reserve);
         }
         (request.length, request.progress) = (way.length, way.progress);
         request.hops += 1;
     }
+}
 
+impl Context {
     #[inline(always)]
     pub(super) fn count_forwarded(&mut self, way: Way) {
         self.count(Counter::Forwarded);

@@ -43,7 +43,9 @@ pub struct Store {
     /// By slot. Each is worked out when a request first asks for it.
     digests: Map<u32, Digest>,
     /// The copies that have left, if anyone reads them. The reader empties it after each step.
-    removed: Fifo<(Stored, Removal)>,
+    removed: Fifo<Stored>,
+    /// Apart from those, because the processor stalls if it reads as one what was written as two.
+    causes: Fifo<Removal>,
     records_removals: bool,
 }
 
@@ -102,6 +104,7 @@ impl Store {
             occupancy: Occupancy::default(),
             digests: Map::default(),
             removed: Fifo::default(),
+            causes: Fifo::default(),
             records_removals: false,
         }
     }
@@ -116,10 +119,16 @@ impl Store {
         Self { records_removals: true, ..self }
     }
 
+    #[inline(always)]
+    pub(crate) fn has_removals(&self) -> bool {
+        !self.removed.is_empty()
+    }
+
     /// The earliest copy that has left and is yet to be reported, and why it left.
     #[inline(always)]
     pub(crate) fn next_removal(&mut self) -> Option<(Stored, Removal)> {
-        self.removed.pop()
+        let cause = self.causes.pop()?;
+        Some((self.removed.pop()?, cause))
     }
 
     /// What the capacity counts.
@@ -171,8 +180,9 @@ impl Store {
         Some(Slot(slot))
     }
 
+    #[doc(hidden)]
     #[inline(always)]
-    pub(crate) fn payload(&self, Slot(slot): Slot) -> Payload {
+    pub fn payload(&self, Slot(slot): Slot) -> Payload {
         self.slots[slot].payload.clone()
     }
 
@@ -186,7 +196,6 @@ impl Store {
 
     /// Stores a copy, evicting as needed, and says whether it fitted. A copy that is already here
     /// stays in its place, and its commitment can only grow.
-    #[inline(always)]
     pub(crate) fn insert(&mut self, key: &Key, payload: &Payload, until: Option<Time>) -> bool {
         let hash = key.fixed_hash();
         if let Some(slot) = self.slots.find(hash, |copy| copy.key == *key) {
@@ -394,7 +403,8 @@ impl Store {
             self.digests.remove(&slot);
         }
         if self.records_removals {
-            self.removed.push_with(|| (self.slots.remove(slot), cause));
+            self.causes.push(cause);
+            self.removed.push_with(|| self.slots.remove(slot));
         } else {
             self.slots.discard(slot);
         }

@@ -14,6 +14,7 @@ use crate::control::Needs;
 use crate::control::planner::{Planner, Solver};
 use crate::counters::{MAX_STRATEGY_COUNTERS, is_counter_name};
 use crate::network::Network;
+use crate::router::Compiled;
 use crate::settings::{InvalidSetting, from_table, to_table};
 use crate::vehicle::{Caching, Cvr};
 use crate::{Random, seeded};
@@ -67,7 +68,7 @@ pub struct Configured {
     solver: Option<Arc<BuildSolver>>,
 }
 
-type Build = dyn Fn() -> Box<dyn Strategy> + Send + Sync;
+type Build = dyn Fn() -> Box<dyn Compiled> + Send + Sync;
 type BuildSolver = dyn Fn(Random) -> Box<dyn Solver> + Send + Sync;
 
 impl Configured {
@@ -77,17 +78,27 @@ impl Configured {
         let (table, needs) = (to_table(&settings)?, settings.needs());
         let (counters, on_vehicles) = (settings.counters().to_vec(), settings.on_vehicles());
         let build = move || Box::new(settings.build()) as _;
-        Ok(Self { on_vehicles, ..Self::dynamic(S::NAME, table, needs, &counters, build)? })
+        Ok(Self { on_vehicles, ..Self::of(S::NAME, table, needs, &counters, build)? })
     }
 
     /// For a strategy whose name and settings are known only at run time.
     #[doc(hidden)]
-    pub fn dynamic(
+    pub fn dynamic<S: Strategy>(
         name: &'static str,
         settings: Value,
         needs: Needs,
         counters: &[&'static str],
-        build: impl Fn() -> Box<dyn Strategy> + Send + Sync + 'static,
+        build: impl Fn() -> S + Send + Sync + 'static,
+    ) -> Result<Self, InvalidSetting> {
+        Self::of(name, settings, needs, counters, move || Box::new(build()))
+    }
+
+    fn of(
+        name: &'static str,
+        settings: Value,
+        needs: Needs,
+        counters: &[&'static str],
+        build: impl Fn() -> Box<dyn Compiled> + Send + Sync + 'static,
     ) -> Result<Self, InvalidSetting> {
         check_counters(counters)?;
         let (counters, on_routers) = (counters.into(), Some(Arc::new(build) as _));
@@ -165,6 +176,10 @@ impl Configured {
 
     /// One router's instance. A strategy that is only for vehicles gives `none`.
     pub fn build(&self) -> Box<dyn Strategy> {
+        self.compiled()
+    }
+
+    pub(crate) fn compiled(&self) -> Box<dyn Compiled> {
         self.on_routers.as_ref().map_or_else(|| Box::new(Nowhere {}) as _, |build| build())
     }
 }
