@@ -23,6 +23,9 @@ def test_results_are_those_of_the_command():
     }
     sets = ["--set=strategy.name=prob", "--set=cache.size=7", "--set=duration=2500ms"]
     assert simulate("quickstart", overrides) == results_of("sim", *sets)
+    instant = simulate(RING / "scenario.toml", instant=True)
+    assert instant == results_of("sim", RING / "scenario.toml", "--instant")
+    assert instant["driver"] == "instant"
     assert simulate(RING / "scenario.toml", serial=True) == results_of(
         "sim", RING / "scenario.toml", "--serial"
     )

@@ -16,12 +16,12 @@ def cases():
                 yield pytest.param(folder, expected, id=name)
 
 
-@pytest.mark.parametrize("mode", ["sim", "run"])
+@pytest.mark.parametrize("mode", ["sim --serial", "sim --instant", "run --serial"])
 @pytest.mark.parametrize(("folder", "expected"), list(cases()))
 def test_the_results_are_exact(mode, folder, expected):
     strategy, policy = (IN_PYTHON.get(expected[it], expected[it]) for it in ("strategy", "policy"))
     sets = [f"--set=strategy.name={strategy}", f"--set=cache.policy={policy}"]
-    found = results_of(mode, folder / "scenario.toml", "--serial", "--plugin", PLUGIN, *sets)
+    found = results_of(*mode.split(), folder / "scenario.toml", "--plugin", PLUGIN, *sets)
     for field in ("requests", "cache_hits", "total_hops"):
         assert found[field] == expected[field]
     for router, hits in expected["hits_per_router"].items():

@@ -15,7 +15,7 @@ const INSTANT: &[&str] = &["sim", "--instant"];
 fn results_say_which_driver_made_them() {
     let [instant, packets] = [INSTANT, &["sim"]].map(|sim| results(sim, &["duration=1s"]));
     assert_eq!([&instant["mode"], &instant["driver"]], ["sim", "instant"]);
-    assert_eq!([&packets["mode"], &packets["driver"]], ["sim", "packet"]);
+    assert!(packets["mode"] == "sim" && packets.get("driver").is_none());
     assert_eq!(instant["aggregated"], 0);
     let printed = run(&["sim", "--instant", "--set=duration=1s"]).ok();
     assert!(printed.contains("simulated with --instant"), "{printed}");

@@ -8,6 +8,7 @@ use cacheplane_proto::v1::css_service_client::CssServiceClient;
 use cacheplane_proto::v1::popularity_service_client::PopularityServiceClient;
 use cacheplane_proto::v1::router_service_client::RouterServiceClient;
 use futures_util::{StreamExt, TryStreamExt, future, stream};
+use tokio::sync::watch;
 use tonic::Status;
 use tonic::transport::Channel;
 
@@ -28,22 +29,26 @@ pub fn css(channel: Channel, mode: Mode, pace: Pace) -> Load<'static> {
 async fn summarize(channel: Channel, mode: Mode, pace: Pace) -> Result<Measured, Status> {
     let hop = |at: usize| Hop { idle_ports: at as u32 % 3 + 1, free: at as u64 % 5 * 10 };
     let asked = Path { size: 1, distance: 2, hops: (0..PATH).map(hop).collect() };
-    let is_whole = |it: v1::SummarizeResponse| {
+    let (path, packed) = (v1::SummarizeRequest::from(&asked), v1::SummarizeRequest::packed(&asked));
+    let is_whole = |it: &v1::SummarizeResponse| {
         it.commitment_nanos.len() + it.packed_commitment_nanos.len() == PATH
     };
-    let (mut client, mut path) =
-        (CssServiceClient::new(channel), v1::SummarizeRequest::from(&asked));
+    let mut client = CssServiceClient::new(channel);
     if mode == Mode::Stream {
-        let first = client.summarize_stream(stream::iter([path.clone()]));
-        if first.await?.into_inner().message().await?.is_some_and(|it| it.takes_packed) {
-            path = v1::SummarizeRequest::packed(&asked);
-        }
+        let (takes_packed, heard) = watch::channel(false);
+        let next = move || if *heard.borrow() { packed.clone() } else { path.clone() };
         let open = async |paths| client.summarize_stream(paths).await;
-        return streamed(pace, move || path.clone(), open, is_whole).await;
+        let judge = move |summary: v1::SummarizeResponse| {
+            if summary.takes_packed {
+                takes_packed.send_replace(true);
+            }
+            is_whole(&summary)
+        };
+        return streamed(pace, next, open, judge).await;
     }
     unary(pace, || {
         let (mut client, path) = (client.clone(), path.clone());
-        async move { Ok(is_whole(client.summarize(path).await?.into_inner())) }
+        async move { Ok(is_whole(client.summarize(path).await?.get_ref())) }
     })
     .await
 }

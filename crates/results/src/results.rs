@@ -62,7 +62,7 @@ pub struct Results {
     pub format: u32,
     /// Live or simulated.
     pub mode: Mode,
-    /// Results of 0.1.0 have none.
+    /// Only if it is not the usual one of that mode.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) driver: Option<Driver>,
     /// The strategy's name.

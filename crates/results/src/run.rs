@@ -113,7 +113,7 @@ impl Run {
         let mut results = Results {
             format: Results::FORMAT,
             mode: self.mode,
-            driver: Some(self.driver),
+            driver: Some(self.driver).filter(|&driver| driver != self.mode.into()),
             strategy: self.strategy,
             seed: self.seed,
             requests,

@@ -6,6 +6,7 @@ use cacheplane_core::packet::{Data, Key};
 use cacheplane_core::store::Policy;
 use cacheplane_core::strategy::Registry;
 use cacheplane_core::{Map, Random, seeded};
+use cacheplane_results::Driver;
 use cacheplane_scenario::{Arrival, Scenario};
 use rand::RngExt;
 use rand::seq::IndexedRandom;
@@ -299,11 +300,10 @@ fn serial_and_instant(seed: u64, strategy: &str, link_delay: &str) -> [Results; 
 #[test]
 fn on_links_without_delay_the_instant_driver_gives_every_figure_of_the_packet_driver() {
     for (seed, strategy) in (0..).zip(strategies().repeat(3)) {
-        let [packets, instant] =
-            serial_and_instant(seed, strategy, "0ms").map(|it| format!("{it:#?}"));
-        let differences = packets.lines().zip(instant.lines()).filter(|(a, b)| a != b);
-        let differences: Vec<_> = differences.map(|(a, b)| [a.trim(), b.trim()]).collect();
-        assert_eq!(differences, [["Packet,", "Instant,"]], "{strategy}, seed {seed}");
+        let [packets, instant] = serial_and_instant(seed, strategy, "0ms");
+        assert_eq!([packets.driver(), instant.driver()], [Driver::Packet, Driver::Instant]);
+        let [packets, instant] = [packets, instant].map(|it| format!("{it:?}"));
+        assert_eq!(instant.replace("Some(Instant)", "None"), packets, "{strategy}, seed {seed}");
     }
 }
 

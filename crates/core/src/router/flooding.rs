@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 use smallvec::SmallVec;
 
 use super::frame::Frame;
-use super::pending::{Entry, Stage};
+use super::pending::{Entry, Stage, serial};
 use super::{Context, Counter, Router};
 use crate::network::Port;
 use crate::packet::{Data, Failure, Key, Packet, Refusal, Request};
@@ -177,7 +177,7 @@ impl Router {
         let failure = Failure::NoRoute;
         let mut refusals: Vec<_> =
             lost.map(|(&token, it)| Refusal::new(it.key.clone(), token, failure)).collect();
-        refusals.sort_unstable_by_key(|refusal| refusal.token);
+        refusals.sort_unstable_by_key(|refusal| serial(refusal.token));
         for refusal in refusals {
             self.branch_refused(port, &refusal);
         }

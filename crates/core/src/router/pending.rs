@@ -36,7 +36,7 @@ pub(super) enum Stage {
     Answered,
 }
 
-/// A token is a serial number above its entry's slot, so an answer finds its entry without a search.
+/// A token is an entry's slot above a serial number, so an answer finds its entry without a search.
 pub(super) struct Pending {
     /// Hashed by key, for requests that might join.
     entries: Slots<Entry>,
@@ -92,7 +92,7 @@ impl Pending {
     #[inline]
     pub(super) fn next_token(&mut self) -> u64 {
         self.serial = self.serial.wrapping_add(1);
-        u64::from(self.serial) << 32 | u64::from(self.entries.vacant())
+        u64::from(self.entries.vacant()) << 32 | u64::from(self.serial)
     }
 
     #[inline(always)]
@@ -121,7 +121,7 @@ impl Pending {
 
     #[inline(always)]
     pub(super) fn by_token(&mut self, token: u64) -> Option<&mut Entry> {
-        self.entries.get_mut(token as u32).filter(|entry| entry.token == token)
+        self.entries.get_mut(slot(token)).filter(|entry| entry.token == token)
     }
 
     #[inline(always)]
@@ -131,20 +131,20 @@ impl Pending {
 
     pub(super) fn remove(&mut self, token: u64) -> Option<Entry> {
         self.joined -= self.by_token(token)?.joined.len();
-        Some(self.entries.remove(token as u32))
+        Some(self.entries.remove(slot(token)))
     }
 
     /// Drops an entry that is there, and that nobody has joined.
     #[inline(always)]
     pub(super) fn discard_alone(&mut self, token: u64) {
-        self.entries.discard(token as u32);
+        self.entries.discard(slot(token));
     }
 
     /// Oldest first.
     pub(super) fn remove_where(&mut self, doomed: impl Fn(&Entry) -> bool) -> Vec<Entry> {
         let entries = self.entries.iter().map(|(_, entry)| entry).filter(|entry| doomed(entry));
         let mut tokens: Vec<_> = entries.map(|entry| (entry.frame.since, entry.token)).collect();
-        tokens.sort_unstable();
+        tokens.sort_unstable_by_key(|&(since, token)| (since, serial(token)));
         tokens.into_iter().filter_map(|(_, token)| self.remove(token)).collect()
     }
 
@@ -160,4 +160,13 @@ impl Pending {
     pub(super) fn oldest(&self) -> Option<Time> {
         self.entries.iter().map(|(_, entry)| entry.frame.since).min()
     }
+}
+
+#[inline(always)]
+fn slot(token: u64) -> u32 {
+    (token >> 32) as u32
+}
+
+pub(super) fn serial(token: u64) -> u32 {
+    token as u32
 }
