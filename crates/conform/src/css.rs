@@ -171,7 +171,8 @@ async fn stream_invalid(probe: &Probe<'_>) -> Verdict {
 async fn packed(probe: &Probe<'_>) -> Verdict {
     let mut stream = probe.connect().await?.open_twin();
     stream.send(path(0, 0, &[]));
-    if !stream.next("a summary").await?.takes_packed {
+    let SummarizeResponse { takes_packed, mut parameters, .. } = stream.next("a summary").await?;
+    if !takes_packed {
         return Ok(());
     }
     let pack = |path: &SummarizeRequest| {
@@ -185,7 +186,8 @@ async fn packed(probe: &Probe<'_>) -> Verdict {
         let mut summary = stream.next("a summary").await?;
         require(summary.commitment_nanos.is_empty(), "packed_commitment_nanos alone", &summary)?;
         summary.commitment_nanos = std::mem::take(&mut summary.packed_commitment_nanos);
-        judge(&path, &summary)?;
+        parameters = summary.parameters.or(parameters);
+        judge(&path, &SummarizeResponse { parameters, ..summary })?;
     }
     stream.send(SummarizeRequest { packed_free: vec![1], ..pack(&path(1, 0, &[(1, 1); 2])) });
     refused(stream.read("an error").await?, Code::InvalidArgument)

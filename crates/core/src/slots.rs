@@ -1,7 +1,7 @@
 //! Values in numbered slots, which can also be found by a hash.
 //!
-//! Stores and pending tables add and remove a value for nearly every packet. A slab beside a
-//! general hash table takes three times the instructions for that.
+//! A store adds and removes a copy for nearly every packet. A slab beside a general hash table takes
+//! more instructions for that, and copies the value several times.
 
 use std::ops::{Index, IndexMut};
 
@@ -62,7 +62,7 @@ impl<T> Slots<T> {
 
     /// The slot that the next value will get.
     #[inline(always)]
-    pub(crate) fn vacant(&mut self) -> u32 {
+    fn vacant(&mut self) -> u32 {
         if self.first_free == NONE {
             self.grow();
         }
@@ -111,10 +111,6 @@ impl<T> Slots<T> {
     pub(crate) fn iter(&self) -> impl ExactSizeIterator<Item = (u32, &T)> {
         let mut used = (0..).zip(&self.cells).filter_map(|(at, it)| Some((at, it.value.as_ref()?)));
         (0..self.len).map(move |_| used.next().expect("so many slots are in use"))
-    }
-
-    pub(crate) fn values_mut(&mut self) -> impl Iterator<Item = &mut T> {
-        self.cells.iter_mut().filter_map(|cell| cell.value.as_mut())
     }
 
     #[inline(always)]

@@ -43,16 +43,15 @@ impl v1::SummarizeRequest {
     }
 }
 
-impl TryFrom<v1::SummarizeResponse> for Summary {
-    type Error = Invalid;
-
-    fn try_from(summary: v1::SummarizeResponse) -> Result<Self, Invalid> {
-        let nanos = [summary.commitment_nanos, summary.packed_commitment_nanos].concat();
+impl v1::SummarizeResponse {
+    /// `known` are the last parameters that its stream gave.
+    pub fn checked(self, known: Option<Parameters>) -> Result<Summary, Invalid> {
+        let known = known.filter(|_| !self.packed_commitment_nanos.is_empty());
+        let parameters = self.parameters.map(Parameters::try_from).transpose()?.or(known);
+        let nanos = [self.commitment_nanos, self.packed_commitment_nanos].concat();
         check::within("the number of commitments", nanos.len(), 0..=MAX_PATH)?;
-        Ok(Self {
-            commitments: nanos.into_iter().map(Duration::from_nanos).collect(),
-            parameters: check::present("parameters", summary.parameters)?.try_into()?,
-        })
+        let commitments = nanos.into_iter().map(Duration::from_nanos).collect();
+        Ok(Summary { commitments, parameters: check::present("parameters", parameters)? })
     }
 }
 

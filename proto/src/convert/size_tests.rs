@@ -139,8 +139,8 @@ fn the_css_services() {
         let sent = v1::SummarizeRequest::packed(&path);
         let parameters = Parameters { beta: any.real(), gamma: any.real(), time_unit: any.time() };
         let (summary, mut answer) = (parameters.summarize(&path), sent.answer(parameters).unwrap());
-        // Routers ask for no summary of an empty path, which alone would have this.
-        answer.takes_packed = false;
+        // The empty path that opens a stream has had these.
+        (answer.takes_packed, answer.parameters) = (false, None);
         assert_size(Query::Summarize { ticket: 1, path }.wire_size(), sent);
         assert_size(Notice::Summary { ticket: 1, summary }.wire_size(), answer);
     });

@@ -60,13 +60,18 @@ impl CssService for Css {
         requests: Request<Streaming<SummarizeRequest>>,
     ) -> Result<Response<Self::SummarizeStreamStream>, Status> {
         let mut css = self.clone();
-        let mut parameters = *css.parameters.borrow_and_update();
+        let (mut parameters, mut are_told) = (*css.parameters.borrow_and_update(), false);
         Ok(Response::new(Box::pin(requests.into_inner().map(move |request| {
             // Reading them takes a lock, and this does not.
             if css.parameters.has_changed().unwrap_or(true) {
-                parameters = *css.parameters.borrow_and_update();
+                (parameters, are_told) = (*css.parameters.borrow_and_update(), false);
             }
-            css.answer(&request?, parameters)
+            let mut summary = css.answer(&request?, parameters)?;
+            if std::mem::replace(&mut are_told, true) && !summary.packed_commitment_nanos.is_empty()
+            {
+                summary.parameters = None;
+            }
+            Ok(summary)
         }))))
     }
 }

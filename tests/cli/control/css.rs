@@ -61,6 +61,11 @@ async fn a_packed_path_gets_the_same_commitments_packed() {
     assert!(expected.takes_packed && found.commitment_nanos.is_empty());
     assert_eq!(found.packed_commitment_nanos, expected.commitment_nanos);
 
+    let twice = tokio_stream::iter([packed.clone(), packed.clone()]);
+    let mut summaries = client.summarize_stream(twice).await.unwrap().into_inner();
+    assert_eq!(next(&mut summaries).await, found);
+    assert_eq!(next(&mut summaries).await, v1::SummarizeResponse { parameters: None, ..found });
+
     let both = v1::SummarizeRequest { hops: plain.hops, ..packed.clone() };
     assert_refused(client.summarize(both).await, Code::InvalidArgument, "not both");
     let uneven = v1::SummarizeRequest { packed_free: Vec::new(), ..packed.clone() };

@@ -98,7 +98,7 @@ fn rounded(value: f64) -> u64 {
     (value + 0.5_f64.next_down()) as u64
 }
 
-// Both are counted in their packed form.
+// Both are counted as on a stream that is packed, and that has already given the parameters.
 impl Path {
     pub(super) fn wire_size(&self) -> u64 {
         let list = |of: fn(&Hop) -> u64| {
@@ -111,9 +111,7 @@ impl Path {
 
 impl Summary {
     pub(super) fn wire_size(&self) -> u64 {
-        let Parameters { beta, gamma, time_unit } = self.parameters;
-        let parameters = size::double(beta) + size::double(gamma) + size::duration(time_unit);
-        size::nested(parameters) + size::list(8 * self.commitments.len() as u64)
+        size::list(8 * self.commitments.len() as u64)
     }
 }
 

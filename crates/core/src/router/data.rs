@@ -80,7 +80,7 @@ impl Router {
         };
         self.strategy.down(&mut self.cx, &entry.frame, entry.purged, &mut data);
         self.cx.send(entry.frame.lead.port, Packet::Data(data));
-        self.pending.discard_alone(token);
+        self.pending.discard(token);
     }
 
     #[inline(never)]

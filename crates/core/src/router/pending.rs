@@ -2,13 +2,15 @@
 
 use std::sync::Arc;
 
+use hashbrown::HashTable;
+
 use super::frame::{Frame, Lead};
 use super::up::Way;
 use crate::Time;
 use crate::digest::Digest;
 use crate::network::Port;
 use crate::packet::{Key, Request};
-use crate::slots::Slots;
+use crate::slots::fill;
 use crate::strategy::Waiter;
 
 /// One request upstream.
@@ -38,8 +40,10 @@ pub(super) enum Stage {
 
 /// A token is an entry's slot above a serial number, so an answer finds its entry without a search.
 pub(super) struct Pending {
-    /// Hashed by key, for requests that might join.
-    entries: Slots<Entry>,
+    slots: Vec<Option<Entry>>,
+    free: Vec<u32>,
+    /// Slots by key, for requests that might join. Its order breaks ties, so results depend on it.
+    index: HashTable<u32>,
     joined: usize,
     serial: u32,
 }
@@ -79,49 +83,53 @@ impl Pending {
     /// Answers to the requests of an earlier `incarnation` must not match this one's.
     pub(super) fn new(incarnation: u64) -> Self {
         let serial = ((incarnation ^ incarnation >> 32) as u32).rotate_left(24);
-        Self { entries: Slots::default(), joined: 0, serial }
+        Self { slots: Vec::new(), free: Vec::new(), index: HashTable::new(), joined: 0, serial }
     }
 
     /// The number of requests that wait.
     #[inline]
     pub(super) fn len(&self) -> usize {
-        self.entries.len() + self.joined
+        self.index.len() + self.joined
     }
 
-    /// For the entry that is inserted next.
-    #[inline]
-    pub(super) fn next_token(&mut self) -> u64 {
+    /// `entry` is given its token. It is made last, so that it can be written straight to its slot.
+    #[inline(always)]
+    pub(super) fn insert(&mut self, key: &Key, entry: impl FnOnce(u64) -> Entry) -> &mut Entry {
+        let slot = self.free.pop().unwrap_or_else(|| {
+            self.slots.push(None);
+            self.slots.len() as u32 - 1
+        });
+        let hash = |&slot: &u32| held(&self.slots, slot).key.fixed_hash();
+        self.index.insert_unique(key.fixed_hash(), slot, hash);
         self.serial = self.serial.wrapping_add(1);
-        u64::from(self.entries.vacant()) << 32 | u64::from(self.serial)
+        let place = &mut self.slots[slot as usize];
+        fill(place, entry(u64::from(slot) << 32 | u64::from(self.serial)));
+        place.as_mut().expect("it has just been filled")
     }
 
+    /// The token of a request that went up after `oldest`, and that this one may join.
     #[inline(always)]
-    pub(super) fn insert(&mut self, key: &Key, entry: impl FnOnce() -> Entry) -> &mut Entry {
-        self.entries.insert_with(key.fixed_hash(), entry).1
-    }
-
-    /// The slot of a request that went up after `oldest`, and that this one may join.
-    #[inline(always)]
-    pub(super) fn joinable(&self, request: &Request, oldest: Option<Time>) -> Option<u32> {
+    pub(super) fn joinable(&self, request: &Request, oldest: Option<Time>) -> Option<u64> {
         let Request { key, progress, length, .. } = request;
-        let joinable = |entry: &Entry| {
+        let joinable = |&slot: &u32| {
+            let entry = held(&self.slots, slot);
             entry.key == *key
                 && entry.way.progress.is_further_than(*progress)
                 && Some(entry.frame.since) > oldest
                 && entry.way.length >= *length
                 && !entry.purged
         };
-        self.entries.find(key.fixed_hash(), joinable)
+        self.index.find(key.fixed_hash(), joinable).map(|&slot| held(&self.slots, slot).token)
     }
 
-    pub(super) fn join(&mut self, slot: u32, waiter: Waiter) {
-        self.entries[slot].add(waiter);
+    pub(super) fn join(&mut self, token: u64, waiter: Waiter) {
+        self.by_token(token).expect("it has just been found").add(waiter);
         self.joined += 1;
     }
 
     #[inline(always)]
     pub(super) fn by_token(&mut self, token: u64) -> Option<&mut Entry> {
-        self.entries.get_mut(slot(token)).filter(|entry| entry.token == token)
+        self.slots.get_mut(slot(token) as usize)?.as_mut().filter(|entry| entry.token == token)
     }
 
     #[inline(always)]
@@ -130,36 +138,55 @@ impl Pending {
     }
 
     pub(super) fn remove(&mut self, token: u64) -> Option<Entry> {
-        self.joined -= self.by_token(token)?.joined.len();
-        Some(self.entries.remove(slot(token)))
+        self.vacate(token)?.take()
     }
 
-    /// Drops an entry that is there, and that nobody has joined.
+    /// Drops an entry where it is.
     #[inline(always)]
-    pub(super) fn discard_alone(&mut self, token: u64) {
-        self.entries.discard(slot(token));
+    pub(super) fn discard(&mut self, token: u64) {
+        if let Some(place) = self.vacate(token) {
+            *place = None;
+        }
     }
 
-    /// Oldest first.
     pub(super) fn remove_where(&mut self, doomed: impl Fn(&Entry) -> bool) -> Vec<Entry> {
-        let entries = self.entries.iter().map(|(_, entry)| entry).filter(|entry| doomed(entry));
-        let mut tokens: Vec<_> = entries.map(|entry| (entry.frame.since, entry.token)).collect();
-        tokens.sort_unstable_by_key(|&(since, token)| (since, serial(token)));
-        tokens.into_iter().filter_map(|(_, token)| self.remove(token)).collect()
+        let slots: Vec<_> =
+            self.index.extract_if(|&mut it| doomed(held(&self.slots, it))).collect();
+        let removed: Vec<_> =
+            slots.iter().filter_map(|&it| self.slots[it as usize].take()).collect();
+        self.free.extend(slots);
+        self.joined -= removed.iter().map(|entry| entry.joined.len()).sum::<usize>();
+        removed
     }
 
     pub(super) fn mark_purged(&mut self, doomed: impl Fn(&Key) -> bool) {
-        self.entries.values_mut().for_each(|entry| entry.purged |= doomed(&entry.key));
+        self.slots.iter_mut().flatten().for_each(|entry| entry.purged |= doomed(&entry.key));
     }
 
     /// Their store has been replaced by one in which nothing is reserved.
     pub(super) fn forget_reservations(&mut self) {
-        self.entries.values_mut().for_each(|entry| entry.frame.reserved = 0);
+        self.slots.iter_mut().flatten().for_each(|entry| entry.frame.reserved = 0);
     }
 
     pub(super) fn oldest(&self) -> Option<Time> {
-        self.entries.iter().map(|(_, entry)| entry.frame.since).min()
+        self.index.iter().map(|&slot| held(&self.slots, slot).frame.since).min()
     }
+
+    /// Frees the slot of an entry, which the caller must take out of it.
+    #[inline(always)]
+    fn vacate(&mut self, token: u64) -> Option<&mut Option<Entry>> {
+        let entry = self.by_token(token)?;
+        let (hash, joined) = (entry.key.fixed_hash(), entry.joined.len());
+        self.index.find_entry(hash, |&other| other == slot(token)).ok()?.remove();
+        self.joined -= joined;
+        self.free.push(slot(token));
+        self.slots.get_mut(slot(token) as usize)
+    }
+}
+
+#[inline(always)]
+fn held(slots: &[Option<Entry>], slot: u32) -> &Entry {
+    slots[slot as usize].as_ref().expect("the index has only slots in use")
 }
 
 #[inline(always)]

@@ -48,8 +48,8 @@ impl Router {
         if self.is_full() {
             return self.turn_away(waiter, Failure::Overload);
         }
-        if let Some(slot) = self.pending.joinable(&waiter.request, self.overdue()) {
-            self.pending.join(slot, waiter);
+        if let Some(token) = self.pending.joinable(&waiter.request, self.overdue()) {
+            self.pending.join(token, waiter);
             self.cx.count(Counter::Aggregated);
             return self.cx.explain(|| "joins it to a pending request".into());
         }
@@ -61,8 +61,7 @@ impl Router {
 
     #[inline(always)]
     pub(super) fn wait_on(&mut self, way: Way, Waiter { port, request }: Waiter) {
-        let token = self.pending.next_token();
-        let entry = self.pending.insert(&request.key, || Entry {
+        let entry = self.pending.insert(&request.key, |token| Entry {
             key: request.key.clone(),
             digest: request.digest.clone(),
             token,
@@ -73,7 +72,7 @@ impl Router {
             purged: false,
         });
         if self.gathers {
-            self.gathering.push(token);
+            self.gathering.push(entry.token);
             entry.stage = Stage::Gathering(request);
         } else {
             request_out(&mut self.cx, &mut *self.strategy, entry, request);

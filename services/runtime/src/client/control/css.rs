@@ -6,7 +6,7 @@ use std::sync::Arc;
 use cacheplane_core::Role;
 use cacheplane_core::control::Notice;
 use cacheplane_core::control::Service;
-use cacheplane_core::control::css::{Path, Summary};
+use cacheplane_core::control::css::Path;
 use cacheplane_proto::v1;
 use cacheplane_proto::v1::css_service_client::CssServiceClient;
 use tokio::sync::mpsc;
@@ -57,10 +57,12 @@ impl Session for CssSession {
         let opening = client.summarize_stream(self.paths.reopen());
         let mut summaries = promptly(opening).await?.into_inner();
         self.meter.connected();
+        let mut parameters = None;
         loop {
             let (&(ticket, ref path), summary): (_, v1::SummarizeResponse) =
                 self.paths.response(&mut summaries).await?;
-            let (takes_packed, summary) = (summary.takes_packed, Summary::try_from(summary)?);
+            let (takes_packed, summary) = (summary.takes_packed, summary.checked(parameters)?);
+            parameters = Some(summary.parameters);
             if summary.commitments.len() != path.hops.len() {
                 return Err(Status::invalid_argument("its summary does not fit the path"));
             }
