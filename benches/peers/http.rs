@@ -38,7 +38,11 @@ pub async fn gateway() {
         "--set=strategy.name=lce",
         &format!("--set=content.upstream=http://{upstream}"),
     ]);
-    let gateway = network.endpoints.iter().find_map(|it| Some((it.pid, it.http?)));
+    let gateway = network
+        .endpoints
+        .iter()
+        .filter(|it| it.role != "console")
+        .find_map(|it| Some((it.pid, it.http?)));
     let (pid, ours) = gateway.expect("a gateway");
     assert_eq!(http_get(ours, "/object"), http_get(proxy, "/object"));
     alternate(

@@ -16,6 +16,7 @@ use std::sync::Arc;
 use cacheplane_core::control::resolver::Limits;
 use cacheplane_proto::v1::resolver_service_server::ResolverServiceServer;
 use cacheplane_runtime::Server;
+use futures_util::future::BoxFuture;
 
 use crate::service::Resolver;
 use crate::state::State;
@@ -45,7 +46,15 @@ pub enum OpenError {
 }
 
 /// Reads the namespace into memory, and adds the service to `server`.
-pub async fn mount(server: Server, storage: Storage, limits: Limits) -> Result<Server, OpenError> {
+pub fn mount(
+    server: Server,
+    storage: Storage,
+    limits: Limits,
+) -> BoxFuture<'static, Result<Server, OpenError>> {
+    Box::pin(open(server, storage, limits))
+}
+
+async fn open(server: Server, storage: Storage, limits: Limits) -> Result<Server, OpenError> {
     let (state, metrics) = (Arc::new(State::new(limits)), server.metrics());
     let writes = match storage {
         Storage::Folder(folder) => {
