@@ -107,7 +107,11 @@ impl<'a> User<'a> {
         let printed =
             self.cluster.shell(folder, &manual::steps(&self.cluster.shell(folder, &deploy)));
         let start = printed.find("\n{").unwrap_or_else(|| panic!("no results in: {printed}"));
-        Value::deserialize(&mut serde_json::Deserializer::from_str(&printed[start..])).unwrap()
+        // A pod's log has standard error too, whose lines can fall among those of the results.
+        let lines = printed[start..].lines().filter(|line| line.starts_with([' ', '{', '}']));
+        let json = lines.collect::<Vec<_>>().join("\n");
+        let results = Value::deserialize(&mut serde_json::Deserializer::from_str(&json));
+        results.unwrap_or_else(|error| panic!("{error} in: {printed}"))
     }
 
     /// A command for the resolver at `host`, with the certificate of `role`, if there is one.
