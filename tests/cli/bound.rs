@@ -30,7 +30,41 @@ fn it_follows_regional_rankings_and_pollution() {
 #[test]
 fn demand_that_changes_has_no_bound() {
     run(&["bound", "ca-tree", "--set=workload.drift=10s"]).fails(2, "drift");
-    run(&["bound", "tests/oracle/line/scenario.toml"]).fails(2, "trace");
+}
+
+#[test]
+fn on_a_short_trace_it_is_what_knowing_the_future_gives() {
+    let folder = tempfile::tempdir().unwrap();
+    let trace = folder.path().join("trace.csv");
+    std::fs::write(&trace, "time,sid\n1,/a\n2,/a\n3,/b\n4,/b\n5,/a\n6,/a\n").unwrap();
+    let trace = format!("workload.trace={}", trace.display());
+    // One place holds each object between its two requests in a row, and the relaxation lets it
+    // spend the two idle moments on two thirds of the wait for /a.
+    let floor = |size| {
+        figure(&results(&["bound", "ca-tree"], &["topology.levels=1", size, &trace]), "mean_hops")
+    };
+    let best = (12.0 - 3.0 - 2.0 / 3.0) / 6.0;
+    assert!(
+        (best - 1e-2..=best + 1e-9).contains(&floor("cache.size=1")),
+        "{}",
+        floor("cache.size=1")
+    );
+    assert_eq!([floor("cache.size=0"), floor("cache.size=2")], [2.0, 8.0 / 6.0]);
+}
+
+#[test]
+fn no_on_path_strategy_beats_it_on_a_trace() {
+    let line = "tests/oracle/line/scenario.toml";
+    let hops =
+        |command, settings: &[&str]| figure(&results(&[command, line], settings), "mean_hops");
+    let floor = hops("bound", &[]);
+    assert!(floor > 1.0 && floor < hops("sim", &["strategy.name=lcd"]), "{floor}");
+    let one_cache =
+        ["cache.size=0", "cache.sizes.r5=5", "consumers.at={c0='r5',c1='r5',c2='r5',c3='r5'}"];
+    let belady = hops("sim", &[&one_cache[..], &["cache.policy=belady"]].concat());
+    let floor = hops("bound", &one_cache);
+    assert!(floor <= belady && floor > 0.85 * belady, "{floor} against {belady}");
+    assert!(run(&["bound", line]).ok().contains("even one that knows the future"));
 }
 
 #[test]

@@ -45,8 +45,10 @@ pub struct Comparison {
 pub struct Case {
     /// A value for each of [`Comparison::varied`], as the user wrote it.
     pub values: Vec<String>,
-    /// The mean hops that no fixed on-path placement can beat, to draw beside the rivals.
+    /// A floor for mean hops, to draw beside the rivals.
     pub floor: Option<f64>,
+    /// What cannot beat it, such as "fixed on-path placement".
+    pub bounded: &'static str,
     /// The network of one of the seeds.
     pub map: Option<Map>,
     /// One for each rival and seed.

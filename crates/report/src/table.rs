@@ -227,7 +227,7 @@ impl Comparison {
 impl Ranking<'_> {
     fn footnotes(&self) -> Vec<String> {
         let floor = self.case.floor.map(|floor| {
-            format!("The bound is {floor:.3} mean hops: no fixed on-path placement does better.")
+            format!("The bound is {floor:.3} mean hops: no {} does better.", self.case.bounded)
         });
         let most = self.places.iter().map(|place| place.estimate.seeds).max().unwrap_or(0);
         let short = self.places.iter().filter(|place| place.estimate.seeds < most).map(|place| {

@@ -5,10 +5,11 @@ use super::scenario_args::ScenarioArgs;
 use crate::failure::bad_input;
 use crate::{Registry, output};
 
-/// Compute a floor for mean hops that no fixed on-path placement can beat
+/// Compute a floor for mean hops, to see how much is left to gain
 ///
-/// It needs a generated workload that does not change with time, or sensors. Requests that leave
-/// their path, with `planned`, `apdr` or flooding, may do better.
+/// For a trace, no on-path strategy can beat it. For generated demand that does not change with time,
+/// or sensors, no fixed on-path placement can. Requests that leave their path, with `planned`, `apdr`
+/// or flooding, may do better.
 #[derive(clap::Args)]
 #[command(after_help = "Example:
   cacheplane bound ca-tree --set cache.size=100")]
@@ -32,6 +33,6 @@ pub(crate) fn run(args: Args, registry: &Registry) -> Result<()> {
     } else {
         // Rounding down keeps it a floor.
         let shown = (mean_hops * 1e3 + 1e-6).floor() / 1e3;
-        output::line(format_args!("No fixed on-path placement beats {shown:.3} mean hops."))
+        output::line(format_args!("No {} beats {shown:.3} mean hops.", experiment.bounded()))
     }
 }

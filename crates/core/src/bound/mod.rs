@@ -7,8 +7,10 @@
 
 #[cfg(test)]
 mod tests;
+mod trace;
 mod tree;
 
+pub use self::trace::Trace;
 use self::tree::Tree;
 use crate::network::{Network, OriginId};
 
@@ -45,13 +47,17 @@ pub fn mean_hops(network: &Network, demand: &Demand) -> f64 {
         let rent: f64 = prices.iter().zip(&capacities).map(|(price, space)| price * space).sum();
         least_saving = least_saving.min(profit + rent);
 
-        let step = STEPS[0] * (STEPS[1] / STEPS[0]).powf(round as f64 / rounds as f64);
+        let step = step(round, rounds);
         for ((price, used), capacity) in prices.iter_mut().zip(used).zip(&capacities) {
             *price *= (step * (used / capacity.max(1.0) - 1.0).min(2.0)).exp();
         }
     }
     // The consumer's own link is crossed whatever is cached.
     1.0 + (uncached - least_saving) / delivered.max(f64::MIN_POSITIVE)
+}
+
+fn step(round: usize, rounds: usize) -> f64 {
+    STEPS[0] * (STEPS[1] / STEPS[0]).powf(round as f64 / rounds as f64)
 }
 
 /// Small problems get more rounds: theirs are cheap, and each copy moves a price further.

@@ -1,5 +1,6 @@
 //! A scenario made ready to run.
 
+mod bound;
 mod demand;
 pub(crate) mod future;
 pub(crate) mod times;
@@ -23,9 +24,6 @@ use crate::{
     Arrivals, Change, Error, Mode, Position, Scenario, World, placement, plan_file, schedule,
     topology,
 };
-
-/// The most objects, times regions, for which a bound is computed.
-const MAX_BOUNDED: u64 = 10_000_000;
 
 /// A scenario with its network built and all its inputs checked.
 pub struct Experiment {
@@ -286,36 +284,6 @@ impl Experiment {
             Demand::Sensed(sensed) => arrivals.stream = sensed.arrivals_in(time..end),
             Demand::Replayed(_) => {}
         }
-    }
-
-    /// A floor for mean hops that no fixed on-path placement can beat, or why there is none.
-    pub fn bound(&self) -> Result<f64, Error> {
-        let Scenario { workload, faults, source, .. } = &self.scenario;
-        let refusal = |key: &[&str], what: &str| {
-            source.error(key, format!("the bound is for steady, generated demand, without {what}"))
-        };
-        if workload.drift > Some(Duration::ZERO) {
-            return Err(refusal(&["workload", "drift"], "drift"));
-        } else if workload.flash_crowd.is_some() {
-            return Err(refusal(&["workload", "flash_crowd"], "a flash crowd"));
-        } else if !faults.is_empty() {
-            return Err(refusal(&["faults"], "faults"));
-        } else if self.scenario.origins.replicas > 1 {
-            return Err(refusal(&["origins", "replicas"], "replicas"));
-        }
-        let (demand, key, factors) = match &self.demand {
-            Demand::Replayed(_) => return Err(refusal(&["workload", "trace"], "a trace")),
-            Demand::Generated(it) => {
-                let alpha = workload.alpha.unwrap_or(0.0);
-                (it.demand(alpha, MAX_BOUNDED), "objects", "objects times regions")
-            }
-            Demand::Sensed(it) => {
-                (it.demand(self.warmup(), MAX_BOUNDED), "sensors", "versions times consumers")
-            }
-        };
-        let too_many = format!("the bound takes at most {MAX_BOUNDED} {factors}");
-        let demand = demand.ok_or_else(|| source.error(&["workload", key], too_many))?;
-        Ok(cacheplane_core::bound::mean_hops(&self.network, &demand))
     }
 }
 

@@ -91,6 +91,22 @@ impl Replayed {
         object.size.unwrap_or(self.plan.settings.object_size)
     }
 
+    /// The origins that have `sid`, without replicas.
+    pub(crate) fn origins_of(&self, sid: &Sid) -> Vec<OriginId> {
+        match self.objects.get(sid).map_or(&[][..], |object| &object.origins) {
+            _ if self.objects() > MAX_PUBLISHED => {
+                (0..self.replicas.origins as u32).map(OriginId).collect()
+            }
+            [] => vec![self.own_origin(sid)],
+            named => named.to_vec(),
+        }
+    }
+
+    /// For an object whose origin the trace does not name.
+    fn own_origin(&self, sid: &Sid) -> OriginId {
+        OriginId(below(self.replicas.origins, mix(self.origin_key, sid.fixed_hash())) as u32)
+    }
+
     /// What an origin publishes: each name, its scope and its size.
     pub(crate) fn published(
         &self,
@@ -98,10 +114,7 @@ impl Replayed {
     ) -> impl Iterator<Item = (Sid, Scope, Option<u64>)> {
         let one_by_one = self.objects() <= MAX_PUBLISHED;
         let holds = move |&(sid, object): &(&Sid, &Object)| match object.origins[..] {
-            [] => {
-                let own = below(self.replicas.origins, mix(self.origin_key, sid.fixed_hash()));
-                self.replicas.held_by(origin).any(|it| u64::from(it.0) == own)
-            }
+            [] => self.replicas.held_by(origin).any(|it| it == self.own_origin(sid)),
             ref named => named.contains(&origin),
         };
         let each = self.objects.iter().take_while(move |_| one_by_one).filter(holds);

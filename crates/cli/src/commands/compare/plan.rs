@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use anyhow::{Result, bail, ensure};
 use cacheplane_report::{Case, Comparison, Rival, Trial};
-use cacheplane_scenario::{Error, Mode, Scenario};
+use cacheplane_scenario::{Error, Mode, Scenario, World};
 use rayon::prelude::*;
 
 use super::vary::{self, Vary};
@@ -92,6 +92,9 @@ impl Plan {
             if one_bound {
                 let sum: Option<f64> = jobs.par_iter().map(|job| batch.bound(job, registry)).sum();
                 case.floor = sum.map(|sum| sum / seeds as f64);
+                if let World::Network(experiment) = &world {
+                    case.bounded = experiment.bounded();
+                }
             }
             let requests = world.expected_requests().saturating_mul(all.len() as u64);
             Ok(world.check_instant().ok().map(|()| requests))
