@@ -82,6 +82,8 @@ pub struct Popularity {
     terms: Terms,
     limits: Limits,
     epoch: u64,
+    /// Nothing is due in the periods before this one, unless a router says otherwise.
+    next_due: u64,
     routers: BTreeMap<Arc<str>, Member>,
     regions: BTreeMap<Arc<str>, Region>,
 }
@@ -89,7 +91,14 @@ pub struct Popularity {
 impl Popularity {
     /// A node that knows nobody. γ must be above 0 and at most 1.
     pub fn new(terms: Terms, limits: Limits) -> Self {
-        Self { terms, limits, epoch: 0, routers: BTreeMap::new(), regions: BTreeMap::new() }
+        Self {
+            terms,
+            limits,
+            epoch: 0,
+            next_due: 0,
+            routers: BTreeMap::new(),
+            regions: BTreeMap::new(),
+        }
     }
 
     /// How it ranks.
@@ -100,7 +109,7 @@ impl Popularity {
     /// Counts afresh under other terms, which a router learns when it next registers.
     #[doc(hidden)]
     pub fn set_terms(&mut self, terms: Terms) {
-        self.terms = terms;
+        (self.terms, self.next_due) = (terms, 0);
         for region in self.regions.values_mut() {
             (region.table, region.list) = (Table::new(terms.gamma, self.limits.sids), None);
             (region.began, region.ends, region.length) = (self.epoch, 0, 1);
@@ -131,6 +140,7 @@ impl Popularity {
         if self.regions.len() >= self.limits.regions && !self.regions.contains_key(region) {
             return Err(Refused::TooManyRegions(self.limits.regions));
         }
+        self.next_due = 0;
         let region: Arc<str> = region.into();
         let joined = self.regions.entry(region.clone()).or_insert_with(|| Region {
             table: Table::new(self.terms.gamma, self.limits.sids),
@@ -166,6 +176,7 @@ impl Popularity {
     pub fn leave(&mut self, router: &str) {
         if let Some(member) = self.routers.get_mut(router) {
             member.left.get_or_insert(self.epoch);
+            self.next_due = 0;
         }
     }
 
@@ -183,6 +194,7 @@ impl Popularity {
             region.table.add(count);
             (region.active, region.dormant) = (self.epoch, false);
         }
+        self.next_due = self.next_due.min(region.next_end());
         Ok(true)
     }
 
@@ -190,6 +202,9 @@ impl Popularity {
     /// of its routers, in order of name.
     pub fn end_period(&mut self) -> Vec<(Arc<str>, Ranking)> {
         self.epoch += 1;
+        if self.epoch < self.next_due {
+            return Vec::new();
+        }
         let (epoch, idle_periods) = (self.epoch, self.limits.idle_periods);
         let is_idle = |it: &Region| epoch - it.active > idle_periods.saturating_mul(it.length);
         self.routers.retain(|_, it| it.left.is_none_or(|left| epoch - left <= idle_periods));
@@ -226,6 +241,11 @@ impl Popularity {
             region.list = None;
             region.members > 0 || !is_idle(region)
         });
+        // Routers that have left, and their regions, are forgotten in any period.
+        let all_stay = self.routers.values().all(|it| it.left.is_none())
+            && self.regions.values().all(|it| it.members > 0);
+        let next_end = self.regions.values().map(Region::next_end).min();
+        self.next_due = next_end.filter(|_| all_stay).unwrap_or(0);
         rankings
     }
 
