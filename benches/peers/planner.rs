@@ -35,7 +35,6 @@ fn times(experiment: &Experiment) -> Vec<f64> {
     for request in experiment.arrivals().flatten() {
         if request.time.as_secs_f64() as u64 > second {
             second += 1;
-            planner.end_period();
             let start = Instant::now();
             times.extend(planner.plan().then(|| start.elapsed().as_secs_f64()));
         }

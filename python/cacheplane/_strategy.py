@@ -35,7 +35,7 @@ class Strategy(Registrable):
     _kind = "strategy"
     _hooks = (
         *("admit", "start", "request_in", "looks_up", "detour", "request_out", "reply"),
-        *("data_out", "failed", "removed", "notice", "timer"),
+        *("data_out", "failed", "removed", "notice", "link_changed", "timer"),
     )
     _required = (("admit",),)
 
@@ -79,6 +79,9 @@ class Strategy(Registrable):
 
     def notice(self, router: Router, notice: Notice) -> None:
         """A control service has said something."""
+
+    def link_changed(self, router: Router, to: str, up: bool) -> None:
+        """The link to the router or the origin called `to` went down, or came back."""
 
     def timer(self, router: Router) -> None:
         """The time given to `Router.wake_at` has come."""

@@ -256,6 +256,24 @@ def test_it_hears_of_a_request_that_fails():
     assert failures["timeout"] > 0
 
 
+def test_both_ends_hear_of_a_link_that_fails():
+    heard = []
+
+    class Listening(cacheplane.Strategy):
+        name = "listening"
+
+        def admit(self, router, data):
+            return False
+
+        def link_changed(self, router, to, up):
+            heard.append((router.name, to, up))
+
+    fault = {"at": "1s", "kind": "down", "link": ["r0", "r1"], "for": "500ms"}
+    simulate("quickstart", {"duration": "2s", "strategy.name": Listening, "faults": [fault]})
+    assert sorted(heard[:2]) == [("r0", "r1", False), ("r1", "r0", False)]
+    assert sorted(heard[2:]) == [("r0", "r1", True), ("r1", "r0", True)]
+
+
 def test_a_timer_is_never_early():
     lateness = []
 

@@ -69,7 +69,7 @@ fn live_routers_come_to_hold_what_the_planner_says() {
 }
 
 #[test]
-fn without_the_planner_routers_keep_its_last_plan_or_follow_recency() {
+fn without_the_planner_routers_keep_its_last_plan_or_do_without() {
     let hops_if_it_crashes_at = |time| {
         let fault =
             format!("faults=[{{ at = \"{time}\", kind = \"crash\", service = \"planner\" }}]");
@@ -80,10 +80,56 @@ fn without_the_planner_routers_keep_its_last_plan_or_follow_recency() {
     let [never_planned, planned_once, planning] = ["0s", "20s", "39s"].map(hops_if_it_crashes_at);
     assert!((planned_once / planning - 1.0).abs() < 0.02, "{planned_once} against {planning}");
     let lcd = hops(&["sim"], &["strategy.name=lcd", "duration=40s", "warmup=20s"]);
-    assert!(
-        planning < never_planned && (never_planned / lcd - 1.0).abs() < 0.01,
-        "{never_planned}"
+    assert!(planning < never_planned && never_planned < lcd, "{never_planned} against {lcd}");
+}
+
+/// Requests from r3 go by r1 to the origin at r0. The way by r2 is slower.
+fn diamond(folder: &Path, bandwidth: &str) -> String {
+    let map = format!(
+        "from,to,delay,bandwidth\nr0,r1,1ms,1Gbps\nr1,r3,1ms,1Gbps\nr0,r2,2ms,1Gbps\nr2,r3,2ms,{bandwidth}\n"
     );
+    let scenario = "duration = '30s'\nwarmup = '15s'\ntopology.file = 'map.csv'\nconsumers.at = { c0 = 'r3' }\n\
+        origins.at = { o0 = 'r0' }\ncache = { size = 0, sizes = { r2 = 20 } }\n\
+        workload = { objects = 100, rate = 200 }\nstrategy.name = 'planned'";
+    std::fs::write(folder.join("map.csv"), map).unwrap();
+    std::fs::write(folder.join("diamond.toml"), scenario).unwrap();
+    folder.join("diamond.toml").display().to_string()
+}
+
+#[test]
+fn plans_follow_a_link_that_fails() {
+    let folder = tempfile::tempdir().unwrap();
+    let sim = ["sim", &diamond(folder.path(), "1Gbps")];
+    let path = "strategy.planned.reach=path";
+    let down = "faults=[{ at = '10s', kind = 'down', link = ['r1', 'r3'] }]";
+    let planned_at_r2 = |settings: &[&str]| {
+        let plan = folder.path().join("plan.toml");
+        results(&[&sim[..], &["--export-plan", plan.to_str().unwrap()]].concat(), settings);
+        std::fs::read_to_string(plan).unwrap().matches("/o0/").count()
+    };
+    assert_eq!(planned_at_r2(&[path]), 0);
+    assert!(planned_at_r2(&[path, down]) > 10);
+}
+
+#[test]
+fn plans_send_no_more_over_a_slow_link_than_it_carries() {
+    let folder = tempfile::tempdir().unwrap();
+    let fast = results(&["sim", &diamond(folder.path(), "1Gbps")], &[]);
+    // Those hits take over 1 Mbps.
+    assert!(figure(&fast, "cache_hits") > 15.0 * 125.0);
+    let slow = results(&["sim", &diamond(folder.path(), "500Kbps")], &[]);
+    assert_eq!(slow["failed"], 0);
+    assert!(figure(&slow, "p99_delay_s") < 0.2, "{}", slow["p99_delay_s"]);
+}
+
+#[test]
+fn it_spares_the_origin_more_when_that_is_its_cost() {
+    let settings = [PLANNED, "duration=40s", "cache.size=20KB", "workload.size_spread=1"];
+    let origin_bytes =
+        |further| figure(&results(&["sim"], &[&settings[..], &[further]].concat()), "origin_bytes");
+    let own = origin_bytes("strategy.planned.cost=origin-bytes");
+    assert!(own < 0.9 * origin_bytes("strategy.planned.cost=hops"));
+    assert!(own < origin_bytes("strategy.name=hash"));
 }
 
 #[test]
@@ -103,7 +149,13 @@ fn on_a_real_isp_it_takes_few_hops_and_little_control_traffic() {
 
 #[test]
 #[ignore = "needs ../shared"]
-fn on_a_real_trace_it_beats_lcd() {
+fn on_real_traces_it_beats_the_best_rival_with_little_control_traffic() {
     let sim = ["sim", &format!("{SHARED}/scenarios/web07-tree.toml")];
-    assert!(hops(&sim, &[PLANNED]) < hops(&sim, &["strategy.name=lcd"]));
+    for trace in ["web07.txt.gz", "cloudPhysicsIO.txt.gz"] {
+        let trace = format!("workload.trace={SHARED}/data/traces/{trace}");
+        let found = results(&sim, &[PLANNED, &trace]);
+        let rival = hops(&sim, &["strategy.name=lce", "cache.policy=s3fifo", &trace]);
+        assert!(figure(&found, "mean_hops") < rival, "{} against {rival}", found["mean_hops"]);
+        assert!(figure(&found["control"], "bytes") < 0.03 * figure(&found, "data_bytes"));
+    }
 }

@@ -4,16 +4,17 @@ use std::time::Duration;
 
 use cacheplane_proto::v1::follow_response::Message;
 use cacheplane_proto::v1::{
-    Count, FollowRequest, GetPlacementRequest, GetPlacementResponse, Plan, Registration, Rejection,
-    Standing,
+    Count, FollowRequest, GetPlacementRequest, GetPlacementResponse, Plan, PlanChange, PlannedCopy,
+    Registration, Rejection, Standing,
 };
 use cacheplane_runtime::security::Role;
 use cacheplane_runtime::security::Service;
 use tonic::Code;
+use xxhash_rust::xxh3::xxh3_64;
 
 use crate::popularity::Session;
 use crate::probe::{Client, Probe, Stream};
-use crate::verdict::{Stop, Verdict, require, shown, too_large};
+use crate::verdict::{Stop, Verdict, require, same, shown, too_large};
 use crate::{Check, Suite, server};
 
 pub(crate) const SUITE: Suite = Suite {
@@ -40,6 +41,7 @@ const AS_ROUTER: &[Check] = checks![
     offer: "Plans keep within the latest offer",
     rejection: "After a rejection, the offer counts as 0",
     placement_matches: "GetPlacement shows the plan that a router was sent",
+    changes: "Each PlanChange follows from what was sent before, and they add up to the placement",
     absent_router: "Plans do without a router that has no stream",
 ];
 
@@ -66,6 +68,7 @@ struct Follower<'a> {
     client: Client<'a>,
     stream: Stream<'a, FollowRequest>,
     standing: Standing,
+    latest: Option<Plan>,
 }
 
 impl<'a> Follower<'a> {
@@ -78,7 +81,7 @@ impl<'a> Follower<'a> {
         stream.send(request(standing.clone()));
         let first = stream.next("Welcome").await?.message;
         require(matches!(first, Some(Message::Welcome(_))), "Welcome", first)?;
-        Ok(Self { client, stream, standing })
+        Ok(Self { client, stream, standing, latest: None })
     }
 
     fn say(&mut self, change: impl FnOnce(&mut Standing)) {
@@ -89,7 +92,12 @@ impl<'a> Follower<'a> {
     /// Takes plans until one is `wanted`.
     async fn plan(&mut self, what: &str, wanted: impl Fn(&Plan) -> bool) -> Verdict<Plan> {
         loop {
-            let Some(Message::Plan(plan)) = self.stream.next(what).await?.message else { continue };
+            let plan = match self.stream.next(what).await?.message {
+                Some(Message::Plan(plan)) => plan,
+                Some(Message::Change(change)) => self.changed(change)?,
+                _ => continue,
+            };
+            self.latest = Some(plan.clone());
             let rises = (self.standing.version + 1..=1 << 62).contains(&plan.version);
             require(rises, &format!("a version above {}", self.standing.version), plan.version)?;
             if plan.exclusive {
@@ -99,6 +107,37 @@ impl<'a> Follower<'a> {
             if wanted(&plan) {
                 return Ok(plan);
             }
+        }
+    }
+
+    /// The copies and the version that result from `change`.
+    fn changed(&self, change: PlanChange) -> Verdict<Plan> {
+        let Some(latest) = self.latest.as_ref().filter(|_| self.standing.takes_changes) else {
+            return Err(Stop::fail("a whole plan", change));
+        };
+        same("the base", change.base, latest.version)?;
+        same("the number of holders", change.holders.len(), change.detoured.len())?;
+        let is_gone = |copy: &PlannedCopy| {
+            let is_removed = change.removed.contains(&xxh3_64(copy.sid.as_bytes()));
+            is_removed || change.added.iter().any(|added| added.sid == copy.sid)
+        };
+        let copies = latest.copies.iter().filter(|copy| !is_gone(copy)).chain(&change.added);
+        Ok(Plan { version: change.version, copies: copies.cloned().collect(), ..Plan::default() })
+    }
+
+    /// Takes plans, from `plan` on, until one has what GetPlacement shows.
+    async fn catch_up(&mut self, mut plan: Plan) -> Verdict {
+        loop {
+            let mut placed = self.placed().await?;
+            let mut sent: Vec<_> = plan.copies.into_iter().map(|copy| copy.sid).collect();
+            // A change of order alone need not be sent.
+            placed.sort();
+            sent.sort();
+            if placed == sent {
+                return Ok(());
+            }
+            let what = format!("a plan with {}, as placed", shown(placed));
+            plan = self.plan(&what, |_| true).await?;
         }
     }
 
@@ -261,19 +300,20 @@ async fn rejection(probe: &Probe<'_>) -> Verdict {
 async fn placement_matches(probe: &Probe<'_>) -> Verdict {
     under_demand(probe, async {
         let mut router = Follower::join(probe, |_| {}).await?;
-        let mut plan = router.own_plan().await?;
-        loop {
-            let mut placed = router.placed().await?;
-            let mut sent: Vec<_> = plan.copies.into_iter().map(|copy| copy.sid).collect();
-            // A change of order alone need not be sent.
-            placed.sort();
-            sent.sort();
-            if placed == sent {
-                return Ok(());
-            }
-            let what = format!("a plan with {}, as placed", shown(placed));
-            plan = router.plan(&what, |_| true).await?;
-        }
+        let plan = router.own_plan().await?;
+        router.catch_up(plan).await
+    })
+    .await
+}
+
+async fn changes(probe: &Probe<'_>) -> Verdict {
+    under_demand(probe, async {
+        let mut router =
+            Follower::join(probe, |it| (it.takes_changes, it.offer) = (true, 2)).await?;
+        router.own_plan().await?;
+        router.say(|it| it.offer = 1);
+        let plan = router.plan("a plan of at most 1 copy", |plan| plan.copies.len() <= 1).await?;
+        router.catch_up(plan).await
     })
     .await
 }

@@ -37,6 +37,7 @@ struct Hooks {
     failed: Hook,
     removed: Hook,
     notice: Hook,
+    link_changed: Hook,
     timer: Hook,
 }
 
@@ -223,6 +224,13 @@ impl Strategy for PythonStrategy {
         self.hook("notice", &self.hooks.notice, cx, None, |call| {
             let notice = control::notice(call.hook.py(), notice)?;
             notice.map_or(Ok(()), |notice| call.with((call.router, notice)).map(drop))
+        });
+    }
+
+    fn link_changed(&mut self, cx: &mut Context, port: Port, up: bool) {
+        self.hook("link_changed", &self.hooks.link_changed, cx, None, |call| {
+            let Scope { network, router, .. } = &*call.packets.scope;
+            call.with((call.router, network.0.peer_name(*router, port), up)).map(drop)
         });
     }
 

@@ -3,10 +3,13 @@
 use std::time::Duration;
 
 use cacheplane_core::control::css::{Hop, Parameters, Path};
-use cacheplane_core::control::planner::{Detours, Plan, PlannedCopy, Rejection, Standing};
+use cacheplane_core::control::planner::{
+    CacheDigest, Detours, Plan, PlanChange, PlannedCopy, Rejection, Standing, Status, Update,
+};
 use cacheplane_core::control::popularity::{Count, Ranked, Ranking, Registration, Report, Terms};
 use cacheplane_core::control::resolver::{Change, Record, Resolution, Scope};
 use cacheplane_core::control::{Notice, Query};
+use cacheplane_core::network::{Port, RouterId};
 use cacheplane_core::store::Unit;
 use cacheplane_core::{Random, Sid, seeded};
 use prost::Message;
@@ -152,13 +155,33 @@ fn the_planners() {
         let rejection = any.maybe(|any| Rejection { version: any.number(), reason: any.name() });
         let standing =
             Standing { router: any.name(), offer: any.number(), version: any.number(), rejection };
-        assert_size(Query::Stand(standing.clone()).wire_size(), v1::FollowRequest::from(standing));
+        assert_size(
+            Query::Stand(standing.clone()).wire_size(),
+            v1::FollowRequest::from(standing.clone()),
+        );
+
+        let mut status = Status::from(standing);
+        (status.takes_changes, status.price, status.lookups) =
+            (any.0.random(), any.real() as f32, any.number());
+        status.digest = any.maybe(|any| CacheDigest::of(any.list(Any::number).into_iter()));
+        status.down = any.list(|any| Port(any.number() as u32));
+        status.tolls = any.list(|any| (Port(any.number() as u32), any.0.random_range(0..64)));
+        assert_size(Query::Status(status.clone()).wire_size(), v1::FollowRequest::from(status));
 
         let copies = any.list(|any| PlannedCopy {
             sid: any.sid(),
             size: any.number(),
             saving: any.real() as f32,
         });
+        let mut change = PlanChange::default();
+        (change.base, change.version, change.removed) =
+            (any.number(), any.number(), any.list(Any::number));
+        change.added.clone_from(&copies);
+        change.detours =
+            any.list(|any| (any.0.random(), any.maybe(|any| RouterId(any.number() as u32 / 2))));
+        let update = Update::Change(change);
+        assert_size(Notice::from(update.clone()).wire_size(), v1::FollowResponse::from(&update));
+
         let detours = any.list(|any| Detours { router: any.name(), sids: any.list(Any::sid) });
         let plan = Plan { version: any.number(), copies, detours, exclusive: any.0.random() };
         let message = Some(follow_response::Message::Plan((&plan).into()));

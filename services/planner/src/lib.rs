@@ -101,8 +101,7 @@ impl Handle {
     }
 }
 
-/// The ends go through the same queue as the counts, so a planner that is behind still gives each
-/// count to its own period.
+/// The ends go through the same queue as the counts, so a planner that is behind knows that it is.
 async fn end_periods(events: mpsc::Sender<Event>, period: Duration) {
     let mut ends = interval_at(Instant::now() + period, period);
     ends.set_missed_tick_behavior(MissedTickBehavior::Skip);

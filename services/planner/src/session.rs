@@ -4,14 +4,14 @@ use std::collections::HashMap;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use cacheplane_core::control::planner::{Plan, Standing, UnknownRouter};
+use cacheplane_core::control::planner::{self, UnknownRouter};
 use cacheplane_core::network::{Network, RouterId};
 use cacheplane_proto::v1::follow_response::Message;
 use cacheplane_proto::v1::{FollowRequest, FollowResponse, Welcome};
 use cacheplane_runtime::{CancellationToken, Metrics};
 use futures_util::stream::{self, BoxStream};
 use metrics::Counter;
-use tokio::sync::{mpsc, watch};
+use tokio::sync::mpsc;
 use tokio::time::timeout;
 use tonic::{Status, Streaming};
 
@@ -64,20 +64,20 @@ impl Sessions {
     ) -> Result<(), Status> {
         let late = |_| Status::deadline_exceeded("no standing came within 5 seconds");
         let first = timeout(FIRST_STANDING_TIMEOUT, requests.message()).await.map_err(late)??;
-        let Some(first) = first.map(Standing::try_from).transpose()? else { return Ok(()) };
-        let router = self.network.router_named(&first.router);
-        let unknown = || Status::not_found(UnknownRouter(first.router.clone()).to_string());
+        let Some(first) = first.map(planner::Status::try_from).transpose()? else { return Ok(()) };
+        let router = self.network.router_named(&first.standing.router);
+        let unknown =
+            || Status::not_found(UnknownRouter(first.standing.router.clone()).to_string());
         let router = router.ok_or_else(unknown)?;
 
-        let (replaced, (outbox, plans)) = (CancellationToken::new(), watch::channel(None));
-        let outbox = Arc::new(outbox);
+        let (replaced, outbox) = (CancellationToken::new(), Arc::new(Outbox::default()));
         let earlier = self.latest.lock().unwrap().insert(router, replaced.clone());
         earlier.inspect(CancellationToken::cancel);
         self.tell(Event::Joins(router, outbox.clone())).await?;
         let _ = out.send(Ok(FollowResponse { message: Some(Message::Welcome(Welcome {})) })).await;
         let ended = tokio::select! {
             () = replaced.cancelled() => Err(Status::aborted("another stream took this router's name")),
-            () = push(plans, out) => Ok(()),
+            () = push(&outbox, out) => Ok(()),
             ended = self.listen(router, &outbox, first, requests) => ended,
         };
         self.tell(Event::Leaves(router, outbox)).await.and(ended)
@@ -86,13 +86,13 @@ impl Sessions {
     async fn listen(
         &self,
         router: RouterId,
-        outbox: &Outbox,
-        mut standing: Standing,
+        outbox: &Arc<Outbox>,
+        mut status: planner::Status,
         mut requests: Streaming<FollowRequest>,
     ) -> Result<(), Status> {
         let name = &self.network.router(router).name;
-        while standing.router == *name {
-            if let Some(rejection) = &standing.rejection {
+        while status.standing.router == *name {
+            if let Some(rejection) = &status.standing.rejection {
                 tracing::warn!(
                     "{name:?} rejected plan {}: {:?}",
                     rejection.version,
@@ -100,9 +100,9 @@ impl Sessions {
                 );
                 self.rejections.increment(1);
             }
-            self.tell(Event::Stands(router, outbox.clone(), standing)).await?;
+            self.tell(Event::Stands(router, outbox.clone(), status)).await?;
             let Some(request) = requests.message().await? else { return Ok(()) };
-            standing = request.try_into()?;
+            status = request.try_into()?;
         }
         Err(Status::invalid_argument("a stream cannot change its router's name"))
     }
@@ -112,12 +112,9 @@ impl Sessions {
     }
 }
 
-/// Sends the latest plan whenever the router has room for one, until it has gone.
-async fn push(mut plans: watch::Receiver<Option<Plan>>, out: &mpsc::Sender<Outgoing>) {
-    while let Ok(place) = out.reserve().await
-        && plans.changed().await.is_ok()
-    {
-        let message = plans.borrow_and_update().as_ref().map(|plan| Message::Plan(plan.into()));
-        place.send(Ok(FollowResponse { message }));
+/// Sends the latest update whenever the router has room for one, until it has gone.
+async fn push(outbox: &Outbox, out: &mpsc::Sender<Outgoing>) {
+    while let Ok(place) = out.reserve().await {
+        place.send(Ok((&outbox.take().await).into()));
     }
 }

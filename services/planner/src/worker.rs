@@ -1,35 +1,59 @@
 //! The thread that owns the core's planner.
 
 use std::collections::HashMap;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 
-use cacheplane_core::control::planner::{Placement, Plan, Planner, Standing};
+use cacheplane_core::control::planner::{Placement, Planner, Status, Update};
 use cacheplane_core::control::popularity::Count;
 use cacheplane_core::network::RouterId;
 use cacheplane_runtime::Metrics;
 use metrics::{Counter, Gauge, Histogram};
-use tokio::sync::{mpsc, oneshot, watch};
+use tokio::sync::{Notify, mpsc, oneshot};
 use tokio::time::Instant;
 
-/// Holds only the latest plan, so a slow router costs no memory. It also tells one session of a
+/// Holds only the latest update, so a slow router costs no memory. It also tells one session of a
 /// router from another.
-pub(crate) type Outbox = Arc<watch::Sender<Option<Plan>>>;
+#[derive(Default)]
+pub(crate) struct Outbox {
+    update: Mutex<Option<Update>>,
+    filled: Notify,
+}
+
+impl Outbox {
+    /// Says no to a change that would replace an update which the router has not had.
+    fn put(&self, update: Update) -> bool {
+        let mut waiting = self.update.lock().unwrap();
+        let is_in_step = waiting.take().is_none() || matches!(update, Update::Whole(_));
+        *waiting = is_in_step.then_some(update);
+        self.filled.notify_one();
+        is_in_step
+    }
+
+    pub(crate) async fn take(&self) -> Update {
+        loop {
+            self.filled.notified().await;
+            if let Some(update) = self.update.lock().unwrap().take() {
+                return update;
+            }
+        }
+    }
+}
 
 pub(crate) enum Event {
     Counts(String, Vec<Count>),
     /// With the time when the next one ends.
     PeriodEnds(Instant),
-    Joins(RouterId, Outbox),
-    Stands(RouterId, Outbox, Standing),
-    Leaves(RouterId, Outbox),
+    Joins(RouterId, Arc<Outbox>),
+    Stands(RouterId, Arc<Outbox>, Status),
+    Leaves(RouterId, Arc<Outbox>),
     Placement(oneshot::Sender<Placement>),
     Replace(Box<Planner>),
 }
 
 pub(crate) struct Worker {
     planner: Planner,
-    outboxes: HashMap<RouterId, Outbox>,
-    standings: HashMap<RouterId, Standing>,
+    outboxes: HashMap<RouterId, Arc<Outbox>>,
+    statuses: HashMap<RouterId, Status>,
     requests: Counter,
     sent: Counter,
     planning_time: Histogram,
@@ -45,7 +69,7 @@ impl Worker {
         Self {
             planner,
             outboxes: HashMap::new(),
-            standings: HashMap::new(),
+            statuses: HashMap::new(),
             requests: counter(
                 "cacheplane_planner_requests_total",
                 "Requests for content, as popularity nodes passed them on.",
@@ -66,16 +90,27 @@ impl Worker {
     pub(crate) fn run(mut self, mut events: mpsc::Receiver<Event>) {
         while let Some(event) = events.blocking_recv() {
             self.handle(event);
-            for (router, plan) in self.planner.take_plans() {
-                if let Some(outbox) = self.outboxes.get(&router) {
-                    outbox.send_replace(Some(plan));
-                    self.sent.increment(1);
-                }
-            }
+            while self.send_updates() {}
             self.version.set(self.planner.version() as f64);
             self.objects.set(self.planner.objects() as f64);
             self.routers.set(self.outboxes.len() as f64);
         }
+    }
+
+    /// Says whether a router has fallen behind, and is still to be sent its whole plan.
+    fn send_updates(&mut self) -> bool {
+        let mut is_behind = false;
+        for (router, update) in self.planner.take_updates() {
+            match self.outboxes.get(&router).map(|outbox| outbox.put(update)) {
+                Some(true) => self.sent.increment(1),
+                Some(false) => {
+                    self.planner.resend(router);
+                    is_behind = true;
+                }
+                None => {}
+            }
+        }
+        is_behind
     }
 
     fn handle(&mut self, event: Event) {
@@ -87,7 +122,6 @@ impl Worker {
                 }
             }
             Event::PeriodEnds(next) => {
-                self.planner.end_period();
                 let start = Instant::now();
                 if start < next && self.planner.plan() {
                     self.planning_time.record(start.elapsed());
@@ -97,26 +131,47 @@ impl Worker {
                 self.planner.leave(router);
                 self.outboxes.insert(router, outbox);
             }
-            Event::Stands(router, outbox, standing) if self.is_current(router, &outbox) => {
-                self.planner.hear(router, &standing);
-                self.standings.insert(router, standing);
+            Event::Stands(router, outbox, status) if self.is_current(router, &outbox) => {
+                self.planner.hear_status(router, &status);
+                self.statuses.insert(router, status);
             }
             Event::Leaves(router, outbox) if self.is_current(router, &outbox) => {
                 self.planner.leave(router);
                 self.outboxes.remove(&router);
-                self.standings.remove(&router);
+                self.statuses.remove(&router);
             }
             Event::Stands(..) | Event::Leaves(..) => {}
             Event::Placement(reply) => drop(reply.send(self.planner.placement())),
             Event::Replace(planner) => {
                 self.planner = *planner;
                 // A router says where it stands only when that changes.
-                self.standings.iter().for_each(|(&router, it)| self.planner.hear(router, it));
+                self.statuses.iter().for_each(|(&router, it)| self.planner.hear_status(router, it));
             }
         }
     }
 
-    fn is_current(&self, router: RouterId, outbox: &Outbox) -> bool {
+    fn is_current(&self, router: RouterId, outbox: &Arc<Outbox>) -> bool {
         self.outboxes.get(&router).is_some_and(|current| Arc::ptr_eq(current, outbox))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use cacheplane_core::control::planner::{Plan, PlanChange};
+    use futures_util::FutureExt;
+
+    use super::*;
+
+    #[test]
+    fn a_change_never_takes_the_place_of_an_update_that_is_unread() {
+        let outbox = Outbox::default();
+        let (whole, change) =
+            (Update::Whole(Plan::default()), Update::Change(PlanChange::default()));
+        assert!(outbox.put(change.clone()) && !outbox.put(change.clone()));
+        assert_eq!(outbox.take().now_or_never(), None);
+        assert!(outbox.put(change.clone()) && outbox.put(whole.clone()));
+        assert_eq!(outbox.take().now_or_never(), Some(whole));
+        assert!(outbox.put(change.clone()));
+        assert_eq!(outbox.take().now_or_never(), Some(change));
     }
 }

@@ -303,6 +303,11 @@ fn faulty_planners() {
             plan.copies.iter_mut().for_each(|copy| copy.saving = f32::NAN);
         }
     });
+    let loses_count = Fault::says("Follow", |it: &mut FollowResponse| {
+        if let Some(follow_response::Message::Change(change)) = &mut it.message {
+            change.base += 1;
+        }
+    });
     let has_no_names =
         Fault::says("GetPlacement", |it: &mut GetPlacementResponse| it.router.clear());
     are_caught(
@@ -310,6 +315,7 @@ fn faulty_planners() {
         vec![
             ("offer", "at most 2 copies", hears(|it| it.offer = u64::MAX)),
             ("versions-rise", "a version above", hears(|it| it.version = 0)),
+            ("changes", "the base", loses_count),
             ("plan-fields", "a finite saving", saves_nonsense),
             ("placement-order", "byte order", has_no_names),
             ("unknown-router", "NOT_FOUND", Fault::miscodes("Follow", Code::NotFound)),

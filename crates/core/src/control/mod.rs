@@ -109,6 +109,8 @@ pub enum Query {
     /// To the popularity node that the router registered with: the period that it would like. The
     /// driver repeats the latest with the registration, and the node answers as it does to that.
     Period(Duration),
+    /// To the planner, in place of [`Query::Stand`].
+    Status(planner::Status),
 }
 
 /// What a router hears from the control plane.
@@ -136,6 +138,8 @@ pub enum Notice {
     },
     /// The planner pushed this router's part of a plan.
     Plan(planner::Plan),
+    /// The planner changed that part. Only a router whose [`planner::Status`] asks for it gets this.
+    PlanChange(planner::PlanChange),
 }
 
 /// What a driver does with each [`Query`]. A `match` outside this crate would need a wildcard,
@@ -153,8 +157,8 @@ pub trait Handler {
     fn report(self, report: popularity::Report) -> Self::Output;
     /// [`Query::Summarize`]
     fn summarize(self, ticket: u64, path: css::Path) -> Self::Output;
-    /// [`Query::Stand`]
-    fn stand(self, standing: planner::Standing) -> Self::Output;
+    /// [`Query::Stand`] and [`Query::Status`]
+    fn stand(self, status: planner::Status) -> Self::Output;
     /// [`Query::Period`]
     fn ask_for_period(self, period: Duration) -> Self::Output;
 }
@@ -168,7 +172,8 @@ impl Query {
             Self::Register(registration) => handler.register(registration),
             Self::Report(report) => handler.report(report),
             Self::Summarize { ticket, path } => handler.summarize(ticket, path),
-            Self::Stand(standing) => handler.stand(standing),
+            Self::Stand(standing) => handler.stand(standing.into()),
+            Self::Status(status) => handler.stand(status),
             Self::Period(period) => handler.ask_for_period(period),
         }
     }
@@ -179,7 +184,7 @@ impl Query {
             Self::Resolve(_) => Service::Resolver,
             Self::Register(_) | Self::Report(_) | Self::Period(_) => Service::Popularity,
             Self::Summarize { .. } => Service::Css,
-            Self::Stand(_) => Service::Planner,
+            Self::Stand(_) | Self::Status(_) => Service::Planner,
         }
     }
 
@@ -191,6 +196,7 @@ impl Query {
             Self::Report(report) => report.wire_size(),
             Self::Summarize { path, .. } => path.wire_size(),
             Self::Stand(standing) => size::nested(standing.wire_size()),
+            Self::Status(status) => size::nested(status.wire_size()),
             Self::Period(period) => size::duration(*period),
         }
     }
@@ -209,6 +215,16 @@ impl Notice {
             Self::Ranking(ranking) => size::nested(ranking.wire_size()),
             Self::Summary { summary, .. } => summary.wire_size(),
             Self::Plan(plan) => size::nested(plan.wire_size()),
+            Self::PlanChange(change) => size::nested(change.wire_size()),
+        }
+    }
+}
+
+impl From<planner::Update> for Notice {
+    fn from(update: planner::Update) -> Self {
+        match update {
+            planner::Update::Whole(plan) => Self::Plan(plan),
+            planner::Update::Change(change) => Self::PlanChange(change),
         }
     }
 }

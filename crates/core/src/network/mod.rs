@@ -16,7 +16,7 @@ pub(crate) use routes::Tree;
 pub use transmitter::Transmitter;
 
 use crate::unit::Unit;
-use crate::{Map, Set};
+use crate::{Map, Set, Sid};
 
 /// A checked [`Description`]. Routes and centralities are computed when first needed, and the
 /// routers of one process share them.
@@ -140,6 +140,14 @@ impl Network {
         &self.caches
     }
 
+    /// The cache that hash routing gives `sid` to, if there is any.
+    #[inline]
+    pub fn cache_of(&self, sid: &Sid) -> Option<RouterId> {
+        // The store's table is indexed by the hash's low bits, which must stay varied at each router.
+        let position = (sid.fixed_hash() >> 24).checked_rem(self.caches.len() as u64)?;
+        Some(self.caches[position as usize])
+    }
+
     /// A router's name and capacity.
     #[inline]
     pub fn router(&self, id: RouterId) -> &Node {
@@ -187,6 +195,14 @@ impl Network {
     pub fn neighbour(&self, router: RouterId, port: Port) -> Option<RouterId> {
         match self.ports(router).get(port.index())?.peer {
             Peer::Router(neighbour, _) => Some(neighbour),
+            _ => None,
+        }
+    }
+
+    /// The router on a port, and its own port for the same link.
+    pub(crate) fn far_end(&self, router: RouterId, port: Port) -> Option<(RouterId, Port)> {
+        match self.ports(router).get(port.index())?.peer {
+            Peer::Router(neighbour, its_port) => Some((neighbour, its_port)),
             _ => None,
         }
     }

@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, Mutex, OnceLock, PoisonError, Weak};
 
-use super::{Network, Peer, Port, Route, RouterId, Tree};
+use super::{Network, Port, Route, RouterId, Tree};
 
 /// Some links that are down, and the routes around them that have been needed.
 #[derive(Debug)]
@@ -19,11 +19,7 @@ pub(super) struct Outages(Mutex<Vec<Weak<Outage>>>);
 impl Network {
     /// The outage of the links at these `ports`. Either end stands for a link.
     pub(crate) fn outage(&self, ports: impl Iterator<Item = (RouterId, Port)>) -> Arc<Outage> {
-        let ends =
-            |(router, port): (RouterId, Port)| match self.ports(router).get(port.index())?.peer {
-                Peer::Router(other, its_port) => Some([(router, port), (other, its_port)]),
-                Peer::Origin(_) | Peer::Consumer(_) => None,
-            };
+        let ends = |(router, port)| Some([(router, port), self.far_end(router, port)?]);
         let mut down: Vec<_> = ports.filter_map(ends).flatten().collect();
         down.sort_unstable();
         down.dedup();

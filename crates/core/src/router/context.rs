@@ -126,6 +126,11 @@ impl Context {
         self.forwarding.route_to_origin(origin)
     }
 
+    /// Whether the link on one of this router's ports is up.
+    pub fn is_up(&self, port: Port) -> bool {
+        !self.forwarding.is_down(self.router(), port)
+    }
+
     /// A span of real time on the scenario's clock, which may run faster. Waiting for another
     /// process takes real time.
     pub fn real_time(&self, span: Duration) -> Duration {

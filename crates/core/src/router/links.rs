@@ -31,6 +31,8 @@ impl Router {
         }
         if let Some(state) = self.cx.forwarding.set_link(port, up) {
             self.flood(&state, Some(port));
+            self.cx.clear_current_packet();
+            self.strategy.link_changed(&mut self.cx, port, up);
         }
         if !up {
             let lost = self.pending.remove_where(|entry| {

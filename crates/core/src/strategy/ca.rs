@@ -199,7 +199,7 @@ impl Strategy for Ca {
 
     fn data_out(&mut self, cx: &mut Context, data: &mut Data, _: Port) {
         if let Some(reporter) = &mut self.reporter {
-            reporter.measure(cx, data);
+            reporter.measure(cx, data, 0);
             self.last_size = data.payload.size();
         }
     }

@@ -66,6 +66,9 @@ pub trait Strategy: Send + 'static {
     /// A control service said something.
     fn notice(&mut self, cx: &mut Context, notice: Notice) {}
 
+    /// The link on one of this router's ports went down, or came back.
+    fn link_changed(&mut self, cx: &mut Context, port: Port, up: bool) {}
+
     /// The time given to [`Context::wake_at`] has come.
     fn timer(&mut self, cx: &mut Context) {}
 

@@ -43,6 +43,11 @@ impl Reporter {
         Some(reporter)
     }
 
+    /// With one report in each `interval`, whatever the node's period is.
+    pub(super) fn every(self, interval: Duration) -> Self {
+        Self { interval, ..self }
+    }
+
     pub(super) fn set_period(&mut self, period: Duration) {
         self.interval = period / REPORTS_PER_PERIOD;
     }
@@ -80,14 +85,14 @@ impl Reporter {
     }
 
     /// Fills in a size that the resolver did not know, from data that passed. Transient data may be
-    /// only part of its object.
+    /// only part of its object. `rest` is what the object has in other chunks.
     #[inline]
-    pub(super) fn measure(&mut self, cx: &Context, data: &Data) {
+    pub(super) fn measure(&mut self, cx: &Context, data: &Data, rest: u64) {
         if cx.store().unit() == Unit::Bytes
             && !data.transient
             && let Some(position) = self.position(&data.key.sid)
         {
-            self.counts[position].size = Some(data.payload.size());
+            self.counts[position].size = Some(data.payload.size().saturating_add(rest));
         }
     }
 

@@ -8,7 +8,7 @@ mod resolver;
 use std::time::Duration;
 
 use cacheplane_core::control::css::{Parameters, Path};
-use cacheplane_core::control::planner::Standing;
+use cacheplane_core::control::planner::Status;
 use cacheplane_core::control::popularity::{Registration, Report};
 use cacheplane_core::control::resolver::Namespace;
 use cacheplane_core::control::{Handler, Notice, Query, Service};
@@ -98,8 +98,8 @@ impl Handler for Asked<'_, '_> {
         css::summarize(self.0, self.1, ticket, &path);
     }
 
-    fn stand(self, standing: Standing) {
-        planner::stand(self.0, self.1, standing);
+    fn stand(self, status: Status) {
+        planner::stand(self.0, self.1, status);
     }
 
     fn ask_for_period(self, period: Duration) {

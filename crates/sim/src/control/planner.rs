@@ -1,8 +1,8 @@
 //! The planner, beside the popularity nodes.
 
-use cacheplane_core::control::planner::{Planner, Standing};
+use cacheplane_core::control::Service;
+use cacheplane_core::control::planner::{Planner, Status};
 use cacheplane_core::control::popularity::Count;
-use cacheplane_core::control::{Notice, Service};
 use cacheplane_core::network::RouterId;
 use cacheplane_scenario::{Experiment, Health};
 
@@ -17,16 +17,19 @@ pub(super) const HOOKS: Hooks = Hooks {
     ..Hooks::NONE
 };
 
+/// The answer to a router's first status is an empty message.
+const WELCOME_BYTES: u64 = 2;
+
 pub(crate) struct Planning {
     pub planner: Planner,
     /// Each running router's latest, which it repeats when it connects.
-    standings: Vec<Option<Standing>>,
+    statuses: Vec<Option<Status>>,
 }
 
 impl Planning {
     pub(super) fn new(experiment: &Experiment) -> Option<Self> {
         let planner = experiment.planner()?;
-        Some(Self { planner, standings: vec![None; experiment.network().routers().len()] })
+        Some(Self { planner, statuses: vec![None; experiment.network().routers().len()] })
     }
 }
 
@@ -37,17 +40,19 @@ pub(super) fn count(run: &mut Simulation, router: RouterId, counts: &[Count]) ->
     planning.map(|planning| planning.planner.count(router, counts)).is_some()
 }
 
-pub(super) fn stand(run: &mut Simulation, router: RouterId, standing: Standing) {
-    if let Some(Planning { planner, standings }) = &mut run.control.planner {
-        planner.hear(router, &standing);
-        standings[router.index()] = Some(standing);
+pub(super) fn stand(run: &mut Simulation, router: RouterId, status: Status) {
+    if let Some(Planning { planner, statuses }) = &mut run.control.planner {
+        planner.hear_status(router, &status);
+        let is_first = statuses[router.index()].replace(status).is_none();
+        if is_first && run.control.health(Service::Planner) != Health::Crashed {
+            run.control.count(WELCOME_BYTES);
+        }
         send_plans(run);
     }
 }
 
 fn period_ends(run: &mut Simulation) {
     if let Some(Planning { planner, .. }) = &mut run.control.planner {
-        planner.end_period();
         planner.plan();
         send_plans(run);
     }
@@ -55,20 +60,20 @@ fn period_ends(run: &mut Simulation) {
 
 fn health_changed(run: &mut Simulation, before: Health) {
     if before == Health::Crashed
-        && let Some(Planning { planner, standings }) = &mut run.control.planner
+        && let Some(Planning { planner, statuses }) = &mut run.control.planner
         && let Some(successor) = run.experiment.planner()
     {
         *planner = successor;
-        for (router, standing) in run.network.routers().zip(&*standings) {
-            standing.iter().for_each(|standing| planner.hear(router, standing));
+        for (router, status) in run.network.routers().zip(&*statuses) {
+            status.iter().for_each(|status| planner.hear_status(router, status));
         }
     }
     send_plans(run);
 }
 
 fn router_left(run: &mut Simulation, router: RouterId) {
-    if let Some(Planning { planner, standings }) = &mut run.control.planner {
-        standings[router.index()] = None;
+    if let Some(Planning { planner, statuses }) = &mut run.control.planner {
+        statuses[router.index()] = None;
         planner.leave(router);
     }
 }
@@ -77,8 +82,8 @@ pub(crate) fn send_plans(run: &mut Simulation) {
     if run.control.health(Service::Planner) == Health::Up
         && let Some(Planning { planner, .. }) = &mut run.control.planner
     {
-        for (router, plan) in planner.take_plans() {
-            run.tell(router, Notice::Plan(plan));
+        for (router, update) in planner.take_updates() {
+            run.tell(router, update.into());
         }
     }
 }

@@ -5,8 +5,7 @@ use std::sync::Arc;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use super::plans::entry_bytes;
-use super::{MAX_PLAN_BYTES, MAX_PLAN_ENTRIES, MeasuredDemand, Placement};
+use super::{MAX_PLAN_BYTES, MAX_PLAN_ENTRIES, MeasuredDemand, Placement, entry_bytes};
 use crate::network::Network;
 use crate::settings::InvalidSetting;
 use crate::store::Unit;
@@ -54,7 +53,7 @@ pub(super) fn check(
         let (unit, capacity) = (network.unit(), network.router(router).capacity);
         let weights = sids.iter().map(|sid| unit.weight(size_of(sid).unwrap_or(0)));
         let (weight, mut seen) = (weights.fold(0, u64::saturating_add), Set::default());
-        let bytes: usize = sids.iter().map(|sid| entry_bytes(sid.as_str())).sum();
+        let bytes: usize = sids.iter().map(|sid| entry_bytes(sid.len())).sum();
         if let Some(sid) = sids.iter().find(|&sid| !seen.insert(sid)) {
             return refuse(format!("{name:?} has {sid:?} twice"));
         } else if weight > capacity {

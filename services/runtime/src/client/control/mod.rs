@@ -13,7 +13,7 @@ use std::time::Duration;
 
 use cacheplane_core::Sid;
 use cacheplane_core::control::css::{MAX_PATH, Path};
-use cacheplane_core::control::planner::Standing;
+use cacheplane_core::control::planner::Status;
 use cacheplane_core::control::popularity::{Registration, Report};
 use cacheplane_core::control::{Handler, Notice, Query, Service};
 use tokio::sync::mpsc;
@@ -82,8 +82,8 @@ impl Handler for &mut ControlClient {
         is_queued.then_some(()).ok_or(Dropped(None))
     }
 
-    fn stand(self, standing: Standing) -> Self::Output {
-        self.planner.send_replace(Some(standing));
+    fn stand(self, status: Status) -> Self::Output {
+        self.planner.send_replace(Some(status));
         Ok(())
     }
 }

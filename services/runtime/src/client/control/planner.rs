@@ -7,7 +7,7 @@ use std::sync::Arc;
 use cacheplane_core::Role;
 use cacheplane_core::control::Notice;
 use cacheplane_core::control::Service;
-use cacheplane_core::control::planner::Standing;
+use cacheplane_core::control::planner;
 use cacheplane_proto::v1::follow_response::Message;
 use cacheplane_proto::v1::planner_service_client::PlannerServiceClient;
 use cacheplane_proto::{MAX_PLAN_MESSAGE, v1};
@@ -22,20 +22,20 @@ use super::sessions::{Line, Notices, Sessions, room};
 use crate::client::dialer::{expected, promptly};
 use crate::client::failover::{self, Session};
 
-/// Only the latest standing matters, and each new stream starts with it.
-pub(super) type Client = watch::Sender<Option<Standing>>;
+/// Only the latest status matters, and each new stream starts with it.
+pub(super) type Client = watch::Sender<Option<planner::Status>>;
 
 pub(super) fn start(sessions: &mut Sessions) -> Client {
-    let (client, standing) = watch::channel(None);
+    let (client, status) = watch::channel(None);
     if let Some(Line { dialer, addresses, notices, meter }) = sessions.open(Service::Planner) {
-        let session = PlannerSession { standing, notices, meter };
+        let session = PlannerSession { status, notices, meter };
         sessions.spawn(Service::Planner, failover::run(session, dialer, addresses));
     }
     client
 }
 
 struct PlannerSession {
-    standing: watch::Receiver<Option<Standing>>,
+    status: watch::Receiver<Option<planner::Status>>,
     notices: Notices,
     meter: Arc<Meter>,
 }
@@ -45,8 +45,8 @@ impl Session for PlannerSession {
 
     async fn online(&mut self, channel: Channel) -> Result<Infallible, Status> {
         let meter = self.meter.clone();
-        let requests = WatchStream::new(self.standing.clone())
-            .filter_map(move |standing| Some(meter.count(v1::FollowRequest::from(standing?))));
+        let requests = WatchStream::new(self.status.clone())
+            .filter_map(move |status| Some(meter.count(v1::FollowRequest::from(status?))));
         let mut client =
             PlannerServiceClient::new(channel).max_decoding_message_size(MAX_PLAN_MESSAGE);
         let mut responses = promptly(client.follow(requests)).await?.into_inner();
@@ -56,6 +56,10 @@ impl Session for PlannerSession {
                 Some(Message::Plan(plan)) => {
                     let plan = plan.try_into()?;
                     room(&self.notices).await.send(Notice::Plan(plan));
+                }
+                Some(Message::Change(change)) => {
+                    let change = change.try_into()?;
+                    room(&self.notices).await.send(Notice::PlanChange(change));
                 }
                 None => {}
             }
