@@ -23,7 +23,7 @@ def test_a_planner_gets_each_periods_demand():
     results = simulate(
         "quickstart", {"strategy.name": mine, "duration": "9s"}, request_log="log.csv"
     )
-    # Without a placement, routers leave a copy down.
+    # Without a placement, routers decide by themselves what to keep.
     assert results["strategy_counters"]["plans_applied"] == 0 < results["cache_hits"]
     rows = list(csv.DictReader(Path("log.csv").read_text().splitlines()))
     sent = [Counter(it["sid"] for it in rows if float(it["time_s"]) < end) for end in (7.7, 8)]

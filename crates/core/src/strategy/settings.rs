@@ -116,7 +116,8 @@ impl Configured {
         let entries = |table: &Value| table.as_object().cloned().unwrap_or_default().into_iter();
         let is_goal = |(key, _): &(String, Value)| PLANNER_KEYS.contains(&key.as_str());
         let (goal, own) = entries(table).partition(is_goal);
-        let planned = Self::new(from_table::<PlannedSettings>(&Value::Object(goal))?)?;
+        let planned =
+            Self::new(from_table::<PlannedSettings>(&Value::Object(goal))?.for_custom_solver())?;
         let (own, build) = read(&Value::Object(own))?;
         if let Some((key, _)) = entries(&own).find(is_goal) {
             let cause = "every planner has this setting, so its own needs another name".into();

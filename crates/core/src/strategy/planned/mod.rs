@@ -44,16 +44,23 @@ pub(super) struct PlannedSettings {
     cost: Cost,
     /// A file with a placement to hold, in place of the planner's own.
     plan: Option<PathBuf>,
+    /// A user's solver makes the plans.
+    #[serde(skip)]
+    is_custom: bool,
 }
 
 impl Default for PlannedSettings {
     fn default() -> Self {
         let Goal { period, reach, cost } = Goal::default();
-        Self { period, reach, cost, plan: None }
+        Self { period, reach, cost, plan: None, is_custom: false }
     }
 }
 
 impl PlannedSettings {
+    pub(super) fn for_custom_solver(self) -> Self {
+        Self { is_custom: true, ..self }
+    }
+
     fn goal(&self) -> Goal {
         Goal { period: self.period, reach: self.reach, cost: self.cost }
     }
@@ -65,6 +72,8 @@ impl Settings for PlannedSettings {
     fn build(&self) -> impl Strategy {
         Planned {
             period: self.period,
+            // A user's solver gets each period's own requests. Ours can wait, which saves bytes.
+            report_interval: self.period / if self.is_custom { 10 } else { 2 },
             hashes: self.goal().hashes(),
             reporter: None,
             rankings: AutoPeriod::new(RANKED),
@@ -101,6 +110,7 @@ impl Settings for PlannedSettings {
 
 struct Planned {
     period: Duration,
+    report_interval: Duration,
     /// Whether requests without a planned copy go by hash routing.
     hashes: bool,
     /// Only access routers have one.
@@ -171,7 +181,7 @@ impl Planned {
 impl Strategy for Planned {
     fn start(&mut self, cx: &mut Context) {
         self.reporter =
-            Reporter::register(cx, 0, Duration::ZERO).map(|it| it.every(self.period / 2));
+            Reporter::register(cx, 0, Duration::ZERO).map(|it| it.every(self.report_interval));
         (self.tolls, self.review_at) = (Tolls::new(cx), cx.now() + self.period);
         let stored: Vec<Key> = cx.store().copies().map(|copy| copy.key.clone()).collect();
         stored.iter().for_each(|key| self.unplanned.take_over(cx, key));
