@@ -155,6 +155,9 @@ impl<'a> Unused<'a> {
 
         let serves = matches!(mode, Mode::Gateways | Mode::Endless);
         self.add(!serves, &[], &["content"], "here: the requests come from [workload]");
+        let is_folder = self.scenario.content.as_ref().is_some_and(|it| it.directory.is_some());
+        let of_upstream = &["heuristic", "credentials", "max_stale"];
+        self.add(is_folder, &["content"], of_upstream, "on a folder's files");
         let (live, serial) = (mode.is_live(), mode == Mode::LiveSerial);
         self.add(live, &["control"], &["delay"], "live, where the services take their own time");
         let unpaced = "on delays live with --serial, where links are as fast as the machine";

@@ -1,5 +1,6 @@
 //! Header fields, on the wire and off it.
 
+use std::mem::replace;
 use std::time::{Duration, UNIX_EPOCH};
 
 use bytes::Bytes;
@@ -41,26 +42,39 @@ pub fn from_wire(fields: &[HttpField]) -> Option<HeaderMap> {
     Some(headers)
 }
 
-/// The members of a list, over all its lines. A line that is not text gives `*`, which errs toward
-/// not storing.
+/// The members of a list, over all its lines.
+pub(crate) fn members(headers: &HeaderMap, name: HeaderName) -> impl Iterator<Item = &[u8]> {
+    let lines = headers.get_all(name).into_iter();
+    lines.flat_map(|line| split(line.as_bytes(), b',')).filter(|member| !member.is_empty())
+}
+
+/// The same as text. A member beyond ASCII gives `*`, which errs toward not storing.
 pub(crate) fn items(headers: &HeaderMap, name: HeaderName) -> impl Iterator<Item = &str> {
-    let lines = headers.get_all(name).into_iter().map(|line| line.to_str().unwrap_or("*"));
-    lines.flat_map(split_outside_quotes).map(str::trim).filter(|item| !item.is_empty())
+    members(headers, name)
+        .map(|it| str::from_utf8(it).ok().filter(|it| it.is_ascii()).unwrap_or("*"))
 }
 
-fn split_outside_quotes(line: &str) -> impl Iterator<Item = &str> {
+/// The parts between each `separator` outside quotes, without the space around them.
+pub(crate) fn split(line: &[u8], separator: u8) -> impl Iterator<Item = &[u8]> {
     // A quote that is left open must not hide what follows it.
-    let (closes, mut quoted) = (line.matches('"').count().is_multiple_of(2), false);
-    line.split(move |character| {
-        quoted ^= closes && character == '"';
-        character == ',' && !quoted
-    })
+    let closes = line.iter().filter(|&&byte| byte == b'"').count().is_multiple_of(2);
+    let mut quoted = false;
+    let ends_a_part = move |&byte: &u8| {
+        quoted ^= closes && byte == b'"';
+        byte == separator && !quoted
+    };
+    line.split(ends_a_part).map(<[u8]>::trim_ascii)
 }
 
-/// A field's date, as the time since 1970.
+/// A field's date, in any case, as the time since 1970.
 pub(crate) fn date(headers: &HeaderMap, name: HeaderName) -> Option<Duration> {
-    let time = httpdate::parse_http_date(headers.get(name)?.to_str().ok()?).ok()?;
-    time.duration_since(UNIX_EPOCH).ok()
+    let mut in_word = false;
+    let capitalise = |letter: char| match replace(&mut in_word, letter.is_ascii_alphabetic()) {
+        true => letter.to_ascii_lowercase(),
+        false => letter.to_ascii_uppercase(),
+    };
+    let text: String = headers.get(name)?.to_str().ok()?.chars().map(capitalise).collect();
+    httpdate::parse_http_date(&text.replace("Gmt", "GMT")).ok()?.duration_since(UNIX_EPOCH).ok()
 }
 
 /// Digits alone. Too many of them make the largest number.

@@ -34,10 +34,10 @@ pub fn moment(time: Duration) -> u64 {
     time.as_secs().saturating_mul(1_000_000_000)
 }
 
-/// The response that is fresh `now`: whichever variant came first, or the one with that digest.
-pub fn shared(sid: &Sid, now: Duration, variant: &[u8]) -> Key {
+/// The response that holds at `moment`: whichever variant came first, or the one with that digest.
+pub fn shared(sid: &Sid, moment: u64, variant: &[u8]) -> Key {
     let chunk = variant.first_chunk().map_or(0, |&it| VARIANTS | u32::from_be_bytes(it) >> 1);
-    Key { sid: sid.clone(), version: moment(now), chunk }
+    Key { sid: sid.clone(), version: moment, chunk }
 }
 
 /// The chunk of the body `id` at `index`, from 0, unless no body is that long.

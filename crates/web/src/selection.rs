@@ -5,7 +5,8 @@ use std::ops::Range;
 use http::header::{self, HeaderMap};
 use http::{Method, StatusCode};
 
-use crate::fields::{date, items, number, text};
+use crate::directives::CDN_CACHE_CONTROL;
+use crate::fields::{date, members, number, text};
 use crate::strong_validator;
 
 /// What a GET or a HEAD gets of a response with status 200.
@@ -24,22 +25,23 @@ pub enum Selection {
 }
 
 /// What `request` selects. Without a `length`, or with several ranges, ranges are ignored.
+/// A response that `is_shared` and has no `Last-Modified` counts as modified at its `Date`.
 pub fn select(
     method: &Method,
     request: &HeaderMap,
     response: &HeaderMap,
     length: Option<u64>,
+    is_shared: bool,
 ) -> Selection {
     let names = |name: header::HeaderName, same: fn(&[u8], &[u8]) -> bool| {
-        let is_own = |tag: &str| {
-            response.get(header::ETAG).is_some_and(|own| same(own.as_bytes(), tag.as_bytes()))
-        };
+        let is_own = |tag| response.get(header::ETAG).is_some_and(|own| same(own.as_bytes(), tag));
         let is_any = request.get(&name)? == "*";
-        Some(is_any || items(request, name).any(is_own))
+        Some(is_any || members(request, name).any(is_own))
     };
     let unmodified_since = |name| {
         let since = date(request, name)?;
-        Some(date(response, header::LAST_MODIFIED)? <= since)
+        let made = || date(response, header::DATE).filter(|_| is_shared);
+        Some(date(response, header::LAST_MODIFIED).or_else(made)? <= since)
     };
     let matches = names(header::IF_MATCH, |a, b| a == b && !a.starts_with(b"W/"));
     if matches.or_else(|| unmodified_since(header::IF_UNMODIFIED_SINCE)) == Some(false) {
@@ -113,8 +115,9 @@ impl Selection {
         }
         if status.is_client_error() {
             // The lifetime was the whole response's.
-            headers.remove(header::CACHE_CONTROL);
-            headers.remove(header::EXPIRES);
+            for name in [header::CACHE_CONTROL, CDN_CACHE_CONTROL, header::EXPIRES] {
+                headers.remove(name);
+            }
         }
         (status, bytes)
     }

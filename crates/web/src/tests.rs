@@ -20,7 +20,18 @@ fn headers(lines: &str) -> HeaderMap {
 }
 
 fn terms(request: &str, response: &str) -> Option<Terms> {
-    Terms::of(&headers(request), StatusCode::OK, &headers(response), [CLOCK; 2], 0)
+    terms_under(&Defaults::default(), request, 200, response)
+}
+
+fn terms_under(defaults: &Defaults, request: &str, status: u16, response: &str) -> Option<Terms> {
+    let status = StatusCode::from_u16(status).unwrap();
+    Terms::of(&headers(request), status, &headers(response), [CLOCK; 2], defaults)
+}
+
+fn head(defaults: &Defaults, request: &str, response: &str) -> HttpHead {
+    let mut head = HttpHead::default();
+    terms_under(defaults, request, 200, response).unwrap().stamp(&mut head, &headers(request));
+    head
 }
 
 fn fresh_for(request: &str, response: &str) -> Option<u64> {
@@ -37,8 +48,26 @@ fn lifetimes_follow_their_order_of_precedence_less_the_age() {
         ("cache-control: max-age=99999999999999999999999", Some(1 << 31)),
         ("cache-control: max-age=9\nage: 4", Some(5)),
         ("cache-control: max-age=9\nage: 9", None),
-        ("cache-control: max-age=9\nage: soon", None),
+        ("cache-control: max-age=9\nage: soon", Some(9)),
+        ("cache-control: max-age=9\nage: -4", Some(9)),
+        ("cache-control: max-age=9\nage: 4, 99\nage: 99", Some(5)),
+        ("cache-control: max-age=9\nage: 99999999999999999999999", None),
         ("cache-control: max-age=-1", None),
+        ("cache-control: max-age= 5", None),
+        ("cache-control: max-age =5", None),
+        ("cache-control: max-age=\"5", None),
+        ("cache-control: max-age=5.0", None),
+        ("cache-control: max-age=5; public", None),
+        ("cache-control: max-age=5, other=\"a; private\"", Some(5)),
+        ("expires: sun, 09 SEP 2001 01:47:40 gmt", Some(60)),
+        ("expires: SUNDAY, 09-sep-01 01:47:40 Gmt", Some(60)),
+        ("expires: Sun, 09 Sep 2001 01:47:40 UTC", None),
+        ("cdn-cache-control: max-age=5\ncache-control: private, max-age=9", Some(5)),
+        ("cdn-cache-control: other\ncdn-cache-control: max-age=5;a=1, private=?0", Some(5)),
+        ("cdn-cache-control: max-age=\"5\"\ncache-control: max-age=9", None),
+        ("cdn-cache-control: max-age=5, &\ncache-control: max-age=9", Some(9)),
+        ("cdn-cache-control:\ncache-control: max-age=9", Some(9)),
+        (&format!("cdn-cache-control: public\nexpires: {IN_A_MINUTE}"), None),
         (&format!("cache-control: max-age=65\ndate: {MINUTE_AGO}"), Some(5)),
         (&format!("cache-control: max-age=5\ndate: {IN_A_MINUTE}"), Some(5)),
         (&format!("cache-control: max-age=5\nexpires: {IN_A_MINUTE}"), Some(5)),
@@ -62,6 +91,10 @@ fn what_may_be_private_is_not_shared() {
         "cache-control: max-age=5; private",
         "cache-control: other=\"open, private",
         "cache-control: privé",
+        "cdn-cache-control: private",
+        "cdn-cache-control: max-age=5, private=\"x-user\"",
+        "cdn-cache-control: max-age=5, no-store",
+        "cdn-cache-control: No-Store",
         "set-cookie: a=b",
         "vary: accept, *",
         "vary: accept cookie",
@@ -77,30 +110,100 @@ fn what_may_be_private_is_not_shared() {
 }
 
 #[test]
-fn the_usual_lifetime_is_for_a_200_that_says_nothing() {
-    let lifetime = |status, response| {
-        let status = StatusCode::from_u16(status).unwrap();
-        Terms::of(&headers(""), status, &headers(response), [CLOCK; 2], 7).map(|it| it.lifetime)
+fn any_final_status_that_is_the_same_for_all_is_stored_if_it_has_a_lifetime() {
+    let is_stored = |status, directives: &str| {
+        let response = format!("cache-control: max-age=5, {directives}");
+        terms_under(&Defaults::default(), "", status, &response).is_some()
     };
-    let stated = "cache-control: max-age=5";
-    assert_eq!([lifetime(200, ""), lifetime(200, stated)], [Some(7), Some(5)]);
-    assert_eq!([lifetime(404, ""), lifetime(404, stated)], [None, Some(5)]);
-    assert_eq!([206, 401, 500].map(|status| lifetime(status, stated)), [None; 3]);
+    assert_eq!([201, 299, 303, 401, 500, 599].map(|it| is_stored(it, "")), [true; 6]);
+    assert_eq!([206, 304, 416, 429, 511, 999].map(|it| is_stored(it, "")), [false; 6]);
+    assert_eq!([200, 599].map(|it| is_stored(it, "must-understand, no-store")), [true, false]);
+    assert!(!is_stored(599, "must-understand") && !is_stored(200, "must-understand, private"));
+}
+
+#[test]
+fn a_lifetime_is_assumed_only_for_what_says_nothing_and_was_asked_for_by_nobody_known() {
+    let (max_age, credentials) = (Duration::from_secs(7), vec!["x-key".to_owned()]);
+    let fixed = Defaults { max_age, credentials, ..Defaults::default() };
+    let heuristic = Defaults { heuristic: 0.5, ..fixed.clone() };
+    let modified = &format!("last-modified: {MINUTE_AGO}");
+    for (defaults, request, status, response, lifetime) in [
+        (&fixed, "", 200, "", Some(7)),
+        (&fixed, "", 200, modified, Some(7)),
+        (&fixed, "", 200, "cache-control: max-age=5", Some(5)),
+        (&fixed, "", 200, "cache-control: max-age=five", None),
+        (&fixed, "", 200, "cdn-cache-control: other\ncache-control: private", None),
+        (&fixed, "", 404, "", None),
+        (&fixed, "x-key: a", 200, "", None),
+        (&fixed, "x-key: a", 200, "cache-control: public", None),
+        (&fixed, "x-key: a", 200, "cache-control: max-age=5", Some(5)),
+        (&heuristic, "", 200, "", Some(7)),
+        (&heuristic, "", 404, modified, Some(30)),
+        (&heuristic, "", 403, modified, None),
+        (&heuristic, "", 403, &format!("{modified}\ncache-control: public"), Some(30)),
+        (&heuristic, "", 200, "last-modified: Sat, 01 Jan 2000 00:00:00 GMT", Some(86_400)),
+        (&heuristic, "x-key: a", 200, modified, None),
+    ] {
+        let found = terms_under(defaults, request, status, response).map(|it| it.lifetime);
+        assert_eq!(found, lifetime, "{request}, {status}, {response}");
+    }
+    let suits_a_key = |response| suits(&head(&fixed, "", response), &headers("x-key: a"));
+    assert_eq!(["", "cache-control: max-age=5"].map(suits_a_key), [false, true]);
+}
+
+#[test]
+fn a_stale_response_is_served_only_as_long_as_both_sides_allow() {
+    use Excuse::*;
+    let defaults = Defaults { max_stale: Duration::from_secs(50), ..Defaults::default() };
+    let seconds = |excuse, request: &str, response: &str| {
+        let head =
+            head(&defaults, "", &format!("etag: \"a\"\ncache-control: max-age=5, {response}"));
+        let wishes = Directives::of(&headers(&format!("cache-control: {request}")));
+        let at = |staleness: u64| CLOCK + Duration::from_secs(5 + staleness);
+        (0..100).filter(|&it| Freshness::of(&head, at(it)).allows(excuse, &wishes)).count()
+    };
+    let both = "stale-while-revalidate=10, stale-if-error=20";
+    for (request, response, expected) in [
+        ("", "", [0, 0, 0, 50]),
+        ("", both, [10, 0, 20, 20]),
+        ("max-stale", "", [0, 100, 0, 50]),
+        ("max-stale=3", both, [3, 3, 3, 3]),
+        ("stale-if-error=70", both, [10, 0, 70, 70]),
+        ("max-age=99", both, [0; 4]),
+        ("max-age=9, max-stale", "", [0, 5, 0, 0]),
+        ("min-fresh=1", both, [0; 4]),
+    ] {
+        let found =
+            [Revalidating, Accepted, Error, Disconnected].map(|it| seconds(it, request, response));
+        assert_eq!(found, expected, "{request}; {response}");
+    }
+    for forbids in ["must-revalidate", "proxy-revalidate", "s-maxage=5", "no-cache"] {
+        for excuse in [Revalidating, Accepted, Error, Disconnected] {
+            let response = format!("{both}, {forbids}");
+            assert_eq!(seconds(excuse, "max-stale, stale-if-error=9", &response), 0, "{forbids}");
+        }
+    }
 }
 
 #[test]
 fn a_response_suits_only_requests_like_its_own() {
     let suited = |own: &str, response: &str, other: &str| {
-        let mut head = HttpHead::default();
         let response = format!("cache-control: max-age=5\n{response}");
-        terms(own, &response).unwrap().stamp(&mut head, &headers(own));
-        suits(&head, &headers(other))
+        suits(&head(&Defaults::default(), own, &response), &headers(other))
     };
     assert!(suited("a: 1\nb: 2", "vary: A", "a: 1\nb: 3"));
     assert!(!suited("a: 1", "vary: a", "a: 2"));
     assert!(!suited("a:", "vary: a", ""));
     assert!(!suited("a: 1", "vary: a\nvary: b", "b: 1"));
     assert!(!suited("accept-encoding: gzip", "content-encoding: gzip", ""));
+    assert!(suited("a: 1,2", "vary: a", "a: 1\na: 2"));
+    assert!(!suited("a: \"1,2\"", "vary: a", "a: \"1, 2\""));
+    assert!(!suited("a: b", "vary: a", "a: B"));
+    assert!(!suited("user-agent: a,b", "vary: user-agent", "user-agent: a, b"));
+    let (codings, languages) = ("vary: accept-encoding", "vary: accept-language");
+    assert!(suited("accept-encoding: gzip,br;q=1", codings, "accept-encoding: BR; q=1, gzip"));
+    assert!(suited("accept-language: de,en", languages, "accept-language: DE , en"));
+    assert!(!suited("accept-language: de, en", languages, "accept-language: en, de"));
     assert!(!suited("", "", "cookie: a=b"));
     assert!(suited("", "cache-control: public", "cookie: a=b"));
 }
@@ -132,10 +235,21 @@ fn conditions_and_ranges_select() {
         (&format!("range: bytes=2-4\nif-range: {MINUTE_AGO}"), Part(2..5)),
         (&format!("range: bytes=2-4\nif-range: {NOW}"), Whole),
     ] {
-        let found = select(&Method::GET, &headers(request), &response, Some(10));
+        let found = select(&Method::GET, &headers(request), &response, Some(10), true);
         assert_eq!(found, selected, "{request}");
     }
-    assert_eq!(select(&Method::HEAD, &headers("range: bytes=2-4"), &response, Some(10)), Whole);
+    let selected = |method, request: &str, response: &str, is_shared| {
+        select(&method, &headers(request), &headers(response), Some(10), is_shared)
+    };
+    assert_eq!(selected(Method::HEAD, "range: bytes=2-4", "", true), Whole);
+    let with_tag = |tag| selected(Method::GET, "if-none-match: \"a\", \"é,\"", tag, true);
+    assert_eq!(["etag: \"é,\"", "etag: \"è,\""].map(with_tag), [NotModified, Whole]);
+    let (since, dated) = (format!("if-modified-since: {NOW}"), format!("date: {NOW}"));
+    assert_eq!(
+        [true, false].map(|it| selected(Method::GET, &since, &dated, it)),
+        [NotModified, Whole]
+    );
+    assert_eq!(selected(Method::GET, &since, &format!("date: {IN_A_MINUTE}"), true), Whole);
 }
 
 #[test]
@@ -149,7 +263,7 @@ fn fields_for_one_connection_stay_behind() {
 fn the_kinds_of_key_never_meet() {
     let sid = Sid::new("/a").unwrap();
     for variant in [&[][..], &[0; 32], &[255; 32]] {
-        assert_eq!(keys::kind(&keys::shared(&sid, CLOCK, variant)), keys::Kind::Shared);
+        assert_eq!(keys::kind(&keys::shared(&sid, 1, variant)), keys::Kind::Shared);
     }
     for number in [0, (1 << 30) - 2, (1 << 30) - 1, 1 << 31, u64::MAX] {
         assert_eq!(keys::kind(&keys::private(&sid, 1, number)), keys::Kind::Private);

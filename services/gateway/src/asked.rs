@@ -15,6 +15,10 @@ pub(crate) struct Asked {
     pub sid: Sid,
     pub target: String,
     pub exchange: u64,
+    /// Its `Cache-Control`.
+    pub wishes: Directives,
+    /// Something has been sent that may have made the origin ask the upstream.
+    pub may_have_arrived: bool,
 }
 
 impl Asked {
@@ -47,11 +51,13 @@ impl Asked {
             headers.insert(header::COOKIE, joined);
         }
         let sid = Sid::new(&target).or_else(|_| Sid::new("/")).expect("the root is a SID");
-        Ok(Self { method, headers, sid, target, exchange: cacheplane_runtime::random() })
+        let (exchange, wishes) = (cacheplane_runtime::random(), Directives::of(&headers));
+        Ok(Self { method, headers, sid, target, exchange, wishes, may_have_arrived: false })
     }
 
     /// Why no shared response may answer it.
-    pub(crate) fn bypass(&self, wishes: &Directives, has_body: bool) -> Option<&'static str> {
+    pub(crate) fn bypass(&self, has_body: bool) -> Option<&'static str> {
+        let wishes = &self.wishes;
         let is_for_the_upstream = wishes.no_store
             || wishes.no_cache
             || wishes.max_age == Some(0)
@@ -63,6 +69,17 @@ impl Asked {
             }
             Method::GET | Method::HEAD => is_for_the_upstream.then_some("request"),
             _ => Some("method"),
+        }
+    }
+
+    /// A client may repeat any request after 503, so that is only for one that did not get through.
+    pub(crate) fn qualify(&self, error: ErrorResponse) -> ErrorResponse {
+        match error {
+            ErrorResponse(StatusCode::SERVICE_UNAVAILABLE, cause) if self.may_have_arrived => {
+                let cause = format!("{cause}, and the upstream may have been asked");
+                ErrorResponse(StatusCode::BAD_GATEWAY, cause.into())
+            }
+            other => other,
         }
     }
 

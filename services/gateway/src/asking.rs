@@ -6,9 +6,9 @@ use std::time::{Duration, Instant};
 use bytes::Bytes;
 use cacheplane_core::Sid;
 use cacheplane_core::network::RouterId;
-use cacheplane_core::packet::{Failure, Key};
+use cacheplane_core::packet::{Failure, Key, Version};
 use cacheplane_proto::v1::http_answer::Kind as Answer;
-use cacheplane_proto::v1::{HttpAnswer, HttpAsk};
+use cacheplane_proto::v1::{HttpAnswer, HttpAsk, HttpHead};
 use cacheplane_runtime::client::Backoff;
 use http::StatusCode;
 use prost::Message;
@@ -24,6 +24,9 @@ const PURGE_TIMEOUT: Duration = Duration::from_secs(2);
 /// An origin's answer, and how it came.
 pub(crate) struct Answered {
     pub answer: Answer,
+    /// A response that is only good for standing in for errors.
+    pub stale: Option<Box<HttpHead>>,
+    pub version: Option<Version>,
     pub cache: Option<RouterId>,
     pub aggregated: bool,
 }
@@ -92,9 +95,13 @@ impl Gateway {
             }
             tokio::time::sleep(backoff.after_failure(MAX_PAUSE)).await;
         };
-        let answer = HttpAnswer::decode(data.payload.bytes().clone()).ok().and_then(|it| it.kind);
-        let answer = answer.ok_or(ErrorResponse::GARBLED)?;
-        Ok(Answered { answer, cache: data.cache, aggregated: data.aggregated })
+        let Ok(HttpAnswer { kind: Some(answer), stale }) =
+            HttpAnswer::decode(data.payload.bytes().clone())
+        else {
+            return Err(ErrorResponse::GARBLED);
+        };
+        let (stale, version) = (stale.map(Box::new), data.payload.version());
+        Ok(Answered { answer, stale, version, cache: data.cache, aggregated: data.aggregated })
     }
 
     pub(crate) async fn purge(&self, sid: Sid) {

@@ -11,6 +11,7 @@ use cacheplane_proto::v1::http_head::Body as Carried;
 use cacheplane_proto::v1::http_step::Kind as Step;
 use cacheplane_proto::v1::{HttpHead, HttpPiece, HttpSignal, HttpStep};
 use cacheplane_web::{CHUNK, keys};
+use futures_util::FutureExt;
 use http::StatusCode;
 use http_body_util::BodyExt;
 use hyper::body::Incoming;
@@ -31,29 +32,30 @@ pub(crate) struct Exchange {
     id: u64,
     steps: u64,
     is_open: bool,
-    _place: OwnedSemaphorePermit,
+    place: Option<OwnedSemaphorePermit>,
 }
 
 impl Exchange {
     /// Sends the request and its body, and waits for the response to start.
     pub(crate) async fn open(
         gateway: Arc<Gateway>,
-        asked: &Asked,
-        body: Option<Incoming>,
+        asked: &mut Asked,
+        mut body: Option<Incoming>,
     ) -> Result<(HttpHead, Self), ErrorResponse> {
-        let (sid, id, _place) = (asked.sid.clone(), asked.exchange, gateway.place()?);
-        let mut exchange = Self { gateway, sid, id, steps: 0, is_open: true, _place };
-        // With a body, the upstream has nothing to act on yet.
-        let may_repeat = asked.method.is_safe() || body.is_some();
-        let request = Step::Open(asked.to_wire(body.is_some()));
-        let mut answer = exchange.step(request, may_repeat).await?;
-        if let Some(mut body) = body {
-            let (mut unsent, mut last) = (Bytes::new(), false);
-            while matches!(answer, Answer::Later(_)) && !last {
-                let piece = next_piece(&mut body, &mut unsent).await?;
-                last = piece.last;
-                answer = exchange.step(Step::Upload(piece), true).await?;
-            }
+        let (sid, id, place) = (asked.sid.clone(), asked.exchange, Some(gateway.place()?));
+        let mut exchange = Self { gateway, sid, id, steps: 0, is_open: true, place };
+        // An origin acts on a body's first piece, and only once. So any step may be repeated.
+        let has_body = body.is_some() || !asked.method.is_safe();
+        asked.may_have_arrived |= !has_body;
+        let mut answer = exchange.step(Step::Open(asked.to_wire(has_body))).await?;
+        let (mut unsent, mut last) = (Bytes::new(), !has_body);
+        while matches!(answer, Answer::Later(_)) && !last {
+            let piece = match &mut body {
+                Some(body) => next_piece(body, &mut unsent).await?,
+                None => HttpPiece { data: Bytes::new(), last: true },
+            };
+            (last, asked.may_have_arrived) = (piece.last, true);
+            answer = exchange.step(Step::Upload(piece)).await?;
         }
         let Answer::Head(head) = answer else { return Err(answer.into()) };
         exchange.is_open = exchange.steps > 1 || matches!(head.body, Some(Carried::Start(_)));
@@ -62,22 +64,18 @@ impl Exchange {
 
     /// More of the response's body.
     pub(crate) async fn download(&mut self) -> Result<HttpPiece, ErrorResponse> {
-        match self.step(Step::Download(HttpSignal {}), true).await? {
+        match self.step(Step::Download(HttpSignal {})).await? {
             Answer::Piece(piece) => Ok(piece),
             other => Err(other.into()),
         }
     }
 
-    fn step(
-        &mut self,
-        step: Step,
-        may_repeat: bool,
-    ) -> impl Future<Output = Result<Answer, ErrorResponse>> + use<> {
+    fn step(&mut self, step: Step) -> impl Future<Output = Result<Answer, ErrorResponse>> + use<> {
         let key = keys::private(&self.sid, self.id, self.steps);
         let envelope = envelope(Ask::Step(HttpStep { number: self.steps, kind: Some(step) }));
         self.steps += 1;
         let gateway = self.gateway.clone();
-        async move { Ok(gateway.ask(key, envelope, may_repeat).await?.answer) }
+        async move { Ok(gateway.ask(key, envelope, true).await?.answer) }
     }
 }
 
@@ -86,7 +84,8 @@ impl Drop for Exchange {
         if self.is_open
             && let Ok(runtime) = tokio::runtime::Handle::try_current()
         {
-            runtime.spawn(self.step(Step::Close(HttpSignal {}), false));
+            let (close, place) = (self.step(Step::Close(HttpSignal {})), self.place.take());
+            runtime.spawn(close.map(|_| drop(place)));
         }
     }
 }

@@ -4,14 +4,17 @@ mod asked;
 mod asking;
 mod bodies;
 mod exchange;
+mod interim;
 mod listening;
+mod lookup;
 mod metrics;
+mod presenting;
 mod remote;
 mod responding;
 mod status;
 
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use bytes::Bytes;
 use cacheplane_core::Sid;
@@ -21,6 +24,7 @@ use cacheplane_runtime::Metrics;
 use futures_util::future::BoxFuture;
 use tokio::sync::Semaphore;
 
+use self::lookup::Renewals;
 use self::metrics::Series;
 pub use self::remote::Remote;
 use self::status::Names;
@@ -46,6 +50,7 @@ pub struct Gateway {
     timeout: Duration,
     streams: Arc<Semaphore>,
     ahead: Arc<Semaphore>,
+    renewals: Renewals,
     series: Series,
 }
 
@@ -64,7 +69,12 @@ impl Gateway {
             timeout,
             streams: Semaphore::new(MAX_STREAMS).into(),
             ahead: Semaphore::new(MAX_AHEAD).into(),
+            renewals: Renewals::default(),
             series: Series::new(metrics),
         }
     }
+}
+
+fn now() -> Duration {
+    SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default()
 }

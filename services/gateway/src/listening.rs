@@ -5,11 +5,10 @@ use std::io::{self, IoSlice};
 use std::pin::Pin;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::task::{Context, Poll};
+use std::task::{Context, Poll, ready};
 use std::time::Duration;
 
 use cacheplane_runtime::next_connection;
-use futures_util::FutureExt;
 use futures_util::future::BoxFuture;
 use hyper::service::service_fn;
 use hyper_util::rt::{TokioExecutor, TokioIo};
@@ -19,6 +18,7 @@ use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::Semaphore;
 
 use crate::Gateway;
+use crate::interim::Interim;
 
 const MAX_CONNECTIONS: usize = 4096;
 const MAX_STREAMS_EACH: u32 = 128;
@@ -54,16 +54,18 @@ impl Gateway {
         builder.http1().max_buf_size(BUFFER).header_read_timeout(None);
         builder.http2().max_concurrent_streams(MAX_STREAMS_EACH).max_send_buf_size(BUFFER);
         builder.http2().max_header_list_size(BUFFER as u32);
-        let moved = Arc::new(AtomicBool::new(false));
-        let watched = TokioIo::new(Watched { socket, moved: moved.clone(), read: 0 });
-        let gateway = self.clone();
-        let service =
-            service_fn(move |request| gateway.clone().respond(request).map(Ok::<_, Infallible>));
+        let (moved, interim) = Default::default();
+        let connection = Arc::new(Connection { gateway: self.clone(), moved, interim });
+        let watched = TokioIo::new(Watched { socket, connection: connection.clone(), read: 0 });
+        let service = service_fn(|request| {
+            let it = connection.clone();
+            async move { Ok::<_, Infallible>(it.gateway.respond(request, &it.interim).await) }
+        });
         // One timer for the connection costs less than one for each request.
         let idle = async {
             loop {
                 tokio::time::sleep(IDLE.max(self.timeout * 3)).await;
-                if !moved.swap(false, Ordering::Relaxed) {
+                if !connection.moved.swap(false, Ordering::Relaxed) {
                     return;
                 }
             }
@@ -76,9 +78,16 @@ impl Gateway {
     }
 }
 
+/// What a connection's requests share with its socket.
+struct Connection {
+    gateway: Arc<Gateway>,
+    moved: AtomicBool,
+    interim: Interim,
+}
+
 struct Watched {
     socket: TcpStream,
-    moved: Arc<AtomicBool>,
+    connection: Arc<Connection>,
     /// Since the last write, or the last full trickle.
     read: usize,
 }
@@ -87,7 +96,7 @@ impl Watched {
     fn wrote(&mut self, outcome: Poll<io::Result<usize>>) -> Poll<io::Result<usize>> {
         if outcome.is_ready() {
             self.read = 0;
-            self.moved.store(true, Ordering::Relaxed);
+            self.connection.moved.store(true, Ordering::Relaxed);
         }
         outcome
     }
@@ -104,7 +113,7 @@ impl AsyncRead for Watched {
         let read = buffer.filled().len() - before;
         self.read += read;
         if read > 0 && (self.read == read || self.read >= TRICKLE) {
-            self.moved.store(true, Ordering::Relaxed);
+            self.connection.moved.store(true, Ordering::Relaxed);
             self.read = (self.read % TRICKLE).max(1);
         }
         outcome
@@ -135,7 +144,9 @@ impl AsyncWrite for Watched {
     }
 
     fn poll_flush(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
-        Pin::new(&mut self.socket).poll_flush(cx)
+        let Self { socket, connection, .. } = &mut *self;
+        ready!(connection.interim.poll_write(cx, socket))?;
+        Pin::new(socket).poll_flush(cx)
     }
 
     fn poll_shutdown(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {

@@ -3,6 +3,7 @@ use metrics::{Counter, Gauge, Histogram};
 
 pub(crate) struct Series {
     pub hit: Counter,
+    pub stale: Counter,
     pub miss: Counter,
     pub pass: Counter,
     pub error: Counter,
@@ -16,7 +17,8 @@ pub(crate) struct Series {
 
 impl Series {
     pub(crate) fn new(metrics: &Metrics) -> Self {
-        let [hit, miss, pass, error] = ["hit", "miss", "pass", "error"].map(|outcome| {
+        let outcomes = ["hit", "stale", "miss", "pass", "error"];
+        let [hit, stale, miss, pass, error] = outcomes.map(|outcome| {
             let help = "HTTP requests, by where their response came from.";
             metrics.counter("cacheplane_gateway_requests_total", help, &[("outcome", outcome)])
         });
@@ -26,6 +28,7 @@ impl Series {
         });
         Self {
             hit,
+            stale,
             miss,
             pass,
             error,

@@ -13,6 +13,9 @@ use crate::{Content, Series, generated};
 /// The most requests of gateways that may be under way.
 const MAX_TASKS: usize = 4096;
 const REVIEW_INTERVAL: Duration = Duration::from_millis(250);
+/// Each purge reads every store through, so routers get a pause after this many.
+const PURGES_AT_ONCE: usize = 64;
+const PURGE_PAUSE: Duration = Duration::from_millis(25);
 
 pub(crate) struct Answering {
     pub size_of: crate::SizeOf,
@@ -101,9 +104,14 @@ impl Answering {
         content.start_afresh().filter(|_| !routers_are_new).into_iter().for_each(flood);
         loop {
             let started = Instant::now();
-            content.review().await.into_iter().for_each(flood);
+            let purges = content.review().await;
             // Looking at many files must leave time to serve them.
-            tokio::time::sleep(REVIEW_INTERVAL + started.elapsed() * 4).await;
+            let next = Instant::now() + REVIEW_INTERVAL + started.elapsed() * 4;
+            for some in purges.chunks(PURGES_AT_ONCE) {
+                some.iter().cloned().for_each(flood);
+                tokio::time::sleep(PURGE_PAUSE).await;
+            }
+            tokio::time::sleep_until(next.into()).await;
         }
     }
 }

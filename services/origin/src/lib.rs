@@ -18,12 +18,13 @@ use cacheplane_runtime::client::{Dialer, Publisher};
 use cacheplane_runtime::link::Redialer;
 use cacheplane_runtime::security::Role;
 use cacheplane_runtime::{Address, Metrics};
+pub use cacheplane_web::Defaults;
 use futures_util::future::BoxFuture;
 use metrics::{Counter, Gauge};
 use tonic::Status;
 
 use self::answering::Answering;
-pub use self::content::{Content, Times};
+pub use self::content::{Content, Settings};
 
 /// How often an origin that has yet to publish looks whether there is a resolver to wait for.
 const RESOLVER_WAIT: Duration = Duration::from_secs(5);

@@ -6,7 +6,7 @@ use std::path::Path;
 use bytes::Bytes;
 
 use super::rig::{CHUNK, Site, noise, send};
-use crate::support::{Signal, wait_until};
+use crate::support::wait_until;
 
 fn serve(folder: &Path, settings: &[&str]) -> Site {
     Site::start(&[&[&*format!("content.directory={}", folder.display())], settings].concat())
@@ -57,6 +57,54 @@ fn files_that_change_come_or_go_are_noticed() {
 }
 
 #[test]
+fn a_change_purges_its_own_urls_and_no_others_however_many_it_has() {
+    let folder = tempfile::tempdir().unwrap();
+    let write = |name, text| fs::write(folder.path().join(name), text).unwrap();
+    ["file", "other"].into_iter().for_each(|name| write(name, "old"));
+    let site = serve(folder.path(), &[]);
+    let urls: Vec<_> = (0..150).map(|number| format!("/file?{number}")).collect();
+    for url in urls.iter().map(String::as_str).chain(["/other"]) {
+        assert_eq!(site.get(0, url, "").text(), "old");
+    }
+    write("file", "new");
+    urls.iter().for_each(|url| wait_until("the change", || site.get(0, url, "").text() == "new"));
+    let reads = || site.total("origin", "cacheplane_origin_fetches_total", "");
+    let before = reads();
+    assert!(site.get(0, "/other", "").field("cache-status").starts_with("r1; hit"));
+    assert_eq!(reads(), before);
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn large_files_keep_few_descriptors_and_a_lack_of_them_is_no_absence() {
+    use rustix::process::{Resource, Rlimit, prlimit};
+
+    const FILES: usize = 250;
+    let (folder, body) = (tempfile::tempdir().unwrap(), noise(1, 3 * CHUNK));
+    let path = |number: usize| folder.path().join(number.to_string());
+    fs::write(path(0), &body).unwrap();
+    (1..=FILES).for_each(|number| fs::hard_link(path(0), path(number)).unwrap());
+    let site = serve(folder.path(), &[]);
+    let limit = |files| {
+        let limit = Rlimit { current: Some(files), maximum: Some(200) };
+        prlimit(Some(site.pid("origin", "o0")), Resource::Nofile, limit).unwrap();
+    };
+    limit(200);
+    // Each leaves a download at the origin, for the rest of its file.
+    for number in 0..FILES {
+        site.get(0, &format!("/{number}"), "range: bytes=0-8").assert_is(206, &body[..9]);
+    }
+    site.get(0, &format!("/{}", FILES - 1), "").assert_is(200, &body);
+    let reads = || site.total("origin", "cacheplane_origin_fetches_total", "");
+    assert_eq!(reads(), FILES as f64);
+
+    limit(3);
+    assert_eq!(site.get(0, &format!("/{FILES}"), "").status, 500);
+    limit(200);
+    site.get(0, &format!("/{FILES}"), "").assert_is(200, &body);
+}
+
+#[test]
 fn every_strategy_carries_content() {
     let folder = tempfile::tempdir().unwrap();
     let files = [("small", noise(1, 9)), ("large", noise(2, 2 * CHUNK + 9))];
@@ -84,9 +132,7 @@ fn copies_outlive_their_origin() {
     fs::write(folder.path().join("file"), "kept").unwrap();
     let site = serve(folder.path(), &[]);
     assert_eq!(site.get(0, "/file", "").text(), "kept");
-    let origin = site.run.endpoints.iter().find(|it| it.role == "origin").unwrap();
-    let origin = rustix::process::Pid::from_raw(origin.pid as i32).unwrap();
-    rustix::process::kill_process(origin, Signal::KILL).unwrap();
+    site.kill("origin", "o0");
     wait_until("the lease's end", || {
         site.total("resolver", "cacheplane_resolver_records", "") == 0.0
     });

@@ -3,9 +3,11 @@
 mod folder;
 mod large;
 mod nginx;
+mod overload;
 mod replay;
 mod rig;
 mod rules;
 mod scripted;
+mod stale;
 mod upstream;
 mod with_curl;

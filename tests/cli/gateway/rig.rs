@@ -7,6 +7,7 @@ use http::{HeaderMap, Request};
 use http_body_util::{BodyExt, Full};
 use hyper_util::client::legacy::Client;
 use hyper_util::rt::TokioExecutor;
+use rustix::process::{Pid, Signal, kill_process};
 
 use crate::support::{Held, Outcome, TIMEOUT, http_get, run};
 
@@ -54,6 +55,15 @@ impl Site {
         .concat())
     }
 
+    pub fn pid(&self, role: &str, name: &str) -> Pid {
+        let server = self.run.endpoints.iter().find(|it| it.role == role && it.name == name);
+        Pid::from_raw(server.unwrap().pid as i32).unwrap()
+    }
+
+    pub fn kill(&self, role: &str, name: &str) {
+        kill_process(self.pid(role, name), Signal::KILL).unwrap();
+    }
+
     /// The sum of the series that start with `name` and have `label`, over the servers of `role`.
     pub fn total(&self, role: &str, name: &str, label: &str) -> f64 {
         let servers = self.run.endpoints.iter().filter(|it| it.role == role);
@@ -85,7 +95,8 @@ impl Reply {
 /// One request on a connection of its own. `fields` has one on each line.
 pub fn send(method: &str, url: &str, fields: &str, body: Bytes, http2: bool) -> Reply {
     let fields = fields.lines().map(|line| line.split_once(": ").unwrap());
-    let request = fields.fold(Request::builder(), |it, (name, value)| it.header(name, value));
+    let request =
+        fields.fold(Request::builder(), |it, (name, value)| it.header(name, value.as_bytes()));
     let request = request.method(method).uri(url).body(Full::new(body)).unwrap();
     let client = Client::builder(TokioExecutor::new()).http2_only(http2).build_http();
     let exchange = async {

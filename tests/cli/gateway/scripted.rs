@@ -9,7 +9,7 @@ use bytes::Bytes;
 use super::rig::{CHUNK, Site, noise, send};
 use super::rules::{self, BODY, RULES};
 use super::upstream::{Seen, Upstream, respond, write};
-use crate::support::{Signal, run, wait_for, wait_until};
+use crate::support::{run, wait_for, wait_until};
 
 const FRESH: &str = "cache-control: max-age=600";
 
@@ -45,6 +45,103 @@ fn each_caching_rule_lets_just_so_much_reach_the_upstream() {
         assert_eq!(site.total("gateway", "cacheplane_gateway_requests_total", "\"hit\""), hits);
         assert_eq!(site.total("gateway", "cacheplane_gateway_purges_total", "unconfirmed"), 0.0);
     }
+}
+
+#[test]
+fn any_status_with_a_lifetime_is_stored_unless_it_must_be_understood_and_is_not() {
+    let body = noise(1, CHUNK + 1);
+    let sent = body.clone();
+    let upstream = Upstream::start(move |request, socket| {
+        let (status, directive) = request.path[1..].split_once('/').unwrap();
+        let length = if directive == "large" { sent.len() } else { 9 };
+        respond(socket, status.parse().unwrap(), &format!("{FRESH}, {directive}"), &sent[..length]);
+    });
+    let site = upstream.site(&[]);
+    for (status, directive, fetches) in [
+        (299, "", 1),
+        (303, "", 1),
+        (403, "large", 1),
+        (503, "", 1),
+        (503, "must-understand", 1),
+        (599, "must-understand", 2),
+        (429, "", 2),
+    ] {
+        let path = format!("/{status}/{directive}");
+        let length = if directive == "large" { body.len() } else { 9 };
+        (0..2).for_each(|at| site.get(at, &path, "").assert_is(status, &body[..length]));
+        assert_eq!(upstream.seen(&path).len(), fetches, "{path}");
+    }
+}
+
+#[test]
+fn a_lifetime_is_assumed_only_if_asked_for_and_never_with_a_credential() {
+    let upstream = Upstream::start(|request, socket| {
+        let modified = "last-modified: Sat, 01 Jan 2000 00:00:00 GMT";
+        let user = ["x-api-key", "x-own"].map(|name| request.field(name)).concat();
+        respond(
+            socket,
+            200,
+            if request.path.contains("old") { modified } else { "" },
+            user.as_bytes(),
+        );
+    });
+    let fetches = |site: &Site, path, fields: &[&str]| {
+        for (at, fields) in fields.iter().enumerate() {
+            assert_eq!(site.get(at % 2, path, fields).text(), fields.rsplit(' ').next().unwrap());
+        }
+        upstream.seen(path).len()
+    };
+    let site = upstream.site(&[]);
+    assert_eq!(fetches(&site, "/old/1", &["", ""]), 2);
+    let site = upstream.site(&["content.max_age=10m"]);
+    assert_eq!(fetches(&site, "/1", &["X-API-Key: a", "x-api-key: b", "", "", "x-api-key: c"]), 4);
+    let site = upstream.site(&["content.heuristic=0.1", "content.credentials=[\"X-Own\"]"]);
+    assert_eq!(fetches(&site, "/2", &["", ""]), 2);
+    assert_eq!(fetches(&site, "/old/2", &["x-own: a", "", "", "x-own: b"]), 3);
+}
+
+#[test]
+fn a_tag_beyond_ascii_and_a_date_without_last_modified_match() {
+    let upstream = Upstream::start(|_, socket| {
+        respond(socket, 200, &format!("{FRESH}\netag: \"é\""), b"body");
+    });
+    let site = upstream.site(&[]);
+    let date = site.get(0, "/", "").field("date").to_owned();
+    let conditions = [
+        "if-none-match: \"é\"",
+        "if-none-match: \"è\"",
+        &format!("if-modified-since: {date}"),
+        "if-modified-since: Sat, 01 Jan 2000 00:00:00 GMT",
+    ];
+    assert_eq!(conditions.map(|it| site.get(1, "/", it).status), [304, 200, 304, 200]);
+    assert_eq!(upstream.seen("/").len(), 1);
+}
+
+#[test]
+fn informational_responses_are_passed_on_in_their_place_and_not_repeated() {
+    let upstream = Upstream::start(|request, socket| {
+        let interim =
+            "HTTP/1.1 102 X\r\n\r\nHTTP/1.1 103 X\r\nlink: </a>\r\nset-cookie: a=b\r\n\r\n";
+        socket.write_all(interim.as_bytes()).unwrap();
+        let length = if request.path == "/long" { CHUNK } else { 1 };
+        respond(socket, 200, FRESH, &b"\n".repeat(length));
+    });
+    let site = upstream.site(&[]);
+    let mut socket = std::net::TcpStream::connect(site.gateways[0]).unwrap();
+    for request in
+        ["GET /long HTTP/1.1", "GET /long HTTP/1.1", "POST /a HTTP/1.1", "GET /b HTTP/1.0"]
+    {
+        write!(socket, "{request}\r\n\r\n").unwrap();
+    }
+    let mut all = String::new();
+    socket.read_to_string(&mut all).unwrap();
+    let hints =
+        "HTTP/1.1 102 Processing\r\n\r\nHTTP/1.1 103 Early Hints\r\nlink: </a>\r\n\r\nHTTP/1.1 200";
+    let statuses: Vec<_> = all.split("HTTP/1.").skip(1).map(|it| &it[2..5]).collect();
+    assert_eq!(statuses, ["102", "103", "200", "200", "102", "103", "200", "200"]);
+    assert_eq!([all.matches(hints).count(), all.matches(&"\n".repeat(CHUNK)).count()], [2, 2]);
+    assert_eq!(upstream.seen("/long").len(), 1);
+    send("GET", &site.url(0, "/c"), "", Bytes::new(), true).assert_is(200, b"\n");
 }
 
 #[test]
@@ -129,7 +226,7 @@ fn a_failing_upstream_gives_502_or_504_and_nothing_is_stored() {
             write(socket, 200, &format!("{FRESH}\ntransfer-encoding: chunked"), b"4\r\nhalf\r\n")
         }
         "/unframed" => write(socket, 200, FRESH, b"half"),
-        "/error" => respond(socket, 500, FRESH, b"sorry"),
+        "/error" => respond(socket, 500, "", b"sorry"),
         path => {
             if path == "/stalls" {
                 write(socket, 200, &format!("{FRESH}\ncontent-length: 9"), b"half");
@@ -210,9 +307,7 @@ fn a_purge_reaches_every_router_or_says_so() {
     assert_eq!(site.purge(&["--prefix", "/a/"]).json()["purged"], 6);
     assert_eq!(fetch_all(), [2, 3, 1]);
 
-    let root = site.run.endpoints.iter().find(|it| it.name == "r0").unwrap();
-    let root = rustix::process::Pid::from_raw(root.pid as i32).unwrap();
-    rustix::process::kill_process(root, Signal::KILL).unwrap();
+    site.kill("router", "r0");
     site.purge(&["/ab"]).fails(1, "2 of the routers did not confirm");
     assert_eq!([0, 1].map(|at| site.get(at, "/ab", "").status), [200, 502]);
 }
@@ -229,6 +324,14 @@ fn content_that_cannot_be_served_is_refused() {
         ("content.directory=no-such-folder", "cannot read"),
     ] {
         run(&["run", "--set", setting]).fails(2, cause);
+    }
+    for (setting, cause) in [
+        ("content.heuristic=nan", "from 0 to 1"),
+        ("content.max_stale=500ms", "whole number of seconds"),
+        ("content.credentials=[\"x key\"]", "names of header fields"),
+    ] {
+        run(&["run", "--set", "content.upstream=http://127.0.0.1:1", "--set", setting])
+            .fails(2, cause);
     }
 }
 

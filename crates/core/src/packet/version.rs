@@ -19,6 +19,9 @@ pub struct Version {
 }
 
 impl Version {
+    /// The moment that every version covers. A store answers it with its latest, however stale.
+    pub const ANY: u64 = u64::MAX;
+
     /// The version that covers `moment`, from a producer that makes one every `freshness`.
     pub fn at(moment: u64, freshness: Duration) -> Self {
         let freshness = NonZeroU64::new(nanos(freshness)).unwrap_or(NonZeroU64::MIN);
@@ -28,7 +31,8 @@ impl Version {
     /// Whether it answers a request for `moment`.
     #[inline]
     pub fn covers(self, moment: u64) -> bool {
-        moment.checked_sub(self.timestamp).is_some_and(|age| age < self.freshness.get())
+        let age = moment.checked_sub(self.timestamp);
+        age.is_some_and(|age| age < self.freshness.get()) || moment == Self::ANY
     }
 }
 
@@ -41,6 +45,7 @@ mod tests {
         let version = Version::at(27, Duration::from_nanos(10));
         assert_eq!(version.timestamp, 20);
         assert_eq!([19, 20, 29, 30].map(|at| version.covers(at)), [false, true, true, false]);
-        assert!(Version::at(u64::MAX, Duration::from_secs(1)).covers(u64::MAX));
+        assert!(Version::at(u64::MAX - 1, Duration::from_secs(1)).covers(u64::MAX - 1));
+        assert!(version.covers(Version::ANY));
     }
 }

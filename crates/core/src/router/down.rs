@@ -28,6 +28,8 @@ impl<S: Strategy + ?Sized> Steps<'_, S> {
             let (from, to, position, moment) = (upstream, lead.port, lead.hops, data.key.version);
             let passage = Passage { from, to, position, since, moment, joined };
             self.admit(data, &passage, lead.wants_present);
+        } else if lead.wants_present {
+            self.remove_earlier(data);
         }
         data.hops = data.hops.saturating_add(1);
         if lead.hops == 1 {
@@ -58,6 +60,15 @@ impl<S: Strategy + ?Sized> Steps<'_, S> {
     pub(super) fn report_removals(&mut self) {
         while let Some((ref copy, cause)) = self.cx.store.next_removal() {
             self.strategy.removed(self.cx, copy, cause);
+        }
+    }
+
+    /// A version that may not be stored outdates the earlier ones all the same.
+    #[cold]
+    fn remove_earlier(&mut self, data: &Data) {
+        if let Some(version) = data.payload.version() {
+            self.cx.store.remove_earlier(&Key { version: version.timestamp, ..data.key.clone() });
+            self.report_removals();
         }
     }
 

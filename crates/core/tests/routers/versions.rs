@@ -41,6 +41,16 @@ fn a_copy_answers_for_its_whole_span_and_no_other_however_old_it_is() {
 }
 
 #[test]
+fn a_request_for_any_version_gets_the_latest_copy() {
+    let mut net = with_sensors(Net::new(line(&[3]), "lce"));
+    for (name, moment) in [("/a", 34), ("/a", 14), ("/b", 54)] {
+        read(&mut net, name, moment);
+    }
+    assert_eq!(read(&mut net, "/a", Version::ANY), (30, true));
+    assert!(!read(&mut net, "/c", Version::ANY).1);
+}
+
+#[test]
 fn only_requests_for_one_moment_are_aggregated() {
     let mut net = with_sensors(Net::new(describe(&[0, 0], &[[0, 1]], &[1, 1, 1]), "lce"));
     for (consumer, version) in [(0, 10), (1, 10), (2, 20)] {

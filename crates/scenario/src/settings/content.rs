@@ -11,6 +11,20 @@ use crate::Error;
 const MARGIN: Duration = Duration::from_secs(5);
 const DIRECTORY_MAX_AGE: Duration = Duration::from_secs(600);
 
+/// The fields in which well-known services take a key or a token.
+const CREDENTIALS: [&str; 9] = [
+    "api-key",
+    "apikey",
+    "ocp-apim-subscription-key",
+    "private-token",
+    "x-access-token",
+    "x-amz-security-token",
+    "x-api-key",
+    "x-auth-token",
+    "x-goog-api-key",
+];
+const MAX_CREDENTIALS: usize = 64;
+
 /// `[content]`
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -25,6 +39,13 @@ pub struct Content {
     /// How long routers keep a file, or a 200 that does not say.
     #[serde(with = "optional_duration", skip_serializing_if = "Option::is_none")]
     pub max_age: Option<Duration>,
+    /// Before that: the lifetime as a share of the time since `Last-Modified`.
+    pub heuristic: f64,
+    /// Request fields, beside `Authorization` and `Cookie`, with which neither of those applies.
+    pub credentials: Vec<String>,
+    /// How long past its lifetime a response is served while the upstream gives none.
+    #[serde(with = "duration")]
+    pub max_stale: Duration,
     /// How long an origin waits for its upstream.
     #[serde(with = "duration")]
     pub timeout: Duration,
@@ -50,6 +71,9 @@ impl Default for Content {
             directory: None,
             upstream: None,
             max_age: None,
+            heuristic: 0.0,
+            credentials: CREDENTIALS.map(String::from).into(),
+            max_stale: Duration::from_secs(3600),
             timeout: Duration::from_secs(15),
             gateways: Gateways::Inside,
             port: 0,
@@ -70,6 +94,15 @@ impl Content {
         };
         let whole = self.max_age.get_or_insert(usual_max_age).subsec_nanos() == 0;
         source.require(whole, &["content", "max_age"], "a whole number of seconds")?;
+        let whole = self.max_stale.subsec_nanos() == 0;
+        source.require(whole, &["content", "max_stale"], "a whole number of seconds")?;
+        let is_share = (0.0..=1.0).contains(&self.heuristic);
+        source.require(is_share, &["content", "heuristic"], "from 0 to 1, such as 0.1")?;
+        self.credentials.iter_mut().for_each(|name| name.make_ascii_lowercase());
+        let are_names = self.credentials.len() <= MAX_CREDENTIALS
+            && self.credentials.iter().all(|name| name.parse::<http::HeaderName>().is_ok());
+        let names = format!("at most {MAX_CREDENTIALS} names of header fields");
+        source.require(are_names, &["content", "credentials"], &names)?;
         let in_range = !self.timeout.is_zero() && self.timeout <= Duration::from_secs(3600);
         source.require(in_range, &["content", "timeout"], "longer than 0s, and at most 1h")?;
         if !source.sets(&["router", "timeout"]) {

@@ -8,8 +8,9 @@ use std::time::{Duration, Instant};
 use cacheplane_proto::v1::http_answer::Kind as Answer;
 use cacheplane_proto::v1::http_head::Body as Carried;
 use cacheplane_proto::v1::http_step::Kind as Step;
-use cacheplane_proto::v1::{HttpHead, HttpPiece, HttpRequest, HttpSignal, HttpStep};
+use cacheplane_proto::v1::{HttpHead, HttpPiece, HttpSignal, HttpStep};
 use cacheplane_web::{CHUNK, fields};
+use http::Request;
 use http::header::{CONTENT_LENGTH, HeaderValue, TRANSFER_ENCODING};
 use http_body_util::{BodyExt, StreamBody};
 use hyper::body::Frame;
@@ -40,6 +41,8 @@ struct Exchange {
 
 enum Stage {
     Idle,
+    /// The upstream has not been asked yet, so the gateway may still give up.
+    Prepared(Box<Request<Body>>),
     Uploading(mpsc::Sender<HttpPiece>, AbortOnDropHandle<Result<Reply, Fault>>),
     Downloading(Reader),
 }
@@ -104,9 +107,13 @@ impl Exchanges {
 
 impl Exchange {
     async fn take(&mut self, source: &Arc<Source>, step: Step) -> Result<Answer, Fault> {
+        if let (Step::Upload(first), Stage::Prepared(request)) = (&step, &mut self.stage) {
+            let is_empty = first.last && first.data.is_empty();
+            self.stage = upload(source.clone(), std::mem::take(request), is_empty);
+        }
         let reply = match (step, &mut self.stage) {
             (Step::Open(request), Stage::Idle) if request.has_body => {
-                self.stage = upload(source.clone(), &request)?;
+                self.stage = Stage::Prepared(source::verbatim(&request)?.into());
                 return Ok(LATER);
             }
             (Step::Open(request), Stage::Idle) => source.send(source::verbatim(&request)?).await?,
@@ -135,7 +142,7 @@ impl Exchange {
     }
 }
 
-fn upload(source: Arc<Source>, request: &HttpRequest) -> Result<Stage, Fault> {
+fn upload(source: Arc<Source>, mut request: Request<Body>, is_empty: bool) -> Stage {
     let (sender, pieces) = mpsc::channel::<HttpPiece>(1);
     let frames = futures_util::stream::try_unfold(Some(pieces), async |pieces| {
         let Some(mut pieces) = pieces else { return Ok(None) };
@@ -143,19 +150,21 @@ fn upload(source: Arc<Source>, request: &HttpRequest) -> Result<Stage, Fault> {
         let piece = pieces.recv().await.ok_or(io::ErrorKind::UnexpectedEof)?;
         Ok(Some((Frame::data(piece.data), (!piece.last).then_some(pieces))))
     });
-    let body: Body = StreamBody::new(frames).boxed_unsync();
-    let mut request = source::verbatim(request)?.map(|_| body);
-    if !request.headers().contains_key(CONTENT_LENGTH) {
+    let has_length = request.headers().contains_key(CONTENT_LENGTH);
+    if has_length || !is_empty {
+        *request.body_mut() = StreamBody::new(frames).boxed_unsync();
+    }
+    if !has_length && !is_empty {
         request.headers_mut().insert(TRANSFER_ENCODING, HeaderValue::from_static("chunked"));
     }
     let reply = tokio::spawn(async move { source.send(request).await });
-    Ok(Stage::Uploading(sender, AbortOnDropHandle::new(reply)))
+    Stage::Uploading(sender, AbortOnDropHandle::new(reply))
 }
 
 /// A head that has no body yet, and no terms of sharing.
 pub(super) fn head_of(reply: &Reply) -> HttpHead {
     let (status, fields) = (reply.status.as_u16().into(), fields::to_wire(&reply.headers));
-    HttpHead { status, fields, ..HttpHead::default() }
+    HttpHead { status, fields, interim: reply.interim.clone(), ..HttpHead::default() }
 }
 
 /// A head with the start of its body, and the reader if there is more. A short body is waited for,

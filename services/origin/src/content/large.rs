@@ -70,10 +70,11 @@ impl Bodies {
         request: &HttpRequest,
         reply: Reply,
     ) -> Result<HttpChunks, Box<Reply>> {
+        let has_ranges = reply.length.is_some() && reply.status == StatusCode::OK;
         let chunks = HttpChunks {
             id: cacheplane_runtime::random(),
             length: reply.length,
-            validator: reply.length.and_then(|_| strong_validator(&reply.headers)),
+            validator: strong_validator(&reply.headers).filter(|_| has_ranges),
             encoding: encoding(&reply.headers),
         };
         let large = Large::new(source, request, chunks.clone());
@@ -107,7 +108,7 @@ impl Bodies {
         }
         let index = u64::from(key.chunk - 1);
         let chunk = large.chunk(source.clone(), Some(request), index);
-        Ok(match tokio::time::timeout(source.times.timeout, chunk).await {
+        Ok(match tokio::time::timeout(source.settings.timeout, chunk).await {
             Err(_) => Answer::Later(HttpSignal {}),
             Ok(chunk) => chunk?.map_or(Answer::Gone(HttpSignal {}), |data| {
                 let end = index * CHUNK as u64 + data.len() as u64;

@@ -2,6 +2,8 @@
 
 mod directory;
 mod exchanges;
+mod file;
+mod known;
 mod large;
 mod reader;
 mod shared;
@@ -17,11 +19,12 @@ use std::time::{Duration, SystemTime, UNIX_EPOCH};
 use bytes::Bytes;
 use cacheplane_core::Sid;
 use cacheplane_core::control::resolver::Scope;
-use cacheplane_core::packet::{Data, Key, Payload, Purge, Version};
+use cacheplane_core::packet::{Data, Key, Payload, Purge};
 use cacheplane_proto::v1::http_answer::Kind as Answer;
 use cacheplane_proto::v1::http_ask::Kind as Ask;
 use cacheplane_proto::v1::{HttpAnswer, HttpAsk, HttpHead};
 use cacheplane_runtime::Metrics;
+use cacheplane_web::Defaults;
 use cacheplane_web::keys::{self, Kind};
 use prost::Message;
 
@@ -32,9 +35,6 @@ use self::shared::Responses;
 use self::source::{Backend, Fault, Source};
 use self::upstream::Upstream;
 
-/// With more files changed at once than this, one purge of everything is cheaper.
-const MAX_PURGES: usize = 64;
-
 /// What an origin serves to gateways.
 pub struct Content {
     source: Arc<Source>,
@@ -44,56 +44,51 @@ pub struct Content {
 }
 
 /// How long an origin waits, and how long routers keep what it sends.
-#[derive(Clone, Copy, Debug)]
-pub struct Times {
+#[derive(Clone, Debug)]
+pub struct Settings {
     /// The longest wait for a response, and for more of its body.
     pub timeout: Duration,
-    /// The lifetime of a file, or of a 200 that states none.
-    pub max_age: Duration,
+    /// Their `max_age` is also the lifetime of a file.
+    pub defaults: Defaults,
 }
 
 impl Content {
     /// The files under `path`.
-    pub fn directory(path: &Path, times: Times, metrics: &Metrics) -> io::Result<Self> {
-        let directory = Directory::new(path, times.max_age)?;
-        Ok(Self::new(Backend::Directory(directory.into()), times, metrics))
+    pub fn directory(path: &Path, settings: Settings, metrics: &Metrics) -> io::Result<Self> {
+        let directory = Directory::new(path, settings.defaults.max_age)?;
+        Ok(Self::new(Backend::Directory(directory.into()), settings, metrics))
     }
 
     /// What the server at `url` answers.
-    pub fn upstream(url: &str, times: Times, metrics: &Metrics) -> io::Result<Self> {
-        Ok(Self::new(Backend::Upstream(Upstream::new(url)?.into()), times, metrics))
+    pub fn upstream(url: &str, settings: Settings, metrics: &Metrics) -> io::Result<Self> {
+        Ok(Self::new(Backend::Upstream(Upstream::new(url)?.into()), settings, metrics))
     }
 
-    fn new(backend: Backend, times: Times, metrics: &Metrics) -> Self {
+    fn new(backend: Backend, settings: Settings, metrics: &Metrics) -> Self {
         let (responses, bodies, exchanges) = Default::default();
-        Self { source: Source::new(backend, times, metrics).into(), responses, bodies, exchanges }
+        let source = Source::new(backend, settings, metrics).into();
+        Self { source, responses, bodies, exchanges }
     }
 
     /// The data for a gateway's request.
     pub(crate) async fn answer(&self, key: Key, token: u64, envelope: Bytes) -> Data {
         let ask = HttpAsk::decode(envelope).ok().and_then(|ask| ask.kind);
-        let answer = match (keys::kind(&key), ask) {
-            (Kind::Shared, Some(Ask::Shared(request))) => self.share(&key, &request).await,
-            (Kind::Chunk, Some(Ask::Chunk(ask))) => {
-                self.bodies.chunk(&self.source, &key, ask).await
-            }
+        let (kind, source) = (keys::kind(&key), &self.source);
+        let answer = match (kind, ask) {
+            (Kind::Shared, Some(Ask::Shared(request))) => match self.share(&key, &request).await {
+                Ok(shared) => return shared.into_data(key, token),
+                Err(fault) => Err(fault),
+            },
+            (Kind::Chunk, Some(Ask::Chunk(ask))) => self.bodies.chunk(source, &key, ask).await,
             (Kind::Private, Some(Ask::Step(step))) => {
-                self.exchanges.step(&self.source, key.version, step).await
+                self.exchanges.step(source, key.version, step).await
             }
             _ => Err(Fault::Malformed),
         };
         let answer = answer.unwrap_or_else(|fault| Answer::Failed(fault.into()));
-        let (version, may_be_stored) = match (keys::kind(&key), &answer) {
-            (Kind::Shared, Answer::Head(head)) => {
-                let version = span(head, key.version);
-                (version, version.is_some())
-            }
-            (Kind::Chunk, Answer::Piece(piece)) => (None, !piece.data.is_empty()),
-            _ => (None, false),
-        };
-        let bytes = Bytes::from(HttpAnswer { kind: Some(answer) }.encode_to_vec());
-        let mut data = Data::new(key, token, Payload::from(bytes).with_version(version));
-        data.transient = !may_be_stored;
+        let has_bytes = matches!(&answer, Answer::Piece(piece) if !piece.data.is_empty());
+        let mut data = Data::new(key, token, payload(answer, None));
+        data.transient = !(kind == Kind::Chunk && has_bytes);
         data
     }
 
@@ -104,7 +99,7 @@ impl Content {
 
     /// What to purge when the link opens: changes to files may have gone unseen or untold.
     pub(crate) fn start_afresh(&self) -> Option<Purge> {
-        let purge = purge_of_everything();
+        let purge = purge(root(), Scope::Prefix);
         self.forget(&purge);
         self.source.directory().map(|_| purge)
     }
@@ -114,11 +109,8 @@ impl Content {
         self.exchanges.drop_idle();
         self.bodies.close_idle();
         let Some(directory) = self.source.directory().cloned() else { return Vec::new() };
-        let changed = tokio::task::spawn_blocking(move || directory.changed()).await;
-        match changed.unwrap_or_default() {
-            many if many.len() > MAX_PURGES => vec![purge_of_everything()],
-            few => few.into_iter().map(|sid| purge(sid, Scope::Exact)).collect(),
-        }
+        let changed = file::blocking(move || directory.changed()).await.unwrap_or_default();
+        changed.into_iter().map(|sid| purge(sid, Scope::Exact)).collect()
     }
 }
 
@@ -126,20 +118,12 @@ fn purge(name: Sid, scope: Scope) -> Purge {
     Purge { id: cacheplane_runtime::random(), name, scope }
 }
 
-fn purge_of_everything() -> Purge {
-    purge(root(), Scope::Prefix)
+fn payload(answer: Answer, stale: Option<HttpHead>) -> Payload {
+    Bytes::from(HttpAnswer { kind: Some(answer), stale }.encode_to_vec()).into()
 }
 
 pub(crate) fn root() -> Sid {
     Sid::new("/").expect("it is a SID")
-}
-
-/// The whole seconds in which `head` is fresh, if they include the moment that was `asked` for.
-fn span(head: &HttpHead, asked: u64) -> Option<Version> {
-    let expiry = Duration::from_millis(head.born_millis) + Duration::from_secs(head.lifetime);
-    let timestamp = asked.min(keys::moment(now()));
-    let freshness = keys::moment(expiry).checked_sub(timestamp)?.try_into().ok()?;
-    Some(Version { timestamp, freshness }).filter(|version| version.covers(asked))
 }
 
 fn now() -> Duration {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use bytes::Bytes;
-use cacheplane_proto::v1::{HttpFailure, HttpRequest};
+use cacheplane_proto::v1::{HttpFailure, HttpInterim, HttpRequest};
 use cacheplane_runtime::Metrics;
 use cacheplane_web::{Terms, fields};
 use http::header::{self, HeaderMap};
@@ -18,7 +18,7 @@ use metrics::Counter;
 use super::directory::Directory;
 use super::reader::Reader;
 use super::upstream::Upstream;
-use super::{Times, now};
+use super::{Settings, now};
 
 pub(super) type Body = UnsyncBoxBody<Bytes, io::Error>;
 
@@ -29,7 +29,7 @@ pub(super) enum Backend {
 
 pub(super) struct Source {
     backend: Backend,
-    pub times: Times,
+    pub settings: Settings,
     answered: Counter,
     not_modified: Counter,
     failed: Counter,
@@ -39,6 +39,7 @@ pub(super) struct Source {
 pub(super) struct Reply {
     pub status: StatusCode,
     pub headers: HeaderMap,
+    pub interim: Vec<HttpInterim>,
     pub reader: Reader,
     pub length: Option<u64>,
     /// When it was asked for, and when it came.
@@ -69,13 +70,13 @@ impl From<Fault> for HttpFailure {
 }
 
 impl Source {
-    pub(super) fn new(backend: Backend, times: Times, metrics: &Metrics) -> Self {
+    pub(super) fn new(backend: Backend, settings: Settings, metrics: &Metrics) -> Self {
         let fetches = |outcome| {
             let help = "Requests to an origin's upstream or folder, by how they ended.";
             metrics.counter("cacheplane_origin_fetches_total", help, &[("outcome", outcome)])
         };
         let [answered, not_modified, failed] = ["answered", "not_modified", "failed"].map(fetches);
-        Self { backend, times, answered, not_modified, failed }
+        Self { backend, settings, answered, not_modified, failed }
     }
 
     pub(super) fn directory(&self) -> Option<&Arc<Directory>> {
@@ -89,10 +90,11 @@ impl Source {
     pub(super) async fn send(&self, request: Request<Body>) -> Result<Reply, Fault> {
         let (sent, mut tally) = (now(), Tally(&self.failed));
         let response = match &self.backend {
-            Backend::Directory(directory) => directory.clone().respond(request).await,
+            Backend::Directory(directory) => Ok(directory.clone().respond(request).await),
             Backend::Upstream(upstream) => upstream.send(request).await,
         };
-        let (http::response::Parts { status, mut headers, .. }, body) = response?.into_parts();
+        let (http::response::Parts { status, mut headers, mut extensions, .. }, body) =
+            response?.into_parts();
         if status.is_informational() {
             return Err(Fault::Unreachable);
         }
@@ -104,8 +106,9 @@ impl Source {
         headers.entry(header::DATE).or_insert_with(date);
         let stated = || headers.get(header::CONTENT_LENGTH)?.to_str().ok()?.parse().ok();
         let length = body.size_hint().exact().or_else(stated);
-        let reader = Reader::new(body, self.times.timeout);
-        Ok(Reply { status, headers, reader, length, times: [sent, now()] })
+        let reader = Reader::new(body, self.settings.timeout);
+        let interim = extensions.remove().unwrap_or_default();
+        Ok(Reply { status, headers, interim, reader, length, times: [sent, now()] })
     }
 
     /// The result of `work`, unless it takes too long.
@@ -113,12 +116,11 @@ impl Source {
         &self,
         work: impl Future<Output = Result<T, Fault>>,
     ) -> Result<T, Fault> {
-        tokio::time::timeout(self.times.timeout, work).await.unwrap_or(Err(Fault::Slow))
+        tokio::time::timeout(self.settings.timeout, work).await.unwrap_or(Err(Fault::Slow))
     }
 
     pub(super) fn terms(&self, request: &HeaderMap, reply: &Reply) -> Option<Terms> {
-        let usual = self.times.max_age.as_secs();
-        Terms::of(request, reply.status, &reply.headers, reply.times, usual)
+        Terms::of(request, reply.status, &reply.headers, reply.times, &self.settings.defaults)
     }
 }
 

@@ -3,8 +3,11 @@
 use std::error::Error;
 use std::io;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
+use cacheplane_proto::v1::HttpInterim;
+use cacheplane_web::fields;
 use http::header::{self, HeaderValue};
 use http::uri::{Authority, Scheme};
 use http::{Request, Response, Uri};
@@ -14,6 +17,7 @@ use hyper_util::client::legacy::Client;
 use hyper_util::client::legacy::connect::HttpConnector;
 use hyper_util::rt::{TokioExecutor, TokioTimer};
 
+use super::lock;
 use super::source::{Body, Fault};
 
 const MAX_IDLE: usize = 64;
@@ -21,6 +25,8 @@ const MAX_IDLE: usize = 64;
 const IDLE: Duration = Duration::from_secs(4);
 /// It also bounds a response's head.
 const READ_BUFFER: usize = 128 << 10;
+/// Further informational responses are dropped.
+const MAX_INTERIM: usize = 8;
 
 pub(super) struct Upstream {
     scheme: Scheme,
@@ -61,12 +67,14 @@ impl Upstream {
         Ok(Self { scheme, authority, client, is_failing: false.into() })
     }
 
+    /// The response has the informational ones that came before it as an extension.
     pub(super) async fn send(&self, mut request: Request<Body>) -> Result<Response<Body>, Fault> {
         let mut uri = request.uri().clone().into_parts();
         (uri.scheme, uri.authority) = (Some(self.scheme.clone()), Some(self.authority.clone()));
         *request.uri_mut() = Uri::from_parts(uri).map_err(|_| Fault::Malformed)?;
         request.headers_mut().remove(header::HOST);
         request.headers_mut().append(header::VIA, HeaderValue::from_static("1.1 cacheplane"));
+        let interim = collect_interim(&mut request);
         let response = match &self.client {
             Clients::Plain(client) => client.request(request).await,
             Clients::Secure(client) => client.request(request).await,
@@ -88,6 +96,7 @@ impl Upstream {
                 response.headers_mut().insert(name, path);
             }
         }
+        response.extensions_mut().insert(std::mem::take(&mut *lock(&interim)));
         Ok(response.map(|body| body.map_err(io::Error::other).boxed_unsync()))
     }
 
@@ -98,4 +107,20 @@ impl Upstream {
         let is_path = path.starts_with('/') && !path[1..].starts_with(['/', '\\']);
         path.parse().ok().filter(|_| is_path)
     }
+}
+
+fn collect_interim(request: &mut Request<Body>) -> Arc<Mutex<Vec<HttpInterim>>> {
+    let collected = Arc::<Mutex<Vec<_>>>::default();
+    let all = collected.clone();
+    hyper::ext::on_informational(request, move |response| {
+        let (mut all, status) = (lock(&all), response.status().as_u16().into());
+        // 100 and 101 are about one connection.
+        if status >= 102 && all.len() < MAX_INTERIM {
+            let mut fields = fields::to_wire(response.headers());
+            // Every client that waits for the same response gets these.
+            fields.retain(|field| field.name != "set-cookie");
+            all.push(HttpInterim { status, fields });
+        }
+    });
+    collected
 }

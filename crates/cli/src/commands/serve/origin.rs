@@ -2,7 +2,7 @@ use std::sync::Arc;
 
 use anyhow::{Context, Result, anyhow};
 use cacheplane_core::control::Service;
-use cacheplane_origin::{Content, Origin, Times};
+use cacheplane_origin::{Content, Defaults, Origin, Settings};
 use cacheplane_proto::check;
 use cacheplane_runtime::Address;
 use cacheplane_runtime::client::describe;
@@ -89,11 +89,17 @@ pub(super) async fn run(args: Args, registry: &Registry) -> Result<()> {
 }
 
 fn content(wanted: &settings::Content, metrics: &Metrics) -> Result<Content> {
-    let times = Times { timeout: wanted.timeout, max_age: wanted.max_age.unwrap_or_default() };
+    let defaults = Defaults {
+        max_age: wanted.max_age.unwrap_or_default(),
+        heuristic: wanted.heuristic,
+        credentials: wanted.credentials.clone(),
+        max_stale: wanted.max_stale,
+    };
+    let settings = Settings { timeout: wanted.timeout, defaults };
     match (&wanted.directory, wanted.upstream.as_deref().unwrap_or_default()) {
-        (Some(path), _) => Content::directory(path, times, metrics)
+        (Some(path), _) => Content::directory(path, settings, metrics)
             .with_context(|| format!("content.directory: cannot read {}", path.display())),
-        (None, url) => Content::upstream(url, times, metrics)
+        (None, url) => Content::upstream(url, settings, metrics)
             .with_context(|| format!("content.upstream: cannot use {url}")),
     }
     .map_err(bad_input)
