@@ -237,6 +237,9 @@ class Passage:
     def moment(self) -> int:
         """The version that it asked for."""
     @property
+    def wants_present(self) -> bool:
+        """It came from a gateway or a face, so this version replaces the earlier ones."""
+    @property
     def joined(self) -> list[Request]:
         """The other requests that waited here for the same data."""
 

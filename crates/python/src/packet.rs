@@ -45,12 +45,13 @@ impl Packets {
         passage: Option<&strategy::Passage>,
     ) -> PyResult<Py<Data>> {
         let mut way =
-            passage.map(|&strategy::Passage { from, to, position, since, moment, .. }| Way {
+            passage.map(|&strategy::Passage { from, to, position, since, moment, wants_present, .. }| Way {
                 from,
                 to,
                 position,
                 since,
                 moment,
+                wants_present,
                 joined: Vec::new(),
             });
         if let Some((way, passage)) = way.as_mut().zip(passage) {
@@ -179,6 +180,7 @@ struct Way {
     position: u32,
     since: Time,
     moment: u64,
+    wants_present: bool,
     joined: Vec<Py<Request>>,
 }
 
@@ -222,6 +224,7 @@ impl Data {
             position: way.position,
             since: way.since.as_secs_f64(),
             moment: way.moment,
+            wants_present: way.wants_present,
             joined: way.joined.iter().map(|request| request.clone_ref(py)).collect(),
         })
     }
@@ -249,6 +252,7 @@ pub(crate) struct Passage {
     position: u32,
     since: f64,
     moment: u64,
+    wants_present: bool,
     joined: Vec<Py<Request>>,
 }
 

@@ -215,6 +215,12 @@ impl Key {
         self.sid.fixed_hash() ^ part.wrapping_mul(ODD)
     }
 
+    /// The key for whichever version of the same object is the latest.
+    #[must_use]
+    pub fn any_version(&self) -> Self {
+        Self { version: Version::ANY, ..self.clone() }
+    }
+
     /// With the header of its packet.
     #[inline]
     fn wire_size(&self) -> u64 {

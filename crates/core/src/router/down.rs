@@ -26,8 +26,8 @@ impl<S: Strategy + ?Sized> Steps<'_, S> {
         self.cx.store.release(reserved);
         if !(data.transient || purged) {
             let (from, to, position, moment) = (upstream, lead.port, lead.hops, data.key.version);
-            let passage = Passage { from, to, position, since, moment, joined };
-            self.admit(data, &passage, lead.wants_present);
+            let wants_present = lead.wants_present;
+            self.admit(data, &Passage { from, to, position, since, moment, wants_present, joined });
         } else if lead.wants_present {
             self.remove_earlier(data);
         }
@@ -74,10 +74,10 @@ impl<S: Strategy + ?Sized> Steps<'_, S> {
 
     /// Strategies are promised that in `admit` the data has the key that its copy would have.
     #[inline(always)]
-    fn admit(&mut self, data: &mut Data, passage: &Passage, replaces_earlier: bool) {
+    fn admit(&mut self, data: &mut Data, passage: &Passage) {
         if let Some(version) = data.payload.version() {
             data.key.version = version.timestamp;
-            if replaces_earlier {
+            if passage.wants_present {
                 self.cx.store.remove_earlier(&data.key);
             }
         }

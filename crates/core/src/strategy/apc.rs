@@ -8,11 +8,11 @@ use serde::{Deserialize, Serialize};
 use super::Needs;
 use super::aged::Score;
 use super::{Admission, InvalidSetting, Passage, Settings, Strategy};
-use crate::Map;
 use crate::packet::{Data, Key, Request};
 use crate::recent::Recent;
 use crate::router::Context;
 use crate::store::{Removal, Stored};
+use crate::{Map, Set};
 
 /// The most objects without a copy whose counts a router remembers.
 const MAX_COUNTED: usize = 1 << 14;
@@ -40,6 +40,7 @@ impl Settings for ApcSettings {
             others: Recent::new(MAX_COUNTED),
             copies: Map::default(),
             ranked: BTreeSet::new(),
+            present: Set::default(),
         }
     }
 
@@ -58,6 +59,8 @@ struct Apc {
     copies: Map<Key, Score>,
     /// The copies, least popular first.
     ranked: BTreeSet<(Score, u64, Key)>,
+    /// The copies whose count passes on to their next version.
+    present: Set<Key>,
 }
 
 impl Apc {
@@ -75,6 +78,7 @@ impl Apc {
     /// Goes on counting for an object that has lost its copy.
     fn demote(&mut self, key: Key) {
         if let Some(score) = self.unrank(&key) {
+            let key = if self.present.remove(&key) { key.any_version() } else { key };
             self.others.insert(key, score);
         }
     }
@@ -100,8 +104,9 @@ impl Strategy for Apc {
     }
 
     fn request_in(&mut self, cx: &mut Context, request: &mut Request) {
-        let copy = cx.store().get(&request.key);
-        let key = copy.map_or(&request.key, |copy| &copy.key);
+        let object = request.envelope.as_ref().map(|_| request.key.any_version());
+        let copy = cx.store().get(&request.key).or_else(|| cx.store().get(object.as_ref()?));
+        let key = copy.map(|copy| &copy.key).or(object.as_ref()).unwrap_or(&request.key);
         let now = cx.now().as_secs_f64() / self.half_life;
         let before = self.unrank(key).or_else(|| self.others.get_mut(key).copied());
         let score = Score::with_request(before, now);
@@ -111,11 +116,13 @@ impl Strategy for Apc {
         }
     }
 
-    fn admit(&mut self, cx: &mut Context, data: &mut Data, _: &Passage) -> Admission {
+    fn admit(&mut self, cx: &mut Context, data: &mut Data, passage: &Passage) -> Admission {
         if cx.store().get(&data.key).is_some() {
             return Admission::Skip("it has a copy already");
         }
-        let score = self.others.get_mut(&data.key).copied().unwrap_or_default();
+        let object = passage.wants_present.then(|| data.key.any_version());
+        let counted = object.as_ref().unwrap_or(&data.key);
+        let score = self.others.get_mut(counted).copied().unwrap_or_default();
         let weight = cx.store().unit().weight(data.payload.size());
         let Some(victims) = self.victims(cx, weight, score) else {
             return Admission::Skip("its copies are more popular");
@@ -124,8 +131,8 @@ impl Strategy for Apc {
             cx.evict(&key);
             self.demote(key);
         }
-        self.others.remove(&data.key);
-
+        self.others.remove(counted);
+        self.present.extend(object.is_some().then(|| data.key.clone()));
         self.rank(&data.key, score);
         Admission::Store("there is room, or it beats the least popular copy")
     }

@@ -117,6 +117,8 @@ pub struct Passage<'a> {
     pub since: Time,
     /// The moment that it asked for, if the data has versions.
     pub moment: u64,
+    /// It had an envelope, so this version replaces the earlier ones, and demand is for the object.
+    pub wants_present: bool,
     pub(crate) joined: &'a [Waiter],
 }
 

@@ -3,8 +3,8 @@
 use std::time::Duration;
 
 use bytes::Bytes;
-use cacheplane_core::network::OriginId;
-use cacheplane_core::packet::{Data, Failure, Key, Packet, Payload, Version};
+use cacheplane_core::network::{ConsumerId, OriginId};
+use cacheplane_core::packet::{Data, Failure, Key, Packet, Payload, Request, Version};
 use cacheplane_core::router::Counter;
 
 use crate::net::{Net, describe, line, sid};
@@ -48,6 +48,24 @@ fn a_request_for_any_version_gets_the_latest_copy() {
     }
     assert_eq!(read(&mut net, "/a", Version::ANY), (30, true));
     assert!(!read(&mut net, "/c", Version::ANY).1);
+}
+
+#[test]
+fn requests_for_the_present_add_up_although_each_names_another_moment() {
+    for strategy in ["apc", "e2apc", "fptc"] {
+        let mut net = Net::new(line(&[1]), strategy);
+        net.freshness = Some(Duration::from_nanos(100));
+        let (router, port) = net.network.consumer_at(ConsumerId(0));
+        let mut hits = 0;
+        for (moment, name) in (101..).zip(["/once"].into_iter().chain(["/often"; 40])) {
+            let mut request = Request::new(Key { version: moment, ..sid(name).into() }, 0);
+            request.envelope = Some(Default::default());
+            net.inject(router.0, port, Packet::Request(request.into()));
+            net.wait(10);
+            hits += u32::from(net.endings.remove(0).unwrap().cache.is_some());
+        }
+        assert!(hits >= 30, "{strategy} has {hits} hits");
+    }
 }
 
 #[test]

@@ -85,7 +85,9 @@ impl E2apc {
     fn relative_popularity(&mut self, store: &Store, score: Score) -> f64 {
         if self.favourite.as_ref().is_none_or(|(_, key)| store.get(key).is_none()) {
             let scored = store.copies().filter_map(|copy| {
-                self.scores.get_mut(&copy.key).map(|&mut score| (score, &copy.key))
+                let own = self.scores.get_mut(&copy.key).copied();
+                let score = own.or_else(|| self.scores.get_mut(&copy.key.any_version()).copied());
+                Some((score?, &copy.key))
             });
             self.favourite = scored.max().map(|(score, key)| (score, key.clone()));
         }
@@ -103,13 +105,14 @@ impl Strategy for E2apc {
         request.fields.set(HIGHEST, self.centrality.max(highest));
 
         let copy = cx.store().get(&request.key);
-        let key = copy.map_or(&request.key, |copy| &copy.key);
+        let object = request.envelope.as_ref().map(|_| request.key.any_version());
+        let key = object.as_ref().or(copy.map(|copy| &copy.key)).unwrap_or(&request.key);
         self.frequencies.record(cx.now(), key);
         let half_lives = cx.now().as_secs_f64() * self.settings.lambda;
         let score = Score::with_request(self.scores.get_mut(key).copied(), half_lives);
         self.scores.insert(key.clone(), score);
-        if copy.is_some() {
-            self.nominate(score, key);
+        if let Some(copy) = copy {
+            self.nominate(score, &copy.key);
         }
     }
 
@@ -118,17 +121,19 @@ impl Strategy for E2apc {
         Reply::Now
     }
 
-    fn admit(&mut self, cx: &mut Context, data: &mut Data, _: &Passage) -> Admission {
+    fn admit(&mut self, cx: &mut Context, data: &mut Data, passage: &Passage) -> Admission {
         if cx.store().unit().weight(data.payload.size()) > cx.store().capacity() {
             return Admission::Skip("it does not fit");
         }
         let hops = data.hops.saturating_sub(data.fields.get(LAST_COPY).unwrap_or(0));
-        let frequency = self.frequencies.of(cx.now(), &data.key);
+        let object = passage.wants_present.then(|| data.key.any_version());
+        let counted = object.as_ref().unwrap_or(&data.key);
+        let frequency = self.frequencies.of(cx.now(), counted);
         let needed = cx.network().description().energy.break_even_rate(hops);
         cx.explain(|| {
             format!("sees {frequency:.4} requests a second, and at h = {hops} needs {needed:.4}")
         });
-        let Some(&mut score) = self.scores.get_mut(&data.key).filter(|_| frequency > needed) else {
+        let Some(&mut score) = self.scores.get_mut(counted).filter(|_| frequency > needed) else {
             return Admission::Skip("a copy would cost more energy than it saves");
         };
         let highest = data.fields.get(HIGHEST).unwrap_or(0.0);

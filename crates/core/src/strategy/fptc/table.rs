@@ -70,7 +70,7 @@ impl Table {
             }
         }
         self.producers.insert(producer(key), versions);
-        self.now = self.now.max(key.version);
+        self.now = self.now.max(moment(key));
         self.queue.push_back(key.clone());
         if self.queue.len() > self.settings.queue {
             self.forget_oldest();
@@ -168,7 +168,7 @@ impl Table {
         }
         // One request for the far future must not make everything old for good.
         if key.version == self.now && self.now > 0 {
-            self.now = self.queue.iter().map(|key| key.version).max().unwrap_or(0);
+            self.now = self.queue.iter().map(moment).max().unwrap_or(0);
         }
         Some(())
     }
@@ -176,6 +176,11 @@ impl Table {
 
 fn producer(key: &Key) -> Producer {
     (key.sid.clone(), key.chunk)
+}
+
+/// A request for any version says nothing about the present.
+fn moment(key: &Key) -> u64 {
+    if key.version == Version::ANY { 0 } else { key.version }
 }
 
 fn position(entries: &[Entry], key: &Key) -> Result<usize, usize> {
@@ -233,8 +238,14 @@ mod tests {
 
     #[test]
     fn a_request_for_the_far_future_is_forgotten_with_its_entry() {
-        let requests = [("x", u64::MAX, 1), ("a", 5, 1), ("a", 5, 1)];
+        let requests = [("x", u64::MAX - 1, 1), ("a", 5, 1), ("a", 5, 1)];
         assert_ranked(&table_by(Prob::AgeUnnormalised, 2, &requests), "a", 5, (0.9, 1));
+    }
+
+    #[test]
+    fn a_request_for_any_version_makes_nothing_old() {
+        let requests = [("a", 5, 1), ("a", 5, 1), ("x", Version::ANY, 1)];
+        assert_ranked(&table_by(Prob::AgeUnnormalised, 3, &requests), "a", 5, (0.6, 1));
     }
 
     #[test]
