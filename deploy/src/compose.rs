@@ -7,7 +7,7 @@ use serde_json::json;
 use crate::assets::{GRAFANA, GRAFANA_IMAGE, PROMETHEUS, PROMETHEUS_IMAGE};
 use crate::files::MARK;
 use crate::image::{Build, Image};
-use crate::processes::{GRPC_PORT, HTTP_PORT, METRICS_PORT, PAGE_PORT, Process, Stage};
+use crate::processes::{GRPC_PORT, HTTP_PORT, METRICS_PORT, NDN_PORT, PAGE_PORT, Process, Stage};
 use crate::yaml::{quoted, word};
 use crate::{Deployment, Error, Files, input, invalid};
 
@@ -179,6 +179,14 @@ fn service(
     };
     keys.extend(process.gateway.map(|Gateway { number, port }| {
         format!(r#"ports: ["127.0.0.1:${{GATEWAY_{number}_PORT:-{port}}}:{HTTP_PORT}"]"#)
+    }));
+    keys.extend(process.face.map(|(number, address)| {
+        let host = if address.is_ipv6() {
+            format!("[{}]", address.ip())
+        } else {
+            address.ip().to_string()
+        };
+        format!(r#"ports: ["{host}:${{FACE_{number}_PORT:-{}}}:{NDN_PORT}"]"#, address.port())
     }));
     keys.extend(process.spools.then(|| {
         format!(r#"volumes: [*scenario, "{}:/tmp"] # for temporary files"#, process.host)

@@ -63,7 +63,7 @@ pub struct Options {
     pub plugins: Plugins,
     /// The name for an image that is built.
     pub tag: Option<String>,
-    /// The load never ends. With `[content]`, there is a load only if this is set.
+    /// The load never ends. With `[content]` or `[ndn]`, there is a load only if this is set.
     pub forever: bool,
     /// Conditions on the load's results, as after `--expect`.
     pub expect: Vec<String>,
@@ -85,6 +85,8 @@ pub struct Written {
     pub has_console: bool,
     /// Each service that has an HTTP gateway, and the port that Compose publishes, or 0 for any.
     pub gateways: Vec<(String, u16)>,
+    /// Each service that is an NDN face.
+    pub faces: Vec<String>,
     /// The image that they run.
     pub image: String,
     /// What to give `docker` in the deployment's folder, if that image has to be built.
@@ -155,6 +157,7 @@ pub fn write(
         ends: !options.forever && all.iter().any(|it| it.role == "load"),
         has_console: all.iter().any(|it| it.stage == Stage::Console),
         gateways: all.iter().filter_map(|it| Some((it.host.clone(), it.gateway?.port))).collect(),
+        faces: all.iter().filter(|it| it.face.is_some()).map(|it| it.host.clone()).collect(),
         build: image.build_arguments(),
         image: image.name,
         warnings,

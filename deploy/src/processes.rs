@@ -1,5 +1,7 @@
 //! A scenario's processes as containers, and where they find each other.
 
+use std::net::SocketAddr;
+
 use cacheplane_core::Role;
 use cacheplane_core::control::{Instances, Service};
 use cacheplane_core::network::Node;
@@ -13,6 +15,7 @@ use crate::inputs::SCENARIO;
 pub(crate) const GRPC_PORT: u16 = 7000;
 pub(crate) const METRICS_PORT: u16 = 9400;
 pub(crate) const HTTP_PORT: u16 = 8080;
+pub(crate) const NDN_PORT: u16 = 6363;
 pub(crate) const PAGE_PORT: u16 = 7480;
 
 /// The order in which processes are started.
@@ -40,6 +43,8 @@ pub(crate) struct Process {
     /// About how much its store holds when it is full.
     pub store_bytes: u64,
     pub gateway: Option<Gateway>,
+    /// A face's position, and where Compose publishes it.
+    pub face: Option<(usize, SocketAddr)>,
     /// It needs a `/tmp` to write to.
     pub spools: bool,
     /// What the user's options add to its command.
@@ -68,6 +73,7 @@ impl Process {
             replicable,
             store_bytes: 0,
             gateway: process.gateway,
+            face: None,
             spools: false,
             flags: Vec::new(),
         }
@@ -87,7 +93,8 @@ impl Process {
     pub(crate) fn command(&self, flags: &[&str]) -> String {
         let name = self.name.as_ref().map(|name| format!("--name={name}"));
         let http = self.gateway.map(|_| format!("--http=0.0.0.0:{HTTP_PORT}"));
-        let own = name.iter().chain(&http).chain(&self.flags).map(String::as_str);
+        let ndn = self.face.map(|_| format!("--ndn=0.0.0.0:{NDN_PORT}"));
+        let own = name.iter().chain(&http).chain(&ndn).chain(&self.flags).map(String::as_str);
         let flags = own.chain(flags.iter().copied()).map(crate::yaml::word);
         ["serve".into(), self.role.into()].into_iter().chain(flags).collect::<Vec<_>>().join(", ")
     }
@@ -96,7 +103,14 @@ impl Process {
 impl Processes {
     pub(crate) fn of(world: &World, forever: bool, warnings: &mut Vec<String>) -> Self {
         // Every control service is there, needed or not, so that the strategy can be changed later.
-        let all = world.processes().into_iter().map(Process::of).collect();
+        let container = |process: cacheplane_scenario::Process| {
+            let face = match world {
+                World::Network(it) => process.number.zip(it.face_address(&process)),
+                World::Vehicles(_) => None,
+            };
+            Process { face, ..Process::of(process) }
+        };
+        let all = world.processes().into_iter().map(container).collect();
         let mut processes = Self { all, variables: Vec::new() };
         processes.set("scenario", format!("/scenario/{SCENARIO}"));
         processes.set("listen", format!("0.0.0.0:{GRPC_PORT}"));
@@ -110,7 +124,7 @@ impl Processes {
                 if let Some(content) = content {
                     processes.serve_content(content.upstream.as_deref(), warnings);
                 }
-                let has_load = content.is_none() || forever;
+                let has_load = experiment.scenario().clients().is_none() || forever;
                 processes.set("testbed", format!("console:{GRPC_PORT}"));
                 processes.all.push(Process::single("console", Role::Console, Stage::Console));
                 processes

@@ -22,6 +22,8 @@ pub enum Role {
     Origin,
     /// An HTTP gateway.
     Gateway,
+    /// An NDN face, which fetches as a gateway does and publishes as an origin does.
+    Face,
     /// A vehicle agent.
     Vehicle,
     /// Shows and steers a testbed.
@@ -38,7 +40,8 @@ impl Role {
     pub fn all() -> impl Iterator<Item = Self> {
         let clients = [Self::Operator, Self::Publisher, Self::Consumer];
         let control = Service::ALL.iter().copied().map(Self::Control);
-        let network = [Self::Router, Self::Origin, Self::Gateway, Self::Vehicle, Self::Console];
+        let network =
+            [Self::Router, Self::Origin, Self::Gateway, Self::Face, Self::Vehicle, Self::Console];
         clients.into_iter().chain(control).chain(network)
     }
 
@@ -52,6 +55,7 @@ impl Role {
             Self::Router => "router",
             Self::Origin => "origin",
             Self::Gateway => "gateway",
+            Self::Face => "face",
             Self::Vehicle => "vehicle",
             Self::Console => "console",
         }

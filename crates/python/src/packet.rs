@@ -44,8 +44,8 @@ impl Packets {
         data: &packet::Data,
         passage: Option<&strategy::Passage>,
     ) -> PyResult<Py<Data>> {
-        let mut way =
-            passage.map(|&strategy::Passage { from, to, position, since, moment, wants_present, .. }| Way {
+        let mut way = passage.map(
+            |&strategy::Passage { from, to, position, since, moment, wants_present, .. }| Way {
                 from,
                 to,
                 position,
@@ -53,7 +53,8 @@ impl Packets {
                 moment,
                 wants_present,
                 joined: Vec::new(),
-            });
+            },
+        );
         if let Some((way, passage)) = way.as_mut().zip(passage) {
             for request in passage.joined() {
                 way.joined.push(self.request(py, request, false)?);

@@ -30,6 +30,7 @@ pub use blueprint::{Blueprint, InvalidBlueprint};
 pub use error::Error;
 pub use experiment::Experiment;
 pub use fleet::{Fleet, Happening, Happenings};
+pub use placement::face_name;
 pub use processes::{Gateway, Process};
 pub use schedule::{Change, Component, Health, under_faults};
 pub use settings::Scenario;

@@ -1,6 +1,7 @@
 //! The processes that a scenario is made of, for `run` and for `deploy`.
 
 use std::collections::BTreeSet;
+use std::net::SocketAddr;
 
 use cacheplane_core::Role;
 use cacheplane_core::control::{Instances, Service};
@@ -23,7 +24,7 @@ pub struct Process {
     pub role: Role,
     /// Its position among those of its role, if there can be several.
     pub number: Option<usize>,
-    /// Its `--name`: what the scenario calls it, or a gateway's router. Control services have none.
+    /// Its `--name`: what the scenario calls it, or a gateway's or face's router. Control services have none.
     pub name: Option<String>,
     /// The HTTP gateway that it is, or has inside.
     pub gateway: Option<Gateway>,
@@ -83,14 +84,24 @@ impl Experiment {
         let ours = Service::ALL.iter().filter(|&&service| control.outside(service).is_empty());
         let mut routers: Vec<_> =
             Process::named(Role::Router, network.routers.iter().map(|it| &it.name)).collect();
-        let origins = Process::named(Role::Origin, network.origins.iter().map(|it| &it.name));
+        let origins = network.origins.iter().take(self.workload_origins());
+        let origins = Process::named(Role::Origin, origins.map(|it| &it.name));
+        let faces = self.faces().iter().map(|&id| &self.network().router(id).name);
         let gateways = self.place_gateways(&mut routers);
         routers.retain(|router| !self.is_outside(router));
         ours.flat_map(|&it| self.instances(it))
             .chain(routers)
             .chain(origins)
             .chain(gateways)
+            .chain(Process::named(Role::Face, faces))
             .collect()
+    }
+
+    /// Where `process` is reached on the user's machine, if it is a face. Port 0 is a free one.
+    pub fn face_address(&self, process: &Process) -> Option<SocketAddr> {
+        let ndn = self.scenario().ndn.as_ref().filter(|_| process.role == Role::Face)?;
+        let port = if ndn.port == 0 { 0 } else { ndn.port + process.number? as u16 };
+        Some((ndn.host, port).into())
     }
 
     /// As [`World::check_sizes`].

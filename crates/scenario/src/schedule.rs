@@ -120,6 +120,7 @@ impl Component {
         match role {
             "router" => network.router_named(name).map(Self::Router),
             "origin" => network.origin_named(name).map(Self::Origin),
+            "face" => network.origin_named(&crate::face_name(name)).map(Self::Origin),
             _ => Service::ALL.iter().find(|it| it.name() == role).copied().map(Self::Service),
         }
     }

@@ -23,7 +23,7 @@ pub enum Mode {
     LiveSerial,
     /// A load with `--forever`.
     Endless,
-    /// `[content]` behind gateways, and no load.
+    /// `[content]` behind gateways, or `[ndn]` behind faces, and no load.
     Gateways,
 }
 
@@ -142,7 +142,8 @@ impl<'a> Unused<'a> {
 
     fn in_mode(&mut self, mode: Mode) {
         let Scenario { workload, vehicles, .. } = self.scenario;
-        let no_load = "with [content], which sends no load";
+        let clients = self.scenario.clients().unwrap_or_default();
+        let no_load = &format!("with {clients}, which sends no load");
         let of_load = &["duration", "warmup", "workload", "results"];
         self.add(mode == Mode::Gateways, &[], of_load, no_load);
         self.add(mode == Mode::Gateways, &["consumers"], &["retries", "failover"], no_load);
@@ -155,6 +156,7 @@ impl<'a> Unused<'a> {
 
         let serves = matches!(mode, Mode::Gateways | Mode::Endless);
         self.add(!serves, &[], &["content"], "here: the requests come from [workload]");
+        self.add(!serves, &[], &["ndn"], "on the requests here, which come from [workload]");
         let is_folder = self.scenario.content.as_ref().is_some_and(|it| it.directory.is_some());
         let of_upstream = &["heuristic", "credentials", "max_stale"];
         self.add(is_folder, &["content"], of_upstream, "on a folder's files");

@@ -67,7 +67,7 @@ impl<'a> Testbed<'a> {
             folder,
         };
         let load = testbed.ready_load().await?;
-        testbed.load = experiment.scenario().content.is_none().then_some(load);
+        testbed.load = experiment.scenario().clients().is_none().then_some(load);
         Ok(testbed)
     }
 

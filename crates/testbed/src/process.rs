@@ -6,6 +6,7 @@ use std::process::{Child, Command, Stdio};
 use std::time::Duration;
 
 use cacheplane_runtime::{Address, Endpoint};
+use cacheplane_scenario::face_name;
 use futures_util::future::join_all;
 use tokio::net::{TcpSocket, TcpStream};
 use tokio::time::timeout;
@@ -78,9 +79,16 @@ impl Process {
         command
     }
 
-    /// A router that restarts must serve HTTP where it did, also if that was a free port.
-    pub(crate) fn keep_gateway_ports(&mut self) {
-        for Endpoint { name, http, .. } in &self.endpoints {
+    /// A process that restarts must serve its clients where it did, also if that was a free port.
+    pub(crate) fn keep_client_ports(&mut self) {
+        for Endpoint { name, http, ndn, .. } in &self.endpoints {
+            let given =
+                self.flags.iter_mut().find(|it| it.as_encoded_bytes().starts_with(b"--ndn="));
+            if let Some((given, (_, address))) =
+                given.zip(ndn.first().and_then(|it| it.split_once("://")))
+            {
+                *given = flag("ndn", address);
+            }
             let any = flag("http-at", format!("{FREE_PORT},{name}"));
             if let Some((given, http)) = self.flags.iter_mut().find(|it| **it == any).zip(*http) {
                 *given = flag("http-at", format!("{http},{name}"));
@@ -90,7 +98,15 @@ impl Process {
 
     /// Whether its names are the network's. Control services are named only here.
     pub(crate) fn is_named(&self) -> bool {
-        matches!(self.role, "router" | "origin" | "gateway" | "vehicle")
+        matches!(self.role, "router" | "origin" | "gateway" | "face" | "vehicle")
+    }
+
+    /// Whether it is that server. To faults, a face is an origin.
+    pub(crate) fn holds(&self, role: &str, name: &str) -> bool {
+        self.names.iter().any(|own| match (self.role, role) {
+            ("face", "origin") => face_name(own) == name,
+            _ => self.role == role && own == name,
+        })
     }
 
     pub(crate) fn title(&self) -> String {

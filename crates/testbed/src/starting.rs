@@ -13,7 +13,7 @@ use cacheplane_scenario::settings::Portable;
 use cacheplane_scenario::{Blueprint, Component, Experiment, Process};
 
 use crate::folder::Folder;
-use crate::groups::groups;
+use crate::groups::{MAX_OWN_PROCESSES, groups};
 use crate::process::FREE_PORT;
 use crate::supervisor::flag;
 use crate::{Error, Options, Supervisor, cannot, faults, gateways, outside};
@@ -41,6 +41,11 @@ pub(crate) async fn start(
 ) -> Result<(Address, Directory), Error> {
     let processes = experiment.processes();
     gateways::check(experiment, &processes)?;
+    if experiment.faces().len() > MAX_OWN_PROCESSES {
+        let count = experiment.faces().len();
+        let cause = format!("`run` starts at most {MAX_OWN_PROCESSES} faces, and here are {count}");
+        return Err(Error::Invalid(format!("ndn.on: {cause}; name fewer routers")));
+    }
     let (services, routers) = (outside::services(experiment).await?, outside::routers(experiment)?);
     let json = |written: serde_json::Result<_>| {
         written.map_err(Into::into).map_err(cannot("describe the network"))
@@ -70,6 +75,7 @@ pub(crate) async fn start(
     starting.routers(&with_role(Role::Router)).await?;
     starting.origins(&with_role(Role::Origin)).await?;
     starting.gateways(&with_role(Role::Gateway)).await?;
+    starting.faces(&with_role(Role::Face)).await?;
     Ok((starting.console, starting.routers))
 }
 
@@ -154,6 +160,21 @@ impl Starting<'_> {
             flags.extend(gateways::address(gateway).map(|http| flag("http", http.to_string())));
             flags.extend(self.peers(gateway.name.iter().flat_map(|it| network.router_named(it))));
             self.supervisor.start("gateway", names(&[gateway]), flags).await?;
+        }
+        Ok(())
+    }
+
+    async fn faces(&mut self, all: &[&Process]) -> Result<(), Error> {
+        let (network, sockets) = (self.experiment.network(), self.folder.path());
+        for &face in all {
+            let address = self.experiment.face_address(face).expect("it is a face");
+            let mut flags =
+                self.flags("face", &[Input::Scenario, Input::Addresses(Service::Resolver)]);
+            flags.push(flag("ndn", address.to_string()));
+            flags.extend((!address.ip().is_loopback()).then(|| "--insecure".into()));
+            flags.extend(cfg!(unix).then(|| flag("socket", sockets.join(face.label() + ".sock"))));
+            flags.extend(self.peers(face.name.iter().flat_map(|it| network.router_named(it))));
+            self.supervisor.start("face", names(&[face]), flags).await?;
         }
         Ok(())
     }

@@ -151,8 +151,7 @@ impl Supervisor {
     }
 
     fn find(&self, role: &str, name: &str) -> Result<usize, Error> {
-        let holds = |it: &Process| it.role == role && it.names.iter().any(|own| own == name);
-        let index = self.processes.iter().position(holds);
+        let index = self.processes.iter().position(|it| it.holds(role, name));
         index.ok_or_else(|| Error::Invalid(format!("there is no {role} {name:?}")))
     }
 
@@ -179,7 +178,7 @@ impl Supervisor {
             endpoints[0].name.clone_from(&process.names[0]);
         }
         process.endpoints = endpoints;
-        process.keep_gateway_ports();
+        process.keep_client_ports();
         tokio::spawn(async move { tokio::io::copy(lines.get_mut(), &mut tokio::io::sink()).await });
         Ok(())
     }

@@ -42,8 +42,8 @@ pub(crate) fn check(experiment: &Experiment, pace: Pace) -> Result<(), Error> {
              lower the speed, or lengthen strategy.{name}.period"
         )));
     }
-    // Gateways do not ask for the workload's objects.
-    if experiment.scenario().content.is_none() {
+    // Gateways and faces do not ask for the workload's objects.
+    if experiment.scenario().clients().is_none() {
         experiment.check_sizes().map_err(Error::Invalid)?;
     }
     check_files(experiment)

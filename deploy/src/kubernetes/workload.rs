@@ -1,7 +1,7 @@
 //! The objects of one process.
 
 use super::{ETCD_MEMBERS, object};
-use crate::processes::{GRPC_PORT, HTTP_PORT, METRICS_PORT, PAGE_PORT, Process, Stage};
+use crate::processes::{GRPC_PORT, HTTP_PORT, METRICS_PORT, NDN_PORT, PAGE_PORT, Process, Stage};
 use crate::yaml::quoted;
 
 /// What a process asks for beyond its store, in MiB.
@@ -67,6 +67,8 @@ impl Workloads<'_> {
             objects.extend(
                 process.gateway.map(|_| format!("    - {{name: http, port: {HTTP_PORT}}}\n")),
             );
+            objects
+                .extend(process.face.map(|_| format!("    - {{name: ndn, port: {NDN_PORT}}}\n")));
         }
         objects
     }

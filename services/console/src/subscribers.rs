@@ -188,7 +188,7 @@ impl Console {
         caller.require(&[role], &format!("subscribe as {}", hello.role))?;
         let network = self.base.network();
         let is_known = |name: &&String| match role {
-            Role::Router | Role::Gateway => network.router_named(name).is_some(),
+            Role::Router | Role::Gateway | Role::Face => network.router_named(name).is_some(),
             Role::Origin => network.origin_named(name).is_some(),
             _ => false,
         };

@@ -9,7 +9,6 @@ mod listening;
 mod lookup;
 mod metrics;
 mod presenting;
-mod remote;
 mod responding;
 mod status;
 
@@ -21,12 +20,12 @@ use cacheplane_core::Sid;
 use cacheplane_core::network::{Network, RouterId};
 use cacheplane_core::packet::{Data, Failure, Key};
 use cacheplane_runtime::Metrics;
+use cacheplane_runtime::link::Visitor;
 use futures_util::future::BoxFuture;
 use tokio::sync::Semaphore;
 
 use self::lookup::Renewals;
 use self::metrics::Series;
-pub use self::remote::Remote;
 use self::status::Names;
 
 /// The most responses under way whose bodies take several packets.
@@ -34,13 +33,23 @@ const MAX_STREAMS: usize = 1024;
 /// The most chunks fetched ahead of need, over all responses.
 const MAX_AHEAD: usize = 64;
 
-/// A gateway's way into the network: a router in its own process, or a [`Remote`] one.
+/// A gateway's way into the network: a router in its own process, or a [`Visitor`]'s link.
 pub trait Access: Send + Sync + 'static {
     /// Sends one request, as a consumer.
     fn fetch(&self, key: Key, envelope: Bytes) -> BoxFuture<'_, Result<Box<Data>, Failure>>;
 
     /// Drops the copies of `sid` from every router, and says whether all confirmed that.
     fn purge(&self, sid: Sid) -> BoxFuture<'_, bool>;
+}
+
+impl Access for Visitor {
+    fn fetch(&self, key: Key, envelope: Bytes) -> BoxFuture<'_, Result<Box<Data>, Failure>> {
+        Box::pin(self.fetch(key, envelope))
+    }
+
+    fn purge(&self, sid: Sid) -> BoxFuture<'_, bool> {
+        Box::pin(self.purge(sid))
+    }
 }
 
 /// One gateway.

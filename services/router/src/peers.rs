@@ -78,7 +78,9 @@ pub(crate) fn vet(network: &Network, from: Sender, packet: &mut Packet) -> Resul
     let is_origin = |id: OriginId| id.index() < network.description().origins.len();
     match (from.kind, packet) {
         (_, Packet::Request(request)) if request.envelope.is_some() && !from.may_send_envelopes => {
-            Err(Status::permission_denied("only a gateway or an operator may send an envelope"))
+            Err(Status::permission_denied(
+                "only a gateway, a face or an operator may send an envelope",
+            ))
         }
         (PeerKind::Consumer, Packet::Request(request)) => {
             let kept = (request.warmup, request.explain, request.length, request.envelope.take());

@@ -18,10 +18,11 @@ use crate::identity::Identity;
 use crate::impairment::Source;
 use crate::{Handle, impairment, peers};
 
+const PEERS: &[Role] = &[Role::Router, Role::Origin, Role::Consumer, Role::Gateway, Role::Face];
 const READERS: &[Role] = &[Role::Consumer, Role::Gateway, Role::Console];
 
 pub(crate) const RULES: &[Rule] = &[
-    Rule::only("Link", &[Role::Router, Role::Origin, Role::Consumer, Role::Gateway], "open a link"),
+    Rule::only("Link", PEERS, "open a link"),
     Rule::only("Fetch", READERS, "fetch"),
     Rule::only("Status", READERS, "ask for a router's status"),
     Rule::only("ListCopies", READERS, "list a store"),
@@ -49,11 +50,12 @@ impl RouterService for Service {
         let roles = match kind {
             PeerKind::Unspecified => return Err(Status::invalid_argument("the hello has no kind")),
             PeerKind::Router => &[Role::Router],
-            PeerKind::Origin => &[Role::Origin],
-            PeerKind::Consumer => &[Role::Consumer, Role::Gateway][..],
+            PeerKind::Origin => &[Role::Origin, Role::Face][..],
+            PeerKind::Consumer => &[Role::Consumer, Role::Gateway, Role::Face],
         };
         caller.require(roles, &format!("open a link as {}", kind.name()))?;
-        let may_send_envelopes = caller.require(&[Role::Router, Role::Gateway], "").is_ok();
+        let may_send_envelopes =
+            caller.require(&[Role::Router, Role::Gateway, Role::Face], "").is_ok();
         let sender = peers::Sender { kind, may_send_envelopes };
         let Identity { network, id, fingerprint, .. } = &*self.0.identity;
         let port = peers::port_of(network, *id, *fingerprint, &hello)?;

@@ -70,7 +70,7 @@ enum Target {
 pub(crate) fn run(args: Args, host: &dyn Host) -> Result<()> {
     let registry = host.registry();
     let scenario = args.scenario.read(registry, &[])?;
-    let mode = match scenario.content {
+    let mode = match scenario.clients() {
         _ if args.forever => Mode::Endless,
         Some(_) => Mode::Gateways,
         None => Mode::Live,
@@ -106,7 +106,7 @@ fn text(args: &ScenarioArgs) -> Option<String> {
 }
 
 fn advice(args: &Args, written: &Written) -> String {
-    let Written { processes, image, build, ends, has_console, gateways, .. } = written;
+    let Written { processes, image, build, ends, has_console, gateways, faces, .. } = written;
     let folder = quoted(&args.out.to_string_lossy());
     let mut steps = vec![format!("cd {folder}")];
     let logs = match args.platform {
@@ -118,6 +118,10 @@ fn advice(args: &Args, written: &Written) -> String {
             steps.extend(gateways.first().map(|(service, port)| match port {
                 0 => format!(r#"curl -i "$(docker compose port {service} 8080)""#),
                 _ => format!("curl -i 127.0.0.1:{port}"),
+            }));
+            steps.extend(faces.first().map(|service| {
+                let address = format!("$(docker compose port {service} 6363)");
+                format!(r#"export NDN_CLIENT_TRANSPORT="tcp://{address}"    # the first face"#)
             }));
             "docker compose logs --follow load"
         }
@@ -150,6 +154,8 @@ fn advice(args: &Args, written: &Written) -> String {
             );
             let gateway = gateways.first().map(|(service, _)| port_forward(service, 8080));
             steps.extend(gateway.map(|step| step + "    # a gateway"));
+            let face = faces.first().map(|service| port_forward(service, 6363));
+            steps.extend(face.map(|step| step + "    # a face, at tcp://127.0.0.1:6363"));
             // It fails until the pod's container has started.
             "until kubectl logs --namespace cacheplane --follow job/load; do sleep 2; done"
         }

@@ -3,7 +3,7 @@
 //! It prints the endpoints as a line of JSON. For each line that it then reads, it sends the
 //! scenario's requests and prints the results in the same way. It ends with its standard input.
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, bail};
 use cacheplane_runtime::stop_signal;
 use cacheplane_scenario::World;
 use cacheplane_testbed::{Live, Options};
@@ -38,7 +38,9 @@ async fn obey(
             line = lines.recv() => if line.is_none() { return Ok(()) },
             error = testbed.watch() => return Err(failed(error)),
         }
-        ensure!(world.scenario().content.is_none(), "with [content] there are no requests to send");
+        if let Some(table) = world.scenario().clients() {
+            bail!("with {table} there are no requests to send");
+        }
         let results = testbed.run(|_| ()).await.map_err(failed)?;
         output::line(serde_json::to_string(&results)?)?;
     }

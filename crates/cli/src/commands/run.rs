@@ -7,13 +7,13 @@ use std::time::Duration;
 use anyhow::{Context, Result, anyhow, ensure};
 use cacheplane_core::Speed;
 use cacheplane_results::Results;
-use cacheplane_runtime::{Address, CancellationToken, Metrics, stop_signal};
+use cacheplane_runtime::{Address, CancellationToken, Endpoint, Metrics, stop_signal};
 use cacheplane_scenario::{Mode, Scenario, World};
 use cacheplane_testbed::{Error, Live, Options, too_heavy};
 use serde::Serialize;
 
 use super::expect_args::ExpectArgs;
-use super::report_args::{ReportArgs, map, summary};
+use super::report_args::{ReportArgs, map, quoted, summary};
 use super::request_log_args::RequestLogArgs;
 use super::scenario_args::{ScenarioArgs, prepare, warn};
 use crate::failure::bad_input;
@@ -30,14 +30,15 @@ const SCRAPE_TIMEOUT: Duration = Duration::from_secs(15);
 /// It prints the address of its console, whose page shows the network and steers it. Ctrl-C gives
 /// the results so far.
 ///
-/// With [content] it sends no requests: it starts HTTP gateways, prints their addresses, and stays
-/// up until Ctrl-C.
+/// With [content] or [ndn] it sends no requests: it starts HTTP gateways or NDN faces, prints their
+/// addresses, and stays up until Ctrl-C.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   cacheplane run
   cacheplane run ca-tree --set duration=200s --set strategy.name=apdr --speed 10
   cacheplane run mine.toml --hold --endpoints endpoints.json
-  cacheplane run --set content.directory=site --set strategy.name=lce")]
+  cacheplane run --set content.directory=site --set strategy.name=lce
+  cacheplane run --set ndn.port=6363 --set strategy.name=lce")]
 pub(crate) struct Args {
     #[command(flatten)]
     scenario: ScenarioArgs,
@@ -94,7 +95,7 @@ pub(crate) struct Args {
 pub(crate) async fn run(args: Args, host: &dyn Host) -> Result<()> {
     let registry = host.registry();
     let scenario = args.scenario.read(registry, &[])?;
-    let mode = if scenario.content.is_some() { Mode::Gateways } else { Mode::live(args.serial) };
+    let mode = if scenario.clients().is_some() { Mode::Gateways } else { Mode::live(args.serial) };
     let world = prepare(scenario, mode, registry)?;
     if matches!(world, World::Vehicles(_)) && args.console.as_ref().or(args.page.as_ref()).is_some()
     {
@@ -108,7 +109,7 @@ pub(crate) async fn run(args: Args, host: &dyn Host) -> Result<()> {
     if args.driven {
         return super::driven::run(&world, &options).await;
     } else if mode == Mode::Gateways {
-        return serve_content(&args, &world, &options).await;
+        return serve_clients(&args, &world, &options).await;
     }
     args.report.prepare()?;
     options.request_log = args.request_log.open(&args.scenario, world.scenario())?;
@@ -189,31 +190,30 @@ async fn start_and_run<'a>(
     Ok((testbed, results.map_err(failed)?))
 }
 
-/// Sends no requests, and keeps the gateways up until it is stopped.
-async fn serve_content(args: &Args, world: &World, options: &Options) -> Result<()> {
+/// Sends no requests, and keeps the gateways or faces up until it is stopped.
+async fn serve_clients(args: &Args, world: &World, options: &Options) -> Result<()> {
+    let table = world.scenario().clients().unwrap_or_default();
     let flags = [
         ("--report", args.report.is_wanted()),
         ("--request-log", args.request_log.is_wanted()),
         ("--expect", args.expect.is_wanted()),
     ];
     if let Some((flag, _)) = flags.iter().find(|it| it.1) {
-        return Err(bad_input(anyhow!("with [content] a run has no results for {flag}")));
+        return Err(bad_input(anyhow!("with {table} a run has no results for {flag}")));
     }
     if !world.scenario().faults.is_empty() {
-        warn(&["with [content] there is no load to time faults by, so they are left out".into()]);
+        warn(&[format!("with {table} there is no load to time faults by, so they are left out")]);
     }
     let stop = stop_signal(false).context("cannot listen for signals")?;
     let started = stop.run_until_cancelled(start(args, world, options)).await;
     let mut testbed = started.context(INTERRUPTED)??;
     announce_console(&mut testbed);
     let listing = testbed.supervisor().listing();
-    let gateways: Vec<_> = listing.iter().filter(|it| it.role == "gateway").collect();
+    let edges = listing.iter().filter(|it| matches!(&*it.role, "gateway" | "face"));
     if args.json {
-        output::json(&gateways)?;
+        output::json(&edges.collect::<Vec<_>>())?;
     } else {
-        for (name, http) in gateways.iter().filter_map(|it| Some((&it.name, it.http?))) {
-            output::line(format!("http://{http}/  the gateway at {}", name.escape_debug()))?;
-        }
+        edges.flat_map(addresses).try_for_each(output::line)?;
     }
     let mut advice = "The network stays up until Ctrl-C.\n".to_owned();
     if let Some(router) = listing.iter().find(|it| it.role == "router") {
@@ -221,6 +221,16 @@ async fn serve_content(args: &Args, world: &World, options: &Options) -> Result<
     }
     output::aside(advice.trim_end());
     hold(&mut testbed, &stop).await
+}
+
+/// A line for each way in which clients reach a gateway or a face.
+fn addresses(Endpoint { name, http, ndn, .. }: &Endpoint) -> impl Iterator<Item = String> {
+    let name = name.escape_debug().to_string();
+    let gateway = http.map(|http| format!("http://{http}/  the gateway at {name}"));
+    let face = move |transport: &String| {
+        format!("NDN_CLIENT_TRANSPORT={}  # the face at {name}", quoted(transport))
+    };
+    gateway.into_iter().chain(ndn.iter().map(face))
 }
 
 async fn hold(testbed: &mut Live<'_>, stop: &CancellationToken) -> Result<()> {

@@ -35,6 +35,7 @@ pub struct Experiment {
     positions: Vec<Option<Position>>,
     regions: Vec<Option<String>>,
     demand: Demand,
+    faces: Vec<RouterId>,
     faults: Vec<(Time, Change)>,
 }
 
@@ -58,6 +59,12 @@ impl Experiment {
             demand::catalogue(scenario, network, trace.as_ref(), unit)
         };
         placement::size_caches(&mut scenario, &layout, &mut network, catalogue)?;
+        let mut network = Arc::new(network);
+        let demand = Demand::new(&mut scenario, &network, RouterId(layout.root as u32), trace)?;
+        let faces = placement::faces(&mut scenario, &layout, &network)?;
+        if !faces.is_empty() {
+            network = Arc::new(placement::with_faces(&scenario, &network, &faces)?);
+        }
         let needs = strategy.needs();
         let regions = match needs.popularity {
             Some(_) => {
@@ -67,8 +74,6 @@ impl Experiment {
             None => vec![None; network.routers().len()],
         };
         let plan = needs.plan.as_ref().map(|path| plan_file::read(path, &network)).transpose()?;
-        let network = Arc::new(network);
-        let demand = Demand::new(&mut scenario, &network, RouterId(layout.root as u32), trace)?;
         times::fill_defaults(&mut scenario)?;
         let largest = match &demand {
             Demand::Generated(_) | Demand::Sensed(_) => scenario.workload.object_size,
@@ -77,8 +82,18 @@ impl Experiment {
         times::allow_for(largest, &network, &mut scenario);
         let faults = schedule::changes(&scenario, &network)?;
         let positions = layout.graph.positions();
-        let mut experiment =
-            Self { scenario, network, strategy, policy, plan, positions, regions, demand, faults };
+        let mut experiment = Self {
+            scenario,
+            network,
+            strategy,
+            policy,
+            plan,
+            positions,
+            regions,
+            demand,
+            faces,
+            faults,
+        };
         times::allow_for_few_requests(&mut experiment, registry);
         future::supply(&mut experiment)?;
         let warnings = warnings::all(&experiment);
@@ -216,6 +231,16 @@ impl Experiment {
         &self.regions
     }
 
+    /// The routers that have an NDN face, in order.
+    pub fn faces(&self) -> &[RouterId] {
+        &self.faces
+    }
+
+    /// How many of the network's origins hold the workload's objects. The faces follow them.
+    pub(crate) fn workload_origins(&self) -> usize {
+        self.network.description().origins.len() - self.faces.len()
+    }
+
     /// The fault schedule, in order of time.
     pub fn faults(&self) -> &[(Time, Change)] {
         &self.faults
@@ -225,6 +250,7 @@ impl Experiment {
     /// that several hold is published by each.
     pub fn records(&self, origin: OriginId) -> impl Iterator<Item = Record> + Send {
         let published: Box<dyn Iterator<Item = _> + Send> = match &self.demand {
+            _ if origin.index() >= self.workload_origins() => Box::new(std::iter::empty()),
             Demand::Generated(generated) => Box::new(generated.published(origin)),
             Demand::Replayed(replayed) => Box::new(replayed.published(origin)),
             Demand::Sensed(sensed) => Box::new(sensed.published(origin)),

@@ -1,6 +1,7 @@
 //! Puts consumers, origins, caches and popularity nodes on routers.
 
 mod caches;
+mod faces;
 mod select;
 
 use std::cmp::Reverse;
@@ -12,6 +13,8 @@ use cacheplane_core::{Set, seeded};
 use rand::seq::SliceRandom;
 
 pub(crate) use self::caches::size_caches;
+pub use self::faces::face_name;
+pub(crate) use self::faces::{faces, with_faces};
 use self::select::Selector;
 use crate::error::Error;
 use crate::settings::units::bandwidth_or;

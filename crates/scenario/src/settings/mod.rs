@@ -11,6 +11,7 @@ mod faults;
 pub(crate) mod files;
 mod hosts;
 mod length;
+mod ndn;
 mod overrides;
 mod portable;
 mod read;
@@ -43,6 +44,7 @@ pub use control::Control;
 pub use faults::{Fault, FaultKind};
 pub use files::Files;
 pub use hosts::{Consumers, Count, On, Origins};
+pub use ndn::Ndn;
 pub use overrides::split_setting;
 pub use portable::Portable;
 pub(crate) use read::MAX_FILE_BYTES;
@@ -115,6 +117,9 @@ pub struct Scenario {
     /// Real content, which gateways serve over HTTP.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub content: Option<Content>,
+    /// Faces, through which NDN applications use the network.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub ndn: Option<Ndn>,
     /// Who stores what.
     pub strategy: Strategy,
     /// Each router's limits.
@@ -148,6 +153,7 @@ impl Default for Scenario {
             cache: Cache::default(),
             workload: Workload::default(),
             content: None,
+            ndn: None,
             strategy: Strategy::default(),
             router: Router::default(),
             control: Control::default(),
@@ -217,6 +223,11 @@ impl Scenario {
         json.unwrap_or_default()
     }
 
+    /// `[content]` or `[ndn]`, if the requests of a live network come from users' own clients.
+    pub fn clients(&self) -> Option<&'static str> {
+        self.content.as_ref().map(|_| "[content]").or(self.ndn.as_ref().map(|_| "[ndn]"))
+    }
+
     /// The strategies that make sense in this scenario.
     pub fn strategies(&self, registry: &Registry) -> Vec<&'static str> {
         match self.vehicles {
@@ -274,6 +285,11 @@ impl Scenario {
         self.origins.validate(source)?;
         if let Some(content) = &mut self.content {
             content.validate(&mut self.router, source)?;
+        }
+        if let Some(ndn) = &self.ndn {
+            let clash = "URLs and NDN names would be taken for each other; leave out [content]";
+            self.content.as_ref().map_or(Ok(()), |_| Err(source.error(&["ndn"], clash)))?;
+            ndn.validate(source)?;
         }
         let Router { timeout, max_pending, .. } = self.router;
         source.require(!timeout.is_zero(), &["router", "timeout"], "longer than 0s")?;

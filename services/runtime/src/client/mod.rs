@@ -6,6 +6,7 @@ mod dialer;
 mod failover;
 mod orders;
 mod publisher;
+mod registrar;
 
 pub use self::control::{ControlClient, Services, Traffic};
 pub use self::demand::watch_demand;
@@ -14,3 +15,4 @@ pub use self::failover::Backoff;
 
 pub use self::orders::{Order, Orders, Receipt};
 pub use self::publisher::Publisher;
+pub use self::registrar::Registrar;

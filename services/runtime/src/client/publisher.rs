@@ -120,6 +120,8 @@ impl Publishing {
     }
 }
 
-async fn written<T>(call: impl Future<Output = Result<Response<T>, Status>>) -> Result<T, Status> {
+pub(super) async fn written<T>(
+    call: impl Future<Output = Result<Response<T>, Status>>,
+) -> Result<T, Status> {
     timeout(WRITE_TIMEOUT, call).await.map_err(|_| silent())?.map(Response::into_inner)
 }

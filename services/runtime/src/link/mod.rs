@@ -3,6 +3,7 @@
 mod directory;
 mod incoming;
 mod outbox;
+mod visitor;
 
 use std::time::{Duration, Instant};
 
@@ -16,6 +17,7 @@ use tonic::{Code, Status};
 pub use self::directory::{Directory, NoAddress};
 pub use self::incoming::{Arrived, Carrier, Incoming};
 pub use self::outbox::Outbox;
+pub use self::visitor::Visitor;
 use crate::Address;
 use crate::client::{Backoff, Dialer, describe};
 use crate::security::Role;

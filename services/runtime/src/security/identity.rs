@@ -12,7 +12,7 @@ use x509_parser::prelude::X509Certificate;
 use super::Error;
 
 /// The roles that write to the resolver.
-pub const PUBLISHERS: &[Role] = &[Role::Publisher, Role::Origin];
+pub const PUBLISHERS: &[Role] = &[Role::Publisher, Role::Origin, Role::Face];
 
 /// A role, and for one that publishes, its prefix: `router`, or `publisher:/videos`. It is the
 /// organizational unit of a certificate's subject.

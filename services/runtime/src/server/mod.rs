@@ -89,6 +89,9 @@ pub struct Endpoint {
     /// Where a gateway serves content, or the console its page.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub http: Option<SocketAddr>,
+    /// Where a face serves applications, as values of `NDN_CLIENT_TRANSPORT`: TCP, and then Unix.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub ndn: Vec<String>,
 }
 
 /// Why a server cannot listen.
@@ -162,6 +165,7 @@ impl Server {
             grpc: self.grpc.1,
             metrics: self.scrapes.as_ref().map(|&(_, address)| address),
             http: None,
+            ndn: Vec::new(),
         }
     }
 

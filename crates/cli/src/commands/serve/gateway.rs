@@ -3,17 +3,16 @@ use bytes::Bytes;
 use cacheplane_core::Sid;
 use cacheplane_core::control::resolver::Scope;
 use cacheplane_core::packet::{Data, Failure, Key};
-use cacheplane_gateway::{Access, Gateway, Remote};
-use cacheplane_proto::v1::SettingsOrder;
+use cacheplane_gateway::{Access, Gateway};
 use cacheplane_router::{Handle, fingerprint, labelled_metrics};
+use cacheplane_runtime::link::Visitor;
 use cacheplane_runtime::security::Role;
 use cacheplane_runtime::{Address, Server};
-use cacheplane_scenario::Blueprint;
 use futures_util::future::BoxFuture;
 
 use super::described::Described;
 use super::member::{self, Member};
-use super::steered::settings_only;
+use super::steered::relabel;
 use super::{Listening, announce_with};
 use crate::Registry;
 use crate::failure::bad_input;
@@ -59,7 +58,7 @@ pub(super) async fn run(args: Args, registry: &Registry) -> Result<()> {
     let (clients, http) = listen.bind(&args.http).await.map_err(bad_input)?;
     announce_with(&server, Role::Gateway, &name, Some(http));
     let access =
-        Remote::start(dialer.clone(), router, name.clone(), fingerprint(&network), config.timeout);
+        Visitor::start(dialer.clone(), router, name.clone(), fingerprint(&network), config.timeout);
     let gateway = Gateway::new(access, network, config.id, config.timeout, server.metrics());
     let metrics = server.metrics().clone();
     let serve = async {
@@ -68,11 +67,7 @@ pub(super) async fn run(args: Args, registry: &Registry) -> Result<()> {
             served = server.serve(stop) => Ok(served?),
         }
     };
-    let take = async |order: SettingsOrder| {
-        metrics.relabel("strategy", &Blueprint::from_json(&order.network_json)?.strategy);
-        Ok(())
-    };
-    args.listening.steered(&dialer, Role::Gateway, vec![name], serve, settings_only(take)).await
+    args.listening.steered(&dialer, Role::Gateway, vec![name], serve, relabel(&metrics)).await
 }
 
 /// A router in this process.

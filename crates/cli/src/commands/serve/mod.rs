@@ -3,6 +3,7 @@
 mod console;
 mod css;
 mod described;
+mod face;
 mod gateway;
 mod load;
 mod member;
@@ -22,7 +23,9 @@ use anyhow::{Context, Result};
 use cacheplane_proto::v1::SettingsOrder;
 use cacheplane_runtime::client::Dialer;
 use cacheplane_runtime::security::Role;
-use cacheplane_runtime::{Address, CancellationToken, Listen, Metrics, Server, stop_signal};
+use cacheplane_runtime::{
+    Address, CancellationToken, Endpoint, Listen, Metrics, Server, stop_signal,
+};
 
 use super::remote::{Credentials, TESTBED_VARIABLE};
 use crate::failure::bad_input;
@@ -53,6 +56,7 @@ enum Service {
     Router(router::Args),
     Origin(origin::Args),
     Gateway(gateway::Args),
+    Face(face::Args),
     Load(load::Args),
     Vehicle(vehicle::Args),
 }
@@ -71,6 +75,7 @@ pub(crate) fn run(args: Args, host: &dyn Host) -> Result<()> {
         Service::Router(args) => super::block_on(router::run(args, registry)),
         Service::Origin(args) => super::block_on(origin::run(args, registry)),
         Service::Gateway(args) => super::block_on(gateway::run(args, registry)),
+        Service::Face(args) => super::block_on(face::run(args, registry)),
         Service::Vehicle(args) => super::block_on(vehicle::run(args, registry)),
         Service::Load(args) => super::block_on(load::run(args, host)),
     }
@@ -152,7 +157,11 @@ fn announce(server: &Server, role: Role, name: &str) {
 fn announce_with(server: &Server, role: Role, name: &str, http: Option<SocketAddr>) {
     let mut endpoint = server.endpoint(&role.to_string(), name);
     endpoint.http = http;
-    if let Ok(line) = serde_json::to_string(&endpoint) {
+    print_endpoint(&endpoint);
+}
+
+fn print_endpoint(endpoint: &Endpoint) {
+    if let Ok(line) = serde_json::to_string(endpoint) {
         let _ = output::line(line);
     }
 }

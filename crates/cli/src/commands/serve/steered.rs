@@ -4,6 +4,7 @@ use anyhow::{Result, bail};
 use cacheplane_core::Role;
 use cacheplane_core::router::Config;
 use cacheplane_proto::v1::{SettingsOrder, Subscriber};
+use cacheplane_runtime::Metrics;
 use cacheplane_runtime::client::{Dialer, Order, Orders};
 use cacheplane_scenario::Blueprint;
 
@@ -46,6 +47,14 @@ pub(super) fn settings_only(
         Order::Settings(settings) => take(settings).await,
         _ => bail!("it takes no such order"),
     }
+}
+
+/// For a process on which a change bears only through the label of its metrics.
+pub(super) fn relabel(metrics: &Metrics) -> impl AsyncFnMut(Order) -> Result<()> {
+    settings_only(async |order: SettingsOrder| {
+        metrics.relabel("strategy", &Blueprint::from_json(&order.network_json)?.strategy);
+        Ok(())
+    })
 }
 
 /// For a process that no change bears on.

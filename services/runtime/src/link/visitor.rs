@@ -1,4 +1,4 @@
-//! A router in another process, reached as a visitor.
+//! A consumer that is not in the network's description, such as a gateway or a face.
 
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
@@ -10,16 +10,14 @@ use cacheplane_core::packet::{Data, Failure, Key, Packet, Request};
 use cacheplane_proto::v1::purge_request::Target;
 use cacheplane_proto::v1::router_service_client::RouterServiceClient;
 use cacheplane_proto::v1::{Hello, PeerKind, PurgeRequest};
-use cacheplane_runtime::Address;
-use cacheplane_runtime::client::Dialer;
-use cacheplane_runtime::link::{self, Outbox, Redialer};
-use futures_util::future::BoxFuture;
 use tokio::sync::{OnceCell, oneshot, watch};
 use tokio::time::timeout;
 use tokio_util::task::AbortOnDropHandle;
 use tonic::transport::Channel;
 
-use crate::Access;
+use super::{Outbox, Redialer};
+use crate::Address;
+use crate::client::Dialer;
 
 const MAX_PENDING: usize = 1 << 16;
 /// How long a request waits for the link to open.
@@ -28,7 +26,7 @@ const LINKING: Duration = Duration::from_secs(1);
 type Outcome = Result<Box<Data>, Failure>;
 
 /// A link to a router, which opens again whenever it is lost.
-pub struct Remote {
+pub struct Visitor {
     session: watch::Receiver<Option<Arc<Session>>>,
     timeout: Duration,
     dialer: Dialer,
@@ -44,7 +42,7 @@ struct Session {
     calls: OnceCell<RouterServiceClient<Channel>>,
 }
 
-impl Remote {
+impl Visitor {
     /// Starts to link to the router `name` of the network with `fingerprint`, which ends each
     /// request within `timeout`.
     pub fn start(
@@ -73,20 +71,9 @@ impl Remote {
         let mut session = self.session.clone();
         timeout(LINKING, session.wait_for(Option::is_some)).await.ok()?.ok()?.clone()
     }
-}
 
-impl Access for Remote {
-    fn fetch(&self, key: Key, envelope: Bytes) -> BoxFuture<'_, Outcome> {
-        Box::pin(self.ask(key, envelope))
-    }
-
-    fn purge(&self, sid: Sid) -> BoxFuture<'_, bool> {
-        Box::pin(self.purge_network(sid))
-    }
-}
-
-impl Remote {
-    async fn ask(&self, key: Key, envelope: Bytes) -> Outcome {
+    /// Sends one request.
+    pub async fn fetch(&self, key: Key, envelope: Bytes) -> Outcome {
         let session = self.session().await.ok_or(Failure::NoRoute)?;
         let outcome = session.send(key, envelope)?;
         drop(session);
@@ -96,9 +83,10 @@ impl Remote {
             .unwrap_or(Err(Failure::NoRoute))
     }
 
-    async fn purge_network(&self, sid: Sid) -> bool {
+    /// Drops the copies of `sid` from every router, and says whether all confirmed that.
+    pub async fn purge(&self, sid: Sid) -> bool {
         let Some(session) = self.session().await else { return false };
-        let connect = || link::connect(&self.dialer, &self.address);
+        let connect = || super::connect(&self.dialer, &self.address);
         let Ok(mut router) = session.calls.get_or_try_init(connect).await.cloned() else {
             return false;
         };
