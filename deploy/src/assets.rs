@@ -25,6 +25,7 @@ pub(crate) const GRAFANA: &[Asset] = assets!("grafana":
     "dashboards/network.json",
     "dashboards/routers.json",
     "dashboards/control.json",
+    "dashboards/faces.json",
     "dashboards/gateways.json",
     "dashboards/vehicles.json",
 );

@@ -24,6 +24,7 @@ mod live;
 mod load;
 mod measures;
 mod misleading;
+mod ndn;
 mod oracle;
 mod planned;
 mod real_inputs;

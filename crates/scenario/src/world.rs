@@ -2,6 +2,7 @@
 
 use cacheplane_core::strategy::{Configured, Registry};
 
+use crate::experiment::warnings;
 use crate::{Error, Experiment, Fleet, Mode, Scenario, unused};
 
 /// A scenario of either kind, made ready to run.
@@ -35,6 +36,10 @@ impl World {
         let mut world = Self::new(scenario, registry)?;
         if mode == Mode::Instant {
             world.check_instant()?;
+        }
+        if let (Mode::Gateways, Self::Network(experiment)) = (mode, &mut world) {
+            let beside_the_point = warnings::of_workload(experiment);
+            experiment.scenario.warnings.retain(|it| !beside_the_point.contains(it));
         }
         let unused = unused::warnings(&world, mode, rivals, registry);
         match &mut world {

@@ -252,8 +252,8 @@ impl<'a> Faults<'a> {
         }
         let (role, name) = process.describe(self.experiment.network());
         let replicas = supervisor.endpoints().filter(|it| it.role == role);
-        let names = replicas.map(|it| &it.name).filter(|it| name.is_none_or(|name| *it == name));
-        let names: Vec<String> = names.cloned().collect();
+        let replicas = || replicas.map(|it| it.name.clone()).collect();
+        let names: Vec<String> = name.map_or_else(replicas, |name| vec![name.into()]);
         // It counts as stopped until it is up, in case the run ends meanwhile.
         let before = self.unhealthy.insert(process, health);
         for name in &names {

@@ -22,7 +22,7 @@ use futures_util::future::BoxFuture;
 
 use self::consuming::Nonces;
 pub use self::listening::Listeners;
-use self::metrics::Series;
+use self::metrics::{Series, show_prefixes};
 use self::pending::Pending;
 use self::registering::Routes;
 
@@ -79,7 +79,7 @@ pub fn serve(
         pending,
         series: Series::new(metrics),
     });
-    face.series.show(metrics, Arc::downgrade(&face));
+    show_prefixes(metrics, Arc::downgrade(&face));
     let kind = PeerKind::Origin.into();
     let hello = Hello { kind, name: origin, router, network, ..Default::default() };
     let redialer = Redialer::new(&dialer, address, hello);

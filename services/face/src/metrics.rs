@@ -73,20 +73,6 @@ impl Series {
         }
     }
 
-    /// Adds the gauges that are read from `face` at each scrape.
-    pub(crate) fn show(&self, metrics: &Metrics, face: Weak<Face>) {
-        let [published, waiting] = ["published", "waiting"].map(|state| {
-            let help = "Registered prefixes, by whether the resolver has them.";
-            metrics.gauge("cacheplane_face_prefixes", help, &[("state", state)])
-        });
-        metrics.on_scrape(move || {
-            let Some(face) = face.upgrade() else { return };
-            let unpublished = face.registrar.unpublished();
-            published.set(lock(&face.routes).len().saturating_sub(unpublished) as f64);
-            waiting.set(unpublished as f64);
-        });
-    }
-
     pub(crate) fn nacked(&self, reason: NackReason) -> &Counter {
         match reason {
             NackReason::Congestion => &self.congestion,
@@ -101,4 +87,18 @@ impl Series {
         self.bytes.increment(data.payload.size());
         self.delay.record(delay);
     }
+}
+
+/// Adds the gauges that are read from `face` at each scrape.
+pub(crate) fn show_prefixes(metrics: &Metrics, face: Weak<Face>) {
+    let [published, waiting] = ["published", "waiting"].map(|state| {
+        let help = "Registered prefixes, by whether the resolver has them.";
+        metrics.gauge("cacheplane_face_prefixes", help, &[("state", state)])
+    });
+    metrics.on_scrape(move || {
+        let Some(face) = face.upgrade() else { return };
+        let unpublished = face.registrar.unpublished();
+        published.set(lock(&face.routes).len().saturating_sub(unpublished) as f64);
+        waiting.set(unpublished as f64);
+    });
 }

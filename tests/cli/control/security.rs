@@ -129,13 +129,14 @@ async fn a_server_cannot_pose_as_another_role_and_refusals_reach_the_clients() {
 }
 
 #[tokio::test]
-async fn only_a_gateway_may_send_an_envelope() {
+async fn only_a_gateway_or_a_face_may_send_an_envelope() {
     let pki = Pki::new();
     let flags = ["--name=r0", "--set=topology.levels=1", "--set=strategy.name=lce"];
     let resolver = pki.resolver();
     let trusted = ["--tls", &pki.of("router"), "--resolver", &resolver.address().to_string()];
     let router = Service::start(&[&["router"], &flags[..], &trusted].concat());
-    for (name, refusal) in [("gateway", None), ("consumer", Some(Code::PermissionDenied))] {
+    let denied = Some(Code::PermissionDenied);
+    for (name, refusal) in [("gateway", None), ("face", None), ("consumer", denied)] {
         let hello = v1::Hello { kind: v1::PeerKind::Consumer.into(), ..Default::default() };
         let (outbox, mut incoming) =
             link::open(&pki.dialer(name), &router.address(), hello).await.unwrap();

@@ -75,7 +75,8 @@ fn the_dashboard_agrees_with_the_results(project: &Project) {
 fn every_panel_draws(project: &Project) {
     let (prometheus, mut blank, mut written) = (project.prometheus(), grafana::queries(), 0);
     // Neither strategy that runs here declares a counter.
-    blank.retain(|query| query.panel != "The strategy's own counters" && !query.is_of_vehicles());
+    blank.retain(|query| query.panel != "The strategy's own counters");
+    blank.retain(|query| !query.is_of("vehicle") && !query.is_of("face"));
     let (gateway, page) =
         (project.address("router-3", "8080"), read(root().join("deploy/scenario/site/index.html")));
     eventually(|| {
@@ -94,7 +95,9 @@ fn every_panel_draws(project: &Project) {
     eventually(|| unless(prometheus.value(&ratio)? > 0.0, "no hits under apdr"));
     // A router is one node, however many strategies it has had.
     prometheus.wait_for_topology(12, 11);
-    for dashboard in grafana::dashboards().iter().filter(|it| it["uid"] != "cacheplane-vehicles") {
+    let is_empty =
+        |it: &Value| it["uid"] == "cacheplane-vehicles" || it["uid"] == "cacheplane-faces";
+    for dashboard in grafana::dashboards().iter().filter(|it| !is_empty(it)) {
         for variable in items(&dashboard["templating"]["list"]) {
             let (selector, label) = grafana::source_of(variable);
             let values = Vec::from_iter(prometheus.values_of(label, &selector.under("ca")));

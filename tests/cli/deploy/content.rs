@@ -16,7 +16,7 @@ pub(super) fn curl(gateway: SocketAddr, path: &str, flags: &[&str]) -> Outcome {
     Outcome::of(curl.arg(format!("http://{gateway}{path}")))
 }
 
-fn deploy_with(platform: &str, out: &Path, overrides: &[&str]) -> Outcome {
+pub(super) fn deploy_with(platform: &str, out: &Path, overrides: &[&str]) -> Outcome {
     let flags: Vec<_> = overrides.iter().flat_map(|it| ["--set", it]).collect();
     deploy(platform, "quickstart", out, &[IMAGE, &flags].concat())
 }

@@ -26,8 +26,8 @@ impl Query {
         expression.replace("$strategy", strategy).replace("$router", ".*").replace("$vehicle", ".*")
     }
 
-    pub(super) fn is_of_vehicles(&self) -> bool {
-        self.expression.contains("cacheplane_vehicle_")
+    pub(super) fn is_of(&self, role: &str) -> bool {
+        self.expression.contains(&format!("cacheplane_{role}_"))
     }
 }
 

@@ -58,6 +58,7 @@ fn scrapes() -> Vec<(String, String)> {
         ("quickstart", small("strategy.name=planned")),
         ("quickstart", small("strategy.name=apdr")),
         ("quickstart", [small("content.gateways=apart"), vec![&site]].concat()),
+        ("quickstart", small("ndn.port=0")),
         ("cvr", vec!["vehicles.city.cars=2", "vehicles.city.buses=0"]),
     ];
     let scrape = |(number, (scenario, overrides)): (usize, &(&str, Vec<&str>))| {

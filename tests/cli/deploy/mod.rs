@@ -9,6 +9,7 @@ mod grafana;
 mod kubernetes;
 mod manual;
 pub(crate) mod metrics;
+mod ndn;
 mod on_cluster;
 mod prometheus;
 

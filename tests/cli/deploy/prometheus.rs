@@ -179,7 +179,7 @@ fn every_panel_of_vehicles_draws() {
     let (prometheus, _server) =
         Prometheus::start("prometheus".into(), "prometheus.yml", folder.path());
     let mut blank = grafana::queries();
-    blank.retain(Query::is_of_vehicles);
+    blank.retain(|query| query.is_of("vehicle"));
     eventually(|| {
         blank.retain(|query| !prometheus.draws(query, "cvr"));
         unless(blank.is_empty(), format!("these draw nothing: {blank:#?}"))

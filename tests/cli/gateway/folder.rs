@@ -68,7 +68,7 @@ fn a_change_purges_its_own_urls_and_no_others_however_many_it_has() {
     }
     write("file", "new");
     urls.iter().for_each(|url| wait_until("the change", || site.get(0, url, "").text() == "new"));
-    let reads = || site.total("origin", "cacheplane_origin_fetches_total", "");
+    let reads = || site.run.total("origin", "cacheplane_origin_fetches_total", "");
     let before = reads();
     assert!(site.get(0, "/other", "").field("cache-status").starts_with("r1; hit"));
     assert_eq!(reads(), before);
@@ -95,7 +95,7 @@ fn large_files_keep_few_descriptors_and_a_lack_of_them_is_no_absence() {
         site.get(0, &format!("/{number}"), "range: bytes=0-8").assert_is(206, &body[..9]);
     }
     site.get(0, &format!("/{}", FILES - 1), "").assert_is(200, &body);
-    let reads = || site.total("origin", "cacheplane_origin_fetches_total", "");
+    let reads = || site.run.total("origin", "cacheplane_origin_fetches_total", "");
     assert_eq!(reads(), FILES as f64);
 
     limit(3);
@@ -134,7 +134,7 @@ fn copies_outlive_their_origin() {
     assert_eq!(site.get(0, "/file", "").text(), "kept");
     site.kill("origin", "o0");
     wait_until("the lease's end", || {
-        site.total("resolver", "cacheplane_resolver_records", "") == 0.0
+        site.run.total("resolver", "cacheplane_resolver_records", "") == 0.0
     });
     for gateway in 0..2 {
         assert_eq!(site.get(gateway, "/file", "").text(), "kept");

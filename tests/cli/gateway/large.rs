@@ -54,7 +54,7 @@ fn bodies_around_a_chunk_in_size_come_whole_however_they_are_framed() {
             assert_eq!(upstream.seen(&path).len(), if kind == "private" { 2 } else { 1 }, "{path}");
         }
     }
-    let sent = || site.total("origin", "cacheplane_origin_sent_bytes_total", "");
+    let sent = || site.run.total("origin", "cacheplane_origin_sent_bytes_total", "");
     let (before, range) = (sent(), CHUNK - 1..3 * CHUNK + 1);
     let fields = format!("range: bytes={}-{}", range.start, range.end - 1);
     let part = site.get(0, &format!("/tagged/{}", 10 * CHUNK - 1), &fields);

@@ -11,3 +11,5 @@ mod scripted;
 mod stale;
 mod upstream;
 mod with_curl;
+
+pub(crate) use rig::noise;

@@ -9,7 +9,7 @@ use super::upstream::{Upstream, respond};
 use crate::support::wait_until;
 
 fn shed(site: &Site) -> f64 {
-    site.total("router", "cacheplane_router_link_shed_packets_total", "")
+    site.run.total("router", "cacheplane_router_link_shed_packets_total", "")
 }
 
 #[test]
@@ -30,7 +30,7 @@ fn a_write_whose_answer_is_shed_is_answered_and_carried_out_once() {
         let post = scope.spawn(|| send("POST", &site.url(0, "/order"), "", Bytes::new(), false));
         wait_until("the write", || !upstream.seen("/order").is_empty());
         scope.spawn(|| site.get(0, "/large", ""));
-        let sent = || site.total("origin", "cacheplane_origin_sent_bytes_total", "");
+        let sent = || site.run.total("origin", "cacheplane_origin_sent_bytes_total", "");
         wait_until("the link to fill", || sent() > CHUNK as f64);
         drop(closed);
         post.join().unwrap().assert_is(201, b"done");

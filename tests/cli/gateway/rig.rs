@@ -9,7 +9,7 @@ use hyper_util::client::legacy::Client;
 use hyper_util::rt::TokioExecutor;
 use rustix::process::{Pid, Signal, kill_process};
 
-use crate::support::{Held, Outcome, TIMEOUT, http_get, run};
+use crate::support::{Held, Outcome, TIMEOUT, run};
 
 pub const CHUNK: usize = 256 << 10;
 
@@ -56,20 +56,11 @@ impl Site {
     }
 
     pub fn pid(&self, role: &str, name: &str) -> Pid {
-        let server = self.run.endpoints.iter().find(|it| it.role == role && it.name == name);
-        Pid::from_raw(server.unwrap().pid as i32).unwrap()
+        Pid::from_raw(self.run.endpoint(role, name).pid as i32).unwrap()
     }
 
     pub fn kill(&self, role: &str, name: &str) {
         kill_process(self.pid(role, name), Signal::KILL).unwrap();
-    }
-
-    /// The sum of the series that start with `name` and have `label`, over the servers of `role`.
-    pub fn total(&self, role: &str, name: &str, label: &str) -> f64 {
-        let servers = self.run.endpoints.iter().filter(|it| it.role == role);
-        let scrapes: String = servers.map(|it| http_get(it.metrics.unwrap(), "/metrics")).collect();
-        let lines = scrapes.lines().filter(|line| line.starts_with(name) && line.contains(label));
-        lines.map(|line| line.rsplit(' ').next().unwrap().parse::<f64>().unwrap()).sum()
     }
 }
 

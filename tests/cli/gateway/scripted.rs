@@ -42,8 +42,11 @@ fn each_caching_rule_lets_just_so_much_reach_the_upstream() {
         );
         let steps = RULES.iter().flat_map(|rule| rule.steps);
         let hits = steps.filter(|step| step.3 == 0 && step.2 != 504).count() as f64;
-        assert_eq!(site.total("gateway", "cacheplane_gateway_requests_total", "\"hit\""), hits);
-        assert_eq!(site.total("gateway", "cacheplane_gateway_purges_total", "unconfirmed"), 0.0);
+        assert_eq!(site.run.total("gateway", "cacheplane_gateway_requests_total", "\"hit\""), hits);
+        assert_eq!(
+            site.run.total("gateway", "cacheplane_gateway_purges_total", "unconfirmed"),
+            0.0
+        );
     }
 }
 
@@ -164,7 +167,7 @@ fn requests_that_meet_share_only_what_is_for_all() {
         ("/authorization", "authorization: Bearer a", CLIENTS),
         ("/cookie", "cookie: a=b", CLIENTS),
     ];
-    let asked = || site.total("router", "cacheplane_router_consumer_requests_total", "");
+    let asked = || site.run.total("router", "cacheplane_router_consumer_requests_total", "");
     for (path, fields, fetches) in cases {
         let (closed, before) = (gate.write().unwrap(), asked());
         let users: Vec<String> = std::thread::scope(|scope| {
@@ -173,7 +176,7 @@ fn requests_that_meet_share_only_what_is_for_all() {
                 scope.spawn(move || site.get(user % 2, path, &format!("x-user: {user}\n{fields}")))
             };
             let clients: Vec<_> = (0..CLIENTS).map(client).collect();
-            let has_met = || site.total("router", "cacheplane_router_pending", "\"r0\"") > 0.0;
+            let has_met = || site.run.total("router", "cacheplane_router_pending", "\"r0\"") > 0.0;
             wait_until("all to wait", || asked() >= before + CLIENTS as f64 && has_met());
             drop(closed);
             clients.into_iter().map(|it| it.join().unwrap().text().to_owned()).collect()

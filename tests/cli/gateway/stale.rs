@@ -91,7 +91,7 @@ fn a_stale_response_stands_in_for_errors_where_its_rules_allow() {
     {
         assert_eq!(site.get(0, allowed, fields).status, 502, "{fields}");
     }
-    assert_eq!(site.total("gateway", "cacheplane_gateway_requests_total", "\"stale\""), 5.0);
+    assert_eq!(site.run.total("gateway", "cacheplane_gateway_requests_total", "\"stale\""), 5.0);
 
     status.store(500, SeqCst);
     assert_eq!(site.get(0, "/", "").status, 500);

@@ -91,9 +91,9 @@ fn each_mode_warns_of_the_keys_that_it_cannot_use() {
     let of_load = "duration warmup results";
     let links = "topology.link_ consumers.link_ origins.link_";
     let ignored = [
-        (Mode::Simulated, "content".to_owned()),
-        (Mode::Live, "content control.delay".to_owned()),
-        (Mode::LiveSerial, format!("content control.delay {links} router.queue")),
+        (Mode::Simulated, "content ndn".to_owned()),
+        (Mode::Live, "content ndn control.delay".to_owned()),
+        (Mode::LiveSerial, format!("content ndn control.delay {links} router.queue")),
         (Mode::Endless, format!("control.delay {of_load} workload.warmup_requests")),
         (
             Mode::Gateways,

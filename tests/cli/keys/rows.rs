@@ -77,7 +77,7 @@ impl Row {
 
     /// It needs no overlap, no fault, no outside server, and the run ends by itself.
     pub fn suits_serial(&self) -> bool {
-        let is_apart = ["faults", "content"].iter().any(|table| self.key.starts_with(table));
+        let is_apart = ["faults", "content", "ndn"].iter().any(|table| self.key.starts_with(table));
         !is_apart && !self.may_be_refused() && !self.others.contains("BUSY")
     }
 }

@@ -3,7 +3,7 @@
 use cacheplane_runtime::Endpoint;
 use serde_json::Value;
 
-use super::{Child, command, wait_for};
+use super::{Child, command, http_get, sum, wait_for};
 
 pub struct Held {
     pub child: Child,
@@ -45,6 +45,23 @@ impl Held {
     pub fn address(&self, role: &str, name: &str) -> String {
         let found = self.endpoints.iter().find(|it| it.role == role && it.name.starts_with(name));
         found.unwrap_or_else(|| panic!("no {role} {name}")).grpc.to_string()
+    }
+
+    #[track_caller]
+    pub fn endpoint(&self, role: &str, name: &str) -> &Endpoint {
+        let found = self.endpoints.iter().find(|it| it.role == role && it.name == name);
+        found.unwrap_or_else(|| panic!("no {role} {name}"))
+    }
+
+    /// The metrics of all servers of `role`.
+    pub fn scrapes(&self, role: &str) -> String {
+        let servers = self.endpoints.iter().filter(|it| it.role == role);
+        servers.map(|it| http_get(it.metrics.unwrap(), "/metrics")).collect()
+    }
+
+    /// Their [`sum`].
+    pub fn total(&self, role: &str, name: &str, label: &str) -> f64 {
+        sum(&self.scrapes(role), name, label)
     }
 
     /// One line for each server's process that is still running, with that `ps` field.

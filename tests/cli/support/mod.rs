@@ -17,7 +17,7 @@ use tokio::net::TcpSocket;
 pub use held::Held;
 pub use results::*;
 pub use rustix::process::Signal;
-pub use service::{Service, http_get, metric};
+pub use service::{Service, http_get, metric, sum};
 
 /// How long anything may take. Only a failing test waits this long.
 pub const TIMEOUT: Duration = Duration::from_secs(60);

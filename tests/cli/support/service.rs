@@ -71,3 +71,9 @@ pub fn metric(scrape: &str, series: &str) -> f64 {
     let value = scrape.lines().find_map(|line| line.strip_prefix(series)?.strip_prefix(' '));
     value.unwrap_or_else(|| panic!("no {series} in:\n{scrape}")).parse().unwrap()
 }
+
+/// The sum of the series that start with `name` and have `label`.
+pub fn sum(scrapes: &str, name: &str, label: &str) -> f64 {
+    let lines = scrapes.lines().filter(|line| line.starts_with(name) && line.contains(label));
+    lines.map(|line| line.rsplit(' ').next().unwrap().parse::<f64>().unwrap()).sum()
+}

@@ -4,7 +4,7 @@ mod bound;
 mod demand;
 pub(crate) mod future;
 pub(crate) mod times;
-mod warnings;
+pub(crate) mod warnings;
 
 use std::fmt;
 use std::sync::Arc;

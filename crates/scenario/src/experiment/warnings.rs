@@ -13,7 +13,13 @@ use crate::settings::units::{spell_bytes, spell_duration};
 const MAX_SEARCHED: usize = 1_000_000;
 
 pub(super) fn all(experiment: &Experiment) -> Vec<String> {
-    [repeats, capacity, edge, plan, flash_crowd, ranking, versions, late_fault, idle_fault]
+    let of_network = [edge, idle_fault].map(|check| check(experiment));
+    of_workload(experiment).into_iter().chain(of_network.into_iter().flatten()).collect()
+}
+
+/// Those that do not hold where the requests come from users' own clients.
+pub(crate) fn of_workload(experiment: &Experiment) -> Vec<String> {
+    [repeats, capacity, plan, flash_crowd, ranking, versions, late_fault]
         .iter()
         .filter_map(|check| check(experiment))
         .collect()
