@@ -39,7 +39,8 @@ fn main() -> Result<(), Box<dyn Error>> {
     let builder = ["PacketBatch", "SummarizeRequest"].into_iter().fold(builder, |builder, name| {
         builder.extern_path(format!(".cacheplane.v1.{name}"), format!("crate::v1::{name}"))
     });
-    // It is rare, and inline it would nearly double each answer that a stream moves.
+    // They are rare, and inline they would nearly double each answer.
     let builder = builder.boxed(".cacheplane.v1.ResolveResponse.lapsed");
+    let builder = builder.boxed(".cacheplane.v1.HttpAnswer.stale");
     Ok(builder.compile_fds(descriptors)?)
 }

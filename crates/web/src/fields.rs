@@ -31,13 +31,13 @@ pub(crate) fn field(name: &HeaderName, value: &HeaderValue) -> HttpField {
 }
 
 /// The fields, unless one of them could not have come by HTTP.
-pub fn from_wire(fields: &[HttpField]) -> Option<HeaderMap> {
+pub fn from_wire(fields: Vec<HttpField>) -> Option<HeaderMap> {
     // A gateway adds a few.
     let room = (fields.len() <= MAX_FIELDS).then_some(fields.len() + 4)?;
     let mut headers = HeaderMap::with_capacity(room);
     for HttpField { name, value } in fields {
-        let value = HeaderValue::from_maybe_shared(value.clone()).ok()?;
-        headers.append(HeaderName::from_bytes(name).ok()?, value);
+        let value = HeaderValue::from_maybe_shared(value).ok()?;
+        headers.append(HeaderName::from_bytes(&name).ok()?, value);
     }
     Some(headers)
 }

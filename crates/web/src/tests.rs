@@ -256,7 +256,7 @@ fn conditions_and_ranges_select() {
 fn fields_for_one_connection_stay_behind() {
     let all =
         headers("connection: close, X-Own\nx-own: 1\nte: trailers\nproxy-authorization: a\nb: 2");
-    assert_eq!(fields::from_wire(&fields::to_wire(&all)), Some(headers("b: 2")));
+    assert_eq!(fields::from_wire(fields::to_wire(&all)), Some(headers("b: 2")));
 }
 
 #[test]

@@ -37,7 +37,7 @@ impl Asked {
         }
         // What is matched against `Vary` must be what the upstream gets.
         if headers.contains_key(header::CONNECTION) {
-            headers = fields::from_wire(&fields::to_wire(&headers)).unwrap_or_default();
+            headers = fields::from_wire(fields::to_wire(&headers)).unwrap_or_default();
         }
         for name in headers.keys().filter(|name| is_withheld(name)).cloned().collect::<Vec<_>>() {
             headers.remove(name);

@@ -100,7 +100,7 @@ impl Gateway {
         else {
             return Err(ErrorResponse::GARBLED);
         };
-        let (stale, version) = (stale.map(Box::new), data.payload.version());
+        let version = data.payload.version();
         Ok(Answered { answer, stale, version, cache: data.cache, aggregated: data.aggregated })
     }
 

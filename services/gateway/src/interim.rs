@@ -58,7 +58,7 @@ fn encode(response: &HttpInterim) -> Option<Vec<u8>> {
     let code = u16::try_from(response.status).ok().filter(|code| (102..200).contains(code))?;
     let reason = StatusCode::from_u16(code).ok()?.canonical_reason().unwrap_or_default();
     let mut bytes = format!("HTTP/1.1 {code} {reason}\r\n").into_bytes();
-    for (name, value) in &fields::from_wire(&response.fields)? {
+    for (name, value) in &fields::from_wire(response.fields.clone())? {
         bytes.extend([name.as_ref(), &b": "[..], value.as_bytes(), b"\r\n"].concat());
     }
     bytes.extend(b"\r\n");

@@ -16,6 +16,7 @@ use hyper_util::server::conn::auto::Builder;
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::Semaphore;
+use tokio_util::task::AbortOnDropHandle;
 
 use crate::Gateway;
 use crate::interim::Interim;
@@ -28,6 +29,8 @@ const BUFFER: usize = 64 << 10;
 pub(crate) const IDLE: Duration = Duration::from_secs(60);
 /// After a request's first bytes, only this many more count as movement.
 const TRICKLE: usize = 1024;
+/// Up to this many bytes, a copy and `send` cost less than `writev`.
+const JOINED: usize = 4096;
 
 impl Gateway {
     /// Serves HTTP/1.1, and HTTP/2 to clients that start with it.
@@ -57,8 +60,9 @@ impl Gateway {
         let (moved, interim) = Default::default();
         let connection = Arc::new(Connection { gateway: self.clone(), moved, interim });
         let watched = TokioIo::new(Watched { socket, connection: connection.clone(), read: 0 });
-        let service = service_fn(|request| {
-            let it = connection.clone();
+        let shared = connection.clone();
+        let service = service_fn(move |request| {
+            let it = shared.clone();
             async move { Ok::<_, Infallible>(it.gateway.respond(request, &it.interim).await) }
         });
         // One timer for the connection costs less than one for each request.
@@ -70,9 +74,10 @@ impl Gateway {
                 }
             }
         };
+        // In a task of its own, so that requests do not poll the timer.
+        let serving = tokio::spawn(async move { builder.serve_connection(watched, service).await });
         tokio::select! {
-            biased;
-            _ = builder.serve_connection(watched, service) => {}
+            _ = AbortOnDropHandle::new(serving) => {}
             () = idle => {}
         }
     }
@@ -135,6 +140,12 @@ impl AsyncWrite for Watched {
         cx: &mut Context<'_>,
         slices: &[IoSlice<'_>],
     ) -> Poll<io::Result<usize>> {
+        let length = slices.iter().map(|it| it.len()).sum();
+        if length <= JOINED {
+            let mut joined = Vec::with_capacity(length);
+            slices.iter().for_each(|it| joined.extend_from_slice(it));
+            return self.poll_write(cx, &joined);
+        }
         let outcome = Pin::new(&mut self.socket).poll_write_vectored(cx, slices);
         self.wrote(outcome)
     }

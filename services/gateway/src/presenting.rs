@@ -1,5 +1,6 @@
 //! From an origin's head to the response that one client gets.
 
+use std::mem::take;
 use std::sync::Arc;
 
 use bytes::Bytes;
@@ -48,7 +49,8 @@ impl Gateway {
     ) -> Result<Option<Served>, ErrorResponse> {
         let status = u16::try_from(head.status).ok().filter(|&status| status >= 200);
         let mut status = status.and_then(|it| it.try_into().ok()).ok_or(ErrorResponse::GARBLED)?;
-        let mut headers = fields::from_wire(&head.fields).ok_or(ErrorResponse::GARBLED)?;
+        let mut headers =
+            fields::from_wire(take(&mut head.fields)).ok_or(ErrorResponse::GARBLED)?;
         let carried = head.body.take().ok_or(ErrorResponse::GARBLED)?;
         let length = match &carried {
             Carried::Whole(data) => Some(data.len() as u64),

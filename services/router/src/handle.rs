@@ -11,6 +11,7 @@ use cacheplane_core::router::Config;
 use cacheplane_proto::v1::{ImpairRequest, PeerKind};
 use cacheplane_runtime::client::{Services, describe};
 use cacheplane_runtime::link::{Carrier, Incoming, Outbox};
+use futures_util::future::BoxFuture;
 use tokio::sync::{mpsc, oneshot};
 use tonic::Status;
 
@@ -39,15 +40,14 @@ impl From<Stopped> for Status {
 }
 
 impl Handle {
-    /// Asks for one object, as a consumer of this router.
-    pub async fn fetch(
-        &self,
-        key: Key,
-        envelope: Option<Bytes>,
-    ) -> Result<Result<Box<Data>, Failure>, Stopped> {
+    /// Asks for one object, as a consumer of this router. One that has stopped has no route.
+    pub fn fetch(&self, key: Key, envelope: Bytes) -> BoxFuture<'_, Result<Box<Data>, Failure>> {
         let mut request = Box::new(Request::new(key, 0));
-        request.envelope = envelope.map(Arc::new);
-        Ok(self.send(request).await?.map_err(|refusal| refusal.failure))
+        request.envelope = Some(Arc::new(envelope));
+        Box::pin(async {
+            let outcome = self.send(request).await.or(Err(Failure::NoRoute))?;
+            outcome.map_err(|refusal| refusal.failure)
+        })
     }
 
     /// Notes the `version` of a change. With `change`, the router takes those settings, keeps the

@@ -119,6 +119,7 @@ fn purge(name: Sid, scope: Scope) -> Purge {
 }
 
 fn payload(answer: Answer, stale: Option<HttpHead>) -> Payload {
+    let stale = stale.map(Box::new);
     Bytes::from(HttpAnswer { kind: Some(answer), stale }.encode_to_vec()).into()
 }
 

@@ -121,7 +121,7 @@ impl Content {
         known: Option<HttpHead>,
     ) -> Result<(Reply, Option<Carried>), Fault> {
         if let Some(known) = known
-            && let Some(mut headers) = fields::from_wire(&known.fields)
+            && let Some(mut headers) = fields::from_wire(known.fields.clone())
             && let Some((name, value)) = conditions(&headers)
         {
             let mut conditional = source::whole(request)?;

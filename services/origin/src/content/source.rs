@@ -140,7 +140,7 @@ pub(super) fn verbatim(wire: &HttpRequest) -> Result<Request<Body>, Fault> {
         *request.method_mut() = wire.method.parse().ok().filter(|it| it != Method::CONNECT)?;
         let target = Some(&wire.target).filter(|target| target.starts_with('/'))?;
         *request.uri_mut() = target.parse::<PathAndQuery>().ok()?.into();
-        *request.headers_mut() = fields::from_wire(&wire.fields)?;
+        *request.headers_mut() = fields::from_wire(wire.fields.clone())?;
         // The upstream would take the next client's request for the body that was promised.
         let lengths = request.headers().get_all(header::CONTENT_LENGTH);
         if !wire.has_body && lengths.iter().any(|length| length != "0") {

@@ -79,8 +79,7 @@ pub(super) struct Inside {
 
 impl Access for Inside {
     fn fetch(&self, key: Key, envelope: Bytes) -> BoxFuture<'_, Result<Box<Data>, Failure>> {
-        let fetched = self.router.fetch(key, Some(envelope));
-        Box::pin(async { fetched.await.unwrap_or(Err(Failure::NoRoute)) })
+        self.router.fetch(key, envelope)
     }
 
     fn purge(&self, sid: Sid) -> BoxFuture<'_, bool> {
