@@ -181,12 +181,9 @@ fn service(
         format!(r#"ports: ["127.0.0.1:${{GATEWAY_{number}_PORT:-{port}}}:{HTTP_PORT}"]"#)
     }));
     keys.extend(process.face.map(|(number, address)| {
-        let host = if address.is_ipv6() {
-            format!("[{}]", address.ip())
-        } else {
-            address.ip().to_string()
-        };
-        format!(r#"ports: ["{host}:${{FACE_{number}_PORT:-{}}}:{NDN_PORT}"]"#, address.port())
+        let (ip, port) = (address.ip(), address.port());
+        let host = if ip.is_ipv6() { format!("[{ip}]") } else { ip.to_string() };
+        format!(r#"ports: ["{host}:${{FACE_{number}_PORT:-{port}}}:{NDN_PORT}"]"#)
     }));
     keys.extend(process.spools.then(|| {
         format!(r#"volumes: [*scenario, "{}:/tmp"] # for temporary files"#, process.host)

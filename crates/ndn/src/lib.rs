@@ -13,7 +13,7 @@ mod uri;
 pub use self::command::{Command, Parameters, Status};
 pub use self::data::Data;
 pub use self::interest::{Interest, Nonce};
-pub use self::link::{NackReason, Packet, Token};
+pub use self::link::{NackReason, Packet, Token, with_congestion_mark};
 pub use self::name::Name;
 pub use self::tlv::{MAX_PACKET, Malformed, next_packet};
 pub use self::uri::InvalidUri;

@@ -17,6 +17,7 @@ const NACK: u64 = 800;
 const NACK_REASON: u64 = 801;
 const CACHE_POLICY: u64 = 820;
 const CACHE_POLICY_TYPE: u64 = 821;
+const CONGESTION_MARK: u64 = 832;
 const NO_CACHE: u64 = 1;
 
 /// The PIT token of an Interest, if it has one. Its answer repeats it.
@@ -50,11 +51,7 @@ pub enum Packet {
 impl Packet {
     /// Reads a packet, with or without a link header.
     pub fn decode(wire: Bytes) -> Result<Self, Malformed> {
-        let outer = tlv::only(&wire)?;
-        let header = match outer.kind {
-            LP_PACKET => Header::decode(&outer.value)?,
-            _ => Header { fragment: Some(wire), ..Header::default() },
-        };
+        let header = Header::of(&wire)?;
         let Some(fragment) = header.fragment else { return Ok(Self::Idle) };
         match (tlv::only(&fragment)?.kind, header.nack) {
             (INTEREST, None) => Ok(Self::Interest(Interest::decode(fragment)?, header.token)),
@@ -85,6 +82,14 @@ impl Token {
     }
 }
 
+/// `packet` with a mark that tells a consumer to slow down, if it is Data and there is room.
+pub fn with_congestion_mark(packet: &Bytes) -> Option<Bytes> {
+    let Header { token, fragment, .. } = Header::of(packet).ok()?;
+    let data = fragment.filter(|it| tlv::only(it).is_ok_and(|it| it.kind == DATA))?;
+    let marked = token.wrap(&tlv::encode_number(CONGESTION_MARK, 1), &data);
+    (marked.len() <= MAX_PACKET).then_some(marked)
+}
+
 #[derive(Default)]
 struct Header {
     token: Token,
@@ -94,6 +99,14 @@ struct Header {
 }
 
 impl Header {
+    /// A bare packet counts as the fragment of an empty header.
+    fn of(packet: &Bytes) -> Result<Self, Malformed> {
+        match tlv::only(packet)? {
+            Element { kind: LP_PACKET, value, .. } => Self::decode(&value),
+            _ => Ok(Self { fragment: Some(packet.clone()), ..Self::default() }),
+        }
+    }
+
     fn decode(fields: &Bytes) -> Result<Self, Malformed> {
         let mut header = Self::default();
         for field in tlv::elements(fields) {

@@ -24,7 +24,8 @@ pub struct Process {
     pub role: Role,
     /// Its position among those of its role, if there can be several.
     pub number: Option<usize>,
-    /// Its `--name`: what the scenario calls it, or a gateway's or face's router. Control services have none.
+    /// Its `--name`: what the scenario calls it, or a gateway's or a face's router. Control
+    /// services have none.
     pub name: Option<String>,
     /// The HTTP gateway that it is, or has inside.
     pub gateway: Option<Gateway>,

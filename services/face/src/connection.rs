@@ -3,9 +3,10 @@
 use std::io;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::{Duration, Instant};
 
 use bytes::{Bytes, BytesMut};
-use cacheplane_ndn::{Command, MAX_PACKET, Malformed, Packet, next_packet};
+use cacheplane_ndn::{Command, MAX_PACKET, Malformed, Packet, next_packet, with_congestion_mark};
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt, BufWriter};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
 
@@ -18,6 +19,10 @@ const MAX_ASKED: usize = 4096;
 /// The most packets that wait for it to read, or have a place reserved.
 const MAX_QUEUED: usize = 2048;
 const BUFFER: usize = 64 << 10;
+/// When packets have been waiting for it for this long, the next Data gets a congestion mark.
+const FIRST_MARK: Duration = Duration::from_millis(10);
+/// As in NFD.
+const MARK_INTERVAL: Duration = Duration::from_millis(100);
 
 pub(crate) struct Connection {
     /// What NFD calls a FaceId.
@@ -117,13 +122,21 @@ impl Face {
         mut queued: mpsc::Receiver<Bytes>,
     ) -> io::Result<()> {
         let mut socket = BufWriter::with_capacity(BUFFER, socket);
-        while let Some(packet) = queued.recv().await {
+        let mut next_mark = None;
+        while let Some(mut packet) = queued.recv().await {
+            let now = Instant::now();
+            if *next_mark.get_or_insert(now + FIRST_MARK) <= now
+                && let Some(marked) = with_congestion_mark(&packet)
+            {
+                (packet, next_mark) = (marked, Some(now + MARK_INTERVAL));
+            }
             // A nonce or a Nack has made it too long, and the application would hang up.
             match packet.len() > MAX_PACKET {
                 true => self.series.too_long.increment(1),
                 false => socket.write_all(&packet).await?,
             }
             if queued.is_empty() {
+                next_mark = None;
                 socket.flush().await?;
             }
         }

@@ -7,6 +7,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use cacheplane_runtime::next_connection;
+use socket2::SockRef;
 use tokio::net::TcpListener;
 use tokio::sync::Semaphore;
 
@@ -14,6 +15,8 @@ use self::unix::Socket;
 use crate::Face;
 
 const MAX_CONNECTIONS: usize = 256;
+/// The system's own grows to megabytes, and would hide that an application falls behind.
+const SEND_BUFFER: usize = 128 << 10;
 
 /// A TCP port, and perhaps a Unix socket.
 pub struct Listeners {
@@ -34,6 +37,7 @@ impl Face {
         let tcp = async {
             loop {
                 let (socket, place) = next_connection(&listeners.tcp, &places).await;
+                let _ = SockRef::from(&socket).set_send_buffer_size(SEND_BUFFER);
                 tokio::spawn(self.clone().converse(socket, place));
             }
         };

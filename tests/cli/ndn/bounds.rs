@@ -3,11 +3,9 @@
 use std::io::Write;
 use std::net::Shutdown;
 
-use super::rig::Network;
+use super::rig::{Network, let_pass};
 use super::wire::*;
 use crate::support::wait_until;
-
-const HOUR: u64 = 3_600_000;
 
 /// New applications at the same faces are served as usual.
 #[track_caller]
@@ -60,6 +58,24 @@ fn a_flood_of_registrations_is_refused_beyond_its_share() {
     assert_eq!(codes.collect::<Vec<_>>(), [&[200; 256][..], &[429; 4]].concat());
     drop(flooder);
     network.wait_for_total("prefixes", "", 0.0);
+}
+
+#[test]
+fn a_consumer_that_falls_behind_gets_a_congestion_mark() {
+    let network = Network::start(&[]);
+    let (mut producer, mut consumer) = (network.producer("r0", "/n"), network.connect_unix("r1"));
+    let (asked, answer) = (interest("/n/a", &[]), data("/n/a", HOUR, [0; 8000]));
+    consumer.fetch_from(&mut producer, &asked, &answer);
+    let token = tlv(98, "token");
+    consumer.send(&wrapped(&[&token], &asked).repeat(500));
+    network.wait_for_total("interests_total", "\"hit", 500.0);
+    let_pass(10);
+    let answers: Vec<_> = (0..500).map(|_| consumer.receive()).collect();
+    let count =
+        |fields: &[&[u8]]| answers.iter().filter(|it| **it == wrapped(fields, &answer)).count();
+    let (plain, marked) = (count(&[&token]), count(&[&token, &number(832, 1)]));
+    assert!(marked > 0 && marked < plain && plain + marked == 500, "{plain}, {marked}");
+    assert_eq!(consumer.ask(&asked), answer);
 }
 
 #[test]

@@ -1,19 +1,10 @@
 //! What a consumer's Interest is answered with, and when it reaches the producer.
 
-use std::time::{Duration, Instant};
-
 use cacheplane::Registry;
 
-use super::rig::Network;
+use super::rig::{Network, let_pass};
 use super::wire::*;
 use crate::support::wait_until;
-
-const HOUR: u64 = 3_600_000;
-
-fn let_pass(milliseconds: u64) {
-    let start = Instant::now();
-    wait_until("the time", || start.elapsed() > Duration::from_millis(milliseconds));
-}
 
 #[test]
 fn data_comes_byte_for_byte_and_then_from_a_cache_under_its_name() {

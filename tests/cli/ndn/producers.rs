@@ -4,8 +4,6 @@ use super::rig::{App, Network};
 use super::wire::*;
 use crate::support::{run, wait_for, wait_until};
 
-const HOUR: u64 = 3_600_000;
-
 fn fetch(consumer: &mut App, producer: &mut App, name: &str) {
     consumer.fetch_from(producer, &interest(name, &[]), &data(name, HOUR, ""));
 }

@@ -98,11 +98,14 @@ fn hops_under(strategy: &str) -> [f64; 2] {
     let [path, requests] = [&path, &requests].map(|it| it.to_str().unwrap());
     let quickstart = include_str!("../../../scenarios/quickstart.toml");
     fs::write(path, format!("{quickstart}\n[ndn]\n")).unwrap();
-    let set = format!("strategy.name={strategy}");
-    let scenario = Scenario::from_file(path, std::slice::from_ref(&set), &registry).unwrap();
+    // Live, the first ranking comes at any time within a period, so the start must not count.
+    let sets =
+        [&format!("strategy.name={strategy}"), "duration=15s", "warmup=3s"].map(String::from);
+    let args: Vec<_> = sets.iter().flat_map(|it| ["--set", it]).chain([path]).collect();
+    let scenario = Scenario::from_file(path, &sets, &registry).unwrap();
     let experiment = Experiment::new(scenario, &registry).unwrap();
 
-    let (live, network) = (Network::of(Held::start(&[path, "--set", &set])), experiment.network());
+    let (live, network) = (Network::of(Held::start(&args)), experiment.network());
     let rows = experiment.arrivals().map(Result::unwrap).map(|arrival| {
         let router = &network.router(network.consumer_at(arrival.consumer).0).name;
         let time = arrival.time.as_secs_f64();
@@ -120,7 +123,7 @@ fn hops_under(strategy: &str) -> [f64; 2] {
             .map(|it| sum(&scrapes, &format!("cacheplane_face_{it}"), ""))
     };
     let (warm, end) = (totals_at("warm".into()), totals_at(rows.len().to_string()));
-    let sim = run(&["sim", path, "--set", &set, "--json"]).json();
+    let sim = run(&[&["sim", "--json"], &args[..]].concat()).json();
     [(end[0] - warm[0]) / (end[1] - warm[1]), sim["mean_hops"].as_f64().unwrap()]
 }
 

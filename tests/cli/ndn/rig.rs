@@ -3,6 +3,7 @@
 use std::io::{Read, Write};
 use std::net::TcpStream;
 use std::os::unix::net::UnixStream;
+use std::time::{Duration, Instant};
 
 use super::wire::*;
 use crate::support::{Held, Outcome, TIMEOUT, run, wait_until};
@@ -135,4 +136,9 @@ impl App {
         assert_eq!(self.receive(), answer);
         arrived
     }
+}
+
+pub fn let_pass(milliseconds: u64) {
+    let start = Instant::now();
+    wait_until("the time", || start.elapsed() > Duration::from_millis(milliseconds));
 }

@@ -4,6 +4,8 @@ use sha2::{Digest, Sha256};
 
 pub const CAN_BE_PREFIX: &[u8] = &[33, 0];
 pub const MUST_BE_FRESH: &[u8] = &[18, 0];
+/// In milliseconds.
+pub const HOUR: u64 = 3_600_000;
 pub const CONGESTION: u64 = 50;
 pub const DUPLICATE: u64 = 100;
 pub const NO_ROUTE: u64 = 150;
