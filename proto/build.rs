@@ -39,8 +39,9 @@ fn main() -> Result<(), Box<dyn Error>> {
     let builder = ["PacketBatch", "SummarizeRequest"].into_iter().fold(builder, |builder, name| {
         builder.extern_path(format!(".cacheplane.v1.{name}"), format!("crate::v1::{name}"))
     });
-    // They are rare, and inline they would nearly double each answer.
+    // Inline, each of these would double the size of every answer, or more.
     let builder = builder.boxed(".cacheplane.v1.ResolveResponse.lapsed");
     let builder = builder.boxed(".cacheplane.v1.HttpAnswer.stale");
+    let builder = builder.boxed(".cacheplane.v1.HttpAnswer.kind.head");
     Ok(builder.compile_fds(descriptors)?)
 }

@@ -210,6 +210,8 @@ fn exercise(wire: Bytes) {
             }
         }
         Ok(Packet::Data(data, _)) => {
+            let marked = Packet::decode(with_congestion_mark(&wire).unwrap());
+            assert!(matches!(marked, Ok(Packet::Data(same, _)) if same == data));
             assert!(wire.windows(data.wire().len()).any(|it| it == data.wire()));
             assert!(data.full_name().starts_with(&data.name));
         }

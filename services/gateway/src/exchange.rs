@@ -41,7 +41,7 @@ impl Exchange {
         gateway: Arc<Gateway>,
         asked: &mut Asked,
         mut body: Option<Incoming>,
-    ) -> Result<(HttpHead, Self), ErrorResponse> {
+    ) -> Result<(Box<HttpHead>, Self), ErrorResponse> {
         let (sid, id, place) = (asked.sid.clone(), asked.exchange, Some(gateway.place()?));
         let mut exchange = Self { gateway, sid, id, steps: 0, is_open: true, place };
         // An origin acts on a body's first piece, and only once. So any step may be repeated.

@@ -26,7 +26,7 @@ const STALE_TIMEOUT: Duration = Duration::from_secs(2);
 pub(crate) struct Renewals(Mutex<HashSet<Key>>);
 
 /// A response and how it came, or RFC 9211's reason why there is none.
-type Found = Result<(HttpHead, Way), &'static str>;
+type Found = Result<(Box<HttpHead>, Way), &'static str>;
 
 impl Gateway {
     /// A response from the nearest store that has one in its lifetime, or else from the origin.
@@ -83,7 +83,7 @@ impl Gateway {
         asked: &Asked,
         excuse: Excuse,
         upstream_status: Option<u16>,
-    ) -> Option<(HttpHead, Way)> {
+    ) -> Option<(Box<HttpHead>, Way)> {
         let mut request = asked.to_wire(false);
         let (name, value) = (Bytes::from("cache-control"), Bytes::from("only-if-cached"));
         request.fields = vec![HttpField { name, value }];
@@ -93,7 +93,7 @@ impl Gateway {
             let asking =
                 tokio::time::timeout(STALE_TIMEOUT, self.ask(key, envelope.clone(), false));
             let Answered { answer, stale, cache, .. } = asking.await.ok()?.ok()?;
-            let head = if let Answer::Head(head) = answer { head } else { *stale? };
+            let head = if let Answer::Head(head) = answer { head } else { stale? };
             own_variant = variant(&head.vary, &asked.headers);
             if own_variant != head.variant {
                 continue;

@@ -42,7 +42,7 @@ impl Gateway {
     pub(crate) async fn present(
         self: &Arc<Self>,
         asked: &Asked,
-        mut head: HttpHead,
+        mut head: Box<HttpHead>,
         way: Way,
         exchange: Option<Exchange>,
         is_verbatim: bool,

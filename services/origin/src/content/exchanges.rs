@@ -52,7 +52,7 @@ impl Exchanges {
     pub(super) fn hold(&self, id: u64, head: HttpHead, rest: Option<Reader>) {
         let exchange = Exchange {
             stage: rest.map_or(Stage::Idle, Stage::Downloading),
-            latest: Some((0, Ok(Answer::Head(head)))),
+            latest: Some((0, Ok(Answer::Head(head.into())))),
             until: Instant::now() + UNCLAIMED,
         };
         let mut all = lock(&self.0);
@@ -138,7 +138,7 @@ impl Exchange {
         };
         let (head, rest) = start(reply).await?;
         self.stage = rest.map_or(Stage::Idle, Stage::Downloading);
-        Ok(Answer::Head(head))
+        Ok(Answer::Head(head.into()))
     }
 }
 

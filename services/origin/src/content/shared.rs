@@ -179,7 +179,7 @@ impl Shared {
         let (payload, stored, unstored) = match self {
             Self::Head(head) => {
                 let span = until(keys::moment(end_of_use(&head)));
-                (payload(Answer::Head(head), None), span, this_request)
+                (payload(Answer::Head(head.into()), None), span, this_request)
             }
             Self::Stale(head) => (payload(PASS, Some(head)), until(timestamp + 1), this_request),
             Self::Private => (payload(PASS, None), None, this_request),
