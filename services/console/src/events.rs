@@ -2,7 +2,6 @@
 
 use std::collections::VecDeque;
 use std::sync::Mutex;
-use std::time::{SystemTime, UNIX_EPOCH};
 
 use cacheplane_runtime::Metrics;
 use metrics::Gauge;
@@ -38,7 +37,7 @@ impl Events {
         let help = "When one of the last 16 changes or faults was made, in seconds since 1970.";
         let gauge =
             self.metrics.gauge("cacheplane_console_event_time_seconds", help, &[("event", &event)]);
-        gauge.set(SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default());
+        gauge.set(cacheplane_runtime::now());
         shown.retain(|(earlier, _)| *earlier != event);
         shown.push_front((event, gauge));
         shown.drain(shown.len().min(MAX_SHOWN)..).for_each(|(_, gauge)| gauge.set(f64::NAN));

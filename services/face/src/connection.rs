@@ -7,10 +7,11 @@ use std::time::{Duration, Instant};
 
 use bytes::{Bytes, BytesMut};
 use cacheplane_ndn::{Command, MAX_PACKET, Malformed, Packet, next_packet, with_congestion_mark};
+use cacheplane_runtime::lock;
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt, BufWriter};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
 
-use crate::{Face, lock};
+use crate::Face;
 
 /// The most of its Interests that are in the network.
 const MAX_ASKING: usize = 1024;

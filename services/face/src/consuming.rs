@@ -8,10 +8,11 @@ use std::time::{Duration, Instant};
 use bytes::Bytes;
 use cacheplane_core::packet::{Failure, Version};
 use cacheplane_ndn::{Data, Interest, NackReason, Name, Nonce, Token};
+use cacheplane_runtime::lock;
 use tokio::sync::mpsc::OwnedPermit;
 
 use crate::connection::Connection;
-use crate::{Face, lock, now};
+use crate::{Face, now};
 
 const MAX_LIFETIME: Duration = Duration::from_secs(3600);
 /// An Interest that repeats one that has waited this long is meant to reach the producer again.

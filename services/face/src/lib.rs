@@ -10,8 +10,8 @@ mod producing;
 mod registering;
 
 use std::convert::Infallible;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
-use std::time::{Duration, SystemTime, UNIX_EPOCH};
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
 
 use cacheplane_ndn::Name;
 use cacheplane_proto::v1::{Hello, PeerKind};
@@ -94,9 +94,5 @@ pub fn serve(
 
 /// The present, as a key's moment.
 fn now() -> u64 {
-    SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default().as_nanos() as u64
-}
-
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+    cacheplane_runtime::now().as_nanos() as u64
 }

@@ -3,10 +3,10 @@ use std::time::Duration;
 
 use cacheplane_core::packet::Data;
 use cacheplane_ndn::NackReason;
-use cacheplane_runtime::Metrics;
+use cacheplane_runtime::{Metrics, lock};
 use metrics::{Counter, Gauge, Histogram};
 
-use crate::{Face, lock};
+use crate::Face;
 
 pub(crate) struct Series {
     hit: Counter,

@@ -7,11 +7,12 @@ use std::time::Instant;
 use cacheplane_core::packet::{Data, Failure, Key, Packet, Payload, Request};
 use cacheplane_ndn::Interest;
 use cacheplane_runtime::link::{Link, Redialer};
+use cacheplane_runtime::lock;
 use tokio::sync::OwnedSemaphorePermit;
 use tokio::task::JoinSet;
 
+use crate::Face;
 use crate::pending::Waiter;
-use crate::{Face, lock};
 
 impl Face {
     pub(crate) async fn be_origin(self: &Arc<Self>, mut redialer: Redialer) -> Infallible {

@@ -6,10 +6,11 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use cacheplane_ndn::{Command, Name, Parameters, Status};
+use cacheplane_runtime::lock;
 use tokio::time::{sleep, timeout};
 
+use crate::Face;
 use crate::connection::Connection;
-use crate::{Face, lock};
 
 /// Of one connection.
 const MAX_PREFIXES: usize = 256;

@@ -2,11 +2,12 @@
 
 use std::io;
 use std::pin::Pin;
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::Mutex;
 use std::task::{Context, Poll, ready};
 
 use bytes::{Buf, BytesMut};
 use cacheplane_proto::v1::HttpInterim;
+use cacheplane_runtime::lock;
 use cacheplane_web::fields;
 use http::StatusCode;
 use tokio::io::AsyncWrite;
@@ -24,7 +25,7 @@ impl Interim {
     pub(crate) async fn send(&self, responses: &[HttpInterim]) {
         let bytes = responses.iter().filter_map(encode).flatten().collect::<Vec<u8>>();
         if !bytes.is_empty() {
-            self.unsent().extend_from_slice(&bytes);
+            lock(&self.unsent).extend_from_slice(&bytes);
             self.sent.notified().await;
         }
     }
@@ -36,7 +37,7 @@ impl Interim {
         cx: &mut Context<'_>,
         socket: &mut (impl AsyncWrite + Unpin),
     ) -> Poll<io::Result<()>> {
-        let mut unsent = self.unsent();
+        let mut unsent = lock(&self.unsent);
         while !unsent.is_empty() {
             match ready!(Pin::new(&mut *socket).poll_write(cx, &unsent))? {
                 0 => return Poll::Ready(Err(io::ErrorKind::WriteZero.into())),
@@ -47,10 +48,6 @@ impl Interim {
             }
         }
         Poll::Ready(Ok(()))
-    }
-
-    fn unsent(&self) -> MutexGuard<'_, BytesMut> {
-        self.unsent.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 

@@ -13,7 +13,7 @@ mod responding;
 mod status;
 
 use std::sync::Arc;
-use std::time::{Duration, SystemTime, UNIX_EPOCH};
+use std::time::Duration;
 
 use bytes::Bytes;
 use cacheplane_core::Sid;
@@ -82,8 +82,4 @@ impl Gateway {
             series: Series::new(metrics),
         }
     }
-}
-
-fn now() -> Duration {
-    SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default()
 }

@@ -1,7 +1,7 @@
 //! Finding a shared response that suits a request: a fresh one, or a stale one where that is allowed.
 
 use std::collections::HashSet;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use bytes::Bytes;
@@ -9,12 +9,13 @@ use cacheplane_core::packet::{Key, Version};
 use cacheplane_proto::v1::http_answer::Kind as Answer;
 use cacheplane_proto::v1::http_ask::Kind as Ask;
 use cacheplane_proto::v1::{HttpField, HttpHead};
+use cacheplane_runtime::{lock, now};
 use cacheplane_web::{Excuse, Freshness, is_open_to, keys, variant};
 
+use crate::Gateway;
 use crate::asked::Asked;
 use crate::asking::{Answered, ErrorResponse, envelope};
 use crate::presenting::Way;
-use crate::{Gateway, now};
 
 /// With more under way, a stale response is served without being renewed.
 const MAX_RENEWALS: usize = 256;
@@ -22,8 +23,7 @@ const MAX_RENEWALS: usize = 256;
 const STALE_TIMEOUT: Duration = Duration::from_secs(2);
 
 /// The keys that are being asked for in the background.
-#[derive(Default)]
-pub(crate) struct Renewals(Mutex<HashSet<Key>>);
+pub(crate) type Renewals = Mutex<HashSet<Key>>;
 
 /// A response and how it came, or RFC 9211's reason why there is none.
 type Found = Result<(Box<HttpHead>, Way), &'static str>;
@@ -115,20 +115,14 @@ impl Gateway {
 
     /// Asks for `key` for the sake of the stores that its answer passes.
     fn renew(self: &Arc<Self>, key: Key, envelope: Bytes) {
-        let mut renewals = self.renewals.keys();
+        let mut renewals = lock(&self.renewals);
         if renewals.len() < MAX_RENEWALS && renewals.insert(key.clone()) {
             let gateway = self.clone();
             tokio::spawn(async move {
                 // If it fails, the next request tries again.
                 let _ = gateway.ask(key.clone(), envelope, true).await;
-                gateway.renewals.keys().remove(&key);
+                lock(&gateway.renewals).remove(&key);
             });
         }
-    }
-}
-
-impl Renewals {
-    fn keys(&self) -> MutexGuard<'_, HashSet<Key>> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }

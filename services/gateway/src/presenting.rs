@@ -7,15 +7,16 @@ use bytes::Bytes;
 use cacheplane_core::network::RouterId;
 use cacheplane_proto::v1::http_head::Body as Carried;
 use cacheplane_proto::v1::{HttpHead, HttpInterim};
+use cacheplane_runtime::now;
 use cacheplane_web::{Excuse, Freshness, fields, select};
 use http::header::{self, HeaderMap};
 use http::{Method, Response, StatusCode};
 
+use crate::Gateway;
 use crate::asked::Asked;
 use crate::asking::ErrorResponse;
 use crate::bodies::{Body, full};
 use crate::exchange::Exchange;
-use crate::{Gateway, now};
 
 /// How a response came.
 #[derive(Clone, Copy)]

@@ -16,6 +16,8 @@ mod server;
 mod stop;
 
 use std::hash::{BuildHasher, RandomState};
+use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 pub use tokio_util::sync::CancellationToken;
 
@@ -33,4 +35,14 @@ const MAX_FRAME: u32 = 128 << 10;
 pub fn random() -> u64 {
     // The standard library keys SipHash from the system's random source.
     RandomState::new().hash_one(())
+}
+
+/// The time since 1970.
+pub fn now() -> Duration {
+    SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default()
+}
+
+/// Locks `mutex`, even if a task has panicked while it held it.
+pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

@@ -8,6 +8,7 @@ use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant, SystemTime, UNIX_EPOCH};
 
 use cacheplane_core::Sid;
+use cacheplane_runtime::lock;
 use cacheplane_web::fields::text;
 use cacheplane_web::select;
 use cap_std::ambient_authority;
@@ -18,7 +19,6 @@ use http::{Method, Request, Response, StatusCode};
 use http_body_util::BodyExt;
 
 use super::file::{self, version};
-use super::lock;
 use super::source::Body;
 
 /// A further file is kept for a second, since nothing would tell of its change.

@@ -9,6 +9,7 @@ use cacheplane_proto::v1::http_answer::Kind as Answer;
 use cacheplane_proto::v1::http_head::Body as Carried;
 use cacheplane_proto::v1::http_step::Kind as Step;
 use cacheplane_proto::v1::{HttpHead, HttpPiece, HttpSignal, HttpStep};
+use cacheplane_runtime::lock;
 use cacheplane_web::{CHUNK, fields};
 use http::Request;
 use http::header::{CONTENT_LENGTH, HeaderValue, TRANSFER_ENCODING};
@@ -17,7 +18,6 @@ use hyper::body::Frame;
 use tokio::sync::mpsc;
 use tokio_util::task::AbortOnDropHandle;
 
-use super::lock;
 use super::reader::Reader;
 use super::source::{self, Body, Fault, Reply, Source};
 

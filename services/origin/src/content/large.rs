@@ -10,11 +10,11 @@ use bytes::Bytes;
 use cacheplane_core::packet::Key;
 use cacheplane_proto::v1::http_answer::Kind as Answer;
 use cacheplane_proto::v1::{HttpChunkAsk, HttpChunks, HttpPiece, HttpRequest, HttpSignal};
+use cacheplane_runtime::lock;
 use cacheplane_web::{CHUNK, fields, strong_validator};
 use http::{HeaderMap, HeaderValue, StatusCode, header};
 use lru::LruCache;
 
-use super::lock;
 use super::reader::Reader;
 use super::source::{self, Fault, Reply, Source};
 use super::spool::{PLACES, Spool};

@@ -13,8 +13,8 @@ mod upstream;
 
 use std::io;
 use std::path::Path;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
-use std::time::{Duration, SystemTime, UNIX_EPOCH};
+use std::sync::Arc;
+use std::time::Duration;
 
 use bytes::Bytes;
 use cacheplane_core::Sid;
@@ -125,12 +125,4 @@ fn payload(answer: Answer, stale: Option<HttpHead>) -> Payload {
 
 pub(crate) fn root() -> Sid {
     Sid::new("/").expect("it is a SID")
-}
-
-fn now() -> Duration {
-    SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default()
-}
-
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

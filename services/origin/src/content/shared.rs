@@ -10,6 +10,7 @@ use cacheplane_core::packet::{Data, Key, Purge, Version};
 use cacheplane_proto::v1::http_answer::Kind as Answer;
 use cacheplane_proto::v1::http_head::Body as Carried;
 use cacheplane_proto::v1::{HttpHead, HttpRequest, HttpSignal};
+use cacheplane_runtime::{lock, now};
 use cacheplane_web::{CHUNK, Directives, Excuse, Freshness, fields, keys};
 use cacheplane_web::{is_error, same_entity, strong_validator, suits};
 use http::StatusCode;
@@ -19,7 +20,7 @@ use tokio::sync::OnceCell;
 use super::exchanges::{head_of, start};
 use super::known::{Known, Slot};
 use super::source::{self, Fault, Reply};
-use super::{Content, lock, now, payload};
+use super::{Content, payload};
 
 type Flight = Arc<OnceCell<Result<Shared, Fault>>>;
 

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use cacheplane_proto::v1::{HttpFailure, HttpInterim, HttpRequest};
-use cacheplane_runtime::Metrics;
+use cacheplane_runtime::{Metrics, now};
 use cacheplane_web::{Terms, fields};
 use http::header::{self, HeaderMap};
 use http::uri::PathAndQuery;
@@ -15,10 +15,10 @@ use http_body_util::combinators::UnsyncBoxBody;
 use hyper::body::Body as _;
 use metrics::Counter;
 
+use super::Settings;
 use super::directory::Directory;
 use super::reader::Reader;
 use super::upstream::Upstream;
-use super::{Settings, now};
 
 pub(super) type Body = UnsyncBoxBody<Bytes, io::Error>;
 

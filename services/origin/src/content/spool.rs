@@ -6,10 +6,9 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex};
 
 use bytes::Bytes;
+use cacheplane_runtime::lock;
 use cacheplane_web::CHUNK;
 use tokio::task::spawn_blocking;
-
-use super::lock;
 
 /// A chunk takes the place of the one this many before it.
 pub(super) const PLACES: u64 = 1024;

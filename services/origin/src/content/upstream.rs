@@ -7,6 +7,7 @@ use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use cacheplane_proto::v1::HttpInterim;
+use cacheplane_runtime::lock;
 use cacheplane_web::fields;
 use http::header::{self, HeaderValue};
 use http::uri::{Authority, Scheme};
@@ -17,7 +18,6 @@ use hyper_util::client::legacy::Client;
 use hyper_util::client::legacy::connect::HttpConnector;
 use hyper_util::rt::{TokioExecutor, TokioTimer};
 
-use super::lock;
 use super::source::{Body, Fault};
 
 const MAX_IDLE: usize = 64;

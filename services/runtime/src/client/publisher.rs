@@ -94,15 +94,8 @@ impl Session for Publishing {
 impl Publishing {
     /// Renews the lease, and then publishes one batch or waits for the next renewal.
     async fn step(&mut self, client: &mut ResolverServiceClient<Channel>) -> Result<(), Status> {
-        match (self.ttl, self.lease) {
-            (None, _) => {}
-            (Some(ttl), 0) => {
-                self.lease =
-                    written(client.grant_lease(v1::GrantLeaseRequest::from(ttl))).await?.lease;
-            }
-            (Some(_), lease) => {
-                written(client.renew_lease(v1::RenewLeaseRequest { lease })).await?;
-            }
+        if let Some(ttl) = self.ttl {
+            self.lease = grant_or_renew(client, self.lease, ttl).await?;
         }
         if let Some(batch) = self.publications[self.done..].chunks(MAX_BATCH).next() {
             let publications = batch.iter().map(Into::into).collect();
@@ -117,6 +110,18 @@ impl Publishing {
             }
         }
         Ok(())
+    }
+}
+
+/// Renews `lease`, or if that is 0, gives a new one for `ttl`.
+pub(super) async fn grant_or_renew(
+    client: &mut ResolverServiceClient<Channel>,
+    lease: u64,
+    ttl: Duration,
+) -> Result<u64, Status> {
+    match lease {
+        0 => Ok(written(client.grant_lease(v1::GrantLeaseRequest::from(ttl))).await?.lease),
+        _ => written(client.renew_lease(v1::RenewLeaseRequest { lease })).await.map(|_| lease),
     }
 }
 

@@ -16,7 +16,7 @@ use tonic::transport::Channel;
 use tonic::{Code, Status};
 
 use super::failover::{self, Session};
-use super::publisher::written;
+use super::publisher::{grant_or_renew, written};
 use super::{Dialer, describe};
 use crate::Address;
 
@@ -115,10 +115,7 @@ impl Registering {
     /// One prefix at a time, so that a refusal of one holds up no other.
     async fn step(&mut self, client: &mut Client) -> Result<(), Status> {
         if self.lease == 0 || self.renewal <= Instant::now() {
-            match self.lease {
-                0 => self.lease = grant(client, self.ttl).await?,
-                lease => drop(written(client.renew_lease(v1::RenewLeaseRequest { lease })).await?),
-            }
+            self.lease = grant_or_renew(client, self.lease, self.ttl).await?;
             self.renewal = Instant::now() + self.ttl / 3;
         }
         let mut state = self.state.subscribe();
@@ -162,7 +159,7 @@ impl Registering {
     }
 
     async fn let_lapse(&self, client: &mut Client, prefix: &Sid) -> Result<(), Status> {
-        let lease = grant(client, SHORTEST_LEASE).await?;
+        let lease = grant_or_renew(client, 0, SHORTEST_LEASE).await?;
         self.publish(client, prefix, lease).await
     }
 
@@ -175,10 +172,6 @@ impl Registering {
         }];
         written(client.publish(v1::PublishRequest { publications, lease })).await.map(drop)
     }
-}
-
-async fn grant(client: &mut Client, ttl: Duration) -> Result<u64, Status> {
-    Ok(written(client.grant_lease(v1::GrantLeaseRequest::from(ttl))).await?.lease)
 }
 
 /// Tells a resolver's no, which it would say again, from its failure.

@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::task::{Context, Poll, Waker};
 use std::time::Instant;
 
@@ -12,6 +12,8 @@ use cacheplane_proto::v1::PacketBatch;
 use tokio_stream::Stream;
 use tokio_util::sync::CancellationToken;
 use tonic::Status;
+
+use crate::lock;
 
 /// A message takes no further packet once it has this many bytes.
 const MESSAGE_BYTES: u64 = 64 << 10;
@@ -159,10 +161,6 @@ impl Queue {
         let due_micros = due.saturating_duration_since(started).as_micros() as u64;
         Poll::Ready(Some(Ok(PacketBatch { packets, due_micros })))
     }
-}
-
-fn lock(queue: &Mutex<Queue>) -> MutexGuard<'_, Queue> {
-    queue.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 #[cfg(test)]

@@ -1,7 +1,7 @@
 //! A consumer that is not in the network's description, such as a gateway or a face.
 
 use std::collections::HashMap;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use bytes::Bytes;
@@ -16,8 +16,8 @@ use tokio_util::task::AbortOnDropHandle;
 use tonic::transport::Channel;
 
 use super::{Outbox, Redialer};
-use crate::Address;
 use crate::client::Dialer;
+use crate::{Address, lock};
 
 const MAX_PENDING: usize = 1 << 16;
 /// How long a request waits for the link to open.
@@ -97,7 +97,7 @@ impl Visitor {
 
 impl Session {
     fn send(&self, key: Key, envelope: Bytes) -> Result<oneshot::Receiver<Outcome>, Failure> {
-        let (token, waiting) = &mut *self.pending();
+        let (token, waiting) = &mut *lock(&self.pending);
         if waiting.len() >= MAX_PENDING || self.outbox.is_congested() {
             return Err(Failure::Overload);
         }
@@ -108,10 +108,6 @@ impl Session {
         request.envelope = Some(Arc::new(envelope));
         self.outbox.push(Instant::now(), Packet::Request(Box::new(request)));
         Ok(outcome)
-    }
-
-    fn pending(&self) -> MutexGuard<'_, (u64, HashMap<u64, oneshot::Sender<Outcome>>)> {
-        self.pending.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
@@ -129,10 +125,10 @@ async fn keep_linked(mut redialer: Redialer, current: watch::Sender<Option<Arc<S
                     _ => continue,
                 };
                 // The client may have left.
-                session.pending().1.remove(&token).map(|reply| reply.send(outcome));
+                lock(&session.pending).1.remove(&token).map(|reply| reply.send(outcome));
             }
         }
         current.send_replace(None);
-        session.pending().1.clear();
+        lock(&session.pending).1.clear();
     }
 }

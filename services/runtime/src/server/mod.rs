@@ -11,7 +11,7 @@ use std::convert::Infallible;
 use std::io;
 use std::net::SocketAddr;
 use std::pin::pin;
-use std::time::{Duration, SystemTime, UNIX_EPOCH};
+use std::time::Duration;
 
 use cacheplane_core::PluginError;
 use futures_util::future::BoxFuture;
@@ -132,7 +132,7 @@ impl Server {
             Some(address) => Some(listen.bind(address).await?),
             None => None,
         };
-        let started = SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default();
+        let started = crate::now();
         let help = "When the server started, in seconds since 1970. It changes with a restart.";
         metrics.gauge("cacheplane_start_time_seconds", help, &[]).set(started);
         let (tls, routes) = (listen.tls.clone(), Routes::default());
