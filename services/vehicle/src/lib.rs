@@ -4,7 +4,7 @@ mod agent;
 mod link;
 mod metrics;
 
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard};
 
 use cacheplane_core::vehicle::{Config, MAX_LINKS, Vehicle, VehicleId};
 use cacheplane_proto::packet::MAX_LINK_MESSAGE;
@@ -12,10 +12,9 @@ use cacheplane_proto::v1::vehicle_service_server::{VehicleService, VehicleServic
 use cacheplane_proto::v1::{
     ContactFrame, DriveRequest, DriveResponse, InspectVehicleRequest, InspectVehicleResponse,
 };
-use cacheplane_runtime::Rule;
-use cacheplane_runtime::Server;
 use cacheplane_runtime::client::Dialer;
 use cacheplane_runtime::security::Role;
+use cacheplane_runtime::{Rule, Server, lock};
 use tokio::sync::{mpsc, oneshot};
 use tokio_stream::StreamExt;
 use tokio_stream::wrappers::ReceiverStream;
@@ -57,7 +56,7 @@ struct Shared(Arc<Mutex<Vehicle>>);
 
 impl Shared {
     fn lock(&self) -> MutexGuard<'_, Vehicle> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.0)
     }
 }
 
@@ -82,7 +81,7 @@ impl VehicleService for Service {
         &self,
         commands: Request<Streaming<DriveRequest>>,
     ) -> Result<Response<Self::DriveStream>, Status> {
-        let start = self.start.lock().unwrap_or_else(PoisonError::into_inner).take();
+        let start = lock(&self.start).take();
         let start =
             start.ok_or_else(|| Status::failed_precondition("it has been driven before"))?;
         let (responses, stream) = mpsc::channel(UNREAD_RESPONSES);

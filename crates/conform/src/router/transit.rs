@@ -1,7 +1,5 @@
 //! What a router sends on to its neighbours.
 
-use std::time::SystemTime;
-
 use cacheplane_proto::v1::packet::Kind;
 use cacheplane_proto::v1::{
     DataPacket, Failure, LinkStatePacket, Publication, RequestPacket, StatusRequest,
@@ -171,7 +169,7 @@ async fn relayed_link_states(probe: &Probe<'_>) -> Verdict {
     let mut relay = Relay::set(probe).await?;
     let router = relay.numbers().await?.upstream;
     // Above any that the router has had, also from an earlier run of this check.
-    let first = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_micros() as u64;
+    let first = cacheplane_runtime::now().as_micros() as u64;
     let state = |sequence, down: &[u32]| LinkStatePacket { router, sequence, down: down.into() };
     let (broken, mended) = (state(first + 1, &[0]), state(first + 2, &[]));
     let sent = [broken.clone(), state(first, &[]), state(first + 1, &[]), mended.clone()];
